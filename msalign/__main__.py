@@ -1,0 +1,3 @@
+from msalign.cli.main import run_as_process
+
+run_as_process()

@@ -1,0 +1,98 @@
+"""From a tool's arguments to its committed outputs: the part that all tools share."""
+
+import logging
+import sys
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from msalign.cli import logs
+from msalign.cli.arguments import parse_arguments
+from msalign.cli.tool import Job, Tool
+from msalign.errors import MissingParameter
+from msalign.io.config.reading import read_config
+from msalign.io.config.topp_ini import topp_text
+from msalign.io.config.yaml_file import yaml_text
+from msalign.io.names import extension, require_format
+from msalign.io.outputs import Outputs
+from msalign.io.source import require_readable
+from msalign.params.declaration import Parameter, as_text, parameters_of, values_of, with_values
+
+log = logging.getLogger(__name__)
+
+
+def run_tool(tool: Tool, arguments: Sequence[str], outputs: Outputs) -> None:
+    flags, name_lists = parse_arguments(tool, arguments)
+    if flags.get("debug"):
+        logs.log_details()
+    values = flags
+    if config := str(flags.get("config", "")):
+        from_file = read_config(
+            config,
+            tool.settings,
+            [name for name in (tool.name, tool.replaces) if name],
+            instance=int(str(flags.get("instance", 1))),
+            idle_keys=tool.idle_keys,
+            overridden=flags.keys(),
+        )
+        values = from_file | flags
+    settings = with_values(tool.settings(), values)
+    for path in (*name_lists, *(path for _, path in _files(settings, "input"))):
+        outputs.protect(path)
+    if "write_config" in flags or "write_ini" in flags:
+        _write_settings(tool, settings, flags, outputs)
+        return
+    if config:
+        outputs.protect(config)
+    job = _prepare(settings, outputs)
+    for key, value in job.parameters.items():
+        log.debug("%s = %s", key, value)
+    tool.run(settings, job)
+
+
+def _files(settings: Any, direction: str) -> Iterator[tuple[Parameter, str]]:
+    for key, value in values_of(settings).items():
+        parameter = parameters_of(type(settings))[key]
+        if parameter.file == direction and value:
+            paths = value if isinstance(value, tuple) else (str(value),)
+            yield from ((parameter, path) for path in paths)
+
+
+def _write_settings(tool: Tool, settings: Any, flags: dict[str, Any], outputs: Outputs) -> None:
+    for flag in ("write_config", "write_ini"):
+        if flag in flags:
+            path, values = flags[flag], values_of(settings)
+            if flag == "write_ini" or extension(path) == "ini":
+                text = topp_text(tool.name, tool.summary, tool.settings, values)
+            else:
+                text = yaml_text(tool.name, tool.settings, values)
+            outputs.reserve(path)
+            outputs.write(path, [text.encode(errors="replace")])
+
+
+def _prepare(settings: Any, outputs: Outputs) -> Job:
+    """Make every check that needs no reading, so that a long job does not fail at its end."""
+    from msalign.core.workers import Workers
+
+    parameters, values = parameters_of(type(settings)), values_of(settings)
+    if settings.debug:
+        logs.log_details()
+    if settings.log:
+        outputs.check_unprotected(settings.log)
+        logs.log_to_file(settings.log)
+        outputs.protect(settings.log, "the log")
+    for key, parameter in parameters.items():
+        if parameter.required and not values[key]:
+            raise MissingParameter(f"-{key} is missing; see --help")
+    written = list(_files(settings, "output"))
+    if not written and not values.get("out_dir"):
+        raise MissingParameter("-out is missing; see --help")
+    for _, path in _files(settings, "input"):
+        require_readable(path)
+    for parameter, path in written:
+        outputs.check_unprotected(path)
+        if parameter.formats:
+            require_format(path, parameter.formats, f"-{parameter.key}")
+        outputs.reserve(path)
+    draws = sys.stderr.isatty() and not settings.no_progress
+    recorded = {key: as_text(values[key]) for key, p in parameters.items() if p.recorded}
+    return Job(Workers(settings.threads, logs.progress_bar if draws else None), outputs, recorded)

@@ -1,0 +1,35 @@
+"""What a subcommand declares, and what it gets to work with."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from msalign.io.outputs import Outputs
+
+if TYPE_CHECKING:
+    from msalign.core.workers import Workers
+
+
+@dataclass(frozen=True)
+class Job:
+    """One run. Its inputs exist, and its declared outputs are reserved."""
+
+    workers: "Workers"
+    outputs: Outputs
+    # The settings to record in the results.
+    parameters: dict[str, str]
+
+
+@dataclass(frozen=True)
+class Tool:
+    name: str
+    summary: str
+    example: str
+    # A dataclass of parameters that extends CommonSettings.
+    settings: type
+    # Imports what it needs itself, so that help does not wait for NumPy.
+    run: Callable[[Any, Job], None]
+    # The TOPP tool whose INI files it reads.
+    replaces: str = ""
+    # Keys of the replaced tool that mean nothing here.
+    idle_keys: tuple[str, ...] = ()

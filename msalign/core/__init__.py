@@ -1,0 +1,1 @@
+"""Numerics and plumbing that several tools share."""

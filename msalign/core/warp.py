@@ -1,0 +1,90 @@
+"""Fitting and applying RT warps.
+
+The splines are those of scipy.interpolate, whose import alone would double a typical run.
+"""
+
+import numpy as np
+
+from msalign.core.jit import kernel
+from msalign.core.lowess import lowess
+from msalign.model.arrays import Floats
+from msalign.model.warp import Warp
+from msalign.params.lowess import LowessParameters
+
+MIN_ANCHORS = 50
+
+
+def fit_warp(rt: Floats, target_rt: Floats, parameters: LowessParameters) -> Warp | None:
+    """A smooth curve from `rt` to `target_rt`, or None if the points are too few to trust."""
+    if len(rt) < MIN_ANCHORS:
+        return None
+    order = np.argsort(rt, kind="stable")
+    rt, target_rt = rt[order], target_rt[order]
+    distinct = np.append(True, rt[1:] > rt[:-1])
+    if distinct.sum() < 3:
+        return None
+    delta = parameters.delta if parameters.delta >= 0 else 0.01 * (rt[-1] - rt[0])
+    # Equal RTs get equal fitted values, so the first of them is their mean.
+    fitted = lowess(rt, target_rt, parameters.span, parameters.num_iterations, delta)[distinct]
+    return Warp(rt[distinct], fitted, parameters.interpolation_type, parameters.extrapolation_type)
+
+
+def apply_warp(warp: Warp, rt: Floats) -> Floats:
+    corrected = _interpolate(warp, np.clip(rt, warp.rt[0], warp.rt[-1]))
+    outside = (rt < warp.rt[0], rt > warp.rt[-1])
+    for beyond, (x0, y0, slope) in zip(outside, _end_lines(warp), strict=True):
+        corrected[beyond] = y0 + slope * (rt[beyond] - x0)
+    return corrected
+
+
+def _interpolate(warp: Warp, rt: Floats) -> Floats:
+    x, y = warp.rt, warp.corrected_rt
+    if warp.interpolation == "linear":
+        return np.interp(rt, x, y)
+    widths = np.diff(x)
+    secants = np.diff(y) / widths
+    if warp.interpolation == "akima":
+        slopes = _akima_slopes(secants)
+    else:
+        slopes = np.empty(len(x))
+        _natural_slopes(widths, secants, np.empty(len(x)), slopes)
+    piece = np.minimum(np.searchsorted(x, rt, side="right") - 1, len(x) - 2)
+    offset, secant = rt - x[piece], secants[piece]
+    share = offset / widths[piece]
+    before, after = slopes[piece] - secant, slopes[piece + 1] - secant
+    return y[piece] + offset * (secant + (1 - share) * (before * (1 - share) - after * share))
+
+
+@kernel
+def _natural_slopes(widths: Floats, secants: Floats, upper: Floats, slopes: Floats) -> None:
+    """Solve the tridiagonal system for the slopes of a natural cubic spline."""
+    last = len(widths)
+    upper[0], slopes[0] = 0.5, 1.5 * secants[0]
+    for i in range(1, last):
+        pivot = 2 * (widths[i - 1] + widths[i]) - widths[i] * upper[i - 1]
+        right = 3 * (widths[i] * secants[i - 1] + widths[i - 1] * secants[i])
+        upper[i] = widths[i - 1] / pivot
+        slopes[i] = (right - widths[i] * slopes[i - 1]) / pivot
+    slopes[last] = (3 * secants[last - 1] - slopes[last - 1]) / (2 - upper[last - 1])
+    for i in range(last - 1, -1, -1):
+        slopes[i] -= upper[i] * slopes[i + 1]
+
+
+def _akima_slopes(secants: Floats) -> Floats:
+    first, last = secants[0] - secants[1], secants[-1] - secants[-2]
+    before, after = secants[0] + first * np.array([2, 1]), secants[-1] + last * np.array([1, 2])
+    padded = np.concatenate([before, secants, after])
+    bends = np.abs(np.diff(padded))
+    total = bends[2:] + bends[:-2]
+    share = np.divide(bends[2:], total, out=np.full(len(total), 0.5), where=total > 0)
+    return share * padded[1:-2] + (1 - share) * padded[2:-1]
+
+
+def _end_lines(warp: Warp) -> list[tuple[float, float, float]]:
+    """A point and a slope for the line before the curve, and for the line after it."""
+    x, y = warp.rt, warp.corrected_rt
+    if warp.extrapolation == "global-linear":
+        centred = x - x.mean()
+        return [(x.mean(), y.mean(), (centred * y).sum() / (centred**2).sum())] * 2
+    pairs = [(0, -1)] * 2 if warp.extrapolation == "two-point-linear" else [(0, 1), (-1, -2)]
+    return [(x[a], y[a], (y[b] - y[a]) / (x[b] - x[a])) for a, b in pairs]

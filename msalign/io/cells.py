@@ -1,0 +1,107 @@
+"""Building large text files column by column, without a Python object per value."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import orjson
+from numpy.typing import NDArray
+
+from msalign.core.jit import kernel
+from msalign.model.arrays import Bools, Bytes, Ints, offsets_of
+
+_COMMA, _NULL = b",n"
+
+
+class Cells(NamedTuple):
+    """Byte strings: cell i is `data[starts[i]:ends[i]]`."""
+
+    data: Bytes
+    starts: Ints
+    ends: Ints
+
+    def take(self, indices: Ints) -> "Cells":
+        return Cells(self.data, self.starts[indices], self.ends[indices])
+
+    def texts(self) -> list[str]:
+        """The cells as text, without surrounding blanks."""
+        view, spans = self.data.data, zip(self.starts.tolist(), self.ends.tolist(), strict=True)
+        return [str(view[start:end], "utf-8").strip() for start, end in spans]
+
+    def only(self, keep: Bools) -> "Cells":
+        """The other cells become empty."""
+        return Cells(self.data, self.starts, np.where(keep, self.ends, self.starts))
+
+
+class Lines(NamedTuple):
+    """Byte strings that lie back to back: line i is `data[offsets[i]:offsets[i + 1]]`."""
+
+    data: Bytes
+    offsets: Ints
+
+    def merged(self, boundaries: Ints) -> Cells:
+        """One cell for each run of lines between two boundaries."""
+        return Cells(self.data, self.offsets[boundaries[:-1]], self.offsets[boundaries[1:]])
+
+
+def number_cells(values: NDArray[Any]) -> Cells:
+    """Each number in the fewest digits that read back exactly; NaN is an empty cell."""
+    text = orjson.dumps(np.ascontiguousarray(values), option=orjson.OPT_SERIALIZE_NUMPY)
+    cells = Cells(np.frombuffer(text, np.uint8), *np.empty((2, len(values)), np.int64))
+    _find_numbers(*cells)
+    return cells
+
+
+def text_cells(texts: Iterable[str]) -> Cells:
+    encoded = [text.encode(errors="replace") for text in texts]
+    offsets = offsets_of(np.fromiter(map(len, encoded), np.int64, len(encoded)))
+    return Cells(np.frombuffer(b"".join(encoded), np.uint8), offsets[:-1], offsets[1:])
+
+
+def join_columns(columns: Sequence[Cells | str], count: int) -> Lines:
+    """Line i is every column's cell i in turn; a string is the same in every line."""
+    cells = [text_cells([column]) if isinstance(column, str) else column for column in columns]
+    lengths = np.zeros(count, np.int64)
+    for column in cells:
+        lengths += column.ends - column.starts
+    offsets = offsets_of(lengths)
+    data, cursors = np.empty(offsets[-1], np.uint8), offsets[:-1].copy()
+    for column in cells:
+        # One array type means one compiled kernel.
+        source = column.data.view()
+        source.flags.writeable = False
+        _append(data, cursors, source, column.starts, column.ends)
+    data.flags.writeable = False
+    return Lines(data, offsets)
+
+
+def batches(starts: Ints, size: int) -> Iterator[tuple[int, int]]:
+    """Ranges of consecutive runs with about `size` items each, given the runs' offsets."""
+    first = 0
+    while first < len(starts) - 1:
+        end = min(int(np.searchsorted(starts, starts[first] + size)), len(starts) - 1, first + size)
+        yield first, end
+        first = end
+
+
+@kernel
+def _find_numbers(json_list: Bytes, starts: Ints, ends: Ints) -> None:
+    at = 1
+    for cell in range(len(starts)):
+        starts[cell] = at
+        while at < len(json_list) - 1 and json_list[np.uint64(at)] != _COMMA:
+            at += 1
+        ends[cell] = starts[cell] if json_list[starts[cell]] == _NULL else at
+        at += 1
+
+
+@kernel
+def _append(out: Bytes, cursors: Ints, data: Bytes, starts: Ints, ends: Ints) -> None:
+    """Copy a cell to each line's cursor, and move the cursor on. A lone cell goes to all."""
+    step = 1 if len(starts) > 1 else 0
+    for line in range(len(cursors)):
+        start, length = starts[line * step], ends[line * step] - starts[line * step]
+        cursor = cursors[line]
+        for offset in range(length):
+            out[np.uint64(cursor + offset)] = data[np.uint64(start + offset)]
+        cursors[line] = cursor + length

@@ -1,0 +1,1 @@
+"""Parameter files: YAML, TOPP's XML INI and [section] INI."""

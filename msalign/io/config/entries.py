@@ -1,0 +1,12 @@
+"""What each kind of parameter file is reduced to."""
+
+from typing import NamedTuple
+
+
+class Entry(NamedTuple):
+    # Sections joined by colons.
+    key: str
+    # None where the file leaves the value open.
+    value: str | list[str] | None
+    # The file, and the line if it is known.
+    origin: str

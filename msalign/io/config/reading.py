@@ -1,0 +1,63 @@
+"""Reading a parameter file of any kind into checked values."""
+
+import logging
+from collections.abc import Collection, Sequence
+
+from msalign.errors import IllegalParameter
+from msalign.io import limits
+from msalign.io.config.section_ini import ini_value, looks_like_section_ini, section_ini_entries
+from msalign.io.config.topp_ini import topp_entries
+from msalign.io.config.yaml_file import yaml_entries
+from msalign.io.source import open_source
+from msalign.io.text import decode
+from msalign.params.declaration import Value, find_parameter, sections_of
+
+log = logging.getLogger(__name__)
+
+
+def read_config(
+    path: str,
+    declaration: type,
+    tool_names: Sequence[str],
+    *,
+    instance: int = 1,
+    idle_keys: Collection[str] = (),
+    overridden: Collection[str] = (),
+) -> dict[str, Value]:
+    """The file's values by full key. Its content, not its name, tells its kind.
+
+    `idle_keys` are known to the replaced tool but mean nothing here. Values for `overridden`
+    keys are not checked, since they will not be used.
+    """
+    with open_source(path) as source:
+        text = decode(source.whole(limits.PARAMETER_FILE_BYTES), path)
+    is_xml = text.lstrip().startswith("<")
+    is_ini = not is_xml and looks_like_section_ini(text)
+    if is_xml:
+        entries = topp_entries(text, path, tool_names, instance)
+    else:
+        entries = section_ini_entries(text, path) if is_ini else yaml_entries(text, path)
+    sections = {name.lower() for name in sections_of(declaration)}
+    values: dict[str, Value] = {}
+    seen: set[str] = set()
+    for key, value, origin in entries:
+        first, _, rest = key.partition(":")
+        if rest and first.lower() in map(str.lower, tool_names):
+            key = rest.removeprefix("1:")
+        is_empty_section = value is None and {key.lower(), f"algorithm:{key.lower()}"} & sections
+        if key == "version" or is_empty_section:
+            continue
+        if key.removeprefix("algorithm:") in idle_keys:
+            log.warning("%s: %s has no effect in msalign", origin, key)
+            continue
+        parameter = find_parameter(declaration, key, origin)
+        if parameter.key in seen:
+            raise IllegalParameter(f"{origin}: {parameter.key} is set twice; keep one")
+        seen.add(parameter.key)
+        if is_ini and isinstance(value, str):
+            value = ini_value(value, parameter.kind is tuple)
+        if value is None and parameter.default not in ("", ()):
+            raise IllegalParameter(f"{origin}: {parameter.key} has no value; give one or drop it")
+        if value is not None and parameter.key not in overridden:
+            values[parameter.key] = parameter.parse(value, origin)
+    return values

@@ -1,0 +1,84 @@
+"""Numbers in table cells, with a decimal point or a decimal comma. Nothing is guessed."""
+
+import re
+from collections.abc import Callable
+
+import numpy as np
+
+from msalign.core.jit import kernel
+from msalign.errors import InputCorrupt, quoted
+from msalign.io.cells import Cells
+from msalign.io.decimal import parse_double
+from msalign.model.arrays import Bytes, Floats, Ints
+
+MISSING = frozenset(("", "na", "n/a", "#n/a", "nan", "-nan", "null", "none"))
+_OTHER_MARK = {".": ",", ",": "."}
+
+
+def _pattern(decimal_mark: str) -> re.Pattern[str]:
+    mark, other = re.escape(decimal_mark), re.escape(_OTHER_MARK[decimal_mark])
+    whole = rf"(\d+|[1-9]\d{{0,2}}([{other} '\u2019\u00a0\u202f]\d{{3}})+)"
+    return re.compile(rf"[+-]?({whole}({mark}\d*)?|{mark}\d+)([eE][+-]?\d+)?", re.ASCII)
+
+
+_PATTERNS = {mark: _pattern(mark) for mark in ".,"}
+
+
+def parse_cells(cells: Cells, place: Callable[[int], str], delimiter: str) -> Floats:
+    """NaN for a missing value. All cells must use the same decimal mark."""
+    values = np.empty(len(cells.starts))
+    _parse_plain(cells.data, cells.starts, cells.ends, values)
+    indices = np.flatnonzero(np.isnan(values) & (cells.ends > cells.starts))
+    texts = cells.take(indices).texts()
+    if any("," in text or text.count(".") > 1 for text in texts):
+        # What was read as 1.234 may now be a thousand times more.
+        indices, texts = np.arange(len(values)), cells.texts()
+    written = {
+        index: text.replace("\u2212", "-")
+        for index, text in zip(indices.tolist(), texts, strict=True)
+        if text.lower() not in MISSING
+    }
+    mark = _decimal_mark(written, place, delimiter)
+    digits = str.maketrans(mark, ".", _OTHER_MARK[mark] + " '\u2019\u00a0\u202f")
+    values[list(written)] = [float(text.translate(digits)) for text in written.values()]
+    return values
+
+
+def _decimal_mark(written: dict[int, str], place: Callable[[int], str], delimiter: str) -> str:
+    # For each decimal mark: a cell that demands it, and one such as 1,234 that has it as either.
+    demands: dict[str, int] = {}
+    unclear: dict[str, int] = {}
+    groups_thousands = False
+    for index, text in written.items():
+        fitting = [mark for mark, pattern in _PATTERNS.items() if pattern.fullmatch(text)]
+        if not fitting:
+            raise InputCorrupt(f"{place(index)}: {quoted(text)} is not a number")
+        if len(fitting) == 1:
+            demands.setdefault(fitting[0], index)
+            groups_thousands |= _OTHER_MARK[fitting[0]] in text
+        else:
+            for mark in set(text) & set(".,"):
+                unclear.setdefault(mark, index)
+    if len(demands) == 2:
+        first, second = sorted(demands.values())
+        raise InputCorrupt(
+            f"{place(second)}: {quoted(written[second])} and the earlier {quoted(written[first])} "
+            "use different decimal marks; use one throughout"
+        )
+    mark = next(iter(demands), "," if delimiter == ";" and "," in unclear else ".")
+    if _OTHER_MARK[mark] in unclear and not groups_thousands:
+        index = unclear[_OTHER_MARK[mark]]
+        raise InputCorrupt(
+            f"{place(index)}: {quoted(written[index])} could hold a decimal mark or a thousands "
+            "separator; save the table with decimal points and without thousands separators"
+        )
+    return mark
+
+
+@kernel
+def _parse_plain(data: Bytes, starts: Ints, ends: Ints, values: Floats) -> None:
+    for cell in range(len(values)):
+        start, end = starts[cell], ends[cell]
+        while start < end and data[start] == 32:
+            start += 1
+        values[cell] = parse_double(data, start, end)

@@ -1,0 +1,164 @@
+"""A table as people save it, reduced to a header and a rectangle of cells."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from msalign.errors import InputCorrupt, quoted
+from msalign.io.cells import Cells
+from msalign.io.source import Source
+from msalign.io.tables.numbers import parse_cells
+from msalign.io.tables.rows import Reading, Rows, readings
+from msalign.model.arrays import Floats, Ints
+
+# Spreadsheets run a cell that starts like this. An apostrophe in front keeps it text.
+_FORMULA = re.compile(r"'*[=+\-@\t\r]")
+
+
+def defused(text: str) -> str:
+    return "'" + text if _FORMULA.match(text) else text
+
+
+def restored(text: str) -> str:
+    """The inverse of `defused`."""
+    return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
+
+
+def header_key(name: str) -> str:
+    """A column's name without the case, blanks and punctuation that differ between savings."""
+    return re.sub(r"[\W_]", "", name.casefold())
+
+
+@dataclass(frozen=True, eq=False)
+class Sheet:
+    path: str
+    delimiter: str
+    header: list[str]
+    cells: Cells
+    # Per data row: its first cell, and its line in the file.
+    first_cells: Ints
+    lines: Ints
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    @cached_property
+    def keys(self) -> list[str]:
+        return [header_key(name) for name in self.header]
+
+    def find(self, *names: str) -> int | None:
+        """The column with the first of these names that the header has."""
+        for key in map(header_key, names):
+            if self.keys.count(key) > 1:
+                name = quoted(self.header[self.keys.index(key)])
+                raise InputCorrupt(f"{self.path}: two columns are called {name}; rename one")
+            if key in self.keys:
+                return self.keys.index(key)
+        return None
+
+    def place(self, row: int) -> str:
+        return f"{self.path}: line {self.lines[row]}"
+
+    def take(self, rows: Ints) -> "Sheet":
+        return replace(self, first_cells=self.first_cells[rows], lines=self.lines[rows])
+
+    def texts(self, column: int) -> list[str]:
+        return [restored(text) for text in self.cells.take(self.first_cells + column).texts()]
+
+    def numbers(self, columns: Sequence[int]) -> Floats:
+        """A row per data row; NaN where a value is missing. Ask for all columns at once."""
+
+        def place(cell: int) -> str:
+            row, position = divmod(cell, len(columns))
+            return f"{self.place(row)}, column {quoted(self.header[columns[position]])}"
+
+        chosen = self.cells.take((self.first_cells[:, None] + np.array(columns, int)).ravel())
+        return parse_cells(chosen, place, self.delimiter).reshape(len(self), len(columns))
+
+
+def find_header(
+    source: Source, is_header: Callable[[list[str]], object], wanted: str
+) -> tuple[Reading, int, list[str]]:
+    """How to split the file, and the index and cells of the first line that `is_header`."""
+    first_line = ""
+    for reading in readings(source):
+        for index, cells in enumerate(reading.head()):
+            first_line = first_line or reading.delimiter.join(cells).strip()
+            if is_header([cell.strip() for cell in cells]):
+                return reading, index, [restored(cell.strip()) for cell in cells]
+    raise InputCorrupt(f"{source.path}: no header line with {wanted}; it starts {quoted(first_line)}")
+
+
+def read_sheet(source: Source, is_header: Callable[[list[str]], object], wanted: str) -> Sheet:
+    reading, index, header = find_header(source, is_header, wanted)
+    rows = reading.rows(index + 1)
+    return make_sheet(reading, header, rows, data_rows(rows))
+
+
+def data_rows(rows: Rows, *, comments: bool = True) -> Ints:
+    """The rows that are neither blank nor `#` comments."""
+    cells = rows.cells
+    first = np.minimum(rows.offsets[:-1], len(cells.starts) - 1)
+    has_text = np.zeros(len(rows), bool)
+    if len(cells.data):
+        initial = cells.data[np.minimum(cells.starts[first], len(cells.data) - 1)]
+        has_text = (np.diff(rows.offsets) > 0) & (cells.ends[first] > cells.starts[first])
+        has_text &= (initial > ord("#")) & (initial < 128)
+    for row in np.flatnonzero(~has_text).tolist():
+        texts = rows.texts(row)
+        # A full row that starts with `#` is data, such as `#N/A` or the name `#12`.
+        remark = comments and texts and texts[0].startswith("#") and not _holds_number(texts[1:])
+        has_text[row] = any(texts) and not remark
+    return np.flatnonzero(has_text)
+
+
+def _holds_number(texts: list[str]) -> bool:
+    return any(re.fullmatch(r"[+-]?\d[\d.,]*([eE][+-]?\d+)?", text) for text in texts)
+
+
+def make_sheet(reading: Reading, header: list[str], rows: Rows, chosen: Ints) -> Sheet:
+    """Check that the `chosen` rows fit the header."""
+    while header and not header[-1]:
+        header = header[:-1]
+    first_cells, widths = rows.offsets[chosen], np.diff(rows.offsets)[chosen]
+    if _has_row_names(reading, header, rows, chosen):
+        header = ["", *header]
+    unfit = widths < len(header)
+    for extra in range(len(header), int(widths.max(initial=0))):
+        longer = np.flatnonzero(widths > extra)
+        unfit[longer] |= np.array(rows.cells.take(first_cells[longer] + extra).texts()) != ""
+        if unfit.any():
+            break
+    if unfit.any():
+        row = int(unfit.argmax())
+        cause = "is the file cut off?" if widths[row] < len(header) else "name every column"
+        if widths[row] > len(header) and reading.delimiter == ",":
+            cause += ", and write decimal points"
+        raise InputCorrupt(
+            f"{reading.path}: line {rows.lines[chosen[row]]} has {widths[row]} cells where the "
+            f"header has {len(header)}; {cause}"
+        )
+    lines = rows.lines[chosen]
+    return Sheet(reading.path, reading.delimiter, header, rows.cells, first_cells, lines)
+
+
+def _has_row_names(reading: Reading, header: list[str], rows: Rows, chosen: Ints) -> bool:
+    """R's write.table leaves the row names' column out of the header."""
+    first_cells = rows.offsets[chosen]
+    if not len(chosen) or not header[0] or (np.diff(rows.offsets)[chosen] <= len(header)).any():
+        return False
+    if not any(rows.cells.take(first_cells + len(header)).texts()):
+        return False
+    # An extra cell alone proves nothing: an unnamed last column or a decimal comma adds one too.
+    names = rows.cells.take(first_cells).texts()
+    is_text = not _holds_number(names)
+    is_count = names == [str(number + 1) for number in range(len(names))]
+    is_quoted = f'\n"{names[0]}"{reading.delimiter}' in reading.text
+    is_integer = all(name.isdigit() for name in names)
+    is_xcms = "mzmin" in header
+    return len(set(names)) == len(names) and (
+        is_text or is_count or (is_integer and (is_quoted or is_xcms))
+    )

@@ -1,0 +1,1 @@
+"""OpenMS's XML formats."""

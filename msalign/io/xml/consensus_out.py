@@ -1,0 +1,133 @@
+"""consensusXML out."""
+
+import zlib
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from msalign.core.consensus import Consensus
+from msalign.core.workers import Workers
+from msalign.io.cells import Cells, batches, join_columns, number_cells, text_cells
+from msalign.io.names import made_distinct, sample_name
+from msalign.io.outputs import Chunk
+from msalign.io.xml.features import SAMPLE_NAME_KEY
+from msalign.io.xml.identifications import IdentificationWriter
+from msalign.io.xml.markup import DECLARATION, rendered, start_tag, user_param
+from msalign.model.alignment import Alignment
+from msalign.model.arrays import Ints
+from msalign.model.features import BEST_ION, LINKED_GROUPS, FeatureTable
+from msalign.model.identifications import Node
+from msalign.version import VERSION
+
+_MEMBERS_PER_BATCH = 16_000
+_EXPERIMENT_TYPES = ("labeled_MS1", "labeled_MS2", "icat", "itraq", "silac", "label-free", "other")
+_SCHEMA = {
+    "xsi:noNamespaceSchemaLocation": "https://raw.githubusercontent.com/OpenMS/OpenMS/develop/"
+    "share/OpenMS/SCHEMAS/ConsensusXML_1_7.xsd",
+    "xmlns:xsi": "http://www.w3.org/2001/XMLSchema-instance",
+}
+
+
+def consensus_xml(
+    alignment: Alignment, consensus: Consensus, time_stamp: str, workers: Workers
+) -> Iterator[Chunk]:
+    identifications = IdentificationWriter(alignment.features)
+    yield "".join(
+        [
+            DECLARATION,
+            start_tag("consensusXML", _root_attributes(alignment), 0),
+            rendered(_processing(alignment.tool, alignment.parameters, time_stamp), 1),
+            identifications.header(),
+            rendered(_map_list(alignment.members), 1),
+            "\t<consensusElementList>\n",
+        ]
+    ).encode()
+    order, starts = alignment.member_grouping.order, alignment.member_grouping.starts
+
+    def render(batch: tuple[int, int]) -> Chunk:
+        first, end = batch
+        groups = slice(first, end)
+        elements = _elements(
+            alignment.members,
+            order[starts[first] : starts[end]],
+            starts[first : end + 1] - starts[first],
+        )
+        columns: list[Cells | str] = [
+            *('\t\t<consensusElement id="e_', number_cells(np.arange(first, end) + 1)),
+            *('" quality="', number_cells(consensus.quality[groups])),
+            *('" charge="', number_cells(consensus.charge[groups])),
+            *('">\n\t\t\t<centroid rt="', number_cells(consensus.rt[groups])),
+            *('" mz="', number_cells(consensus.mz[groups])),
+            *('" it="', number_cells(consensus.intensity[groups])),
+            *('"/>\n\t\t\t<groupedElementList>\n', elements, "\t\t\t</groupedElementList>\n"),
+            text_cells(_annotations(consensus, identifications, first, end)),
+            "\t\t</consensusElement>\n",
+        ]
+        return join_columns(columns, end - first).data
+
+    yield from workers.map(render, list(batches(starts, _MEMBERS_PER_BATCH)), "writing")
+    yield b"\t</consensusElementList>\n</consensusXML>\n"
+
+
+def _root_attributes(alignment: Alignment) -> dict[str, object]:
+    members = alignment.members
+    kinds = {sample.experiment_type for sample in members.samples}
+    kind = kinds.pop() if len(kinds) == 1 else "other"
+    # The id follows from the content, so that equal runs write equal bytes.
+    checksum = zlib.crc32(members.feature_id.data) << 32 | zlib.crc32(alignment.group.data)
+    return {
+        "version": "1.7",
+        "id": f"cm_{checksum or 1}",
+        "experiment_type": kind if kind in _EXPERIMENT_TYPES else "other",
+        **_SCHEMA,
+    }
+
+
+def _processing(tool: str, parameters: Mapping[str, str], time_stamp: str) -> Node:
+    children = (
+        Node("software", {"name": f"msalign {tool}".strip(), "version": VERSION}),
+        Node("processingAction", {"name": "Feature grouping"}),
+        *(user_param(f"parameter: {key}", value) for key, value in parameters.items()),
+    )
+    return Node("dataProcessing", {"completion_time": time_stamp}, children)
+
+
+def _map_list(members: FeatureTable) -> Node:
+    # OpenMS wants run and label together to be unique.
+    keys = made_distinct(f"{sample.label}\0{sample.run}" for sample in members.samples)
+    maps = []
+    for index, (sample, key) in enumerate(zip(members.samples, keys, strict=True)):
+        run = key.partition("\0")[2]
+        size = members.sample_sizes[index] if sample.size is None else sample.size
+        attributes = {"id": str(index), "name": run, "unique_id": str(sample.unique_id)}
+        attributes |= {"label": sample.label, "size": str(min(size, 2**32 - 1))}
+        name = [] if sample_name(run) == sample.name else [user_param(SAMPLE_NAME_KEY, sample.name)]
+        maps.append(Node("map", attributes, (*sample.user_params, *name)))
+    return Node("mapList", {"count": str(len(maps))}, tuple(maps))
+
+
+def _elements(members: FeatureTable, chosen: Ints, boundaries: Ints) -> Cells:
+    columns: list[Cells | str] = [
+        *('\t\t\t\t<element map="', number_cells(members.sample[chosen])),
+        *('" id="', number_cells(members.feature_id[chosen])),
+        *('" rt="', number_cells(members.rt[chosen])),
+        *('" mz="', number_cells(members.mz[chosen])),
+        *('" it="', number_cells(members.intensity[chosen])),
+        *('" charge="', number_cells(members.charge[chosen]), '"/>\n'),
+    ]
+    return join_columns(columns, len(chosen)).merged(boundaries)
+
+
+def _annotations(
+    consensus: Consensus, identifications: IdentificationWriter, first: int, end: int
+) -> Iterator[str]:
+    ions, linked = consensus.best_ion[first:end].tolist(), consensus.linked_groups[first:end].tolist()
+    for group, ion, groups in zip(range(first, end), ions, linked, strict=True):
+        text = ""
+        for index, peptide in consensus.peptides.get(group, ()):
+            text += identifications.peptide(index, peptide, 3)
+        if groups:
+            text += rendered(user_param(LINKED_GROUPS, f"[{groups}]", "stringList"), 3)
+        if ion:
+            text += rendered(user_param(BEST_ION, ion), 3)
+        yield text

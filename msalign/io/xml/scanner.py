@@ -1,0 +1,281 @@
+"""The compiled scanner: reads whole records for as long as it fully understands them.
+
+It never reports an error. It stops before the first record that is cut off, broken or merely
+unusual, and the real parser takes over from there.
+"""
+
+import re
+from typing import NamedTuple
+from xml.etree.ElementTree import fromstring
+
+import numpy as np
+
+from msalign.core.jit import helper, kernel
+from msalign.io import limits
+from msalign.io.decimal import parse_double
+from msalign.io.xml.layout import (
+    COLUMN_COUNT,
+    FIRST_TEXT,
+    HAS_ID,
+    KIND,
+    MEMBER,
+    NO_TARGET,
+    RECORD,
+    SUBTREE,
+    Block,
+    Rule,
+    RuleTables,
+    rule_tables,
+)
+from msalign.io.xml.tokens import (
+    BLANK,
+    CLOSE,
+    MAX_ATTRIBUTES,
+    NOT_UNDERSTOOD,
+    OPEN,
+    SLASH,
+    TEXT,
+    UNDERSCORE,
+    byte_at,
+    name_end,
+    read_attributes,
+    skip,
+    starts_with,
+)
+from msalign.model.arrays import Bytes, Floats, Ints
+
+ENCODINGS = ("utf-8", "iso8859-1")
+_IGNORED, _LIST = -1, 0
+_SUBTREE_TARGET = -2
+# The root and the list are open already.
+_MAX_DEPTH = limits.XML_DEPTH - 2
+_LARGEST_TENTH = np.uint64((2**64 - 1) // 10)
+_ENTITY = re.compile("&(amp|lt|gt|quot|apos);")
+_CHARACTERS = {"amp": "&", "lt": "<", "gt": ">", "quot": '"', "apos": "'"}
+
+
+class _Found(NamedTuple):
+    numbers: Floats
+    ids: Ints
+    # (row, target, start, end) of each text and subtree.
+    spans: Ints
+
+
+class _Stack(NamedTuple):
+    """Per open element, and for the tag at hand its attributes."""
+
+    name_start: Ints
+    name_end: Ints
+    rule: Ints
+    row: Ints
+    attributes: Ints
+
+
+class Scanner:
+    def __init__(self, record: Rule, encoding: str) -> None:
+        self._rules, self._encoding = rule_tables(record), encoding
+        self._stack = _Stack(
+            *np.zeros((4, _MAX_DEPTH + 1), np.int64), np.zeros(3 * MAX_ATTRIBUTES, np.int64)
+        )
+
+    def scan(self, data: Bytes) -> tuple[Block | None, int, int]:
+        """Read from the start of `data`, which lies between two records and ends in a zero.
+
+        Returns the records, and the number of bytes and of line feeds that they took.
+        """
+        # Enough for any real file; if not, the scanner stops early and is called again.
+        room = len(data) // 64 + 16
+        found = _Found(
+            np.empty((room, COLUMN_COUNT)), np.empty(room, np.uint64), np.empty((room, 4), np.int64)
+        )
+        used, rows, span_count = _scan(data, self._rules, self._stack, found)
+        lines, is_ascii = _survey(data[:used])
+        if not used or not (is_ascii or self._is_valid_text(data[:used].tobytes())):
+            return None, 0, 0
+        block = Block(found.numbers[:rows].copy(), found.ids[:rows].copy(), [], [])
+        spans = found.spans[:span_count]
+        for target in set(spans[:, 1].tolist()):
+            chosen = spans[spans[:, 1] == target]
+            texts = self._texts(data, chosen)
+            if target == _SUBTREE_TARGET:
+                # Safe to parse plainly: these bytes were checked, and hold no DOCTYPE.
+                elements = fromstring(f"<all>{''.join(texts)}</all>")
+                block.subtrees.extend(zip(chosen[:, 0].tolist(), elements, strict=True))
+            else:
+                block.texts.append((target, chosen[:, 0], [_unescaped(text) for text in texts]))
+        return block, used, lines
+
+    def _texts(self, data: Bytes, spans: Ints) -> list[str]:
+        view = data.data
+        return [str(view[start:end], self._encoding) for start, end in spans[:, 2:].tolist()]
+
+    def _is_valid_text(self, data: bytes) -> bool:
+        try:
+            text = data.decode(self._encoding)
+        except UnicodeDecodeError:
+            return False
+        return "\ufffe" not in text and "\uffff" not in text
+
+
+def _unescaped(text: str) -> str:
+    return _ENTITY.sub(lambda match: _CHARACTERS[match[1]], text) if "&" in text else text
+
+
+@kernel
+def _survey(data: Bytes) -> tuple[int, bool]:
+    lines, bits = np.uint32(0), np.uint8(0)
+    for at in range(len(data)):
+        lines = np.uint32(lines + (data[at] == 10))
+        bits = np.uint8(bits | data[at])
+    return np.int64(lines), bits < 128
+
+
+@helper
+def _is_word(data: Bytes, start: int, end: int, rules: RuleTables, word: int) -> bool:
+    first, last = rules.word_starts[word], rules.word_starts[word + 1]
+    return end - start == last - first and starts_with(data, start, rules.letters, first, last)
+
+
+@helper
+def _find_attribute(data: Bytes, spans: Ints, count: int, rules: RuleTables, word: int) -> int:
+    for slot in range(0, 3 * count, 3):
+        if _is_word(data, spans[slot], spans[slot + 1], rules, word):
+            return slot
+    return -1
+
+
+@helper
+def _match(
+    data: Bytes, start: int, end: int, spans: Ints, count: int, rules: RuleTables, parent: int
+) -> int:
+    """The rule for the element named `data[start:end]`."""
+    element, is_named, slot = -1, False, -1
+    for rule in range(rules.first_child[parent], rules.first_child[parent + 1]):
+        # Rules for one element stand together and test the same attribute.
+        if rules.element[rule] != element:
+            element = rules.element[rule]
+            is_named = _is_word(data, start, end, rules, element)
+            if is_named:
+                if rules.when_attribute[rule] < 0:
+                    return rule
+                slot = _find_attribute(data, spans, count, rules, rules.when_attribute[rule])
+        if (
+            is_named
+            and slot >= 0
+            and _is_word(data, spans[slot + 1] + 2, spans[slot + 2], rules, rules.when_value[rule])
+        ):
+            return rule
+    return _IGNORED
+
+
+@helper
+def _store_id(data: Bytes, start: int, end: int, found: _Found, row: int) -> bool:
+    """An id is the digits after the last underscore."""
+    first = end
+    while first > start and 48 <= byte_at(data, first - 1) <= 57:
+        first -= 1
+    if first == end or end - first > 20 or (first > start and data[first - 1] != UNDERSCORE):
+        return False
+    value = np.uint64(0)
+    for at in range(first, end):
+        digit = np.uint64(byte_at(data, at) - 48)
+        if value > _LARGEST_TENTH or (value == _LARGEST_TENTH and digit > 5):
+            return False
+        value = value * np.uint64(10) + digit
+    found.ids[row], found.numbers[row, HAS_ID] = value, 1.0
+    return True
+
+
+@helper
+def _store(
+    data: Bytes, start: int, end: int, target: int, found: _Found, row: int, span_count: int
+) -> int:
+    """Keep a value. Returns the new number of spans, or NOT_UNDERSTOOD."""
+    if target >= FIRST_TEXT or target == _SUBTREE_TARGET:
+        if span_count == len(found.spans):
+            return NOT_UNDERSTOOD
+        found.spans[span_count, 0], found.spans[span_count, 1] = row, target
+        found.spans[span_count, 2], found.spans[span_count, 3] = start, end
+        return span_count + 1
+    if target == HAS_ID:
+        return span_count if _store_id(data, start, end, found, row) else NOT_UNDERSTOOD
+    value = parse_double(data, start, end)
+    if np.isnan(value) or not np.isnan(found.numbers[row, target]):
+        return NOT_UNDERSTOOD
+    found.numbers[row, target] = value
+    return span_count
+
+
+@kernel
+def _scan(data: Bytes, rules: RuleTables, stack: _Stack, found: _Found) -> tuple[int, int, int]:
+    """Returns the bytes, rows and spans of the whole records that were read."""
+    at = depth = rows = spans = np.int64(0)
+    done = (at, rows, spans)
+    stack.rule[0] = _LIST
+    while spans != NOT_UNDERSTOOD:
+        if depth == 0:
+            done = (at, rows, spans)
+        text_start, text_end = at, skip(data, at, TEXT)
+        if byte_at(data, text_end) != OPEN:
+            break
+        rule = stack.rule[depth]
+        if byte_at(data, text_end + 1) == SLASH:
+            start, end = stack.name_start[depth], stack.name_end[depth]
+            if depth == 0 or not starts_with(data, text_end + 2, data, start, end):
+                break
+            at = skip(data, text_end + 2 + end - start, BLANK)
+            if byte_at(data, at) != CLOSE:
+                break
+            at += 1
+        else:
+            start, end = text_end + 1, name_end(data, text_end + 1)
+            at, count = read_attributes(data, end, stack.attributes)
+            if start == end or count == NOT_UNDERSTOOD or depth == _MAX_DEPTH:
+                break
+            if rule != _IGNORED:
+                if rules.text[rule] != NO_TARGET:
+                    break
+                rule = _match(data, start, end, stack.attributes, count, rules, rule)
+            if rule == _IGNORED and depth == 0:
+                break
+            depth += 1
+            stack.name_start[depth], stack.name_end[depth] = start, end
+            stack.rule[depth], stack.row[depth] = rule, stack.row[depth - 1]
+            if rule != _IGNORED:
+                if rules.action[rule] == RECORD or rules.action[rule] == MEMBER:
+                    if rows == len(found.ids):
+                        break
+                    for column in range(COLUMN_COUNT):
+                        found.numbers[rows, column] = np.nan
+                    found.numbers[rows, KIND], found.ids[rows] = rules.action[rule], 0
+                    stack.row[depth] = rows
+                    rows += 1
+                spans = _store_attributes(data, stack, count, rules, depth, found, spans)
+            is_empty = byte_at(data, at) == SLASH
+            at += 2 if is_empty else 1
+            if not is_empty:
+                continue
+            text_start = text_end = at
+        # An element has ended.
+        if rule != _IGNORED and spans != NOT_UNDERSTOOD:
+            target = rules.text[rule]
+            if rules.action[rule] == SUBTREE:
+                target, text_start, text_end = _SUBTREE_TARGET, start - 1, at
+            if target != NO_TARGET:
+                spans = _store(data, text_start, text_end, target, found, stack.row[depth], spans)
+        depth -= 1
+    return done
+
+
+@helper
+def _store_attributes(
+    data: Bytes, stack: _Stack, count: int, rules: RuleTables, depth: int, found: _Found, spans: int
+) -> int:
+    rule = stack.rule[depth]
+    for wanted in range(rules.first_attribute[rule], rules.first_attribute[rule + 1]):
+        slot = _find_attribute(data, stack.attributes, count, rules, rules.attribute[wanted])
+        if slot >= 0 and spans != NOT_UNDERSTOOD:
+            start, end = stack.attributes[slot + 1] + 2, stack.attributes[slot + 2]
+            target = rules.attribute_target[wanted]
+            spans = _store(data, start, end, target, found, stack.row[depth], spans)
+    return spans

@@ -1,0 +1,1 @@
+"""The data that flows between readers, tools and writers: immutable, parallel arrays."""

@@ -1,0 +1,76 @@
+"""An aligner's result: a group for each feature."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from msalign.errors import MsalignError
+from msalign.model.arrays import Floats, Ints, offsets_of, stable_order
+from msalign.model.features import FeatureTable
+from msalign.model.warp import Warp
+
+
+@dataclass(frozen=True, eq=False)
+class Grouping:
+    """Items labelled 0 to `count` - 1, with each group's items listed in their own order."""
+
+    label: Ints
+    count: int
+
+    @cached_property
+    def sizes(self) -> Ints:
+        return np.bincount(self.label, minlength=self.count)
+
+    @cached_property
+    def order(self) -> Ints:
+        """Group g holds the items `order[starts[g]:starts[g + 1]]`."""
+        return stable_order(self.label)
+
+    @cached_property
+    def starts(self) -> Ints:
+        return offsets_of(self.sizes)
+
+    def mean(self, values: Floats) -> Floats:
+        return np.bincount(self.label, values, self.count) / np.maximum(self.sizes, 1)
+
+
+@dataclass(frozen=True, eq=False)
+class Alignment:
+    """`group[i]` is the group of feature i of `features`. Groups are numbered from 1."""
+
+    features: FeatureTable
+    group: Ints
+    tool: str = ""
+    parameters: Mapping[str, str] = field(default_factory=dict)
+    # One per sample, if the tool corrects RTs; None where it left a sample alone.
+    warps: tuple[Warp | None, ...] = ()
+
+    def __post_init__(self) -> None:
+        self.group.flags.writeable = False
+        if len(self.group) != len(self.features) or self.group.min(initial=1) < 1:
+            raise MsalignError("internal error: a feature has no group; nothing was written")
+        order = self.grouping.order
+        # Features are ordered by sample, so two of one sample would be neighbours here.
+        repeated = (np.diff(self.features.sample[order]) <= 0) & (np.diff(self.group[order]) == 0)
+        if repeated.any() or not self.grouping.sizes.all():
+            raise MsalignError(
+                "internal error: a group is empty or holds a sample twice; nothing was written"
+            )
+
+    @cached_property
+    def grouping(self) -> Grouping:
+        """The groups of the linked features, labelled from 0."""
+        return Grouping(self.group - 1, int(self.group.max(initial=0)))
+
+    @property
+    def members(self) -> FeatureTable:
+        """What outputs list: the features, or for aligned inputs those inside them."""
+        return self.features.members.table if self.features.members else self.features
+
+    @cached_property
+    def member_grouping(self) -> Grouping:
+        if not self.features.members:
+            return self.grouping
+        return Grouping(self.grouping.label[self.features.members.parent], self.grouping.count)

@@ -1,0 +1,31 @@
+"""Array types, and the few operations on sorted labels that every layer needs."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.floating[Any]]
+Ints = NDArray[np.integer[Any]]
+Bools = NDArray[np.bool_]
+Bytes = NDArray[np.uint8]
+Texts = NDArray[Any]
+TEXT = np.dtypes.StringDType()
+
+
+def no_texts(length: int) -> Texts:
+    return np.zeros(length, TEXT)
+
+
+def offsets_of(lengths: Ints) -> Ints:
+    """Where each of several consecutive runs starts, and where the last one ends."""
+    offsets = np.zeros(len(lengths) + 1, np.int64)
+    np.cumsum(lengths, out=offsets[1:])
+    return offsets
+
+
+def stable_order(labels: Ints) -> Ints:
+    """A stable argsort of labels from 0 to 2^31, several times faster than NumPy's."""
+    packed = (labels.astype(np.int64) << 32) | np.arange(len(labels))
+    packed.sort()
+    return packed & 0xFFFFFFFF

@@ -1,0 +1,191 @@
+"""Parameters are fields of frozen dataclasses; flags, help, files and docs derive from them."""
+
+import dataclasses
+import difflib
+import math
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import cache
+from typing import Any, Literal, TypeVar
+
+from msalign.errors import IllegalParameter, quoted
+
+Settings = TypeVar("Settings")
+Value = bool | int | float | str | tuple[str, ...]
+_BOOLEANS = dict.fromkeys(("true", "yes", "on", "1"), True) | dict.fromkeys(
+    ("false", "no", "off", "0"), False
+)
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """One setting. Its type is that of its default."""
+
+    default: Value
+    help: str
+    key: str = ""
+    choices: tuple[str, ...] = ()
+    former_choices: Mapping[str, str] = field(default_factory=dict)
+    minimum: float | None = None
+    maximum: float | None = None
+    advanced: bool = False
+    required: bool = False
+    file: Literal["input", "output"] | None = None
+    formats: tuple[str, ...] = ()
+    # False for what cannot change a result, so that equal results are equal bytes.
+    recorded: bool = True
+
+    @property
+    def kind(self) -> type:
+        return type(self.default)
+
+    @property
+    def allowed(self) -> str:
+        """The permitted values in words, or nothing if any will do."""
+        if self.choices or self.formats:
+            return ", ".join(self.choices or self.formats)
+        if self.minimum is None:
+            return ""
+        if self.maximum is None:
+            return f"{self.minimum:g} or more"
+        return f"{self.minimum:g} to {self.maximum:g}"
+
+    def parse(self, given: object, origin: str) -> Value:
+        """Check and convert a value; `origin` tells the user where it came from."""
+        try:
+            return self._convert(given)
+        except ValueError as problem:
+            raise IllegalParameter(f"{origin}: {self.key} {problem}") from None
+
+    def _convert(self, given: object) -> Value:
+        items = [str(item) for item in given] if isinstance(given, list | tuple) else [str(given)]
+        if self.kind is tuple:
+            return tuple(item for item in items if item)
+        if len(items) != 1:
+            raise ValueError(f"takes one value, not {len(items)}")
+        text = items[0]
+        if self.kind is bool:
+            if text.strip().lower() not in _BOOLEANS:
+                raise ValueError(f"must be true or false, not {quoted(text)}")
+            return _BOOLEANS[text.strip().lower()]
+        if self.kind is str:
+            return self._choice(text) if self.choices else text
+        return self._number(text)
+
+    def _choice(self, text: str) -> str:
+        spellings = {choice: choice for choice in self.choices} | dict(self.former_choices)
+        for spelling, choice in spellings.items():
+            if spelling.lower() == text.strip().lower():
+                return choice
+        raise ValueError(f"must be one of {self.allowed}, not {quoted(text)}")
+
+    def _number(self, text: str) -> int | float:
+        try:
+            number = float(text)
+        except ValueError:
+            number = math.nan
+        if not math.isfinite(number):
+            hint = "; write a decimal point and no separators" if "," in text else ""
+            raise ValueError(f"must be a number, not {quoted(text)}{hint}")
+        if self.kind is int and not (number.is_integer() and abs(number) < 2**31):
+            raise ValueError(f"must be a whole number below 2^31, not {quoted(text)}")
+        too_low = self.minimum is not None and number < self.minimum
+        if too_low or (self.maximum is not None and number > self.maximum):
+            raise ValueError(f"must be {self.allowed}, not {text.strip()}")
+        return self.kind(number)
+
+
+def option(default: Value, help: str, **details: Any) -> Any:
+    """Declare a dataclass field as a parameter. `details` are fields of `Parameter`."""
+    return field(default=default, metadata={"parameter": Parameter(default, help, **details)})
+
+
+def section(defaults: object, help: str) -> Any:
+    """Declare a dataclass field as a named group of parameters, with the given defaults."""
+    return field(default=defaults, metadata={"section": help})
+
+
+def _walk(settings: Any, prefix: str = "") -> Iterator[tuple[str, Mapping[str, Any], Any]]:
+    for entry in dataclasses.fields(settings):
+        key, value = prefix + entry.name.rstrip("_"), getattr(settings, entry.name)
+        yield key, entry.metadata, value
+        if "section" in entry.metadata:
+            yield from _walk(value, key + ":")
+
+
+@cache
+def parameters_of(declaration: type) -> dict[str, Parameter]:
+    """Every parameter by its full key, such as `algorithm:link:rt_tol`."""
+    return {
+        key: dataclasses.replace(metadata["parameter"], key=key, default=default)
+        for key, metadata, default in _walk(declaration())
+        if "parameter" in metadata
+    }
+
+
+def sections_of(declaration: type) -> dict[str, str]:
+    """Every section's description by its full key."""
+    return {key: meta["section"] for key, meta, _ in _walk(declaration()) if "section" in meta}
+
+
+def values_of(settings: object) -> dict[str, Value]:
+    return {key: value for key, metadata, value in _walk(settings) if "parameter" in metadata}
+
+
+def as_text(value: Value) -> str:
+    """A value as it is typed on the command line."""
+    if isinstance(value, tuple):
+        return " ".join(value)
+    return str(value).lower() if isinstance(value, bool) else str(value)
+
+
+def with_values(settings: Settings, values: Mapping[str, Value], prefix: str = "") -> Settings:
+    """A copy of `settings` with the parsed `values` in place."""
+    changes: dict[str, Any] = {}
+    for entry in dataclasses.fields(settings):  # type: ignore[arg-type]
+        key = prefix + entry.name.rstrip("_")
+        if "section" in entry.metadata:
+            changes[entry.name] = with_values(getattr(settings, entry.name), values, key + ":")
+        elif key in values:
+            changes[entry.name] = values[key]
+    return dataclasses.replace(settings, **changes)  # type: ignore[type-var]
+
+
+def nearest_key(unknown: str, keys: Collection[str]) -> str | None:
+    """The key that was most likely meant, also if its sections were left out."""
+    tails: dict[str, str] = {}
+    # Later sections win, since `link:rt_tol` is asked for more often than `warp:rt_tol`.
+    for key in keys:
+        parts = key.lower().split(":")
+        tails.update({":".join(parts[start:]): key for start in range(len(parts))})
+    wanted = unknown.lower().removeprefix("algorithm:")[:200]
+    close = difflib.get_close_matches(wanted, tails, n=1, cutoff=0.5)
+    return tails[close[0]] if close else None
+
+
+def find_parameter(declaration: type, key: str, origin: str) -> Parameter:
+    """Look up a key from a file or a mapping: in any case, with or without `algorithm:`."""
+    known = {name.lower(): parameter for name, parameter in parameters_of(declaration).items()}
+    for candidate in (key.lower(), f"algorithm:{key.lower()}"):
+        if candidate in known:
+            return known[candidate]
+    nearest = nearest_key(key, parameters_of(declaration))
+    advice = f"did you mean {nearest}?" if nearest else "-write_config lists the known ones"
+    raise IllegalParameter(f"{origin}: unknown parameter {quoted(key)}; {advice}")
+
+
+def from_mapping(declaration: type[Settings], given: Mapping[str, object]) -> Settings:
+    """Settings from a mapping whose keys are nested, joined by colons, or both."""
+
+    def flatten(mapping: Mapping[str, object], prefix: str) -> Iterator[tuple[str, object]]:
+        for key, value in mapping.items():
+            if isinstance(value, Mapping):
+                yield from flatten(value, f"{prefix}{key}:")
+            else:
+                yield (prefix + key).removeprefix("algorithm:"), value
+
+    values = {}
+    for key, value in flatten(given, ""):
+        parameter = find_parameter(declaration, key, "parameters")
+        values[parameter.key] = parameter.parse(value, "parameters")
+    return with_values(declaration(), values)

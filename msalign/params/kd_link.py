@@ -1,0 +1,91 @@
+"""kd-link's parameters, under the names that FeatureLinkerUnlabeledKD gives them."""
+
+from dataclasses import dataclass
+
+from msalign.params.common import AlignerSettings
+from msalign.params.declaration import option, section
+from msalign.params.lowess import LowessParameters
+
+
+@dataclass(frozen=True)
+class WarpParameters:
+    enabled: bool = option(True, "Correct RT drift before linking. Results keep the original RTs.")
+    rt_tol: float = option(100.0, "RT half-width for finding anchors, in seconds.", minimum=0)
+    mz_tol: float = option(5.0, "m/z half-width for finding anchors, in mz_unit.", minimum=0)
+    max_pairwise_log_fc: float = option(
+        0.5, "Largest abs(log10 intensity ratio) that joins two features; negative allows any."
+    )
+    min_rel_cc_size: float = option(
+        0.5, "Smallest anchor, as a share of the inputs.", minimum=0, maximum=1
+    )
+    max_nr_conflicts: int = option(
+        0, "Repeats of a sample allowed in an anchor; -1 allows any.", minimum=-1
+    )
+
+
+@dataclass(frozen=True)
+class LinkParameters:
+    rt_tol: float = option(30.0, "RT half-width for linking, in seconds.", minimum=0)
+    mz_tol: float = option(10.0, "m/z half-width for linking, in mz_unit.", minimum=0)
+    charge_merging: str = option(
+        "With_charge_zero",
+        "Charges that may join a centre: its own, also unknown (0), or any.",
+        choices=("Identical", "With_charge_zero", "Any"),
+        former_choices={"None": "Identical", "Zero": "With_charge_zero", "All": "Any"},
+    )
+    adduct_merging: str = option(
+        "Any",
+        "Adducts that may join a centre: its own, also unknown, or any.",
+        choices=("Identical", "With_unknown_adducts", "Any"),
+        former_choices={"None": "Identical", "Unknowns": "With_unknown_adducts", "All": "Any"},
+    )
+
+
+@dataclass(frozen=True)
+class DistanceTerm:
+    exponent: float = option(
+        1.0, "Power of the scaled difference; 0 drops the term.", minimum=0, advanced=True
+    )
+    weight: float = option(1.0, "Weight of the term; 0 drops it.", minimum=0, advanced=True)
+
+
+@dataclass(frozen=True)
+class IntensityTerm(DistanceTerm):
+    log_transform: str = option(
+        "enabled",
+        "Compare log(intensity + 1) instead of intensity.",
+        choices=("enabled", "disabled"),
+        advanced=True,
+    )
+
+
+@dataclass(frozen=True)
+class KdLinkParameters:
+    mz_unit: str = option("ppm", "Unit of both m/z tolerances.", choices=("ppm", "Da"))
+    nr_partitions: int = option(
+        100, "A hint for splitting the work along m/z; never changes the groups.", minimum=1
+    )
+    warp: WarpParameters = section(WarpParameters(), "Finding anchors for the RT correction")
+    link: LinkParameters = section(LinkParameters(), "Which features may share a group")
+    distance_RT: DistanceTerm = section(DistanceTerm(), "The RT term of the distance")
+    distance_MZ: DistanceTerm = section(DistanceTerm(exponent=2.0), "The m/z term of the distance")
+    distance_intensity: IntensityTerm = section(
+        IntensityTerm(), "The intensity term of the distance"
+    )
+    LOWESS: LowessParameters = section(LowessParameters(), "The curve of the RT correction")
+
+
+@dataclass(frozen=True)
+class KdLinkSettings(AlignerSettings):
+    trafo_out: tuple[str, ...] = option(
+        (),
+        "The RT warps: one .trafoXML file per input, or one folder to hold them.",
+        recorded=False,
+    )
+    design: str = option(
+        "", "An OpenMS experimental design; only runs of one fraction are linked.", file="input"
+    )
+    keep_subelements: bool = option(
+        False, "Write the samples inside consensusXML inputs, not one sample per input."
+    )
+    algorithm: KdLinkParameters = section(KdLinkParameters(), "The method")

@@ -1,0 +1,1 @@
+"""The methods: functions from a model and parameters to a result."""

@@ -1,0 +1,90 @@
+"""Anchors: features that match across samples so clearly that they can steer the RT warp."""
+
+import numpy as np
+
+from msalign.core.jit import helper, kernel
+from msalign.core.neighbours import StripIndex, build_index, first_from, strips_around
+from msalign.core.tolerance import MzTolerance
+from msalign.core.workers import Workers
+from msalign.model.arrays import Floats, Ints
+from msalign.model.features import FeatureTable
+from msalign.params.kd_link import KdLinkParameters
+
+
+def anchor_targets(
+    features: FeatureTable, stretches: list[Ints], parameters: KdLinkParameters, workers: Workers
+) -> Floats:
+    """For each feature in an anchor, the anchor's mean RT; NaN for the others."""
+    warp, sample_count = parameters.warp, len(features.samples)
+    tolerance = MzTolerance(warp.mz_tol, parameters.mz_unit == "ppm")
+    max_ratio = 10 ** min(warp.max_pairwise_log_fc, 100) if warp.max_pairwise_log_fc >= 0 else 0.0
+    min_size = int(max(2.0, warp.min_rel_cc_size * sample_count))
+
+    def components_of(stretch: Ints) -> tuple[Ints, Ints]:
+        mz = features.mz[stretch]
+        index, order = build_index(mz, features.rt[stretch], tolerance.high(mz))
+        numbers = stretch[order]
+        sample = features.sample[numbers]
+        intensity = features.intensity[numbers].astype(np.float32).astype(np.float64)
+        root = np.arange(len(numbers))
+        _connect(index, tolerance.high(index.mz), warp.rt_tol, sample, intensity, max_ratio, root)
+        usable = np.bincount(root) >= min_size
+        if warp.max_nr_conflicts >= 0:
+            pairs = np.sort(root * sample_count + sample)
+            repeats = pairs[1:][pairs[1:] == pairs[:-1]] // sample_count
+            usable &= np.bincount(repeats, minlength=len(usable)) <= warp.max_nr_conflicts
+        return numbers[usable[root]], numbers[root[usable[root]]]
+
+    component = np.full(len(features), -1)
+    for numbers, roots in workers.map(components_of, stretches, "finding anchors"):
+        component[numbers] = roots
+    # Summed in feature order, so that the means do not depend on how the work was split.
+    anchored = np.flatnonzero(component >= 0)
+    roots = component[anchored]
+    targets = np.full(len(features), np.nan)
+    targets[anchored] = np.bincount(roots, features.rt[anchored])[roots] / np.bincount(roots)[roots]
+    return targets
+
+
+@helper
+def _find_root(root: Ints, point: int) -> int:
+    while root[point] != point:
+        root[point] = root[root[point]]
+        point = root[point]
+    return point
+
+
+@kernel
+def _connect(
+    index: StripIndex,
+    mz_high: Floats,
+    rt_tol: float,
+    sample: Ints,
+    intensity: Floats,
+    max_ratio: float,
+    root: Ints,
+) -> None:
+    """Union-find over all joinable pairs, each seen from its earlier position."""
+    for point in range(len(root)):
+        own_root, height = _find_root(root, point), intensity[point]
+        own_strip, end_strip = strips_around(index, point, np.inf, mz_high[point])
+        for strip in range(own_strip, end_strip):
+            start = point + 1
+            if strip > own_strip:
+                start = first_from(index, strip, index.rt[point] - rt_tol)
+            for other in range(start, index.starts[strip + 1]):
+                if index.rt[other] > index.rt[point] + rt_tol:
+                    break
+                if root[other] == own_root or sample[other] == sample[point]:
+                    continue
+                # Within a strip all points are in each other's m/z window.
+                if index.mz[other] > mz_high[point]:
+                    continue
+                lower, higher = min(height, intensity[other]), max(height, intensity[other])
+                if max_ratio > 0 and not (lower > 0 and higher <= lower * max_ratio):
+                    continue
+                other_root = _find_root(root, other)
+                root[max(own_root, other_root)] = root[other] = min(own_root, other_root)
+                own_root = min(own_root, other_root)
+    for point in range(len(root)):
+        root[point] = _find_root(root, point)
