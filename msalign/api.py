@@ -45,7 +45,9 @@ def kd_link(
 def write_alignment(alignment: Alignment, path: Path, *, long: bool = False) -> None:
     """Write consensusXML, CSV or TSV by the extension; with `long`, a line per feature."""
     name = os.fspath(path)
-    require_format(name, parameters_of(AlignerSettings)["out_long" if long else "out"].formats, "it")
+    require_format(
+        name, parameters_of(AlignerSettings)["out_long" if long else "out"].formats, "it"
+    )
     writer = ResultWriter(alignment, Workers())
     with Outputs() as outputs:
         outputs.reserve(name)

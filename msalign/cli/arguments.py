@@ -33,7 +33,9 @@ def flags_of(tool: Tool) -> dict[str, Parameter]:
 def asks_for(arguments: Iterable[str]) -> str | None:
     """Which of help, helphelp and version the arguments ask for."""
     names = (argument.lstrip("-") for argument in arguments if argument.startswith("-"))
-    return next((n for n in (_SYNONYMS.get(name, name) for name in names) if n in _HELP_FLAGS), None)
+    return next(
+        (n for n in (_SYNONYMS.get(name, name) for name in names) if n in _HELP_FLAGS), None
+    )
 
 
 def parse_arguments(tool: Tool, arguments: Iterable[str]) -> tuple[dict[str, Value], list[str]]:
@@ -97,7 +99,9 @@ def help_text(tool: Tool, *, advanced: bool) -> str:
 
 def _help_row(flag: Parameter) -> tuple[str, str]:
     placeholder = {bool: "", int: " N", float: " X", str: " TEXT", tuple: " FILE..."}[flag.kind]
-    if flag.kind is str and (flag.file or flag.key in ("log", "config", "write_config", "write_ini")):
+    if flag.kind is str and (
+        flag.file or flag.key in ("log", "config", "write_config", "write_ini")
+    ):
         placeholder = " FILE"
     if flag.kind is bool and ":" in flag.key:
         placeholder = " BOOL"

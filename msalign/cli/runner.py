@@ -50,8 +50,9 @@ def run_tool(tool: Tool, arguments: Sequence[str], outputs: Outputs) -> None:
 
 
 def _files(settings: Any, direction: str) -> Iterator[tuple[Parameter, str]]:
-    for key, value in values_of(settings).items():
-        parameter = parameters_of(type(settings))[key]
+    values = values_of(settings)
+    for key, parameter in parameters_of(type(settings)).items():
+        value = values[key]
         if parameter.file == direction and value:
             paths = value if isinstance(value, tuple) else (str(value),)
             yield from ((parameter, path) for path in paths)

@@ -17,8 +17,8 @@ def lowess(x: Floats, y: Floats, span: float, iterations: int, delta: float) -> 
     _smooth(x, y, robustness, neighbours, delta, fitted)
     for _ in range(iterations):
         residuals = np.abs(y - fitted)
-        # Not np.median: it imports numpy.ma, which costs more than all fits of a small study.
-        middle = [(len(x) - 1) // 2, len(x) // 2]
+        # OpenMS's median: the mean of two values, also for an odd count.
+        middle = [len(x) // 2 - 1, len(x) // 2]
         cutoff = 3.0 * np.partition(residuals, middle)[middle].sum()
         if cutoff == 0:
             robustness = (residuals == 0).astype(float)

@@ -7,7 +7,7 @@ import numpy as np
 
 from msalign.core.jit import kernel
 from msalign.core.lowess import lowess
-from msalign.model.arrays import Floats
+from msalign.model.arrays import Bools, Floats
 from msalign.model.warp import Warp
 from msalign.params.lowess import LowessParameters
 
@@ -20,13 +20,38 @@ def fit_warp(rt: Floats, target_rt: Floats, parameters: LowessParameters) -> War
         return None
     order = np.argsort(rt, kind="stable")
     rt, target_rt = rt[order], target_rt[order]
-    distinct = np.append(True, rt[1:] > rt[:-1])
-    if distinct.sum() < 3:
+    span = _best_span(rt, target_rt, parameters) if parameters.auto_span else parameters.span
+    return _fit(rt, target_rt, span, parameters)
+
+
+def _fit(rt: Floats, target_rt: Floats, span: float, parameters: LowessParameters) -> Warp | None:
+    if _first_of_equal(rt).sum() < 3:
         return None
     delta = parameters.delta if parameters.delta >= 0 else 0.01 * (rt[-1] - rt[0])
-    # Equal RTs get equal fitted values, so the first of them is their mean.
-    fitted = lowess(rt, target_rt, parameters.span, parameters.num_iterations, delta)[distinct]
-    return Warp(rt[distinct], fitted, parameters.interpolation_type, parameters.extrapolation_type)
+    fitted = lowess(rt, target_rt, span, parameters.num_iterations, delta)
+    return Warp(rt, fitted, parameters.interpolation_type, parameters.extrapolation_type)
+
+
+def _best_span(rt: Floats, target_rt: Floats, parameters: LowessParameters) -> float:
+    """The span with the least error on held-out points; the larger one on a tie."""
+    lowest, highest = sorted((max(0.01, parameters.auto_span_min), parameters.auto_span_max))
+    lowest = max(lowest, min(0.9, parameters.auto_min_neighbors / len(rt)))
+    folds = len(rt) if len(rt) <= 50 else min(parameters.auto_k_folds, len(rt))
+
+    def error(span: float) -> float:
+        errors = np.empty(len(rt))
+        for fold in range(folds):
+            held = np.arange(len(rt)) % folds == fold
+            warp = _fit(rt[~held], target_rt[~held], span, parameters)
+            if warp is None or span * len(rt) < parameters.auto_min_neighbors:
+                return np.inf
+            errors[held] = np.abs(apply_warp(warp, rt[held]) - target_rt[held])
+        if parameters.auto_metric in ("mae", "rmse"):
+            return float(np.mean(errors ** (1 if parameters.auto_metric == "mae" else 2)))
+        return float(np.percentile(errors, int(parameters.auto_metric[1:])))
+
+    spans = {min(max(span, lowest), highest) for span in parameters.span_grid()}
+    return min(sorted(spans, reverse=True), key=error)
 
 
 def apply_warp(warp: Warp, rt: Floats) -> Floats:
@@ -37,8 +62,18 @@ def apply_warp(warp: Warp, rt: Floats) -> Floats:
     return corrected
 
 
+def _first_of_equal(sorted_rt: Floats) -> Bools:
+    return np.append(True, sorted_rt[1:] > sorted_rt[:-1])
+
+
+def _knots(warp: Warp) -> tuple[Floats, Floats]:
+    # Equal RTs have equal fitted values, so the first of them is their mean.
+    first = _first_of_equal(warp.rt)
+    return warp.rt[first], warp.corrected_rt[first]
+
+
 def _interpolate(warp: Warp, rt: Floats) -> Floats:
-    x, y = warp.rt, warp.corrected_rt
+    x, y = _knots(warp)
     if warp.interpolation == "linear":
         return np.interp(rt, x, y)
     widths = np.diff(x)
@@ -82,9 +117,10 @@ def _akima_slopes(secants: Floats) -> Floats:
 
 def _end_lines(warp: Warp) -> list[tuple[float, float, float]]:
     """A point and a slope for the line before the curve, and for the line after it."""
-    x, y = warp.rt, warp.corrected_rt
     if warp.extrapolation == "global-linear":
+        x, y = warp.rt, warp.corrected_rt
         centred = x - x.mean()
         return [(x.mean(), y.mean(), (centred * y).sum() / (centred**2).sum())] * 2
+    x, y = _knots(warp)
     pairs = [(0, -1)] * 2 if warp.extrapolation == "two-point-linear" else [(0, 1), (-1, -2)]
     return [(x[a], y[a], (y[b] - y[a]) / (x[b] - x[a])) for a, b in pairs]

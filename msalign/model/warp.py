@@ -7,7 +7,7 @@ from msalign.model.arrays import Floats
 
 @dataclass(frozen=True, eq=False)
 class Warp:
-    """A curve through points (own RT, corrected RT), with strictly rising own RTs."""
+    """A curve through points (own RT, corrected RT), sorted by own RT."""
 
     rt: Floats
     corrected_rt: Floats

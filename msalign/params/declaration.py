@@ -5,7 +5,6 @@ import difflib
 import math
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field
-from functools import cache
 from typing import Any, Literal, TypeVar
 
 from msalign.errors import IllegalParameter, quoted
@@ -113,7 +112,6 @@ def _walk(settings: Any, prefix: str = "") -> Iterator[tuple[str, Mapping[str, A
             yield from _walk(value, key + ":")
 
 
-@cache
 def parameters_of(declaration: type) -> dict[str, Parameter]:
     """Every parameter by its full key, such as `algorithm:link:rt_tol`."""
     return {

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from msalign.params.declaration import option
+from msalign.params.declaration import Parameter, option
 
 
 @dataclass(frozen=True)
@@ -29,3 +29,29 @@ class LowessParameters:
         choices=("two-point-linear", "four-point-linear", "global-linear"),
         advanced=True,
     )
+    auto_span: bool = option(False, "Choose the span by cross-validation.", advanced=True)
+    auto_span_min: float = option(0.15, "Smallest span tried.", minimum=0.001, advanced=True)
+    auto_span_max: float = option(
+        0.8, "Largest span tried.", minimum=0, maximum=0.99, advanced=True
+    )
+    auto_min_neighbors: int = option(
+        5, "Fewest anchors in a local fit of a span tried.", minimum=3, advanced=True
+    )
+    auto_k_folds: int = option(5, "Folds of the cross-validation.", minimum=2, advanced=True)
+    auto_metric: str = option(
+        "mae",
+        "The error that the chosen span makes least.",
+        choices=("mae", "rmse", "p90", "p95", "p99"),
+        advanced=True,
+    )
+    auto_span_grid: str = option(
+        "", "Spans to try, separated by commas; empty is a standard set.", advanced=True
+    )
+
+    def __post_init__(self) -> None:
+        self.span_grid()
+
+    def span_grid(self) -> list[float]:
+        text = self.auto_span_grid or "0.01,0.05,0.15,0.2,0.25,0.3,0.35,0.4,0.5,0.6,0.7,0.8,0.9"
+        span = Parameter(0.0, "", "auto_span_grid", minimum=0, maximum=1)
+        return [float(str(span.parse(item, "LOWESS"))) for item in text.split(",")]

@@ -63,7 +63,9 @@ def topp_text(tool: str, summary: str, declaration: type, values: Mapping[str, V
     parameters, sections = parameters_of(declaration), sections_of(declaration)
 
     def children(prefix: str) -> tuple[Node, ...]:
-        items = [_item(p, values[k]) for k, p in parameters.items() if k.rpartition(":")[0] == prefix]
+        items = [
+            _item(p, values[k]) for k, p in parameters.items() if k.rpartition(":")[0] == prefix
+        ]
         nodes = [
             Node("NODE", {"name": key.rpartition(":")[2], "description": text}, children(key))
             for key, text in sections.items()

@@ -52,6 +52,8 @@ def yaml_entries(text: str, path: str) -> list[Entry]:
 
     # Editors leave tabs at the ends of lines, where YAML forbids them.
     text = "\n".join(line.rstrip(" \t") for line in text.split("\n"))
+    # Text pasted from a web page has no-break spaces.
+    text = re.sub(r"(?m)(^|:)[ \u00a0]+", lambda match: match[0].replace("\u00a0", " "), text)
     try:
         root = yaml.compose(text, yaml.BaseLoader)
     except yaml.MarkedYAMLError as error:
@@ -61,7 +63,9 @@ def yaml_entries(text: str, path: str) -> list[Entry]:
     except yaml.YAMLError as error:
         raise InputCorrupt(f"{path}: broken YAML: {str(error).splitlines()[0]}") from None
     except RecursionError:
-        raise InputCorrupt(f"{path}: nested more than {limits.PARAMETER_DEPTH} levels deep") from None
+        raise InputCorrupt(
+            f"{path}: nested more than {limits.PARAMETER_DEPTH} levels deep"
+        ) from None
     return list(walk(root, ())) if root else []
 
 

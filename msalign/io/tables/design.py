@@ -2,7 +2,7 @@
 
 import logging
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 from msalign.errors import IllegalParameter, InputCorrupt, listed, quoted
 from msalign.io.names import sample_name
@@ -47,13 +47,32 @@ def read_design(path: str) -> dict[str, int]:
     return fractions
 
 
-def fractions_of(samples: Sequence[Sample], path: str, *, force: bool) -> list[int]:
-    """Each sample's fraction, found by its run's name or else by its own."""
-    design = read_design(path)
-    runs = [
+def _match_runs(samples: Sequence[Sample], design: Collection[str]) -> list[str]:
+    """Each sample's run in the design, or "" if it has none."""
+    exact = [
         next((name for name in (sample_name(sample.run), sample.name) if name in design), "")
         for sample in samples
     ]
+    # Pipelines append to file names: run.mzML becomes run_idmapped.featureXML.
+    stems = [
+        run or max((n for n in design if _extends(sample.name, n)), key=len, default="")
+        for sample, run in zip(samples, exact, strict=True)
+    ]
+    claims = Counter(stems)
+    runs = [run or stem * (claims[stem] == 1) for run, stem in zip(exact, stems, strict=True)]
+    pairs = zip(samples, exact, runs, strict=True)
+    if by_start := [f"{sample.name} as {run}" for sample, found, run in pairs if run != found]:
+        log.info("matched to the design by the start of their names: %s", listed(by_start))
+    return runs
+
+
+def _extends(name: str, stem: str) -> bool:
+    return name.startswith(stem) and name[len(stem) : len(stem) + 1] in "_-. "
+
+
+def fractions_of(samples: Sequence[Sample], path: str, *, force: bool) -> list[int]:
+    design = read_design(path)
+    runs = _match_runs(samples, design)
     if unmatched := [sample.name for sample, run in zip(samples, runs, strict=True) if not run]:
         raise IllegalParameter(
             f"{path}: no Spectra_Filepath matches {listed(unmatched)}; it must have the base name "

@@ -17,7 +17,9 @@ def read_table_features(source: Source) -> FeatureTable:
         lambda cells: set(_REQUIRED) <= set(map(header_key, cells)),
         "the columns mz, rt and intensity",
     )
-    columns = [column for name in (*_REQUIRED, "charge") if (column := sheet.find(name)) is not None]
+    columns = [
+        column for name in (*_REQUIRED, "charge") if (column := sheet.find(name)) is not None
+    ]
     mz, rt, intensity, *charge = sheet.numbers(columns).T
     check_measures(mz, rt, intensity, sheet.place)
     more = {"charge": checked_charges(charge[0], sheet.place)} if charge else {}

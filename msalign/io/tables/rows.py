@@ -5,6 +5,7 @@ import io
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -81,7 +82,7 @@ class Reading:
             ) from None
         return Rows.of(rows, lines[:-1])
 
-    def _csv_reader(self, text: str, strict: bool) -> "csv.Reader":
+    def _csv_reader(self, text: str, strict: bool) -> Any:
         csv.field_size_limit(max(csv.field_size_limit(), limits.TOKEN_BYTES))
         if self.delimiter == " ":
             text = "\n".join(line.strip() for line in text.replace("\t", " ").split("\n"))

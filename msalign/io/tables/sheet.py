@@ -89,7 +89,9 @@ def find_header(
             first_line = first_line or reading.delimiter.join(cells).strip()
             if is_header([cell.strip() for cell in cells]):
                 return reading, index, [restored(cell.strip()) for cell in cells]
-    raise InputCorrupt(f"{source.path}: no header line with {wanted}; it starts {quoted(first_line)}")
+    raise InputCorrupt(
+        f"{source.path}: no header line with {wanted}; it starts {quoted(first_line)}"
+    )
 
 
 def read_sheet(source: Source, is_header: Callable[[list[str]], object], wanted: str) -> Sheet:

@@ -121,7 +121,10 @@ def _elements(members: FeatureTable, chosen: Ints, boundaries: Ints) -> Cells:
 def _annotations(
     consensus: Consensus, identifications: IdentificationWriter, first: int, end: int
 ) -> Iterator[str]:
-    ions, linked = consensus.best_ion[first:end].tolist(), consensus.linked_groups[first:end].tolist()
+    ions, linked = (
+        consensus.best_ion[first:end].tolist(),
+        consensus.linked_groups[first:end].tolist(),
+    )
     for group, ion, groups in zip(range(first, end), ions, linked, strict=True):
         text = ""
         for index, peptide in consensus.peptides.get(group, ()):

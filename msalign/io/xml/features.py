@@ -9,7 +9,14 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from msalign.errors import InputCorrupt, quoted
-from msalign.io.checks import Place, check_measures, check_range, checked_charges, distinct_ids, refuse
+from msalign.io.checks import (
+    Place,
+    check_measures,
+    check_range,
+    checked_charges,
+    distinct_ids,
+    refuse,
+)
 from msalign.io.names import sample_name
 from msalign.io.source import Source
 from msalign.io.xml import layout
@@ -25,7 +32,9 @@ log = logging.getLogger(__name__)
 SAMPLE_NAME_KEY = "sample_name"
 
 
-def read_xml_features(source: Source, meta_keys: Sequence[str], *, scan: bool = True) -> FeatureTable:
+def read_xml_features(
+    source: Source, meta_keys: Sequence[str], *, scan: bool = True
+) -> FeatureTable:
     path = source.path
     document = read_document(source, layout.layouts(meta_keys, subordinates=False), scan=scan)
     root, records = document.root, document.records
@@ -126,7 +135,12 @@ def _map_sample(element: Element, stand_in: str, document: Document) -> Sample:
 
 
 def _members(
-    numbers: Floats, ids: Ints, rows: Ints, maps: dict[int, Sample], outer: FeatureTable, place: Place
+    numbers: Floats,
+    ids: Ints,
+    rows: Ints,
+    maps: dict[int, Sample],
+    outer: FeatureTable,
+    place: Place,
 ) -> Members:
     def member_place(member: int) -> str:
         return f"{place(int(rows[member]))}, in one of its elements"

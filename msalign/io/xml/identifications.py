@@ -139,7 +139,9 @@ def _stand_ins(path: str, runs: list[Node], peptides: list[Node]) -> list[Node]:
     missing = {node.attributes[_RUN_REFERENCE] for node in peptides}
     missing -= {run.attributes["id"] for run in runs}
     hits = (hit for node in peptides for hit in node.children)
-    proteins = {name for hit in hits for name in hit.attributes.get(_PROTEIN_REFERENCES, "").split()}
+    proteins = {
+        name for hit in hits for name in hit.attributes.get(_PROTEIN_REFERENCES, "").split()
+    }
     proteins.difference_update(*map(_protein_ids, runs))
     if missing or proteins:
         log.warning(

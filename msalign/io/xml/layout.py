@@ -7,7 +7,7 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from msalign.model.arrays import Floats, Ints
+from msalign.model.arrays import Bytes, Floats, Ints
 
 # Columns of the number matrix. Each record, and each member within one, is a row.
 KIND, HAS_ID, RT, MZ, INTENSITY, QUALITY, CHARGE, MAP = range(8)
@@ -98,7 +98,7 @@ class RuleTables(NamedTuple):
     """A record's rules as arrays. Rule 0 stands for the list, and rule 1 is the record."""
 
     # Word w is `letters[word_starts[w]:word_starts[w + 1]]`.
-    letters: Ints
+    letters: Bytes
     word_starts: Ints
     # Per rule; words are given by number, and -1 is none.
     element: Ints

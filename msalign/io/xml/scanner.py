@@ -74,9 +74,7 @@ class _Stack(NamedTuple):
 class Scanner:
     def __init__(self, record: Rule, encoding: str) -> None:
         self._rules, self._encoding = rule_tables(record), encoding
-        self._stack = _Stack(
-            *np.zeros((4, _MAX_DEPTH + 1), np.int64), np.zeros(3 * MAX_ATTRIBUTES, np.int64)
-        )
+        self._stack = _Stack(*np.zeros((5, max(_MAX_DEPTH + 1, 3 * MAX_ATTRIBUTES)), np.int64))
 
     def scan(self, data: Bytes) -> tuple[Block | None, int, int]:
         """Read from the start of `data`, which lies between two records and ends in a zero.
@@ -127,7 +125,7 @@ def _survey(data: Bytes) -> tuple[int, bool]:
     for at in range(len(data)):
         lines = np.uint32(lines + (data[at] == 10))
         bits = np.uint8(bits | data[at])
-    return np.int64(lines), bits < 128
+    return int(lines), int(bits) < 128
 
 
 @helper
@@ -209,7 +207,8 @@ def _store(
 @kernel
 def _scan(data: Bytes, rules: RuleTables, stack: _Stack, found: _Found) -> tuple[int, int, int]:
     """Returns the bytes, rows and spans of the whole records that were read."""
-    at = depth = rows = spans = np.int64(0)
+    # Not a literal 0, for which numba would compile every helper a second time.
+    at = depth = rows = spans = len(data) * 0
     done = (at, rows, spans)
     stack.rule[0] = _LIST
     while spans != NOT_UNDERSTOOD:

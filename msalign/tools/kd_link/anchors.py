@@ -6,7 +6,7 @@ from msalign.core.jit import helper, kernel
 from msalign.core.neighbours import StripIndex, build_index, first_from, strips_around
 from msalign.core.tolerance import MzTolerance
 from msalign.core.workers import Workers
-from msalign.model.arrays import Floats, Ints
+from msalign.model.arrays import Bools, Floats, Ints
 from msalign.model.features import FeatureTable
 from msalign.params.kd_link import KdLinkParameters
 
@@ -29,6 +29,7 @@ def anchor_targets(
         root = np.arange(len(numbers))
         _connect(index, tolerance.high(index.mz), warp.rt_tol, sample, intensity, max_ratio, root)
         usable = np.bincount(root) >= min_size
+        usable &= ~_has_two_charges(root, features.charge[numbers], len(usable))
         if warp.max_nr_conflicts >= 0:
             pairs = np.sort(root * sample_count + sample)
             repeats = pairs[1:][pairs[1:] == pairs[:-1]] // sample_count
@@ -44,6 +45,15 @@ def anchor_targets(
     targets = np.full(len(features), np.nan)
     targets[anchored] = np.bincount(roots, features.rt[anchored])[roots] / np.bincount(roots)[roots]
     return targets
+
+
+def _has_two_charges(root: Ints, charge: Ints, count: int) -> Bools:
+    """For each component, whether its members' known charges differ."""
+    root, charge = root[charge != 0], charge[charge != 0]
+    any_charge, differs = np.zeros(count, charge.dtype), np.zeros(count, bool)
+    any_charge[root] = charge
+    differs[root[charge != any_charge[root]]] = True
+    return differs
 
 
 @helper

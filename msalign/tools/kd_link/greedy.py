@@ -71,7 +71,9 @@ def link_stretches(
     same = np.zeros(len(features), np.int32)
     charge = same if link.charge_merging == "Any" else features.charge
     adduct = same if link.adduct_merging == "Any" else adduct_codes(features.text(ADDUCT))
-    rules = _rules(parameters, _levels(features.intensity.max(initial=0, keepdims=True), parameters))
+    rules = _rules(
+        parameters, _levels(features.intensity.max(initial=0, keepdims=True), parameters)
+    )
 
     def link_stretch(stretch: Ints) -> tuple[Ints, Ints]:
         mz = features.mz[stretch]

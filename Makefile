@@ -1,0 +1,29 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: install demo test lint docs bench
+
+install: $(VENV)/.installed
+	@$(BIN)/python -m compileall -q msalign
+
+$(VENV)/.installed: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	touch $@
+
+demo: install
+	$(BIN)/python -m benchmarks.make_cohort demo 6 2000
+	$(BIN)/msalign kd-link -in demo/*.featureXML -out demo/linked.consensusXML demo/linked.csv
+	@head -n 4 demo/linked.csv
+
+test: install
+	$(BIN)/python -m pytest
+
+lint: install
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: install
+	$(BIN)/python -m benchmarks.kd_link

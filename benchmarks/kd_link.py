@@ -1,0 +1,82 @@
+"""kd-link beside pyopenms' KD linker, file to file; and its growth on dense input."""
+
+import sys
+import time
+
+import numpy as np
+
+import msalign
+from benchmarks.measure import MSALIGN, WORK, cohort, measure, measure_warm, print_header, print_row
+from benchmarks.scoring import agreement
+from msalign.model.features import FeatureTable, Sample, concatenate
+
+OURS, THEIRS = WORK / "ours.consensusXML", WORK / "openms.consensusXML"
+
+
+def labels(path):
+    """Each feature's group, in the order of map and feature id."""
+    members = msalign.read_features(path).members
+    return members.parent[np.lexsort((members.table.feature_id, members.table.sample))]
+
+
+def command(files, threads=2):
+    return [*MSALIGN, "kd-link", "-in", *files, "-out", OURS, "-threads", threads]
+
+
+def beside_openms(title, files, *, variants=False):
+    print_header(title, "Run", "Time", "Peak memory", "Speed ratio", "Memory ratio")
+    peer = measure([sys.executable, "-m", "benchmarks.openms_kd", THEIRS, *files])
+    print_row("pyopenms", peer, 1, 1)
+    runs = {"kd-link, 2 threads": lambda: measure_warm(command(files))}
+    if variants:
+        runs["kd-link, 1 thread"] = lambda: measure(command(files, 1), repeats=3)
+        runs["kd-link, 2 threads, first run"] = lambda: measure(command(files), cold=True)
+    for name, run in runs.items():
+        cost = run()
+        ratios = peer.seconds / cost.seconds, cost.megabytes / peer.megabytes
+        print_row(name, cost, f"{ratios[0]:.1f}", f"{ratios[1]:.2f}")
+    print(f"\n{agreement(labels(OURS), labels(THEIRS)).exact:.3%} of pyopenms' groups are exact.")
+
+
+def dense_table(features, mz_range, samples=10):
+    """Mass traces spread evenly: no m/z gap is as wide as the tolerance."""
+    rng, count = np.random.default_rng(1), features // samples
+    mz, rt = np.linspace(100, 100 + mz_range, count), rng.uniform(0, 1200, count)
+    level = rng.normal(5, 1, count)
+    return concatenate(
+        [
+            FeatureTable.of_sample(
+                Sample(f"s{sample}", ""),
+                mz + rng.normal(0, 0.002, count),
+                rt + rng.normal(0, 3, count),
+                10 ** (level + rng.normal(0, 0.2, count)),
+            )
+            for sample in range(samples)
+        ]
+    )
+
+
+def dense():
+    title = "Dense input: 10 samples, 0.02 Da, 1 thread, linking alone"
+    print_header(title, "Ten times the features", "100,000", "1,000,000", "Ratio")
+    parameters = {"mz_unit": "Da", "link:mz_tol": 0.02, "warp:mz_tol": 0.01}
+    for name, ranges in (("over ten times the m/z range", (50, 500)), ("in one range", (100, 100))):
+        seconds = []
+        for size, mz_range in zip((100_000, 1_000_000), ranges, strict=True):
+            table, times = dense_table(size, mz_range), []
+            for _ in range(3):
+                start = time.perf_counter()
+                msalign.kd_link(table, parameters)
+                times.append(time.perf_counter() - start)
+            seconds.append(min(times))
+        print_row(name, *(f"{s:.2f} s" for s in seconds), f"{seconds[1] / seconds[0]:.1f}")
+
+
+def main():
+    beside_openms("50 samples of 16,000 compounds", cohort(50), variants=True)
+    beside_openms("The same with hulls of 40 points", cohort(50, hulls=40))
+    dense()
+
+
+if __name__ == "__main__":
+    main()

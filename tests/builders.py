@@ -1,0 +1,75 @@
+"""Short ways to make inputs and to look at results."""
+
+import csv
+from collections import defaultdict
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.make_cohort import simulate
+from msalign.model.arrays import TEXT
+from msalign.model.features import FeatureTable, Sample, concatenate
+
+
+def sample_table(name, mz, rt, intensity=None, meta=None, **more):
+    intensity = np.full(len(mz), 1000.0) if intensity is None else intensity
+    meta = {key: np.array(values, TEXT) for key, values in (meta or {}).items()}
+    return FeatureTable.of_sample(Sample(name, name), mz, rt, intensity, meta=meta, **more)
+
+
+def cohort_table(samples, compounds, **options):
+    """A simulated cohort, and each feature's true compound."""
+    runs = list(simulate(samples, compounds, **options))
+    tables = [sample_table(r.name, r.mz, r.rt, r.intensity, charge=r.charge) for r in runs]
+    return concatenate(tables), np.concatenate([run.compound for run in runs])
+
+
+def partition(labels, items=None):
+    groups = defaultdict(set)
+    for item, label in zip(range(len(labels)) if items is None else items, labels, strict=True):
+        groups[label].add(item)
+    return set(map(frozenset, groups.values()))
+
+
+def rows_of(path):
+    with open(path, newline="", encoding="utf-8") as file:
+        return list(csv.DictReader(file, delimiter="," if Path(path).suffix == ".csv" else "\t"))
+
+
+def feature(id="f_1", rt=100.0, mz=200.0, intensity=1000.0, inside=""):
+    identifier = "" if id is None else f' id="{id}"'
+    return (
+        f'<feature{identifier}>\n<position dim="0">{rt}</position><position dim="1">{mz}</position>'
+        f"\n<intensity>{intensity}</intensity>{inside}</feature>\n"
+    )
+
+
+def param(name, value, kind="string"):
+    return f'<UserParam type="{kind}" name="{name}" value="{value}"/>'
+
+
+def feature_xml(*features, header="", encoding="UTF-8"):
+    return (
+        f'<?xml version="1.0" encoding="{encoding}"?>\n<featureMap version="1.9" id="fm_7">{header}'
+        f'\n<featureList count="{len(features)}">\n{"".join(features)}</featureList>\n'
+        "</featureMap>\n"
+    )
+
+
+def identification_run(accession, group=""):
+    return (
+        '<IdentificationRun id="PI_0" date="2020-01-02T03:04:05" search_engine="e" '
+        'search_engine_version="1"><SearchParameters db="" db_version="" mass_type="monoisotopic" '
+        'charges="" precursor_peak_tolerance="0" peak_mass_tolerance="0"/>'
+        '<ProteinIdentification score_type="s" higher_score_better="true">'
+        f'<ProteinHit id="PH_0" accession="{accession}" score="1" sequence=""/>{group}'
+        "</ProteinIdentification></IdentificationRun>"
+    )
+
+
+def peptide(sequence, tag="PeptideIdentification", inside=""):
+    return (
+        f'<{tag} identification_run_ref="PI_0" score_type="s" higher_score_better="true">'
+        f'<PeptideHit score="1" sequence="{sequence}" charge="2" protein_refs="PH_0">{inside}'
+        f"</PeptideHit></{tag}>"
+    )
