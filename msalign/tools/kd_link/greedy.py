@@ -221,6 +221,19 @@ def _mean_distance(group: _Group, size: int) -> float:
     return total / size
 
 
+@helper
+def _rebuild(heap: Ints, length: int, ranks: Ranks, taken_by: Ints) -> int:
+    """Make a heap of the free centres among the first `length`, and return their number."""
+    free = 0
+    for slot in range(length):
+        if taken_by[heap[slot]] == _FREE:
+            heap[free] = heap[slot]
+            free += 1
+    for slot in range(free // 2 - 1, -1, -1):
+        sift_down(heap, free, slot, ranks)
+    return free
+
+
 @kernel
 def _link(
     index: StripIndex,
@@ -237,21 +250,25 @@ def _link(
         ranks.size[centre], ranks.cost[centre] = size, _mean_distance(group, size)
         for slot in range(size):
             group.member[group.samples[slot]] = _FREE
-    for slot in range(length // 2 - 1, -1, -1):
-        sift_down(heap, length, slot, ranks)
+    taken_in_heap = length
     # Losing candidates only ever worsens a rank, so a top entry that still holds is the best.
     while length > 0:
+        # Sweeping taken features out together is cheaper than popping each of them.
+        if 4 * taken_in_heap > length:
+            length, taken_in_heap = _rebuild(heap, length, ranks, taken_by), 0
+            continue
         centre = heap[0]
         if taken_by[centre] == _FREE:
             size = _gather(index, points, rules, group, taken_by, centre)
             cost = _mean_distance(group, size)
             still_holds = size == ranks.size[centre] and not cost > ranks.cost[centre]
             ranks.size[centre], ranks.cost[centre] = size, cost
+            taken_in_heap += size if still_holds else 0
             for slot in range(size):
                 if still_holds:
                     taken_by[group.member[group.samples[slot]]] = centre
                 group.member[group.samples[slot]] = _FREE
         if taken_by[centre] != _FREE:
-            length -= 1
+            length, taken_in_heap = length - 1, taken_in_heap - 1
             heap[0] = heap[length]
         sift_down(heap, length, 0, ranks)
