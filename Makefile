@@ -27,3 +27,4 @@ lint: install
 
 bench: install
 	$(BIN)/python -m benchmarks.kd_link
+	$(BIN)/python -m benchmarks.join_align

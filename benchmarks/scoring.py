@@ -1,5 +1,7 @@
 """How well one grouping matches another."""
 
+import csv
+from collections import Counter, defaultdict
 from typing import NamedTuple
 
 import numpy as np
@@ -23,3 +25,26 @@ def agreement(result, reference):
     whole = (shared == result_sizes[cells // len(sizes)]) & (shared == sizes[cells % len(sizes)])
     f1 = 2 * _pairs(shared) / max(_pairs(result_sizes) + _pairs(sizes), 1)
     return Agreement(f1, whole.sum() / len(sizes))
+
+
+def strict_f1(result, table, truth_path):
+    """Against partial truth: a CSV of group, sample and row.
+
+    Recall is over pairs of true partners. Precision also counts as wrong a link to any other
+    feature of a sample in which the true partner is known.
+    """
+    names = [sample.name for sample in table.samples]
+    first = dict(zip(names, np.searchsorted(table.sample, range(len(names))), strict=True))
+    truth, samples_in = defaultdict(list), defaultdict(set)
+    with open(truth_path, newline="", encoding="utf-8-sig") as file:
+        for line in csv.DictReader(file):
+            truth[line["group"]].append(first[line["sample"]] + int(line["row"]))
+    for label, sample in zip(result.tolist(), table.sample.tolist(), strict=True):
+        samples_in[label].add(sample)
+    right = claimed = 0
+    for members in truth.values():
+        known = set(table.sample[members].tolist())
+        for label, count in Counter(result[members].tolist()).items():
+            right += count * (count - 1) // 2
+            claimed += count * (count - 1) // 2 + count * (len(samples_in[label] & known) - count)
+    return 2 * right / (claimed + _pairs(np.array([len(members) for members in truth.values()])))

@@ -6,13 +6,21 @@ from msalign.errors import MsalignError
 from msalign.version import VERSION as __version__
 
 if TYPE_CHECKING:
-    from msalign.api import Alignment, FeatureTable, kd_link, read_features, write_alignment
+    from msalign.api import (
+        Alignment,
+        FeatureTable,
+        join_align,
+        kd_link,
+        read_features,
+        write_alignment,
+    )
 
 __all__ = [
     "Alignment",
     "FeatureTable",
     "MsalignError",
     "__version__",
+    "join_align",
     "kd_link",
     "read_features",
     "write_alignment",

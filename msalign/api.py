@@ -3,25 +3,48 @@
 import os
 from collections.abc import Iterable, Mapping, Sequence
 
+from msalign.core.consensus import consensus_of
 from msalign.core.workers import Workers
 from msalign.io.features import read_inputs
 from msalign.io.names import require_format
+from msalign.io.options import ReadOptions
 from msalign.io.outputs import Outputs
 from msalign.io.results import ResultWriter
+from msalign.io.spectra.scans import read_scans
 from msalign.model.alignment import Alignment
 from msalign.model.features import FeatureTable
-from msalign.params.common import AlignerSettings
+from msalign.params.common import AlignerSettings, TableSettings
 from msalign.params.declaration import from_mapping, parameters_of
+from msalign.params.join_align import JoinAlignParameters
 from msalign.params.kd_link import KdLinkParameters
-from msalign.tools.kd_link import link_features
+from msalign.tools.join_align import join_features
+from msalign.tools.kd_link import link_features, without_subelements
 
 Path = str | os.PathLike[str]
 
 
-def read_features(paths: Path | Iterable[Path], *, threads: int = 1) -> FeatureTable:
-    """Read featureXML, consensusXML or table files into one table."""
-    several = [paths] if isinstance(paths, str | os.PathLike) else paths
-    return read_inputs([os.fspath(path) for path in several], Workers(threads))
+def _names(paths: Path | Iterable[Path]) -> list[str]:
+    return [os.fspath(p) for p in ([paths] if isinstance(paths, str | os.PathLike) else paths)]
+
+
+def read_features(
+    paths: Path | Iterable[Path],
+    *,
+    rt_unit: str = "auto",
+    columns: Mapping[str, str | int] | None = None,
+    mobility_key: str = "",
+    isotopes: bool = False,
+    threads: int = 1,
+) -> FeatureTable:
+    """Read featureXML, consensusXML or table files into one table.
+
+    `rt_unit` and `columns` are as on the command line. Set `isotopes` for join_align's isotope
+    filter.
+    """
+    unit = from_mapping(TableSettings, {"rt_unit": rt_unit}).rt_unit
+    chosen = {role: str(name) for role, name in (columns or {}).items()}
+    options = ReadOptions(unit, chosen, mobility_key, isotopes)
+    return read_inputs(_names(paths), Workers(threads), options)
 
 
 def kd_link(
@@ -37,18 +60,33 @@ def kd_link(
     `parameters` has the keys under `algorithm:`, such as `{"link:rt_tol": 20}`. With `fractions`
     (one value per sample), only samples with equal values are linked.
     """
-    features = features if keep_subelements else features.without_members()
+    features = features if keep_subelements else without_subelements(features)
     checked = from_mapping(KdLinkParameters, parameters or {})
     return link_features(features, checked, Workers(threads), fractions)
 
 
-def write_alignment(alignment: Alignment, path: Path, *, long: bool = False) -> None:
-    """Write consensusXML, CSV or TSV by the extension; with `long`, a line per feature."""
+def join_align(
+    features: FeatureTable,
+    parameters: Mapping[str, object] | None = None,
+    *,
+    spectra: Iterable[Path] = (),
+    threads: int = 1,
+) -> Alignment:
+    """Align by score. `spectra` names one mzML or MGF file per input, for the spectra filter."""
+    checked, workers = from_mapping(JoinAlignParameters, parameters or {}), Workers(threads)
+    paths = _names(spectra)
+    scans = read_scans(paths, features, checked.spectra, workers) if paths else None
+    return join_features(features, checked, workers, scans)
+
+
+def write_alignment(
+    alignment: Alignment, path: Path, *, long: bool = False, polarity: str = "unknown"
+) -> None:
+    """Write consensusXML, CSV, TSV or mzTab by the extension; with `long`, a line per feature."""
     name = os.fspath(path)
-    require_format(
-        name, parameters_of(AlignerSettings)["out_long" if long else "out"].formats, "it"
-    )
-    writer = ResultWriter(alignment, Workers())
+    formats = parameters_of(AlignerSettings)["out_long" if long else "out"].formats
+    require_format(name, formats, "this file")
+    writer = ResultWriter(consensus_of(alignment), Workers(), polarity=polarity)
     with Outputs() as outputs:
         outputs.reserve(name)
         outputs.write(name, writer.long(name) if long else writer.main(name))

@@ -5,7 +5,7 @@ import random
 import numpy as np
 import pytest
 
-from msalign.io.features import META_KEYS
+from msalign.io.options import ReadOptions
 from msalign.io.source import open_source
 from msalign.io.xml.features import read_xml_features
 from tests import openms
@@ -118,7 +118,7 @@ def test_every_format_file_reads_as_in_pyopenms(data, scan):
     assert len(paths) > 30
     for path in paths:
         with open_source(str(path)) as source:
-            table = read_xml_features(source, META_KEYS, scan=scan)
+            table = read_xml_features(source, ReadOptions(isotopes=True), scan=scan)
         items = list(openms.load(path))
         ours = np.column_stack([table.rt, table.mz, table.intensity.astype("f4"), table.charge])
         assert ours.tolist() == [measures(item) for item in items], path.name

@@ -21,7 +21,7 @@ DESIGN = "Fraction_Group\tFraction\tSpectra_Filepath\tLabel\tSample\n"
 def test_tables(cli, pair):
     outcome = cli("kd-link", pair, "-out o.csv - -out_long l.tsv -log run.log")
     wide = [
-        [row[key] for key in ("group", "mz", "rt", "n_samples", "a", "b")]
+        [row[key] for key in ("group", "mz", "rt", "aligned_features_n", "a", "b")]
         for row in rows_of("o.csv")
     ]
     assert wide == [

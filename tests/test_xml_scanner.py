@@ -61,7 +61,7 @@ def outcome(data, scan):
         found = read(data, scan).records
     except InputCorrupt as error:
         return str(error)
-    texts = {(t, row): x for t, rows, xs in found.texts for row, x in zip(rows, xs, strict=True)}
+    texts = {(t, row): x for t, rows, xs in found.texts for row, x in zip(rows, xs(), strict=True)}
     trees = [
         (row, [(node.tag.rpartition(":")[2], node.attrib, len(node)) for node in tree.iter()])
         for row, tree in found.subtrees
@@ -120,7 +120,7 @@ def test_mutations_give_the_parsers_result_or_its_error(original, monkeypatch):
 def test_any_id_number_and_text_comes_back(rows):
     items = (feature(f"f_{i}", repr(x), inside=param("Group", escaped(t))) for i, x, t in rows)
     found = read(feature_xml(*items).encode(), True).records
-    texts = [text for _, _, values in found.texts for text in values]
+    texts = [text for _, _, values in found.texts for text in values()]
     assert list(zip(found.ids, found.numbers[:, layout.RT], texts, strict=True)) == rows
 
 

@@ -1,6 +1,5 @@
 """`msalign kd-link`."""
 
-import logging
 import os
 from collections.abc import Sequence
 
@@ -9,19 +8,17 @@ from msalign.errors import IllegalParameter
 from msalign.io.names import extension, require_format
 from msalign.params.kd_link import KdLinkSettings
 
-log = logging.getLogger(__name__)
-
 
 def run(settings: KdLinkSettings, job: Job) -> None:
     from msalign.cli import aligner
     from msalign.io.tables.design import fractions_of
     from msalign.io.xml.trafo import trafo_xml
-    from msalign.tools.kd_link import link_features
+    from msalign.tools.kd_link import link_features, without_subelements
 
     features = aligner.read(settings, job)
-    if features.members and not settings.keep_subelements:
-        log.info("each consensusXML input counts as one sample; -keep_subelements keeps its own")
-        features = features.without_members()
+    if not settings.keep_subelements:
+        features = without_subelements(features)
+    classes = aligner.classes(features, settings)
     trafo_paths = _reserve_trafos(settings.trafo_out, [s.name for s in features.samples], job)
     fractions = None
     if settings.design:
@@ -29,7 +26,7 @@ def run(settings: KdLinkSettings, job: Job) -> None:
     alignment = link_features(features, settings.algorithm, job.workers, fractions)
     for path, warp in zip(trafo_paths, alignment.warps, strict=False):
         job.outputs.write(path, trafo_xml(warp))
-    aligner.write(alignment, settings, job)
+    aligner.write(alignment, classes, settings, job)
 
 
 def _reserve_trafos(given: Sequence[str], names: list[str], job: Job) -> Sequence[str]:

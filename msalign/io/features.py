@@ -5,35 +5,35 @@ import os
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 from msalign.core.workers import Workers
-from msalign.errors import InputCorrupt, MissingParameter, listed
+from msalign.errors import IncompatibleData, InputCorrupt, MissingParameter, listed
 from msalign.io.names import extension, made_distinct
+from msalign.io.options import ReadOptions
 from msalign.io.source import open_source
 from msalign.io.tables.features import read_table_features
 from msalign.io.xml.features import read_xml_features
 from msalign.io.xml.parser import looks_like_xml
 from msalign.model.features import (
-    ADDUCT,
-    ADDUCT_GROUP,
-    BEST_ION,
-    LINKED_GROUPS,
     FeatureTable,
     concatenate,
 )
 
 log = logging.getLogger(__name__)
 
-META_KEYS = (ADDUCT, ADDUCT_GROUP, BEST_ION, LINKED_GROUPS)
 
-
-def read_inputs(paths: Sequence[str], workers: Workers) -> FeatureTable:
+def read_inputs(paths: Sequence[str], workers: Workers, options: ReadOptions) -> FeatureTable:
     if not paths:
         raise MissingParameter("no input files were given")
+    tables = list(workers.map(partial(read_file, options=options), paths, "reading"))
+    if not options.rename_repeats:
+        _refuse_repeats(paths, tables)
     if repeated := [path for path, n in Counter(map(os.path.realpath, paths)).items() if n > 1]:
         log.warning("given more than once, and read as separate samples: %s", listed(repeated))
-    table = concatenate(list(workers.map(_read_file, paths, "reading")))
-    for sample, size in zip(table.samples, table.sample_sizes, strict=True):
+    table = concatenate(tables)
+    innermost = table.members.table if table.members else table
+    for sample, size in zip(innermost.samples, innermost.sample_sizes, strict=True):
         if not size:
             log.warning("the sample %s has no features", sample.name)
     table = _with_distinct_names(table)
@@ -43,13 +43,24 @@ def read_inputs(paths: Sequence[str], workers: Workers) -> FeatureTable:
     return table
 
 
-def _read_file(path: str) -> FeatureTable:
+def read_file(path: str, options: ReadOptions) -> FeatureTable:
     with open_source(path) as source:
         if looks_like_xml(source.head):
-            return read_xml_features(source, META_KEYS)
+            return read_xml_features(source, options)
         if extension(path).endswith("xml"):
             raise InputCorrupt(f"{path}: line 1: not XML, despite its name; check the file type")
-        return read_table_features(source)
+        return read_table_features(source, options)
+
+
+def _refuse_repeats(paths: Sequence[str], tables: Sequence[FeatureTable]) -> None:
+    first_in: dict[str, int] = {}
+    for index, table in enumerate(tables):
+        for sample in (table.members.table if table.members else table).samples:
+            if (first := first_in.setdefault(sample.name, index)) != index:
+                raise IncompatibleData(
+                    f"the sample {sample.name} is in both {paths[first]} and {paths[index]}; leave "
+                    "one out, or give -force if they are different runs"
+                )
 
 
 def _with_distinct_names(table: FeatureTable) -> FeatureTable:

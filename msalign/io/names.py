@@ -5,7 +5,10 @@ from collections.abc import Iterable, Sequence
 
 from msalign.errors import IllegalParameter
 
-_EXTENSIONS = "featureXML|consensusXML|xml|csv|tsv|tab|txt|xlsx|mzML|mzXML|mzData|raw|wiff|d|cdf"
+_EXTENSIONS = (
+    "featureXML|consensusXML|xml|csv|tsv|tab|txt|xlsx|mzTab|msp|mgf|elu|"
+    "mzML|mzXML|mzData|raw|wiff|d|cdf"
+)
 _SUFFIX = re.compile(rf"(?<=.)(\.({_EXTENSIONS}))?(\.gz)?$", re.IGNORECASE)
 
 

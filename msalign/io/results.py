@@ -1,39 +1,71 @@
 """Writing an alignment, in the format that each file's extension asks for."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from datetime import datetime
-from functools import cached_property
 
-from msalign.core.consensus import Consensus, consensus_of
+from msalign.core.consensus import Consensus
 from msalign.core.workers import Workers
-from msalign.errors import InputEmpty
+from msalign.errors import InputEmpty, MissingParameter
 from msalign.io.names import extension
 from msalign.io.outputs import Chunk
-from msalign.io.tables.alignment_out import long_table, wide_table
+from msalign.io.tables import alignment_out, exports, mztab
 from msalign.io.tables.delimited_out import Delimited
 from msalign.io.xml.consensus_out import consensus_xml
-from msalign.model.alignment import Alignment
 
 _FIXED_TIME = "1999-12-31T23:59:59"
 
 
+def time_stamp(fixed: bool) -> str:
+    return _FIXED_TIME if fixed else datetime.now().isoformat(timespec="seconds")
+
+
+def require_polarity(path: str, polarity: str) -> None:
+    if extension(path) == "mztab" and polarity not in ("positive", "negative"):
+        raise MissingParameter(f"{path}: mzTab-M must state the polarity; give -polarity")
+
+
+@dataclass(frozen=True)
 class ResultWriter:
     """Each method yields one file's bytes."""
 
-    def __init__(self, alignment: Alignment, workers: Workers, *, fixed_time: bool = False) -> None:
-        self._alignment, self._workers = alignment, workers
-        self._time = _FIXED_TIME if fixed_time else datetime.now().isoformat(timespec="seconds")
-
-    @cached_property
-    def _consensus(self) -> Consensus:
-        return consensus_of(self._alignment)
+    consensus: Consensus
+    workers: Workers
+    fixed_time: bool = False
+    polarity: str = "unknown"
+    # One per sample, if the user gave any.
+    classes: Sequence[str] = ()
 
     def main(self, path: str) -> Iterator[Chunk]:
+        consensus, style = self.consensus, Delimited.for_path(path)
+        samples = consensus.alignment.members.samples
+        if extension(path) in ("consensusxml", "mztab") and not len(consensus):
+            raise InputEmpty(f"{path}: this format cannot hold a result without any group")
         if extension(path) == "consensusxml":
-            if not self._alignment.grouping.count:
-                raise InputEmpty(f"{path}: consensusXML cannot hold a result without any group")
-            return consensus_xml(self._alignment, self._consensus, self._time, self._workers)
-        return wide_table(self._alignment, self._consensus, Delimited.for_path(path), self._workers)
+            yield from consensus_xml(consensus, time_stamp(self.fixed_time), self.workers)
+        elif extension(path) == "mztab":
+            require_polarity(path, self.polarity)
+            classes = self.classes or ["undefined"] * len(samples)
+            yield from mztab.metadata(consensus.alignment, classes, self.polarity)
+            yield mztab.molecule_header(classes)
+            yield from mztab.molecule_lines(consensus, classes, self.workers)
+            yield mztab.feature_header(classes)
+            yield from mztab.feature_lines(consensus, self.workers)
+        else:
+            yield style.line([*alignment_out.wide_header(consensus), *(s.name for s in samples)])
+            yield from alignment_out.wide_lines(consensus, style, self.workers)
 
     def long(self, path: str) -> Iterator[Chunk]:
-        return long_table(self._alignment, Delimited.for_path(path), self._workers)
+        style = Delimited.for_path(path)
+        yield style.line(alignment_out.long_header(self.consensus))
+        yield from alignment_out.long_lines(self.consensus, style, self.workers)
+
+    def gnps(self) -> Iterator[Chunk]:
+        style = Delimited(",")
+        yield exports.gnps_header(self.consensus.alignment.members.samples, style)
+        yield from exports.gnps_lines(self.consensus, style, self.workers)
+
+    def metaboanalyst(self, path: str) -> Iterator[Chunk]:
+        style, samples = Delimited.for_path(path), self.consensus.alignment.members.samples
+        yield exports.metaboanalyst_header(samples, self.classes, style)
+        yield from exports.metaboanalyst_lines(self.consensus, style, self.workers)

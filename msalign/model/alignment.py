@@ -10,6 +10,7 @@ from msalign.errors import MsalignError
 from msalign.model.arrays import Floats, Ints, offsets_of, stable_order
 from msalign.model.features import FeatureTable
 from msalign.model.warp import Warp
+from msalign.model.window import Window
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +36,27 @@ class Grouping:
     def mean(self, values: Floats) -> Floats:
         return np.bincount(self.label, values, self.count) / np.maximum(self.sizes, 1)
 
+    def known_mean(self, values: Floats) -> Floats:
+        """The mean of the values that are not NaN; NaN for a group without any."""
+        known = ~np.isnan(values)
+        counts = np.bincount(self.label[known], minlength=self.count)
+        sums = np.bincount(self.label[known], values[known], self.count)
+        return sums / np.where(counts, counts, np.nan)
+
+    def best(self, values: Floats) -> Ints:
+        """Each group's first item with the highest value; -1 if all its values are NaN."""
+        highest = np.full(self.count, -np.inf)
+        np.fmax.at(highest, self.label, values)
+        winners = np.flatnonzero(values == highest[self.label])[::-1]
+        best = np.full(self.count, -1)
+        best[self.label[winners]] = winners
+        return best
+
+    def repeats(self, sample: Ints) -> bool:
+        """Whether any group holds a sample twice. The items must be ordered by sample."""
+        same_group = np.diff(self.label[self.order]) == 0
+        return bool((same_group & (np.diff(sample[self.order]) <= 0)).any())
+
 
 @dataclass(frozen=True, eq=False)
 class Alignment:
@@ -47,17 +69,30 @@ class Alignment:
     # One per sample, if the tool corrects RTs; None where it left a sample alone.
     warps: tuple[Warp | None, ...] = ()
 
+    # What the quality columns measure against.
+    window: Window | None = None
+    # One per sample, if only samples with equal values could be linked.
+    fractions: tuple[int, ...] = ()
+    # Whether a centre is the mean of the samples inside aligned inputs, not of their rows.
+    centred_on_members: bool = False
+    name: str = ""
+
     def __post_init__(self) -> None:
         self.group.flags.writeable = False
         if len(self.group) != len(self.features) or self.group.min(initial=1) < 1:
             raise MsalignError("internal error: a feature has no group; nothing was written")
-        order = self.grouping.order
-        # Features are ordered by sample, so two of one sample would be neighbours here.
-        repeated = (np.diff(self.features.sample[order]) <= 0) & (np.diff(self.group[order]) == 0)
-        if repeated.any() or not self.grouping.sizes.all():
+        table, grouping = self.centred
+        if grouping.repeats(table.sample) or not grouping.sizes.all():
             raise MsalignError(
                 "internal error: a group is empty or holds a sample twice; nothing was written"
             )
+
+    @property
+    def centred(self) -> tuple[FeatureTable, Grouping]:
+        """The features whose means are the groups' centres."""
+        if self.centred_on_members:
+            return self.members, self.member_grouping
+        return self.features, self.grouping
 
     @cached_property
     def grouping(self) -> Grouping:

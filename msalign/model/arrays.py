@@ -29,3 +29,9 @@ def stable_order(labels: Ints) -> Ints:
     packed = (labels.astype(np.int64) << 32) | np.arange(len(labels))
     packed.sort()
     return packed & 0xFFFFFFFF
+
+
+def ranges(starts: Ints, lengths: Ints) -> Ints:
+    """The ranges of the given starts and lengths, one after another."""
+    offsets = offsets_of(lengths)
+    return np.repeat(starts - offsets[:-1], lengths) + np.arange(offsets[-1])

@@ -10,12 +10,22 @@ from numpy.typing import ArrayLike
 
 from msalign.model.arrays import Floats, Ints, Texts, no_texts, offsets_of
 from msalign.model.identifications import Identifications, Node
+from msalign.model.spectra import Spectra
 
 # Keys of `FeatureTable.meta`, as OpenMS names them.
 ADDUCT = "dc_charge_adducts"
 ADDUCT_GROUP = "Group"
 BEST_ION = "best ion"
 LINKED_GROUPS = "LinkedGroups"
+# Compound names or peptide sequences, and database ids or structures; each joined by SEPARATOR.
+IDENTITY = "identity"
+IDENTIFIERS = "identifiers"
+SEPARATOR = "|"
+# The id that a table gives a feature, where that is no plain number.
+TEXT_ID = "id"
+# Keys of `FeatureTable.numbers` and `FeatureTable.spectra`.
+MOBILITY = "ion_mobility"
+ISOTOPES = "isotopes"
 
 _COLUMNS = {
     "sample": np.int32,
@@ -41,6 +51,8 @@ class Sample:
     experiment_type: str = "label-free"
     user_params: tuple[Node, ...] = ()
     identifications: Identifications = field(default_factory=Identifications, repr=False)
+    # What it was read from, such as featureXML or a table's dialect.
+    format: str = ""
     # How many features the run had before an earlier alignment, if that input says so.
     size: int | None = None
 
@@ -75,6 +87,9 @@ class FeatureTable:
     quality: Floats
     # Text annotations; "" where a feature has none.
     meta: Mapping[str, Texts] = field(default_factory=dict)
+    # Optional measures; NaN where a feature has none.
+    numbers: Mapping[str, Floats] = field(default_factory=dict)
+    spectra: Mapping[str, Spectra] = field(default_factory=dict)
     members: Members | None = None
 
     def __post_init__(self) -> None:
@@ -106,6 +121,22 @@ class FeatureTable:
     def text(self, key: str) -> Texts:
         return self.meta[key] if key in self.meta else no_texts(len(self))
 
+    def number(self, key: str) -> Floats:
+        return self.numbers[key] if key in self.numbers else np.full(len(self), np.nan)
+
+    def spectrum(self, key: str) -> Spectra:
+        return self.spectra[key] if key in self.spectra else Spectra.empty(len(self))
+
+    def take(self, indices: Ints) -> "FeatureTable":
+        """Some features, without members. The result must again be ordered by sample."""
+        return FeatureTable(
+            self.samples,
+            **{name: getattr(self, name)[indices] for name in _COLUMNS},
+            meta={key: texts[indices] for key, texts in self.meta.items()},
+            numbers={key: values[indices] for key, values in self.numbers.items()},
+            spectra={key: spectra.take(indices) for key, spectra in self.spectra.items()},
+        )
+
     def members_or_self(self) -> Members:
         """The per-sample features; a table that is not aligned is its own."""
         return self.members or Members(self, np.arange(len(self)), np.arange(len(self.samples)))
@@ -113,15 +144,29 @@ class FeatureTable:
     def without_members(self) -> "FeatureTable":
         return replace(self, members=None)
 
+    def with_inputs_as_samples(self, whole: Sequence[bool]) -> "FeatureTable":
+        """Forget the members of those inputs for which `whole` is true."""
+        if not self.members or not any(whole):
+            return self
+        inputs = []
+        for index in range(len(self.samples)):
+            table, rows = self.of_samples([index])
+            inside = np.flatnonzero(self.members.parent_sample == index).tolist()
+            if not whole[index] and len(inside) > 1:
+                members, chosen = self.members.table.of_samples(inside)
+                parent = np.searchsorted(rows, self.members.parent[chosen])
+                table = replace(table, members=Members(members, parent, np.zeros(len(inside), int)))
+            inputs.append(table)
+        return concatenate(inputs)
+
     def of_samples(self, chosen: Sequence[int]) -> tuple["FeatureTable", Ints]:
         """The features of the `chosen` samples (ascending) without members, and their indices."""
         if len(chosen) == len(self.samples):
             return self.without_members(), np.arange(len(self))
         indices = np.flatnonzero(np.isin(self.sample, chosen))
-        columns: dict[str, Any] = {name: getattr(self, name)[indices] for name in _COLUMNS}
-        columns["sample"] = np.searchsorted(chosen, columns["sample"])
-        meta = {key: texts[indices] for key, texts in self.meta.items()}
-        return FeatureTable(tuple(self.samples[i] for i in chosen), **columns, meta=meta), indices
+        samples = tuple(self.samples[index] for index in chosen)
+        sample = np.searchsorted(chosen, self.sample[indices])
+        return replace(self.take(indices), samples=samples, sample=sample), indices
 
 
 def concatenate(tables: Sequence[FeatureTable]) -> FeatureTable:
@@ -132,8 +177,18 @@ def concatenate(tables: Sequence[FeatureTable]) -> FeatureTable:
     }
     sizes = np.array([len(table) for table in tables])
     columns["sample"] += np.repeat(first_samples[:-1].astype(np.int32), sizes)
-    keys = dict.fromkeys(key for table in tables for key in table.meta)
-    meta = {key: np.concatenate([table.text(key) for table in tables]) for key in keys}
+    columns["meta"] = {
+        key: np.concatenate([table.text(key) for table in tables])
+        for key in sorted({key for table in tables for key in table.meta})
+    }
+    columns["numbers"] = {
+        key: np.concatenate([table.number(key) for table in tables])
+        for key in sorted({key for table in tables for key in table.numbers})
+    }
+    columns["spectra"] = {
+        key: Spectra.joined([table.spectrum(key) for table in tables])
+        for key in sorted({key for table in tables for key in table.spectra})
+    }
     members = None
     if any(table.members for table in tables):
         parts = [table.members_or_self() for table in tables]
@@ -145,4 +200,4 @@ def concatenate(tables: Sequence[FeatureTable]) -> FeatureTable:
             ),
         )
     samples = tuple(sample for table in tables for sample in table.samples)
-    return FeatureTable(samples, **columns, meta=meta, members=members)
+    return FeatureTable(samples, **columns, members=members)

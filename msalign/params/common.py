@@ -1,7 +1,9 @@
 """Parameters that every tool, or every aligner, has."""
 
+import re
 from dataclasses import dataclass
 
+from msalign.errors import IllegalParameter, quoted
 from msalign.params.declaration import option
 
 TABLE_FORMATS = ("csv", "tsv")
@@ -22,18 +24,43 @@ class CommonSettings:
 
 
 @dataclass(frozen=True)
-class AlignerSettings(CommonSettings):
+class TableSettings(CommonSettings):
+    """For every tool that takes features."""
+
     in_: tuple[str, ...] = option(
         (),
         "Feature lists: featureXML, consensusXML or tables. @FILE reads the names from a file.",
         file="input",
         required=True,
     )
+    rt_unit: str = option(
+        "auto",
+        "The unit of RTs in tables; auto is that of each layout.",
+        choices=("auto", "s", "min"),
+    )
+    columns: str = option(
+        "", "A table's columns by name or by position from 1, such as mz=Mass,rt=2,intensity=Area."
+    )
+    samples: str = option("", "A sample sheet: Sample Name and Sample Group.", file="input")
+    polarity: str = option("unknown", "The ion mode.", choices=("unknown", "positive", "negative"))
+
+    def __post_init__(self) -> None:
+        self.column_choices()
+
+    def column_choices(self) -> dict[str, str]:
+        pairs = [pair.partition("=") for pair in re.split(r",(?=\s*\w+\s*=)", self.columns) if pair]
+        if not all(name.strip() for _, _, name in pairs):
+            raise IllegalParameter(f"-columns {quoted(self.columns)} is not like mz=NAME,rt=NAME")
+        return {role.strip().lower(): name.strip() for role, _, name in pairs}
+
+
+@dataclass(frozen=True)
+class AlignerSettings(TableSettings):
     out: tuple[str, ...] = option(
         (),
         "Results, each in the format of its extension; - is TSV on standard output.",
         file="output",
-        formats=("consensusXML", *TABLE_FORMATS),
+        formats=("consensusXML", *TABLE_FORMATS, "mzTab"),
         recorded=False,
     )
     out_long: str = option(
@@ -43,3 +70,14 @@ class AlignerSettings(CommonSettings):
         formats=TABLE_FORMATS,
         recorded=False,
     )
+    out_gnps: str = option(
+        "", "The quantification table for GNPS.", file="output", formats=("csv",), recorded=False
+    )
+    out_metaboanalyst: str = option(
+        "",
+        "A table for MetaboAnalyst, with the classes from -samples.",
+        file="output",
+        formats=(*TABLE_FORMATS, "txt"),
+        recorded=False,
+    )
+    min_samples: int = option(1, "Write only groups with at least this many samples.", minimum=0)

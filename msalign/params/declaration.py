@@ -137,6 +137,11 @@ def as_text(value: Value) -> str:
     return str(value).lower() if isinstance(value, bool) else str(value)
 
 
+def as_record(method: object) -> dict[str, str]:
+    """A method's parameters, as results record them."""
+    return {f"algorithm:{key}": as_text(value) for key, value in values_of(method).items()}
+
+
 def with_values(settings: Settings, values: Mapping[str, Value], prefix: str = "") -> Settings:
     """A copy of `settings` with the parsed `values` in place."""
     changes: dict[str, Any] = {}

@@ -33,10 +33,13 @@ class Delimited:
     def line(self, texts: Iterable[str]) -> bytes:
         return (self.delimiter.join(map(self.cell, texts)) + "\n").encode(errors="replace")
 
-    def matrix(self, values: Floats) -> Cells:
+    def matrix(self, values: Floats, absent: str = "") -> Cells:
         """One cell per row of `values`, holding all of the row's columns."""
-        rows, width = values.shape
-        lines = join_columns([self.delimiter, number_cells(values.ravel())], values.size)
+        (rows, width), flat = values.shape, values.ravel()
+        columns: list[Cells | str] = [self.delimiter, number_cells(flat)]
+        if absent:
+            columns.append(text_cells(["", absent]).take((~np.isfinite(flat)).astype(int)))
+        lines = join_columns(columns, values.size)
         merged = lines.merged(np.arange(rows + 1) * width)
         return merged._replace(starts=merged.starts + 1)
 

@@ -13,6 +13,7 @@ from msalign.errors import InputCorrupt, InputEmpty
 from msalign.io import limits
 from msalign.io.cells import Cells, text_cells
 from msalign.io.source import Source
+from msalign.io.tables import xlsx
 from msalign.io.text import decode
 from msalign.model.arrays import Ints, offsets_of
 
@@ -51,16 +52,24 @@ class Reading:
     text: str
     delimiter: str
 
-    def head(self) -> list[list[str]]:
+    def head(self) -> Iterator[list[str]]:
         """The first lines' cells, each line split alone: a title may hold a stray quote."""
-        lines = self.text[: limits.TOKEN_BYTES].split("\n", HEAD_LINES)[:HEAD_LINES]
-        return [next(self._csv_reader(line, strict=False), []) for line in lines]
+        tagged = self.text.startswith(("MTD", "COM", "#"))
+        for index, line in enumerate(re.finditer(r"(?m)^.*$", self.text)):
+            # Formats with several kinds of lines have their header wherever its section starts.
+            if index < HEAD_LINES or (tagged and line[0].startswith(("SFH", "#"))):
+                yield next(self._csv_reader(line[0], strict=False), [])
+            elif tagged:
+                yield []
+            else:
+                return
 
     def rows(self, skip: int) -> Rows:
         """All rows after the first `skip` lines."""
         parts = self.text.split("\n", skip)
         text = parts[skip] if len(parts) > skip else ""
-        if '"' in text or self.delimiter == " ":
+        # mzTab has no quoting, and quotation marks in its values.
+        if ('"' in text and not self.text.startswith("MTD\t")) or self.delimiter == " ":
             return self._quoted_rows(text, skip)
         data = np.frombuffer(text.encode() + b"\n", np.uint8)
         ends = np.flatnonzero((data == ord(self.delimiter)) | (data == 10))
@@ -93,7 +102,13 @@ class Reading:
 
 def readings(source: Source) -> Iterator[Reading]:
     """The ways to split this file, the likeliest first."""
-    text = decode(source.whole(limits.TABLE_BYTES), source.path)
+    data = source.whole(limits.TABLE_BYTES)
+    if data.startswith(xlsx.SIGNATURE):
+        yield from (
+            Reading(source.path, text, "\t") for text in xlsx.sheet_texts(data, source.path)
+        )
+        return
+    text = decode(data, source.path)
     if not text or text.isspace():
         raise InputEmpty(f"{source.path}: the file is empty; make it again or leave it out")
     if len(text) > limits.TOKEN_BYTES and "\n" not in text[: limits.TOKEN_BYTES]:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -27,6 +27,7 @@ def restored(text: str) -> str:
     return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
 
 
+@lru_cache(maxsize=4096)
 def header_key(name: str) -> str:
     """A column's name without the case, blanks and punctuation that differ between savings."""
     return re.sub(r"[\W_]", "", name.casefold())
@@ -52,6 +53,11 @@ class Sheet:
     def find(self, *names: str) -> int | None:
         """The column with the first of these names that the header has."""
         for key in map(header_key, names):
+            # The empty name stands for R's unnamed first column.
+            if not key:
+                if self.header[0]:
+                    continue
+                return 0
             if self.keys.count(key) > 1:
                 name = quoted(self.header[self.keys.index(key)])
                 raise InputCorrupt(f"{self.path}: two columns are called {name}; rename one")
@@ -87,10 +93,13 @@ def find_header(
     for reading in readings(source):
         for index, cells in enumerate(reading.head()):
             first_line = first_line or reading.delimiter.join(cells).strip()
-            if is_header([cell.strip() for cell in cells]):
-                return reading, index, [restored(cell.strip()) for cell in cells]
+            try:
+                if is_header([cell.strip() for cell in cells]):
+                    return reading, index, [restored(cell.strip()) for cell in cells]
+            except InputCorrupt as error:
+                raise InputCorrupt(f"{source.path}: line {index + 1}: {error}") from None
     raise InputCorrupt(
-        f"{source.path}: no header line with {wanted}; it starts {quoted(first_line)}"
+        f"{source.path}: starts {quoted(first_line)} and has no header line with {wanted}"
     )
 
 
@@ -112,12 +121,12 @@ def data_rows(rows: Rows, *, comments: bool = True) -> Ints:
     for row in np.flatnonzero(~has_text).tolist():
         texts = rows.texts(row)
         # A full row that starts with `#` is data, such as `#N/A` or the name `#12`.
-        remark = comments and texts and texts[0].startswith("#") and not _holds_number(texts[1:])
+        remark = comments and texts and texts[0].startswith("#") and not holds_number(texts[1:])
         has_text[row] = any(texts) and not remark
     return np.flatnonzero(has_text)
 
 
-def _holds_number(texts: list[str]) -> bool:
+def holds_number(texts: list[str]) -> bool:
     return any(re.fullmatch(r"[+-]?\d[\d.,]*([eE][+-]?\d+)?", text) for text in texts)
 
 
@@ -156,7 +165,7 @@ def _has_row_names(reading: Reading, header: list[str], rows: Rows, chosen: Ints
         return False
     # An extra cell alone proves nothing: an unnamed last column or a decimal comma adds one too.
     names = rows.cells.take(first_cells).texts()
-    is_text = not _holds_number(names)
+    is_text = not holds_number(names)
     is_count = names == [str(number + 1) for number in range(len(names))]
     is_quoted = f'\n"{names[0]}"{reading.delimiter}' in reading.text
     is_integer = all(name.isdigit() for name in names)

@@ -12,10 +12,10 @@ from msalign.io.names import made_distinct, sample_name
 from msalign.io.outputs import Chunk
 from msalign.io.xml.features import SAMPLE_NAME_KEY
 from msalign.io.xml.identifications import IdentificationWriter
-from msalign.io.xml.markup import DECLARATION, rendered, start_tag, user_param
+from msalign.io.xml.markup import DECLARATION, escaped, rendered, start_tag, user_param
 from msalign.model.alignment import Alignment
-from msalign.model.arrays import Ints
-from msalign.model.features import BEST_ION, LINKED_GROUPS, FeatureTable
+from msalign.model.arrays import Floats, Ints
+from msalign.model.features import LINKED_GROUPS, FeatureTable
 from msalign.model.identifications import Node
 from msalign.version import VERSION
 
@@ -28,21 +28,19 @@ _SCHEMA = {
 }
 
 
-def consensus_xml(
-    alignment: Alignment, consensus: Consensus, time_stamp: str, workers: Workers
-) -> Iterator[Chunk]:
+def consensus_xml(consensus: Consensus, time_stamp: str, workers: Workers) -> Iterator[Chunk]:
+    alignment, order, starts = consensus.alignment, consensus.order, consensus.starts
     identifications = IdentificationWriter(alignment.features)
     yield "".join(
         [
             DECLARATION,
             start_tag("consensusXML", _root_attributes(alignment), 0),
             rendered(_processing(alignment.tool, alignment.parameters, time_stamp), 1),
-            identifications.header(),
+            identifications.header(consensus.orphans),
             rendered(_map_list(alignment.members), 1),
             "\t<consensusElementList>\n",
         ]
     ).encode()
-    order, starts = alignment.member_grouping.order, alignment.member_grouping.starts
 
     def render(batch: tuple[int, int]) -> Chunk:
         first, end = batch
@@ -53,14 +51,14 @@ def consensus_xml(
             starts[first : end + 1] - starts[first],
         )
         columns: list[Cells | str] = [
-            *('\t\t<consensusElement id="e_', number_cells(np.arange(first, end) + 1)),
+            *('\t\t<consensusElement id="e_', number_cells(consensus.number[groups])),
             *('" quality="', number_cells(consensus.quality[groups])),
             *('" charge="', number_cells(consensus.charge[groups])),
             *('">\n\t\t\t<centroid rt="', number_cells(consensus.rt[groups])),
             *('" mz="', number_cells(consensus.mz[groups])),
             *('" it="', number_cells(consensus.intensity[groups])),
             *('"/>\n\t\t\t<groupedElementList>\n', elements, "\t\t\t</groupedElementList>\n"),
-            text_cells(_annotations(consensus, identifications, first, end)),
+            *_annotations(consensus, identifications, groups),
             "\t\t</consensusElement>\n",
         ]
         return join_columns(columns, end - first).data
@@ -79,6 +77,7 @@ def _root_attributes(alignment: Alignment) -> dict[str, object]:
         "version": "1.7",
         "id": f"cm_{checksum or 1}",
         "experiment_type": kind if kind in _EXPERIMENT_TYPES else "other",
+        **({"document_id": alignment.name} if alignment.name else {}),
         **_SCHEMA,
     }
 
@@ -119,18 +118,25 @@ def _elements(members: FeatureTable, chosen: Ints, boundaries: Ints) -> Cells:
 
 
 def _annotations(
-    consensus: Consensus, identifications: IdentificationWriter, first: int, end: int
-) -> Iterator[str]:
-    ions, linked = (
-        consensus.best_ion[first:end].tolist(),
-        consensus.linked_groups[first:end].tolist(),
-    )
-    for group, ion, groups in zip(range(first, end), ions, linked, strict=True):
-        text = ""
-        for index, peptide in consensus.peptides.get(group, ()):
-            text += identifications.peptide(index, peptide, 3)
-        if groups:
-            text += rendered(user_param(LINKED_GROUPS, f"[{groups}]", "stringList"), 3)
-        if ion:
-            text += rendered(user_param(BEST_ION, ion), 3)
-        yield text
+    consensus: Consensus, identifications: IdentificationWriter, groups: slice
+) -> Iterator[Cells]:
+    numbers = consensus.number[groups].tolist()
+    if consensus.peptides:
+        found = (consensus.peptides.get(number, ()) for number in numbers)
+        yield text_cells("".join(identifications.peptide(*p, 3) for p in own) for own in found)
+    for key, texts in consensus.texts.items():
+        if (texts[groups] != "").any():
+            kind = "stringList" if key == LINKED_GROUPS else "string"
+            own = texts[groups].tolist()
+            yield text_cells(text and rendered(user_param(key, text, kind), 3) for text in own)
+    for key, values in consensus.numbers.items():
+        yield from number_params(key, values[groups])
+
+
+def number_params(name: str, values: Floats | Ints) -> Iterator[Cells]:
+    """A UserParam for each value that is not NaN."""
+    known, kind = np.isfinite(values), "float" if values.dtype.kind == "f" else "int"
+    if known.any():
+        start = f'\t\t\t<UserParam type="{kind}" name="{escaped(name)}" value="'
+        lines = join_columns([start, number_cells(values), '"/>\n'], len(values))
+        yield lines.merged(np.arange(len(values) + 1)).only(known)

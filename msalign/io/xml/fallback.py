@@ -59,7 +59,7 @@ class FallbackReader:
         if self.layout and not self._list_seen:
             raise self.parser.error(f"<{self.layout.list_element}> is missing")
         texts = [
-            (target, np.array(list(values)), list(values.values()))
+            (target, np.array(list(values)), list(values.values()).copy)
             for target, values in self._texts.items()
         ]
         numbers = np.array(self._numbers).reshape(-1, COLUMN_COUNT)

@@ -2,7 +2,6 @@
 
 import logging
 import os
-from collections.abc import Sequence
 from dataclasses import replace
 from xml.etree.ElementTree import Element
 
@@ -18,12 +17,14 @@ from msalign.io.checks import (
     refuse,
 )
 from msalign.io.names import sample_name
+from msalign.io.options import ReadOptions
 from msalign.io.source import Source
 from msalign.io.xml import layout
+from msalign.io.xml.annotations import Annotations, list_items, meta_keys
 from msalign.io.xml.fallback import unique_id
 from msalign.io.xml.identifications import read_identifications, repaired, user_params_of
 from msalign.io.xml.records import Document, read_document
-from msalign.model.arrays import Floats, Ints, Texts, no_texts, stable_order
+from msalign.model.arrays import Floats, Ints, stable_order
 from msalign.model.features import FeatureTable, Members, Sample
 
 log = logging.getLogger(__name__)
@@ -32,11 +33,11 @@ log = logging.getLogger(__name__)
 SAMPLE_NAME_KEY = "sample_name"
 
 
-def read_xml_features(
-    source: Source, meta_keys: Sequence[str], *, scan: bool = True
-) -> FeatureTable:
+def read_xml_features(source: Source, options: ReadOptions, *, scan: bool = True) -> FeatureTable:
     path = source.path
-    document = read_document(source, layout.layouts(meta_keys, subordinates=False), scan=scan)
+    document = read_document(
+        source, layout.layouts(meta_keys(options), options.isotopes), scan=scan
+    )
     root, records = document.root, document.records
     is_record = records.numbers[:, layout.KIND] == layout.RECORD
     # For records and members alike, the record's position in the file.
@@ -53,13 +54,14 @@ def read_xml_features(
         sample_name(path),
         _run_name(document) or os.path.basename(path),
         unique_id(root.get("id", "")) or 0,
+        format="consensusXML" if root.tag == "consensusXML" else "featureXML",
         identifications=read_identifications(path, root, assigned, list(maps), document.encoding),
     )
     table = FeatureTable.of_sample(
         sample,
         **_measures(numbers, place),
         feature_id=distinct_ids(ids, numbers[:, layout.HAS_ID] == 1, path),
-        meta=_meta(document, meta_keys, row_of, len(ids)),
+        **Annotations(document, options, row_of, place).columns(sample.identifications),
     )
     if root.tag != "consensusXML":
         return table
@@ -87,23 +89,11 @@ def _measures(numbers: Floats, place: Place) -> dict[str, Floats | Ints]:
     return {"mz": mz, "rt": rt, "intensity": intensity, "charge": charge, "quality": quality}
 
 
-def _meta(document: Document, keys: Sequence[str], row_of: Ints, count: int) -> dict[str, Texts]:
-    meta: dict[str, Texts] = {}
-    for target, rows, texts in document.records.texts:
-        key = keys[target - layout.FIRST_TEXT]
-        if key not in meta:
-            meta[key] = no_texts(count)
-        meta[key][row_of[rows]] = [repaired(text, document.encoding) for text in texts]
-    return meta
-
-
 def _run_name(document: Document) -> str:
     for param in user_params_of(document.root, document.encoding):
         if param.attributes["name"] == "spectra_data":
-            value = param.attributes["value"].strip()
-            if param.attributes["type"] == "stringList":
-                value = value.removeprefix("[").removesuffix("]").split(",")[0].replace(r"\|", ",")
-            return "" if value.strip() == "UNKNOWN" else value.strip()
+            runs = list_items(param.attributes["value"])
+            return runs[0] if runs and runs[0] != "UNKNOWN" else ""
     return ""
 
 
@@ -164,6 +154,7 @@ def _members(
         sample=sample[order],
         row=rows[order],
         feature_id=ids[order],
+        numbers={key: values[rows[order]] for key, values in outer.numbers.items()},
         **measures,  # type: ignore[arg-type]
     )
     return Members(table, rows[order], np.zeros(len(maps), np.int64))

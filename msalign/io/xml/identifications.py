@@ -173,14 +173,18 @@ class IdentificationWriter:
             for run in sample.identifications.runs:
                 self._runs.append(self._renamed(run))
         inputs = features.members_or_self().parent_sample
-        self._first_maps = inputs.searchsorted(range(len(features.samples))).tolist()
+        self._first_maps = inputs.searchsorted(range(len(features.samples) + 1)).tolist()
 
-    def header(self) -> str:
-        unassigned = (
-            self.peptide(index, peptide, 1, "UnassignedPeptideIdentification")
-            for index, sample in enumerate(self._features.samples)
-            for peptide in sample.identifications.unassigned
-        )
+    def header(self, orphans: Sequence[tuple[int, Peptide]]) -> str:
+        """The runs, and as unassigned also the `orphans` of groups that are not written."""
+        samples = enumerate(self._features.samples)
+        own = [
+            (index, found)
+            for index, sample in samples
+            for found in sample.identifications.unassigned
+        ]
+        tag = "UnassignedPeptideIdentification"
+        unassigned = (self.peptide(index, found, 1, tag) for index, found in (*own, *orphans))
         return "".join(rendered(run, 1) for run in self._runs) + "".join(unassigned)
 
     def peptide(
@@ -188,11 +192,10 @@ class IdentificationWriter:
     ) -> str:
         node = peptide.node
         children = [self._with_proteins(child, index) for child in node.children]
-        if not self._features.members:
-            children.append(user_param("map_index", index, "int"))
-        elif peptide.member_sample >= 0:
-            map_index = self._first_maps[index] + peptide.member_sample
-            children.append(user_param("map_index", map_index, "int"))
+        first, end = self._first_maps[index : index + 2]
+        within = 0 if end - first == 1 else peptide.member_sample
+        if within >= 0:
+            children.append(user_param("map_index", first + within, "int"))
         run = self._run_ids[index][node.attributes[_RUN_REFERENCE]]
         return rendered(Node(tag, {**node.attributes, _RUN_REFERENCE: run}, tuple(children)), depth)
 

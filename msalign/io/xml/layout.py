@@ -1,6 +1,6 @@
 """What to take from a list of XML records. The scanner and its fallback follow the same rules."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 from xml.etree.ElementTree import Element
@@ -44,8 +44,8 @@ class Block(NamedTuple):
     # NaN where a value is absent.
     numbers: Floats
     ids: Ints
-    # (target, rows, values)
-    texts: list[tuple[int, Ints, list[str]]]
+    # (target, rows, a function for the values): most are never asked for.
+    texts: list[tuple[int, Ints, Callable[[], list[str]]]]
     # (row, element)
     subtrees: list[tuple[int, Element]]
 

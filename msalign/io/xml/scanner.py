@@ -5,6 +5,8 @@ unusual, and the real parser takes over from there.
 """
 
 import re
+from functools import partial
+from itertools import pairwise
 from typing import NamedTuple
 from xml.etree.ElementTree import fromstring
 
@@ -12,6 +14,7 @@ import numpy as np
 
 from msalign.core.jit import helper, kernel
 from msalign.io import limits
+from msalign.io.cells import Cells, Lines, join_columns
 from msalign.io.decimal import parse_double
 from msalign.io.xml.layout import (
     COLUMN_COUNT,
@@ -92,20 +95,17 @@ class Scanner:
             return None, 0, 0
         block = Block(found.numbers[:rows].copy(), found.ids[:rows].copy(), [], [])
         spans = found.spans[:span_count]
-        for target in set(spans[:, 1].tolist()):
-            chosen = spans[spans[:, 1] == target]
-            texts = self._texts(data, chosen)
+        for target in (np.flatnonzero(np.bincount(spans[:, 1] + 2)) - 2).tolist():
+            owners, _, starts, ends = spans[spans[:, 1] == target].T.copy()
+            # Copied out, since the caller reuses `data`.
+            texts = join_columns([Cells(data, starts, ends)], len(owners))
             if target == _SUBTREE_TARGET:
                 # Safe to parse plainly: these bytes were checked, and hold no DOCTYPE.
-                elements = fromstring(f"<all>{''.join(texts)}</all>")
-                block.subtrees.extend(zip(chosen[:, 0].tolist(), elements, strict=True))
+                elements = fromstring(f"<all>{str(texts.data.data, self._encoding)}</all>")
+                block.subtrees.extend(zip(owners.tolist(), elements, strict=True))
             else:
-                block.texts.append((target, chosen[:, 0], [_unescaped(text) for text in texts]))
+                block.texts.append((target, owners, partial(_decoded, texts, self._encoding)))
         return block, used, lines
-
-    def _texts(self, data: Bytes, spans: Ints) -> list[str]:
-        view = data.data
-        return [str(view[start:end], self._encoding) for start, end in spans[:, 2:].tolist()]
 
     def _is_valid_text(self, data: bytes) -> bool:
         try:
@@ -113,6 +113,11 @@ class Scanner:
         except UnicodeDecodeError:
             return False
         return "\ufffe" not in text and "\uffff" not in text
+
+
+def _decoded(texts: Lines, encoding: str) -> list[str]:
+    view, spans = texts.data.data, pairwise(texts.offsets.tolist())
+    return [_unescaped(str(view[start:end], encoding)) for start, end in spans]
 
 
 def _unescaped(text: str) -> str:

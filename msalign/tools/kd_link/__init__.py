@@ -15,7 +15,8 @@ from msalign.model.alignment import Alignment
 from msalign.model.arrays import Floats, Ints, offsets_of
 from msalign.model.features import FeatureTable
 from msalign.model.warp import Warp
-from msalign.params.declaration import as_text, values_of
+from msalign.model.window import Window
+from msalign.params.declaration import as_record
 from msalign.params.kd_link import KdLinkParameters
 from msalign.tools.kd_link.anchors import anchor_targets
 from msalign.tools.kd_link.greedy import link_stretches
@@ -51,9 +52,26 @@ def link_features(
         features,
         number_groups(centre, features.mz, features.rt),
         "kd-link",
-        {f"algorithm:{key}": as_text(value) for key, value in values_of(parameters).items()},
+        as_record(parameters),
         tuple(warps.get(sample) for sample in range(len(features.samples))),
+        _window(parameters),
+        tuple(list(samples_by_fraction).index(fraction) for fraction in fractions or ()),
     )
+
+
+def without_subelements(features: FeatureTable) -> FeatureTable:
+    """Each consensusXML input becomes one sample, as in OpenMS. Aligned tables keep theirs."""
+    whole = [sample.format == "consensusXML" for sample in features.samples]
+    if features.members and any(whole):
+        log.info("each consensusXML input counts as one sample; -keep_subelements keeps its own")
+    return features.with_inputs_as_samples(whole)
+
+
+def _window(parameters: KdLinkParameters) -> Window:
+    link = parameters.link
+    if parameters.mz_unit == "ppm":
+        return Window(0.0, link.mz_tol * 1e-6, link.rt_tol)
+    return Window(link.mz_tol, 0.0, link.rt_tol)
 
 
 def _check(

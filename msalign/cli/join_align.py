@@ -1,0 +1,44 @@
+"""`msalign join-align`."""
+
+import logging
+
+from msalign.cli.tool import Job, Tool
+from msalign.errors import MissingParameter
+from msalign.params.join_align import JoinAlignSettings
+
+log = logging.getLogger(__name__)
+
+
+def run(settings: JoinAlignSettings, job: Job) -> None:
+    from msalign.cli import aligner
+    from msalign.io.spectra.scans import read_scans, scans_mgf
+    from msalign.tools.join_align import join_features
+
+    method = settings.algorithm
+    if settings.out_mgf and not settings.spectra:
+        raise MissingParameter("-out_mgf needs scans; give -spectra")
+    features = aligner.read(
+        settings,
+        job,
+        mobility_key=method.mobility_key,
+        isotopes=method.isotopes.enabled,
+        rename_repeats=settings.force,
+    )
+    classes, scans = aligner.classes(features, settings), None
+    if settings.spectra and (method.spectra.enabled or settings.out_mgf):
+        scans = read_scans(settings.spectra, features, method.spectra, job.workers)
+    elif settings.spectra:
+        log.warning("-spectra is not used without -algorithm:spectra:enabled or -out_mgf")
+    alignment = join_features(features, method, job.workers, scans)
+    written = aligner.write(alignment, classes, settings, job)
+    if scans and settings.out_mgf:
+        job.outputs.write(settings.out_mgf, scans_mgf(written, scans, method.spectra.ms_level))
+
+
+TOOL = Tool(
+    name="join-align",
+    summary="Align feature lists by score against a master list.",
+    example="-in a.csv b.csv -out aligned.tsv -algorithm:mz_tol_ppm 8 -algorithm:rt_tol 6",
+    settings=JoinAlignSettings,
+    run=run,
+)

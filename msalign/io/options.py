@@ -1,0 +1,27 @@
+"""What the user may tell the readers."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+# The meta values in which OpenMS's tools and ours keep a feature's ion mobility.
+MOBILITY_KEYS = (
+    "IM_median",
+    "IM",
+    "im_drift",
+    "ion_mobility",
+    "inverse reduced ion mobility",
+    "ion mobility drift time",
+)
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    # "s" or "min" overrides what a table's layout implies.
+    rt_unit: str = "auto"
+    # A table's column, by name or by position from 1, for each role.
+    columns: Mapping[str, str] = field(default_factory=dict)
+    mobility_key: str = ""
+    # Off unless needed: patterns are slow to read.
+    isotopes: bool = False
+    # Whether two inputs may hold samples of the same name.
+    rename_repeats: bool = True

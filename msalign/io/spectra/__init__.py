@@ -1,0 +1,1 @@
+"""Raw runs, and the text formats for spectra."""

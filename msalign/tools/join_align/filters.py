@@ -1,0 +1,158 @@
+"""The pass-or-fail tests on a pair. A row is known by the entry that opened it."""
+
+import logging
+from collections.abc import Callable
+
+import numpy as np
+
+from msalign.core.similarity import Cosine, PeakTolerance, SpectrumScorer, isotope_scores
+from msalign.errors import MissingParameter
+from msalign.model.alignment import Grouping
+from msalign.model.arrays import Bools, Floats, Ints
+from msalign.model.features import IDENTIFIERS, IDENTITY, ISOTOPES, SEPARATOR, FeatureTable
+from msalign.model.spectra import Scans
+from msalign.params.join_align import PEAK_WEIGHTS, JoinAlignParameters, SpectraParameters
+
+log = logging.getLogger(__name__)
+
+# A score that should equal the minimum may be a rounding error below it.
+_ROUNDING = 1e-12
+
+
+class _SpokesmanFilter:
+    """A row speaks through its highest-ranking entry; a rank of -inf means nothing to say."""
+
+    def __init__(
+        self, rank: Floats, test: Callable[[Ints, Ints], Bools], silence_passes: bool
+    ) -> None:
+        self._rank, self._test, self._silence_passes = rank, test, silence_passes
+        self._spokesman = np.arange(len(rank))
+
+    def passes(self, entry: Ints, row: Ints) -> Bools:
+        spokesman = self._spokesman[row]
+        both = (self._rank[entry] > -np.inf) & (self._rank[spokesman] > -np.inf)
+        result = np.full(len(entry), self._silence_passes)
+        result[both] = self._test(spokesman[both], entry[both])
+        return result
+
+    def add(self, entry: Ints, row: Ints) -> None:
+        higher = self._rank[entry] > self._rank[self._spokesman[row]]
+        self._spokesman[row[higher]] = entry[higher]
+
+
+class _IdentityFilter:
+    """Two identified sides must share a name, in any case, or an identifier."""
+
+    def __init__(self, features: FeatureTable) -> None:
+        names, identifiers = features.text(IDENTITY), features.text(IDENTIFIERS)
+        self.identified = (names != "") | (identifiers != "")
+        self._keys = {
+            index: {*names[index].casefold().split(SEPARATOR), *identifiers[index].split(SEPARATOR)}
+            - {""}
+            for index in np.flatnonzero(self.identified).tolist()
+        }
+
+    def passes(self, entry: Ints, row: Ints) -> Bools:
+        both = self.identified[entry] & self.identified[row]
+        pairs = zip(entry[both].tolist(), row[both].tolist(), strict=True)
+        result = ~both
+        result[both] = [not self._keys[one].isdisjoint(self._keys[other]) for one, other in pairs]
+        return result
+
+    def add(self, entry: Ints, row: Ints) -> None:
+        named = self.identified[entry]
+        self.identified[row[named]] = True
+        for one, other in zip(entry[named].tolist(), row[named].tolist(), strict=True):
+            self._keys.setdefault(other, set()).update(self._keys[one])
+
+
+class PairFilters:
+    """All filters that are on. Threads may share it while they work on different rows."""
+
+    def __init__(
+        self, features: FeatureTable, parameters: JoinAlignParameters, scans: Scans | None
+    ) -> None:
+        self._filters: list[_SpokesmanFilter | _IdentityFilter] = []
+        height, charge = features.intensity, features.charge
+        if features.members and (parameters.require_same_charge or parameters.isotopes.enabled):
+            inner = features.members.table
+            tallest = Grouping(features.members.parent, len(features)).best(inner.intensity)
+            height, charge = inner.intensity[tallest], inner.charge[tallest]
+        if parameters.require_same_charge:
+            _warn_if_idle("require_same_charge", "a charge", charge != 0)
+
+            def same_charge(one: Ints, other: Ints) -> Bools:
+                return (charge[one] == charge[other]) | (charge[one] == 0) | (charge[other] == 0)
+
+            self._filters.append(_SpokesmanFilter(height, same_charge, True))
+        if parameters.require_same_id:
+            identities = _IdentityFilter(features)
+            _warn_if_idle("require_same_id", "an identity", identities.identified)
+            self._filters.append(identities)
+        if parameters.isotopes.enabled:
+            self._filters.append(_isotope_filter(features, height, parameters))
+        if parameters.spectra.enabled and parameters.spectra.ms_level > 2:
+            log.warning("the spectra filter passes every pair at an ms_level above 2")
+        elif parameters.spectra.enabled:
+            self._filters.append(_spectra_filter(height, parameters.spectra, scans))
+
+    def __bool__(self) -> bool:
+        return bool(self._filters)
+
+    def passes(self, entry: Ints, row: Ints) -> Ints:
+        """The indices of the pairs that pass."""
+        kept = np.arange(len(entry))
+        for test in self._filters:
+            kept = kept[test.passes(entry[kept], row[kept])]
+        return kept
+
+    def add(self, entry: Ints, row: Ints) -> None:
+        """These entries have joined these rows, at most one each."""
+        for test in self._filters:
+            test.add(entry, row)
+
+
+def _warn_if_idle(name: str, what: str, has_data: Bools) -> None:
+    if not has_data.any():
+        log.warning("%s is on, but no feature has %s, so every pair passes", name, what)
+
+
+def _isotope_filter(
+    features: FeatureTable, height: Floats, parameters: JoinAlignParameters
+) -> _SpokesmanFilter:
+    patterns, given = features.spectrum(ISOTOPES), parameters.isotopes
+    _warn_if_idle("the isotope filter", "an isotope pattern", patterns.sizes > 0)
+    if not given.min_score:
+        log.warning("the isotope filter is on, but rejects nothing while isotopes:min_score is 0")
+    tolerance = PeakTolerance(given.mz_tol_abs, given.mz_tol_ppm * 1e-6)
+
+    def alike(base: Ints, incoming: Ints) -> Bools:
+        scores = isotope_scores(patterns, base, incoming, tolerance, given.min_intensity)
+        return scores >= given.min_score / 100 - _ROUNDING
+
+    return _SpokesmanFilter(np.where(patterns.sizes > 0, height, -np.inf), alike, True)
+
+
+def _spectra_filter(
+    height: Floats, given: SpectraParameters, scans: Scans | None
+) -> _SpokesmanFilter:
+    if scans is None:
+        raise MissingParameter("the spectra filter is on but has no spectra; give -spectra")
+    totals = np.append(scans.spectra.totals, 0)[scans.scan_of]
+    if not totals.any():
+        outcome = "nothing can be aligned" if given.ms_level == 2 else "every pair passes"
+        log.warning("the spectra filter is on, but no feature has a scan, so %s", outcome)
+    cosine = Cosine(
+        PeakTolerance(given.mz_tol_abs, given.mz_tol_ppm * 1e-6),
+        *PEAK_WEIGHTS[given.weights],
+        keep_base=given.unmatched in ("keep_all", "keep_base"),
+        keep_incoming=given.unmatched in ("keep_all", "keep_incoming"),
+        composite=given.function == "composite",
+    )
+    scorer = SpectrumScorer(scans.spectra, cosine)
+
+    def alike(base: Ints, incoming: Ints) -> Bools:
+        return scorer(scans.scan_of[base], scans.scan_of[incoming]) >= given.min_cosine - _ROUNDING
+
+    rank = np.where(totals > 0, totals if given.ms_level == 2 else height, -np.inf)
+    return _SpokesmanFilter(rank, alike, given.ms_level == 1)
