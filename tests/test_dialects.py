@@ -101,6 +101,27 @@ def test_a_workbook_that_cannot_be_trusted_is_refused(cli, pair):
     assert "not a whole .xlsx" in cli("join-align", pair, "t.xlsx -out o.csv", code=3).log
 
 
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (
+            ALIGNED["asari"] + "Total\t300.75\t450\t18\t3\t10\t50\n",
+            "line 4: 'Total' marks a summary",
+        ),
+        ("x,aligned_features_n,rt,mz,group\n1,1,150,100,1\n", "samples must come last"),
+        (ALIGNED["TextExporter"] + "CONSENSUS;1;2;3;4\n", "line 7: unknown kind of line"),
+        (ALIGNED["MZmine 2"].replace("y.mzXML", "x.mzXML"), "two columns are called"),
+    ],
+)
+def test_edits_that_would_be_misread_are_refused(tmp_path, text, message):
+    with pytest.raises(msalign.MsalignError, match=message):
+        read(tmp_path, text)
+
+
+def test_row_names_are_seen_despite_an_empty_last_column(tmp_path):
+    assert content(read(tmp_path, re.sub(r"\t\d\n", "\t\n", ALIGNED["CAMERA"]))) == BOTH
+
+
 def test_xcms_peaks_are_split_by_sample_and_not_taken_for_aligned(tmp_path):
     table = read(tmp_path, SINGLE["XCMS peaks"].replace("10,4", "10,12"))
     assert table.members is None

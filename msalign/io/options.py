@@ -23,5 +23,7 @@ class ReadOptions:
     mobility_key: str = ""
     # Off unless needed: patterns are slow to read.
     isotopes: bool = False
+    # Off for compounds, which may have only an RT and an intensity.
+    needs_mz: bool = True
     # Whether two inputs may hold samples of the same name.
     rename_repeats: bool = True

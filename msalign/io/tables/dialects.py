@@ -34,7 +34,8 @@ class Dialect:
     # Columns with one of these words in the line above the header are statistics, not samples.
     statistics: Names = ()
     zero_is_absent: bool = False
-    # With several kinds of lines: the first cell of the header, and of its data lines.
+    # With several kinds of lines: the first cell of the header, of its data lines, and of other
+    # lines that have no `#` header of their own.
     tags: Names = ()
     # A pattern for the other lines, joined by tabs, that gives a sample's key and name.
     sample_names: str = ""
@@ -209,7 +210,7 @@ DIALECTS = (
         {"id": ("SMF_ID",), "mz": ("exp_mass_to_charge",), "rt": ("retention_time_in_seconds",)}
         | {"charge": ("charge",), "ion": ("adduct_ion",)},
         per_sample={"intensity": (r"abundance_assay\[(\d+)\]",)},
-        tags=("SFH", "SMF"),
+        tags=("SFH", "SMF", "MTD", "COM", "SMH", "SML", "SEH", "SME"),
         sample_names=r"MTD\tassay\[(\d+)\]\t([^\t]+)",
     ),
     Dialect(

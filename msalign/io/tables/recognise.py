@@ -46,7 +46,7 @@ class Recognised:
 
 
 def recognise(source: Source, options: ReadOptions) -> Recognised:
-    chosen = dict(options.columns)
+    chosen, optional = dict(options.columns), set() if options.needs_mz else {"mz"}
     roles = (*NUMBER_ROLES, *TEXT_ROLES, FIRST_SAMPLE)
     if unknown := [role for role in chosen if role not in roles]:
         raise IllegalParameter(f"-columns: {quoted(unknown[0])} is none of {', '.join(roles)}")
@@ -54,7 +54,14 @@ def recognise(source: Source, options: ReadOptions) -> Recognised:
     def dialect_of(cells: list[str]) -> Dialect | None:
         header = _Header(cells)
         if cells and all(map(header.has_choice, chosen.values())):
-            return next((d for d in DIALECTS if header.fits(d, chosen if d.generic else {})), None)
+            return next(
+                (
+                    d
+                    for d in DIALECTS
+                    if header.fits(d, {*chosen, *optional} if d.generic else set())
+                ),
+                None,
+            )
         return None
 
     reading, index, cells = find_header(source, dialect_of, _WANTED)
@@ -63,13 +70,15 @@ def recognise(source: Source, options: ReadOptions) -> Recognised:
     if not has_header:
         cells = [f"column {position + 1}" for position in range(len(cells))]
     rows = reading.rows(0 if dialect.tags else index + has_header)
-    lines, names = _tagged(rows, dialect) if dialect.tags else (data_rows(rows), {})
+    lines, names = _tagged(source.path, rows, dialect) if dialect.tags else (data_rows(rows), {})
     sheet = make_sheet(reading, cells, rows, lines)
     # A sample may be called anything, also `mz`.
     known = replace(sheet, header=sheet.header[: _first_sample(sheet, dialect)])
     columns = {role: known.find(*names) for role, names in dialect.columns.items()}
     columns |= {role: _chosen_column(sheet, name) for role, name in chosen.items()}
     found = {role: column for role, column in columns.items() if column is not None}
+    if not {"mz", "rt"} - optional <= found.keys():
+        raise InputCorrupt(f"{source.path}: in this {dialect.name}, the samples must come last")
     samples = _patterned_samples(sheet.header, dialect)
     if FIRST_SAMPLE in found or dialect.samples_after:
         samples = _listed_samples(sheet, dialect, found, _line_above(reading, index))
@@ -107,7 +116,8 @@ class _Header:
         position = chosen.get("rt", "")
         return position.isdecimal() and holds_number([self._cells[int(position) - 1]])
 
-    def fits(self, dialect: Dialect, chosen: Mapping[str, str]) -> bool:
+    def fits(self, dialect: Dialect, chosen: set[str]) -> bool:
+        """`chosen` are the roles that need no column under the dialect's names."""
         if dialect.tags and self._cells[0].upper() != dialect.tags[0]:
             return False
         if not all(map(self._has, dialect.signature)) or self._has(*dialect.excluded):
@@ -128,13 +138,19 @@ def _chosen_column(sheet: Sheet, name: str) -> int | None:
     return int(name) - 1 if name.isdecimal() else sheet.find(name)
 
 
-def _tagged(rows: Rows, dialect: Dialect) -> tuple[np.ndarray, dict[str, str]]:
+def _tagged(path: str, rows: Rows, dialect: Dialect) -> tuple[np.ndarray, dict[str, str]]:
     """The data lines, and the sample names that other lines give."""
     filled = np.flatnonzero(np.diff(rows.offsets))
     tags = np.array([tag.upper() for tag in rows.cells.take(rows.offsets[filled]).texts()], object)
     is_data, names = tags == dialect.tags[1], {}
-    for row in filled[~is_data].tolist() if dialect.sample_names else ():
-        if match := re.match(dialect.sample_names, "\t".join(rows.texts(row))):
+    known = {*dialect.tags, *(tag[1:] for tag in tags if tag.startswith("#"))}
+    for row, tag in zip(filled[~is_data].tolist(), tags[~is_data], strict=True):
+        line = "\t".join(rows.texts(row))
+        if line.strip() and tag not in known and not tag.startswith("#"):
+            raise InputCorrupt(
+                f"{path}: line {rows.lines[row]}: unknown kind of line {quoted(tag)}"
+            )
+        if dialect.sample_names and (match := re.match(dialect.sample_names, line, re.IGNORECASE)):
             names[match[1]] = match[2]
     return filled[is_data], names
 

@@ -16,6 +16,7 @@ from msalign.model.arrays import Floats, Ints
 
 # Spreadsheets run a cell that starts like this. An apostrophe in front keeps it text.
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
+_SUMMARY = re.compile(r"((grand |sub)?totals?|sum|mean|average):?", re.IGNORECASE)
 
 
 def defused(text: str) -> str:
@@ -153,6 +154,12 @@ def make_sheet(reading: Reading, header: list[str], rows: Rows, chosen: Ints) ->
             f"header has {len(header)}; {cause}"
         )
     lines = rows.lines[chosen]
+    for row in chosen[-3:].tolist():
+        if _SUMMARY.fullmatch(label := next(filter(None, rows.texts(row)), "")):
+            raise InputCorrupt(
+                f"{reading.path}: line {rows.lines[row]}: {quoted(label)} marks a summary row, "
+                "not data; delete it"
+            )
     return Sheet(reading.path, reading.delimiter, header, rows.cells, first_cells, lines)
 
 
@@ -161,7 +168,8 @@ def _has_row_names(reading: Reading, header: list[str], rows: Rows, chosen: Ints
     first_cells = rows.offsets[chosen]
     if not len(chosen) or not header[0] or (np.diff(rows.offsets)[chosen] <= len(header)).any():
         return False
-    if not any(rows.cells.take(first_cells + len(header)).texts()):
+    is_xcms = header_key(header[0]) in ("mz", "mzmed") and "mzmin" in map(header_key, header)
+    if not is_xcms and not any(rows.cells.take(first_cells + len(header)).texts()):
         return False
     # An extra cell alone proves nothing: an unnamed last column or a decimal comma adds one too.
     names = rows.cells.take(first_cells).texts()
@@ -169,7 +177,6 @@ def _has_row_names(reading: Reading, header: list[str], rows: Rows, chosen: Ints
     is_count = names == [str(number + 1) for number in range(len(names))]
     is_quoted = f'\n"{names[0]}"{reading.delimiter}' in reading.text
     is_integer = all(name.isdigit() for name in names)
-    is_xcms = "mzmin" in header
     return len(set(names)) == len(names) and (
         is_text or is_count or (is_integer and (is_quoted or is_xcms))
     )
