@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from msalign.core.adducts import ion_name
-from msalign.core.quality import MEMBER_COUNT, quality_columns
+from msalign.core.quality import quality_columns
 from msalign.model.alignment import Alignment, Grouping
 from msalign.model.arrays import Bools, Floats, Ints, Texts, no_texts, offsets_of
 from msalign.model.features import (
@@ -35,6 +35,7 @@ class Consensus:
     intensity: Floats
     quality: Floats
     charge: Ints
+    sizes: Ints
     # Annotations by their meta key; "" for none.
     texts: Mapping[str, Texts]
     # Further columns by name; NaN for none.
@@ -49,10 +50,6 @@ class Consensus:
     def __len__(self) -> int:
         return len(self.number)
 
-    @property
-    def sizes(self) -> Ints:
-        return self.numbers[MEMBER_COUNT].astype(np.int64)
-
     @cached_property
     def starts(self) -> Ints:
         """Where each group's members start in `order`."""
@@ -62,7 +59,7 @@ class Consensus:
         """These groups, under their old numbers."""
         dropped = set(self.number[~keep].tolist()) & self.peptides.keys()
         lost = [found for number in sorted(dropped) for found in self.peptides[number]]
-        columns = ("number", "mz", "rt", "intensity", "quality", "charge")
+        columns = ("number", "mz", "rt", "intensity", "quality", "charge", "sizes")
         return replace(
             self,
             **{name: getattr(self, name)[keep] for name in columns},
@@ -97,6 +94,7 @@ def consensus_of(alignment: Alignment) -> Consensus:
         by_group.mean(centred.intensity),
         grouping.mean(features.quality).astype(np.float32),
         _charges(alignment),
+        alignment.member_grouping.sizes,
         texts={
             BEST_ION: _best_ions(features, grouping),
             IDENTITY: _distinct_names(features, grouping, IDENTITY),

@@ -83,6 +83,8 @@ def _fractions(alignment: Alignment) -> tuple[Ints, Ints]:
 def _spread(values: Floats, grouping: Grouping) -> tuple[Floats, Floats]:
     """Each group's range and mean absolute deviation."""
     ordered, starts = values[grouping.order], grouping.starts[:-1]
+    if not grouping.count:
+        return values, values
     extent = np.fmax.reduceat(ordered, starts) - np.fmin.reduceat(ordered, starts)
     mean = grouping.known_mean if np.isnan(values).any() else grouping.mean
     return extent, mean(np.abs(values - mean(values)[grouping.label]))

@@ -14,9 +14,11 @@ from msalign.params.lowess import LowessParameters
 MIN_ANCHORS = 50
 
 
-def fit_warp(rt: Floats, target_rt: Floats, parameters: LowessParameters) -> Warp | None:
+def fit_warp(
+    rt: Floats, target_rt: Floats, parameters: LowessParameters, min_anchors: int = MIN_ANCHORS
+) -> Warp | None:
     """A smooth curve from `rt` to `target_rt`, or None if the points are too few to trust."""
-    if len(rt) < MIN_ANCHORS:
+    if len(rt) < min_anchors:
         return None
     order = np.argsort(rt, kind="stable")
     rt, target_rt = rt[order], target_rt[order]

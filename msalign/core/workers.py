@@ -31,7 +31,7 @@ class Workers:
     ) -> Iterator[Result]:
         """Yield `work(item)` in the items' order, holding only a few results at a time."""
         results = self._run(work, items)
-        return self.progress(results, label, len(items)) if self.progress else results
+        return self.progress(results, label, len(items)) if self.progress and label else results
 
     def _run(self, work: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
         threads = min(self.threads or usable_cores(), usable_cores())

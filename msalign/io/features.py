@@ -12,6 +12,7 @@ from msalign.errors import IncompatibleData, InputCorrupt, MissingParameter, lis
 from msalign.io.names import extension, made_distinct
 from msalign.io.options import ReadOptions
 from msalign.io.source import open_source
+from msalign.io.spectra.compounds import holds_compounds, read_compounds
 from msalign.io.tables.features import read_table_features
 from msalign.io.xml.features import read_xml_features
 from msalign.io.xml.parser import looks_like_xml
@@ -49,6 +50,8 @@ def read_file(path: str, options: ReadOptions) -> FeatureTable:
             return read_xml_features(source, options)
         if extension(path).endswith("xml"):
             raise InputCorrupt(f"{path}: line 1: not XML, despite its name; check the file type")
+        if holds_compounds(source):
+            return read_compounds(source, options)
         return read_table_features(source, options)
 
 

@@ -9,6 +9,8 @@ import numpy as np
 from msalign.errors import MsalignError
 from msalign.model.arrays import Floats, Ints, offsets_of, stable_order
 from msalign.model.features import FeatureTable
+from msalign.model.spectra import Spectra
+from msalign.model.tree import Tree
 from msalign.model.warp import Warp
 from msalign.model.window import Window
 
@@ -76,6 +78,9 @@ class Alignment:
     # Whether a centre is the mean of the samples inside aligned inputs, not of their rows.
     centred_on_members: bool = False
     name: str = ""
+    # From hier-align: the dendrogram over the features, and each group's consensus spectrum.
+    tree: Tree | None = None
+    spectra: Spectra | None = None
 
     def __post_init__(self) -> None:
         self.group.flags.writeable = False

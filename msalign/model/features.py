@@ -26,6 +26,9 @@ TEXT_ID = "id"
 # Keys of `FeatureTable.numbers` and `FeatureTable.spectra`.
 MOBILITY = "ion_mobility"
 ISOTOPES = "isotopes"
+# A GC compound's spectrum. Its table's `intensity` is the amount of the ion at its `mz`.
+SPECTRUM = "spectrum"
+AREA = "area"
 
 _COLUMNS = {
     "sample": np.int32,
@@ -118,6 +121,11 @@ class FeatureTable:
     def sample_sizes(self) -> Ints:
         return np.bincount(self.sample, minlength=len(self.samples))
 
+    @cached_property
+    def name_ranks(self) -> Ints:
+        """Each sample's place when they are sorted by name."""
+        return np.argsort(sorted(range(len(self.samples)), key=lambda i: self.samples[i].name))
+
     def text(self, key: str) -> Texts:
         return self.meta[key] if key in self.meta else no_texts(len(self))
 
@@ -143,6 +151,16 @@ class FeatureTable:
 
     def without_members(self) -> "FeatureTable":
         return replace(self, members=None)
+
+    def flattened(self) -> "FeatureTable":
+        """The per-sample features, each with the annotations of the row that it was in."""
+        if not self.members:
+            return self
+        rows, inner = self.take(self.members.parent), self.members.table
+        samples = tuple(
+            replace(sample, identifications=Identifications()) for sample in inner.samples
+        )
+        return replace(inner, samples=samples, meta=rows.meta, spectra=rows.spectra)
 
     def with_inputs_as_samples(self, whole: Sequence[bool]) -> "FeatureTable":
         """Forget the members of those inputs for which `whole` is true."""

@@ -57,6 +57,23 @@ class Spectra(NamedTuple):
         own = slice(self.starts[index], self.starts[index + 1])
         return self.mz[own], self.intensity[own]
 
+    def base_peaks(self) -> tuple[Floats, Floats]:
+        """The m/z and intensity of each spectrum's first strongest peak; 0 for an empty one."""
+        owner, (mz, height) = self.owner, np.zeros((2, len(self.starts) - 1))
+        np.maximum.at(height, owner, self.intensity)
+        strongest = np.flatnonzero(self.intensity == height[owner])[::-1]
+        mz[owner[strongest]] = self.mz[strongest]
+        return mz, height
+
+    def intensity_near(self, mz: Floats, tolerance: float = 0.5) -> Floats:
+        """In each spectrum, that of the peak nearest to its `mz`; 0 if none is near enough."""
+        owner, (error, found) = self.owner, np.zeros((2, len(mz)))
+        errors = np.abs(self.mz - mz[owner])
+        error += tolerance
+        np.minimum.at(error, owner, errors)
+        found[owner[errors == error[owner]]] = self.intensity[errors == error[owner]]
+        return found
+
     def take(self, indices: Ints) -> "Spectra":
         """An index of -1 gives an empty spectrum."""
         sizes = np.append(self.sizes, 0)[indices]

@@ -39,7 +39,9 @@ class TableSettings(CommonSettings):
         choices=("auto", "s", "min"),
     )
     columns: str = option(
-        "", "A table's columns by name or by position from 1, such as mz=Mass,rt=2,intensity=Area."
+        "",
+        "A table's columns by name or by position from 1, such as mz=Mass,rt=2,intensity=Area.",
+        joins_lists=True,
     )
     samples: str = option("", "A sample sheet: Sample Name and Sample Group.", file="input")
     polarity: str = option("unknown", "The ion mode.", choices=("unknown", "positive", "negative"))
@@ -48,7 +50,9 @@ class TableSettings(CommonSettings):
         self.column_choices()
 
     def column_choices(self) -> dict[str, str]:
-        pairs = [pair.partition("=") for pair in re.split(r",(?=\s*\w+\s*=)", self.columns) if pair]
+        pairs = [
+            pair.partition("=") for pair in re.split(r",[,\s]*(?=\w+\s*=)", self.columns) if pair
+        ]
         if not all(name.strip() for _, _, name in pairs):
             raise IllegalParameter(f"-columns {quoted(self.columns)} is not like mz=NAME,rt=NAME")
         return {role.strip().lower(): name.strip() for role, _, name in pairs}

@@ -11,6 +11,8 @@ from msalign.errors import IllegalParameter, quoted
 
 Settings = TypeVar("Settings")
 Value = bool | int | float | str | tuple[str, ...]
+# The value of a number that the tool is to work out itself; typed as `auto`.
+AUTO = math.nan
 _BOOLEANS = dict.fromkeys(("true", "yes", "on", "1"), True) | dict.fromkeys(
     ("false", "no", "off", "0"), False
 )
@@ -27,7 +29,11 @@ class Parameter:
     former_choices: Mapping[str, str] = field(default_factory=dict)
     minimum: float | None = None
     maximum: float | None = None
+    # Whether `auto` is allowed besides numbers.
+    automatic: bool = False
     advanced: bool = False
+    # For a text that is a list: whether it may also be given as several values.
+    joins_lists: bool = False
     required: bool = False
     file: Literal["input", "output"] | None = None
     formats: tuple[str, ...] = ()
@@ -46,7 +52,7 @@ class Parameter:
         if self.minimum is None:
             return ""
         if self.maximum is None:
-            return f"{self.minimum:g} or more"
+            return f"{self.minimum:g} or more" + ", or auto" * self.automatic
         return f"{self.minimum:g} to {self.maximum:g}"
 
     def parse(self, given: object, origin: str) -> Value:
@@ -60,16 +66,16 @@ class Parameter:
         items = [str(item) for item in given] if isinstance(given, list | tuple) else [str(given)]
         if self.kind is tuple:
             return tuple(item for item in items if item)
-        if len(items) != 1:
+        if len(items) != 1 and not (self.kind is str and self.joins_lists):
             raise ValueError(f"takes one value, not {len(items)}")
-        text = items[0]
+        text = ", ".join(items)
         if self.kind is bool:
             if text.strip().lower() not in _BOOLEANS:
                 raise ValueError(f"must be true or false, not {quoted(text)}")
             return _BOOLEANS[text.strip().lower()]
         if self.kind is str:
             return self._choice(text) if self.choices else text
-        return self._number(text)
+        return AUTO if self.automatic and text.strip().lower() == "auto" else self._number(text)
 
     def _choice(self, text: str) -> str:
         spellings = {choice: choice for choice in self.choices} | dict(self.former_choices)
@@ -134,6 +140,8 @@ def as_text(value: Value) -> str:
     """A value as it is typed on the command line."""
     if isinstance(value, tuple):
         return " ".join(value)
+    if value != value:
+        return "auto"
     return str(value).lower() if isinstance(value, bool) else str(value)
 
 

@@ -80,18 +80,19 @@ def topp_text(tool: str, summary: str, declaration: type, values: Mapping[str, V
 
 
 def _item(parameter: Parameter, value: Value) -> Node:
+    kind = str if as_text(value) == "auto" else parameter.kind
     attributes = {"name": parameter.key.rpartition(":")[2]}
     if not isinstance(value, tuple):
         attributes["value"] = as_text(value)
     attributes |= {
-        "type": f"{parameter.file}-file" if parameter.file else _TYPES[parameter.kind],
+        "type": f"{parameter.file}-file" if parameter.file else _TYPES[kind],
         "description": parameter.help,
         "required": as_text(parameter.required),
         "advanced": as_text(parameter.advanced),
     }
     if choices := ("true", "false") if parameter.kind is bool else parameter.choices:
         attributes["restrictions"] = ",".join(choices)
-    elif parameter.minimum is not None and parameter.kind is not str:
+    elif parameter.minimum is not None and kind is not str:
         maximum = "" if parameter.maximum is None else f"{parameter.maximum:g}"
         attributes["restrictions"] = f"{parameter.minimum:g}:{maximum}"
     if parameter.formats:

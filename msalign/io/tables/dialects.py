@@ -10,7 +10,7 @@ Names = tuple[str, ...]
 
 # What a column can be. `-columns` takes the same words.
 NUMBER_ROLES = ("mz", "rt", "intensity", "charge", "mobility", "quality")
-TEXT_ROLES = ("id", "sample", "group", "identity", "identifiers", "ion", "adduct")
+TEXT_ROLES = ("id", "sample", "group", "identity", "identifiers", "ion", "adduct", "spectrum")
 FIRST_SAMPLE = "first_sample"
 
 
@@ -61,6 +61,7 @@ _MS_DIAL = {
     "identifiers": ("INCHIKEY", "SMILES"),
     "ion": ("Adduct type", "Adduct ion name", "Adduct"),
     "mobility": ("Average mobility", "Mobility"),
+    "spectrum": ("EI spectrum",),
 }
 _MS_DIAL_UNKNOWN = r"^(Unknown|null|(w/o MS2|no MS2|low score):.*)$"
 _PLAIN = {
@@ -75,6 +76,7 @@ _PLAIN = {
     "identity": ("identity", "compound", "compound name"),
     "identifiers": ("identifiers", "InChIKey", "InChI", "SMILES"),
     "adduct": ("adduct",),
+    "spectrum": ("spectrum",),
 }
 PLAIN = Dialect("plain table", (), _PLAIN, unit_assumed=True, generic=True)
 
@@ -91,6 +93,12 @@ DIALECTS = (
         _OURS
         | {name: (name,) for name in ("group", "sample", "intensity", "adduct")}
         | {"id": ("feature_id",)},
+    ),
+    Dialect(
+        "msalign component table",
+        ("component",),
+        {"id": ("component",), "mz": ("model_mz",), "rt": ("rt",), "spectrum": ("spectrum",)}
+        | {"intensity": ("area", "height"), "identity": ("identity", "name")},
     ),
     Dialect(
         "MZmine legacy export",

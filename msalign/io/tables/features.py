@@ -20,7 +20,7 @@ from msalign.io.names import sample_name
 from msalign.io.options import ReadOptions
 from msalign.io.source import Source
 from msalign.io.tables.dialects import NUMBER_ROLES
-from msalign.io.tables.numbers import MISSING
+from msalign.io.tables.numbers import MISSING, spectra_of_texts
 from msalign.io.tables.recognise import Recognised, recognise
 from msalign.model.alignment import Grouping
 from msalign.model.arrays import TEXT, Floats, Ints, Texts, stable_order
@@ -31,6 +31,7 @@ from msalign.model.features import (
     IDENTITY,
     MOBILITY,
     SEPARATOR,
+    SPECTRUM,
     TEXT_ID,
     FeatureTable,
     Members,
@@ -54,6 +55,10 @@ def read_table_features(source: Source, options: ReadOptions) -> FeatureTable:
         shared["intensity"] = np.zeros(len(sheet))
     ids, meta = _ids_and_meta(found)
     table = FeatureTable.of_sample(whole, **_measures(shared, sheet.place), meta=meta)
+    if "spectrum" in found.columns:
+        spectra = spectra_of_texts(sheet.texts(found.columns["spectrum"]), sheet.place)
+        mz = table.mz if "mz" in found.columns else spectra.base_peaks()[0]
+        table = replace(table, mz=mz, spectra={SPECTRUM: spectra})
     table = table if ids is None else replace(table, feature_id=ids)
     if found.samples:
         table = _with_sample_columns(table, found, own)
@@ -174,7 +179,7 @@ def _with_sample_columns(
     rows = rows.take(used)
     if len(samples) == 1:
         only = replace(rows.samples[0], run=samples[0].run)
-        return replace(members, samples=(only,), meta=rows.meta)
+        return replace(members, samples=(only,), meta=rows.meta, spectra=rows.spectra)
     return _aligned(rows, members, np.searchsorted(used, row))
 
 

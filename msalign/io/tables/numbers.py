@@ -1,18 +1,21 @@
 """Numbers in table cells, with a decimal point or a decimal comma. Nothing is guessed."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from msalign.core.jit import kernel
 from msalign.errors import InputCorrupt, quoted
-from msalign.io.cells import Cells
+from msalign.io.cells import Cells, text_cells
+from msalign.io.checks import refuse
 from msalign.io.decimal import parse_double
 from msalign.model.arrays import Bytes, Floats, Ints
+from msalign.model.spectra import Spectra
 
 MISSING = frozenset(("", "na", "n/a", "#n/a", "nan", "-nan", "null", "none"))
 _OTHER_MARK = {".": ",", ",": "."}
+_LIST_MARKS = str.maketrans("[](),;:", " " * 7)
 
 
 def _pattern(decimal_mark: str) -> re.Pattern[str]:
@@ -42,6 +45,28 @@ def parse_cells(cells: Cells, place: Callable[[int], str], delimiter: str) -> Fl
     digits = str.maketrans(mark, ".", _OTHER_MARK[mark] + " '\u2019\u00a0\u202f")
     values[list(written)] = [float(text.translate(digits)) for text in written.values()]
     return values
+
+
+def number_lists(texts: Sequence[str], place: Callable[[int], str]) -> tuple[Floats, Ints]:
+    """The numbers in texts that list several, with decimal points; and how many each has."""
+    lists = [text.translate(_LIST_MARKS).split() for text in texts]
+    counts = np.array([len(items) for items in lists], np.int64)
+    owner = np.repeat(np.arange(len(lists)), counts)
+    cells = text_cells(item for items in lists for item in items)
+    return parse_cells(cells, lambda item: place(int(owner[item])), ","), counts
+
+
+def spectra_of_texts(texts: Sequence[str], place: Callable[[int], str]) -> Spectra:
+    """From blank-separated `mz:intensity` pairs."""
+    values, counts = number_lists(texts, place)
+    pairs = np.array([text.count(":") for text in texts], np.int64)
+    refuse(counts != 2 * pairs, place, lambda _: "a spectrum must be like `57:100 71:35.5`")
+    owner = np.repeat(np.arange(len(texts)), pairs)
+    bad = ~((values >= 0) & (values < 1e38)).reshape(-1, 2).all(axis=1)
+    refuse(
+        bad, lambda peak: place(int(owner[peak])), lambda _: "the spectrum has an impossible peak"
+    )
+    return Spectra.of_peaks(owner, values[0::2], values[1::2], len(texts))
 
 
 def _decimal_mark(written: dict[int, str], place: Callable[[int], str], delimiter: str) -> str:

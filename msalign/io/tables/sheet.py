@@ -10,7 +10,7 @@ import numpy as np
 from msalign.errors import InputCorrupt, quoted
 from msalign.io.cells import Cells
 from msalign.io.source import Source
-from msalign.io.tables.numbers import parse_cells
+from msalign.io.tables.numbers import number_lists, parse_cells
 from msalign.io.tables.rows import Reading, Rows, readings
 from msalign.model.arrays import Floats, Ints
 
@@ -74,6 +74,13 @@ class Sheet:
 
     def texts(self, column: int) -> list[str]:
         return [restored(text) for text in self.cells.take(self.first_cells + column).texts()]
+
+    def number_lists(self, column: int) -> tuple[Floats, Ints]:
+        """The numbers in cells such as `1.5,2` or `[1.5, 2]`, and how many each row has."""
+        return number_lists(
+            self.texts(column),
+            lambda row: f"{self.place(row)}, column {quoted(self.header[column])}",
+        )
 
     def numbers(self, columns: Sequence[int]) -> Floats:
         """A row per data row; NaN where a value is missing. Ask for all columns at once."""

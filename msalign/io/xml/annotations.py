@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from msalign.errors import InputCorrupt, quoted
-from msalign.io.checks import Place
+from msalign.io.checks import Place, check_range
 from msalign.io.options import MOBILITY_KEYS, ReadOptions
+from msalign.io.tables.numbers import spectra_of_texts
 from msalign.io.xml import layout
 from msalign.io.xml.identifications import repaired
 from msalign.io.xml.records import Document
@@ -15,6 +16,7 @@ from msalign.model.arrays import Floats, Ints, Texts, no_texts
 from msalign.model.features import (
     ADDUCT,
     ADDUCT_GROUP,
+    AREA,
     BEST_ION,
     IDENTIFIERS,
     IDENTITY,
@@ -22,6 +24,7 @@ from msalign.model.features import (
     LINKED_GROUPS,
     MOBILITY,
     SEPARATOR,
+    SPECTRUM,
 )
 from msalign.model.identifications import Identifications, Node
 from msalign.model.spectra import Spectra
@@ -31,7 +34,7 @@ _TRACE_MZ, _TRACE_INTENSITY = "masstrace_centroid_mz", "masstrace_intensity"
 
 
 def meta_keys(options: ReadOptions) -> list[str]:
-    keys = [*_CARRIED, "label", "sum_formula", *_mobility_keys(options)]
+    keys = [*_CARRIED, SPECTRUM, AREA, "label", "sum_formula", *_mobility_keys(options)]
     return list(dict.fromkeys(keys + [_TRACE_MZ, _TRACE_INTENSITY] * options.isotopes))
 
 
@@ -56,15 +59,22 @@ class Annotations:
         self._present = {self._keys[t - layout.FIRST_TEXT] for t, *_ in document.records.texts}
 
     def columns(self, identifications: Identifications) -> dict[str, Any]:
-        """The `meta`, `numbers` and `spectra` of the file's table."""
+        """The columns of the file's table that come from meta values."""
         meta = {key: self._texts(key) for key in _CARRIED if key in self._present}
         self._add_identities(meta, identifications)
         keys = [key for key in _mobility_keys(self._options) if key in self._present]
-        return {
+        columns: dict[str, Any] = {
             "meta": meta,
             "numbers": {MOBILITY: self._first_number(keys)} if keys else {},
             "spectra": {ISOTOPES: self._isotopes()} if self._options.isotopes else {},
         }
+        # gc-deconv's components.
+        if {SPECTRUM, AREA} <= self._present:
+            texts = self._texts(SPECTRUM).tolist()
+            columns["spectra"][SPECTRUM] = spectra_of_texts(texts, self._place)
+            columns["intensity"] = self._first_number([AREA])
+            check_range(AREA, columns["intensity"], self._place)
+        return columns
 
     def _texts(self, key: str) -> Texts:
         texts, encoding = no_texts(self._count), self._document.encoding

@@ -57,13 +57,17 @@ def read_xml_features(source: Source, options: ReadOptions, *, scan: bool = True
         format="consensusXML" if root.tag == "consensusXML" else "featureXML",
         identifications=read_identifications(path, root, assigned, list(maps), document.encoding),
     )
+    annotations = Annotations(document, options, row_of, place).columns(sample.identifications)
     table = FeatureTable.of_sample(
         sample,
-        **_measures(numbers, place),
+        **(_measures(numbers, place) | annotations),
         feature_id=distinct_ids(ids, numbers[:, layout.HAS_ID] == 1, path),
-        **Annotations(document, options, row_of, place).columns(sample.identifications),
     )
-    if root.tag != "consensusXML":
+    # The elements of gc-deconv's components are ions, not samples.
+    if (
+        root.tag != "consensusXML"
+        or root.find("dataProcessing/software[@name='msalign gc-deconv']") is not None
+    ):
         return table
     inner = records.numbers[~is_record], records.ids[~is_record], row_of[~is_record]
     return replace(table, members=_members(*inner, maps, table, place))

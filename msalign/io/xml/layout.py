@@ -1,7 +1,7 @@
 """What to take from a list of XML records. The scanner and its fallback follow the same rules."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
@@ -92,6 +92,18 @@ def layouts(meta_keys: Sequence[str], subordinates: bool) -> dict[str, Layout]:
         "featureMap": Layout("featureList", feature),
         "consensusXML": Layout("consensusElementList", consensus),
     }
+
+
+def hull_layouts(meta_keys: Sequence[str]) -> dict[str, Layout]:
+    """featureXML with its hulls. Each is a member without values, followed by one per point."""
+    axes = tuple(Rule("hposition", ("dim", dim), text=to) for dim, to in (("0", RT), ("1", MZ)))
+    points = (
+        Rule("pt", action=MEMBER, attributes={"x": RT, "y": MZ}),
+        Rule("hullpoint", action=MEMBER, children=axes),
+    )
+    plain = layouts(meta_keys, subordinates=False)["featureMap"]
+    children = (*plain.record.children, Rule("convexhull", action=MEMBER, children=points))
+    return {"featureMap": Layout(plain.list_element, replace(plain.record, children=children))}
 
 
 class RuleTables(NamedTuple):

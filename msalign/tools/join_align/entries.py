@@ -28,8 +28,7 @@ class Entries(NamedTuple):
 
 
 def entries_of(features: FeatureTable, window: Window) -> Entries:
-    names = [sample.name for sample in features.samples]
-    name_rank = np.argsort(sorted(range(len(names)), key=names.__getitem__))
+    name_rank = features.name_ranks
     table = features.members.table if features.members else features
     mobility = table.number(MOBILITY)
     has_mobility = ~np.isnan(mobility)

@@ -99,7 +99,7 @@ def join_to_base_lists(
     queue = np.argsort(entries.name_rank)
     while left.any():
         queue = queue[np.argsort(-left[queue], kind="stable")]
-        left -= sum(workers.map(partial(_join_to_base, int(queue[0])), prepared, "aligning"))
+        left -= sum(workers.map(partial(_join_to_base, int(queue[0])), prepared, ""))
     founder = np.empty(len(entries.source), np.int64)
     for stretch in prepared:
         founder[stretch.numbers] = stretch.numbers[stretch.row]

@@ -1,0 +1,63 @@
+"""`msalign gc-deconv`."""
+
+import os
+import re
+
+from msalign.cli.tool import Job, Tool
+from msalign.errors import IllegalParameter
+from msalign.io.names import require_format, sample_name
+from msalign.params.gc_deconv import COMPONENT_FORMATS, GcDeconvSettings
+
+
+def run(settings: GcDeconvSettings, job: Job) -> None:
+    from msalign.io.results import time_stamp
+    from msalign.io.spectra.components_out import component_file
+    from msalign.io.spectra.ion_peaks import read_gc_input
+    from msalign.model.features import Sample
+    from msalign.model.profiles import Components
+    from msalign.tools.gc_deconv import deconvolve
+
+    paths = _reserve(settings, job)
+    raws = settings.raw or [""] * len(settings.in_)
+
+    def work(index: int) -> Components:
+        data = read_gc_input(settings.in_[index], raws[index], allow_profile=settings.force)
+        return deconvolve(data, settings.algorithm, sample_name(settings.in_[index]))
+
+    results = job.workers.map(work, range(len(settings.in_)), "deconvolving")
+    for source, raw, own, components in zip(settings.in_, raws, paths, results, strict=True):
+        name = sample_name(source)
+        title = f"{name} {settings.algorithm.suffix}".strip()
+        sample = Sample(name, os.path.basename(raw or source), label=title)
+        parameters = job.parameters | {"in": source, "raw": raw}
+        for path in own:
+            chunks = component_file(path, components, sample, parameters, time_stamp(settings.test))
+            job.outputs.write(path, chunks)
+
+
+def _reserve(settings: GcDeconvSettings, job: Job) -> list[list[str]]:
+    """Each input's output files."""
+    if settings.raw and len(settings.raw) != len(settings.in_):
+        raise IllegalParameter("-raw needs one run for each file of -in, in the same order")
+    if settings.out and len(settings.in_) > 1:
+        raise IllegalParameter("-out is for a single run; give -out_dir for several")
+    paths = [list(settings.out) for _ in settings.in_]
+    if settings.out_dir:
+        job.outputs.make_folder(settings.out_dir)
+        suffix = re.sub(r"[\s/\\]+", "_", settings.algorithm.suffix)
+        suffix = "_" * suffix[:1].isalnum() + suffix
+        for source, own in zip(settings.in_, paths, strict=True):
+            for kind in settings.out_formats:
+                own.append(os.path.join(settings.out_dir, f"{sample_name(source)}{suffix}.{kind}"))
+                require_format(own[-1], COMPONENT_FORMATS, "a file of -out_formats")
+                job.outputs.reserve(own[-1])
+    return paths
+
+
+TOOL = Tool(
+    name="gc-deconv",
+    summary="Turn GC-MS runs into compounds with spectra.",
+    example="-in *.mzML -out_dir components -threads 4",
+    settings=GcDeconvSettings,
+    run=run,
+)

@@ -1,0 +1,31 @@
+"""`msalign hier-align`."""
+
+from msalign.cli.tool import Job, Tool
+from msalign.params.hier_align import HierAlignSettings
+
+
+def run(settings: HierAlignSettings, job: Job) -> None:
+    from msalign.cli import aligner
+    from msalign.io import cdt
+    from msalign.io.spectra.components_out import consensus_msp
+    from msalign.tools.hier_align import align_compounds
+
+    if settings.out_cdt:
+        job.outputs.reserve(cdt.gtr_path(settings.out_cdt))
+    features = aligner.read(settings, job, needs_mz=False, rename_repeats=settings.force)
+    classes = aligner.classes(features, settings)
+    alignment = align_compounds(features, settings.algorithm, job.workers)
+    written = aligner.write(alignment, classes, settings, job)
+    if settings.out_msp and alignment.spectra:
+        job.outputs.write(settings.out_msp, consensus_msp(written, alignment.spectra))
+    if settings.out_cdt:
+        cdt.write_alignment_tree(job.outputs, settings.out_cdt, alignment)
+
+
+TOOL = Tool(
+    name="hier-align",
+    summary="Align GC-MS compounds by spectrum and RT, through hierarchical clustering.",
+    example="-in components/*.msp -out table.csv -out_msp spectra.msp -out_cdt tree.cdt",
+    settings=HierAlignSettings,
+    run=run,
+)

@@ -1,0 +1,265 @@
+"""Exact hierarchical clustering of items along a line, without the full distance matrix.
+
+Items are loaded in their order, and only the clusters that may still merge are held in a matrix.
+None of the four linkages ever brings a merged cluster nearer than its nearer part. So a merge that
+nothing unloaded could influence is one that the full algorithm makes too, ties included.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from msalign.core.heap import Ranks, sift_down
+from msalign.core.jit import helper, kernel
+from msalign.model.arrays import Bools, Floats, Ints, offsets_of
+from msalign.model.tree import Tree
+
+# The distances from some items (rows) to others (columns).
+Distances = Callable[[Ints, Ints], Floats]
+
+_SINGLE, _COMPLETE, _AVERAGE, _MEDIAN = range(4)
+_LINKAGES = {"single": _SINGLE, "complete": _COMPLETE, "average": _AVERAGE, "median": _MEDIAN}
+_REDUCERS = (np.minimum, np.maximum, np.add, np.minimum)
+# Flags of a pair of clusters: some pair of their items is not below the limit; and the matrix
+# holds only a lower bound of their median distance.
+_FAR_PAIR, _BOUND = 1, 2
+_FREE, _WAITING, _GONE = range(3)
+_SMALLEST_BATCH = 400
+_CELLS_PER_BLOCK = 4_000_000
+
+
+class _Window(NamedTuple):
+    """The loaded clusters, in the order of their lowest items."""
+
+    # Sums of distances for average linkage, otherwise distances.
+    matrix: Floats
+    flags: Ints
+    size: Floats
+    state: Ints
+    # The distance to the nearest cluster that must wait for more items.
+    waiting_at: Floats
+
+
+class _Progress(NamedTuple):
+    heap: Ints
+    ranks: Ranks
+    # Per merge: the two clusters, and their distance.
+    merges: Floats
+    # The heap's length and the number of merges.
+    counts: Ints
+
+
+def agglomerate(
+    distances: Distances, reach: Ints, linkage: str, limit: float
+) -> tuple[Tree, Bools]:
+    """The merges below `limit`, lowest first; equal ones go by their clusters' lowest items.
+
+    No item beyond `reach[i]`, which must not decrease, is nearer to item i than `limit`. Also
+    returns for each merge whether all pairs of items under it are nearer than `limit`.
+    """
+    sweep = _Sweep(distances, reach, _LINKAGES[linkage], limit)
+    while sweep.loaded < len(reach):
+        sweep.load()
+        sweep.merge()
+    return sweep.result()
+
+
+class _Sweep:
+    def __init__(self, distances: Distances, reach: Ints, linkage: int, limit: float) -> None:
+        self.loaded = 0
+        self._distances, self._reach, self._linkage, self._limit = distances, reach, linkage, limit
+        self._matrix, self._flags = np.empty((0, 0)), np.empty((0, 0), np.uint8)
+        self._members: list[list[int]] = []
+        self._nodes: list[int] = []
+        self._merges: list[tuple[int, int, float]] = []
+        self._close = [True] * len(reach)
+
+    def load(self) -> None:
+        first, old = self.loaded, len(self._members)
+        wanted = max(_SMALLEST_BATCH, int(self._reach[first]) + 1 - first, old // 2)
+        self.loaded = min(first + wanted, len(self._reach))
+        new = np.arange(first, self.loaded)
+        matrix, flags = (np.empty((old + len(new),) * 2, kind) for kind in (float, np.uint8))
+        matrix[:old, :old], flags[:old, :old] = self._matrix, self._flags
+        self._matrix, self._flags = matrix, flags
+        step = max(1, _CELLS_PER_BLOCK // len(new))
+        for start in range(0, len(new), step):
+            block = self._distances(new[start : start + step], new[start:])
+            rows, columns = slice(old + start, old + start + len(block)), slice(old + start, None)
+            self._store(rows, columns, block, block >= self._limit)
+        self._load_beside_old(new, step)
+        self._members += [[item] for item in new.tolist()]
+        self._nodes += new.tolist()
+
+    def _store(self, rows: slice, columns: slice, values: Floats, flags: Ints | Bools) -> None:
+        self._matrix[rows, columns], self._matrix[columns, rows] = values, values.T
+        self._flags[rows, columns], self._flags[columns, rows] = flags, flags.T
+
+    def _load_beside_old(self, new: Ints, step: int) -> None:
+        members = self._members
+        if self._linkage == _SINGLE:
+            # A chain can be as long as the data. Its far items cannot give the minimum, and one of
+            # them is enough to raise the flag.
+            members = [
+                [own[0], *(item for item in own[1:] if self._reach[item] >= new[0])]
+                for own in members
+            ]
+        starts = offsets_of(np.array([len(own) for own in members], np.int64))
+        first = 0
+        while first < len(members):
+            end = max(first + 1, int(np.searchsorted(starts, starts[first] + step, "right")) - 1)
+            items = np.concatenate(members[first:end])
+            block, own = self._distances(items, new), starts[first:end] - starts[first]
+            flags = np.logical_or.reduceat(block >= self._limit, own).astype(np.uint8)
+            if self._linkage == _MEDIAN:
+                flags[np.diff(starts[first : end + 1]) > 1] |= _BOUND
+            values = _REDUCERS[self._linkage].reduceat(block, own)
+            self._store(slice(first, end), slice(len(members), None), values, flags)
+            first = end
+
+    def merge(self) -> None:
+        """Make every merge that is certain, and forget the clusters that will never merge."""
+        count = len(self._members)
+        is_open = self._reach[[max(own) for own in self._members]] >= self.loaded
+        size = np.array([len(own) for own in self._members], float)
+        window = _Window(
+            self._matrix, self._flags, size, is_open * _WAITING, np.full(count, np.inf)
+        )
+        ranks = Ranks(np.zeros(count, np.int32), np.zeros(count), -np.arange(count))
+        progress = _Progress(np.arange(count), ranks, np.empty((count, 3)), np.array([count, 0]))
+        _start(window, self._linkage, progress)
+        done = 0
+        while True:
+            one, other = _merge(window, self._linkage, self._limit, progress)
+            for kept, gone, height in progress.merges[done : progress.counts[1]].tolist():
+                self._record(int(kept), int(gone), height)
+            done = progress.counts[1]
+            if one < 0:
+                break
+            median = np.median(self._distances(*(np.array(self._members[i]) for i in (one, other))))
+            self._matrix[one, other] = self._matrix[other, one] = median
+            self._flags[one, other] = self._flags[other, one] = self._flags[one, other] & _FAR_PAIR
+        keep = np.flatnonzero((window.state == _WAITING) | _may_merge(window, self._limit))
+        self._matrix, self._flags = (m[np.ix_(keep, keep)] for m in (self._matrix, self._flags))
+        self._members = [self._members[index] for index in keep]
+        self._nodes = [self._nodes[index] for index in keep]
+
+    def _record(self, kept: int, gone: int, height: float) -> None:
+        left, right = self._nodes[kept], self._nodes[gone]
+        # The two clusters' own cell is never updated after they have merged.
+        has_far_pair = self._flags[kept, gone] & _FAR_PAIR
+        self._close.append(self._close[left] and self._close[right] and not has_far_pair)
+        self._merges.append((left, right, height))
+        self._nodes[kept] = len(self._close) - 1
+        self._members[kept] += self._members[gone]
+
+    def result(self) -> tuple[Tree, Bools]:
+        leaves = len(self._reach)
+        heights = [0.0] * leaves
+        for left, right, height in self._merges:
+            # Rounding must not put a merge below its parts.
+            heights.append(max(height, heights[left], heights[right]))
+        order = np.argsort(heights[leaves:], kind="stable")
+        renumbered = np.append(np.arange(leaves), leaves + np.argsort(order))
+        pairs = renumbered[
+            np.array([merge[:2] for merge in self._merges], int).reshape(-1, 2)[order]
+        ]
+        tree = Tree(leaves, pairs[:, 0], pairs[:, 1], np.array(heights[leaves:])[order])
+        return tree, np.array(self._close[leaves:], bool)[order]
+
+
+def _may_merge(window: _Window, limit: float) -> Bools:
+    """The free clusters that are near a waiting one; among themselves they are all far."""
+    return (window.state == _FREE) & (window.waiting_at < limit)
+
+
+@helper
+def _distance(window: _Window, linkage: int, one: int, other: int) -> float:
+    value = window.matrix[one, other]
+    return value / (window.size[one] * window.size[other]) if linkage == _AVERAGE else value
+
+
+@helper
+def _nearest_later(window: _Window, linkage: int, one: int) -> tuple[float, int]:
+    best, nearest = np.inf, -1
+    for other in range(one + 1, len(window.state)):
+        if window.state[other] == _FREE:
+            distance = _distance(window, linkage, one, other)
+            if distance < best:
+                best, nearest = distance, other
+    return best, nearest
+
+
+@helper
+def _make_wait(window: _Window, linkage: int, one: int) -> None:
+    window.state[one] = _WAITING
+    for other in range(len(window.state)):
+        if window.state[other] == _FREE:
+            distance = _distance(window, linkage, one, other)
+            window.waiting_at[other] = min(window.waiting_at[other], distance)
+
+
+@kernel
+def _start(window: _Window, linkage: int, progress: _Progress) -> None:
+    count = len(window.state)
+    for one in range(count):
+        if window.state[one] == _WAITING:
+            _make_wait(window, linkage, one)
+        else:
+            progress.ranks.cost[one] = _nearest_later(window, linkage, one)[0]
+    for slot in range(count // 2 - 1, -1, -1):
+        sift_down(progress.heap, count, slot, progress.ranks)
+
+
+@helper
+def _join(window: _Window, linkage: int, kept: int, gone: int) -> None:
+    window.state[gone], window.waiting_at[kept] = _GONE, np.inf
+    window.size[kept] += window.size[gone]
+    for other in range(len(window.state)):
+        if window.state[other] == _GONE or other == kept:
+            continue
+        first, second = window.matrix[kept, other], window.matrix[gone, other]
+        flags = window.flags[kept, other] | window.flags[gone, other]
+        if linkage == _AVERAGE:
+            value = first + second
+        else:
+            value = max(first, second) if linkage == _COMPLETE else min(first, second)
+        window.matrix[kept, other] = window.matrix[other, kept] = value
+        window.flags[kept, other] = window.flags[other, kept] = flags | _BOUND * (
+            linkage == _MEDIAN
+        )
+        if window.state[other] == _WAITING:
+            distance = _distance(window, linkage, kept, other)
+            window.waiting_at[kept] = min(window.waiting_at[kept], distance)
+
+
+@kernel
+def _merge(window: _Window, linkage: int, limit: float, progress: _Progress) -> tuple[int, int]:
+    """Merge until done, giving (-1, -1), or until the median of the returned pair is needed.
+
+    A cluster's cost in the heap is a lower bound of its distance to any later one.
+    """
+    heap, ranks, counts = progress.heap, progress.ranks, progress.counts
+    while counts[0] > 0 and ranks.cost[heap[0]] < limit:
+        one = heap[0]
+        if window.state[one] != _FREE:
+            counts[0] -= 1
+            heap[0] = heap[counts[0]]
+        else:
+            distance, other = _nearest_later(window, linkage, one)
+            if distance > ranks.cost[one]:
+                ranks.cost[one] = distance
+            elif window.flags[one, other] & _BOUND:
+                return one, other
+            elif window.waiting_at[one] <= distance:
+                _make_wait(window, linkage, one)
+            elif window.waiting_at[other] <= distance:
+                _make_wait(window, linkage, other)
+            else:
+                merge = progress.merges[counts[1]]
+                merge[0], merge[1], merge[2] = one, other, distance
+                counts[1] += 1
+                _join(window, linkage, one, other)
+        sift_down(heap, counts[0], 0, ranks)
+    return -1, -1

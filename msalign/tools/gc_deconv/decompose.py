@@ -1,0 +1,125 @@
+"""ADAP's steps from models to spectra: rejoin split peaks, and share each out among the models."""
+
+import numpy as np
+
+from msalign.core.jit import helper, kernel
+from msalign.core.nnls import Problem, solve
+from msalign.errors import MsalignError
+from msalign.model.arrays import Floats, Ints, offsets_of, ranges
+from msalign.model.profiles import INTERPOLATED, SATURATED, IonPeaks, Profiles
+from msalign.model.spectra import Spectra
+
+
+def rejoined(peaks: IonPeaks, quirks: bool) -> IonPeaks:
+    """Chains of touching peaks of one m/z become one profile; in MZmine, only their last three."""
+    order = np.lexsort((peaks.profiles.apexes, peaks.mz))
+    mz, profiles = peaks.mz[order], peaks.profiles.take(order)
+    start, end = peaks.times[profiles.first], peaks.times[profiles.last]
+    width = end - start
+    linked = (mz[1:] == mz[:-1]) & (end[1:] - start[:-1] < 1.1 * (width[:-1] + width[1:]))
+    opens = np.append(True, ~linked)[: len(mz)]
+    if quirks:
+        chain = np.cumsum(opens) - 1
+        opens |= np.searchsorted(chain, chain, "right") - np.arange(len(mz)) >= 3
+    own = np.flatnonzero(profiles.kind != INTERPOLATED)
+    owner, scan = (np.cumsum(opens) - 1)[profiles.owner[own]], profiles.scans[own]
+    by_scan = np.argsort(owner * len(peaks.times) + scan, kind="stable")
+    points = (
+        owner[by_scan],
+        scan[by_scan],
+        profiles.values[own[by_scan]],
+        profiles.kind[own[by_scan]],
+    )
+    noise = None if peaks.noise is None else peaks.noise[order][opens]
+    return IonPeaks(peaks.times, mz[opens], Profiles.of_points(*points, peaks.times), noise)
+
+
+def unit_height(profiles: Profiles) -> Profiles:
+    return profiles._replace(values=profiles.values / profiles.heights[profiles.owner])
+
+
+def decompose(ions: IonPeaks, models: Profiles) -> Spectra:
+    """Each model's spectrum. The models have a height of 1."""
+    by_apex = np.argsort(models.apexes, kind="stable")
+    apexes = models.apexes[by_apex]
+    first = np.searchsorted(apexes, ions.profiles.first)
+    counts = np.searchsorted(apexes, ions.profiles.last, "right") - first
+    starts, shares = offsets_of(counts), np.zeros(counts.sum())
+    problem, used = Problem.with_room(int(counts.max(initial=0))), np.zeros(len(ions.times))
+    failed = _fit_all(ions.profiles, models.take(by_apex), first, starts, problem, used, shares)
+    if failed >= 0:
+        rt = ions.times[ions.profiles.first[failed]]
+        raise MsalignError(f"the fit of m/z {ions.mz[failed]:g} from {rt:.1f} s does not settle")
+    owner, mz = by_apex[ranges(first, counts)], np.repeat(ions.mz, counts)
+    return strongest_per_ion(owner, mz, shares, len(apexes))
+
+
+def scan_spectra(peaks: IonPeaks, scans: Ints) -> Spectra:
+    """What all peaks show at each of these scans."""
+    profiles, last = peaks.profiles, peaks.profiles.last
+    owner, peak = np.nonzero((profiles.first <= scans[:, None]) & (scans[:, None] <= last))
+    values = profiles.values[profiles.starts[peak] + scans[owner] - profiles.first[peak]]
+    return strongest_per_ion(owner, peaks.mz[peak], values, len(scans))
+
+
+def strongest_per_ion(owner: Ints, mz: Floats, intensity: Floats, count: int) -> Spectra:
+    order = np.lexsort((-intensity, mz, owner))
+    is_first = (np.diff(owner[order], prepend=-1) > 0) | (np.diff(mz[order], prepend=-1) != 0)
+    kept = order[is_first]
+    return Spectra.of_peaks(owner[kept], mz[kept], intensity[kept], count)
+
+
+@helper
+def _span(profiles: Profiles, index: int) -> tuple[int, int, int]:
+    """The first scan, the end, and what turns a scan into a place in `values`."""
+    offset = profiles.starts[index] - profiles.first[index]
+    return profiles.first[index], profiles.starts[index + 1] - offset, offset
+
+
+@helper
+def _mark(profiles: Profiles, index: int, used: Floats, value: float) -> None:
+    start, end, offset = _span(profiles, index)
+    for scan in range(start, end):
+        if profiles.kind[offset + scan] != INTERPOLATED:
+            used[scan] = 0.0 if profiles.kind[offset + scan] == SATURATED else value
+
+
+@helper
+def _dot(these: Profiles, one: int, those: Profiles, other: int, used: Floats) -> float:
+    start, end, offset = _span(these, one)
+    other_start, other_end, other_offset = _span(those, other)
+    total = 0.0
+    for scan in range(max(start, other_start), min(end, other_end)):
+        total += used[scan] * these.values[offset + scan] * those.values[other_offset + scan]
+    return total
+
+
+@kernel
+def _fit_all(
+    ions: Profiles,
+    models: Profiles,
+    first: Ints,
+    starts: Ints,
+    problem: Problem,
+    used: Floats,
+    shares: Floats,
+) -> int:
+    """Returns the ion whose fit failed, or -1."""
+    for ion in range(len(first)):
+        base, count = first[ion], starts[ion + 1] - starts[ion]
+        # The fit is over the scans at which any profile has a point, saturated ones aside.
+        for model in range(base, base + count):
+            _mark(models, model, used, 1.0)
+        _mark(ions, ion, used, 1.0)
+        for row in range(count):
+            problem.target[row] = _dot(models, base + row, ions, ion, used)
+            for column in range(row + 1):
+                product = _dot(models, base + row, models, base + column, used)
+                problem.gram[row, column] = problem.gram[column, row] = product
+        if not solve(problem, count):
+            return ion
+        for row in range(count):
+            shares[starts[ion] + row] = problem.solution[row]
+            _mark(models, base + row, used, 0.0)
+        _mark(ions, ion, used, 0.0)
+    return -1

@@ -1,0 +1,105 @@
+"""ADAP's steps from ion peaks to model peaks: group by RT, filter, group by shape, choose."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from msalign.core.linkage import agglomerate
+from msalign.model.alignment import Grouping
+from msalign.model.arrays import Bools, Floats, Ints
+from msalign.model.profiles import SATURATED, IonPeaks
+from msalign.params.gc_deconv import GcDeconvParameters
+from msalign.tools.gc_deconv.measures import Angles, is_shared, sharpness
+
+# RTs in minutes with five decimals are this far off, at most, once they are seconds.
+_RT_SLACK = 1e-9
+
+
+class Choice(NamedTuple):
+    # Per peak; -1 for none.
+    rt_group: Ints
+    shape_group: Ints
+    # What `model_peak` asks a model to have most of; NaN for a peak that may not be one.
+    merit: Floats
+    # Peaks: one per shape group, and one per RT group that has no candidate.
+    models: Ints
+    fallbacks: Ints
+
+
+def choose_models(
+    peaks: IonPeaks, given: GcDeconvParameters, distance: float, min_height: float
+) -> Choice:
+    heights, rt = peaks.profiles.heights, peaks.times[peaks.profiles.apexes]
+    by_rt = np.argsort(rt, kind="stable")
+    rt_group = np.empty(len(rt), np.int64)
+    rt_group[by_rt] = _rt_groups(
+        rt[by_rt], heights[by_rt], given.min_cluster_size, distance, min_height
+    )
+    slopes = sharpness(peaks, given.mzmine_quirks)
+    merit = {"sharpness": slopes, "intensity": heights, "mz": peaks.mz}[given.model_peak]
+    allowed = ~_is_excluded(peaks.mz, given)
+    is_candidate = (rt_group >= 0) & (slopes >= given.min_sharpness) & allowed
+    if given.find_shared_peaks:
+        is_candidate &= ~is_shared(
+            peaks.profiles, given.min_edge_to_height, given.min_delta_to_height
+        )
+    if not given.mzmine_quirks:
+        is_candidate[peaks.profiles.owner[peaks.profiles.kind == SATURATED]] = False
+    candidates = by_rt[is_candidate[by_rt]]
+    shapes = _shape_groups(peaks, candidates, rt_group[candidates], given.shape_tolerance)
+    shape_group = np.full(len(rt), -1)
+    shape_group[candidates] = shapes
+    models = candidates[Grouping(shapes, int(shapes.max(initial=-1)) + 1).best(merit[candidates])]
+    left = by_rt[(rt_group[by_rt] >= 0) & ~np.isin(rt_group[by_rt], rt_group[candidates])]
+    best = Grouping(rt_group[left], int(rt_group.max(initial=-1)) + 1).best(merit[left])
+    fallbacks = left[best[best >= 0]]
+    merit_of_candidates = np.where(is_candidate, merit, np.nan)
+    return Choice(
+        rt_group, shape_group, merit_of_candidates, models, fallbacks[merit[fallbacks] > 0]
+    )
+
+
+def _rt_groups(
+    rt: Floats, heights: Floats, neighbours: int, distance: float, min_height: float
+) -> Ints:
+    """DBSCAN on sorted RTs; -1 for a peak outside the groups that are tall enough."""
+    reach = distance + _RT_SLACK
+    first, end = np.searchsorted(rt, rt - reach), np.searchsorted(rt, rt + reach, "right")
+    cores = np.flatnonzero(end - first - 1 >= neighbours)
+    if not len(cores):
+        return np.full(len(rt), -1)
+    core_group = np.cumsum(np.append(False, cores[1:] >= end[cores[:-1]]))
+    earliest = np.minimum(np.searchsorted(cores, first), len(cores) - 1)
+    is_near = (cores[earliest] >= first) & (cores[earliest] < end)
+    group = np.where(is_near, core_group[earliest], -1)
+    tall = np.bincount(group[is_near], heights[is_near] > min_height) > 0
+    return np.where(is_near & tall[group], np.cumsum(tall)[group] - 1, -1)
+
+
+def _is_excluded(mz: Floats, given: GcDeconvParameters) -> Bools:
+    excluded = np.zeros(len(mz), bool)
+    for low, high in given.excluded_ranges():
+        # A whole number stands for its nominal mass; decimals ask for an accurate one.
+        below, above = (
+            0.0 if given.mzmine_quirks else 0.5 if x.is_integer() else 0.01 for x in (low, high)
+        )
+        excluded |= (mz >= low - below) & ((mz < high + above) | (mz == high))
+    return excluded
+
+
+def _shape_groups(peaks: IonPeaks, candidates: Ints, rt_group: Ints, tolerance: float) -> Ints:
+    """Complete linkage within each RT group. `candidates` are in RT order."""
+    profiles = peaks.profiles.take(candidates)
+    angles = Angles(profiles, peaks.times)
+
+    def distances(rows: Ints, columns: Ints) -> Floats:
+        return np.where(rt_group[rows, None] == rt_group[columns], angles(rows, columns), 180.0)
+
+    reach = np.searchsorted(rt_group, rt_group, "right") - 1
+    if tolerance < 90:
+        # Profiles that do not overlap are at right angles.
+        earliest_start = np.minimum.accumulate(profiles.first[::-1])[::-1]
+        overlapping = np.searchsorted(earliest_start, np.maximum.accumulate(profiles.last), "right")
+        reach = np.minimum(reach, overlapping - 1)
+    tree, is_close = agglomerate(distances, reach, "complete", float(np.nextafter(tolerance, 180)))
+    return np.unique(tree.labels(is_close), return_inverse=True)[1]

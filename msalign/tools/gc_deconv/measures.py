@@ -1,0 +1,113 @@
+"""ADAP's measures of ion peaks: sharpness, the shared-peak test, and the angle between profiles."""
+
+import numpy as np
+
+from msalign.core.jit import helper, kernel
+from msalign.model.arrays import Bools, Floats, Ints, offsets_of
+from msalign.model.profiles import INTERPOLATED, IonPeaks, Profiles
+
+
+def _own_points(profiles: Profiles) -> tuple[Ints, Ints, Floats, Ints]:
+    """The measured points' owners, scans and values, and where each profile's points start."""
+    own = profiles.kind != INTERPOLATED
+    owner = profiles.owner[own]
+    starts = offsets_of(np.bincount(owner, minlength=len(profiles.first)))
+    return owner, profiles.scans[own], profiles.values[own], starts
+
+
+def sharpness(peaks: IonPeaks, quirks: bool) -> Floats:
+    """The median slope, per point, from the apex to the points above a quarter of its height."""
+    owner, scan, y, starts = _own_points(peaks.profiles)
+    count, height, apex_scan = len(peaks.mz), peaks.profiles.heights, peaks.profiles.apexes
+    first, last, times = starts[:-1], starts[1:] - 1, peaks.times
+    share = (times[apex_scan] - times[scan[first]]) / (times[scan[last]] - times[scan[first]])
+    base = y[first] + (y[last] - y[first]) * share
+    steps = np.arange(len(y)) - np.flatnonzero(scan == apex_scan[owner])[owner]
+    used = np.flatnonzero((steps != 0) & (y >= (base + 0.25 * (height - base))[owner]))
+    slopes = (height[owner[used]] - y[used]) / np.abs(steps[used])
+    sides = 2 * owner[used] + (steps[used] > 0)
+    sizes = np.bincount(sides, minlength=2 * count)
+    ordered, begin = np.append(slopes[np.lexsort((slopes, sides))], np.nan), offsets_of(sizes)[:-1]
+    medians = np.where(
+        sizes, (ordered[begin + (sizes - 1) // 2] + ordered[begin + sizes // 2]) / 2, np.nan
+    )
+    left, right = medians[0::2], medians[1::2]
+    one_side = np.where(np.isnan(right), left, -right if quirks else right)
+    return np.nan_to_num(np.where(np.isnan(left + right), one_side, (left + right) / 2), nan=-1.0)
+
+
+def is_shared(profiles: Profiles, edge_to_height: float, delta_to_height: float) -> Bools:
+    owner, _, y, starts = _own_points(profiles)
+    # Without its flat steps, a plateau is one maximum.
+    changes = np.flatnonzero((np.diff(y) != 0) & (np.diff(owner) == 0))
+    rises, step_owner = np.diff(y)[changes] > 0, owner[changes]
+    is_top = rises[:-1] & ~rises[1:] & (step_owner[:-1] == step_owner[1:])
+    maxima = np.bincount(step_owner[:-1][is_top], minlength=len(profiles.first))
+    start, end, height = y[starts[:-1]], y[starts[1:] - 1], profiles.heights
+    return (
+        (maxima >= 2)
+        | (np.maximum(start, end) / height >= edge_to_height)
+        | (np.abs(start - end) / height >= delta_to_height)
+    )
+
+
+class Angles:
+    """The angles between profiles, in degrees."""
+
+    def __init__(self, profiles: Profiles, times: Floats) -> None:
+        self._profiles, self._times = profiles, times
+        self._squares = np.empty(len(profiles.first))
+        _squares(profiles, times, self._squares)
+
+    def __call__(self, rows: Ints, columns: Ints) -> Floats:
+        products = np.empty((len(rows), len(columns)))
+        _products(self._profiles, self._times, rows, columns, products)
+        norms = np.sqrt(self._squares[rows, None] * self._squares[columns])
+        return np.degrees(np.arccos(np.minimum(1, products / norms)))
+
+
+@helper
+def _product(profiles: Profiles, times: Floats, one: int, other: int) -> float:
+    """The trapezoid integral of the two profiles' product, over the points of either."""
+    at_one = profiles.starts[one] - profiles.first[one]
+    at_other = profiles.starts[other] - profiles.first[other]
+    end_one, end_other = profiles.starts[one + 1] - at_one, profiles.starts[other + 1] - at_other
+    start = max(profiles.first[one], profiles.first[other])
+    end = min(end_one, end_other)
+    if start >= end:
+        return 0.0
+    # The points just outside the overlap count too, with a product of 0.
+    longer_before = one if profiles.first[one] < start else other
+    longer_after = one if end_one > end else other
+    previous = start - (profiles.first[longer_before] < start)
+    while profiles.kind[(at_one if longer_before == one else at_other) + previous] == INTERPOLATED:
+        previous -= 1
+    total = last_product = 0.0
+    for scan in range(start, end):
+        if (
+            profiles.kind[at_one + scan] != INTERPOLATED
+            or profiles.kind[at_other + scan] != INTERPOLATED
+        ):
+            product = profiles.values[at_one + scan] * profiles.values[at_other + scan]
+            total += 0.5 * (times[scan] - times[previous]) * (product + last_product)
+            previous, last_product = scan, product
+    if max(end_one, end_other) > end:
+        while profiles.kind[(at_one if longer_after == one else at_other) + end] == INTERPOLATED:
+            end += 1
+        total += 0.5 * (times[end] - times[previous]) * last_product
+    return total
+
+
+@kernel
+def _squares(profiles: Profiles, times: Floats, squares: Floats) -> None:
+    for one in range(len(squares)):
+        squares[one] = _product(profiles, times, one, one)
+
+
+@kernel
+def _products(
+    profiles: Profiles, times: Floats, rows: Ints, columns: Ints, products: Floats
+) -> None:
+    for row in range(len(rows)):
+        for column in range(len(columns)):
+            products[row, column] = _product(profiles, times, rows[row], columns[column])

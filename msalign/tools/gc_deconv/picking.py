@@ -1,0 +1,180 @@
+"""Chromatographic peaks from ion chromatograms: noise, peak width, baseline, apexes and bounds."""
+
+import logging
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from msalign.core.jit import helper, kernel
+from msalign.model.arrays import Floats, Ints, offsets_of, ranges
+from msalign.model.profiles import MEASURED, SATURATED, IonPeaks, Profiles
+from msalign.model.run import Run
+from msalign.params.gc_deconv import PickingParameters
+from msalign.tools.gc_deconv.traces import Traces, ion_traces
+
+log = logging.getLogger(__name__)
+
+# In peak widths: the smoothing's standard deviation, and the baseline's window.
+_SMOOTHING, _BASELINE_WINDOW = 0.2, 15
+# A valley splits two peaks if it lies this far below both, in noise levels and as a share.
+_VALLEY_NOISE, _VALLEY_SHARE = 4.0, 0.1
+# A peak ends where it has fallen to this share of its height, or into the noise.
+_FOOT = 0.002
+_FEWEST_POINTS = 3
+
+
+class Noise(NamedTuple):
+    """Constant up to an intensity, and growing with the root of the intensity above it."""
+
+    level: float
+    constant_to: float
+
+
+def pick_peaks(run: Run, given: PickingParameters, name: str) -> IonPeaks:
+    traces = ion_traces(run, given) if len(run.spectra.mz) else None
+    if traces is None or len(run.rt) < _FEWEST_POINTS:
+        return IonPeaks(run.rt, np.empty(0), Profiles.of_arrays([], []), np.empty(0))
+    interval = scan_interval(run.rt)
+    noise = _noise(traces)
+    if not np.isnan(given.noise):
+        noise = noise._replace(level=given.noise)
+    width = _peak_width(traces) if np.isnan(given.peak_width) else given.peak_width / interval
+    width = float(np.clip(width, 1.5, len(run.rt)))
+    peaks = _pick(traces, run.rt, noise, width, given.min_snr)
+    log.info(
+        "%s: %d ion peaks; %s mass, noise %.3g, peaks %.2g s wide, scans %.2g s apart",
+        *(name, len(peaks.mz), "nominal" if traces.is_nominal else "accurate"),
+        *(noise.level, width * interval, interval),
+    )
+    if saturated := len(set(peaks.profiles.owner[peaks.profiles.kind == SATURATED].tolist())):
+        log.warning("%s: %d ion peaks are saturated; their flanks are used", name, saturated)
+    return peaks
+
+
+def scan_interval(times: Floats) -> float:
+    steps = np.diff(times)
+    return float(np.median(steps[steps > 0])) if (steps > 0).any() else 1.0
+
+
+def _noise(traces: Traces) -> Noise:
+    """From fourth differences of weak signals, which a peak's own curvature hardly affects."""
+    y = traces.intensity
+    whole = np.flatnonzero(
+        (traces.ion[4:] == traces.ion[:-4]) & (traces.scan[4:] - traces.scan[:-4] == 4)
+    )
+    # Instruments drop what lies below a threshold, so that nothing smaller can be told from noise.
+    floor = float(np.quantile(y, 0.05)) / 3
+    if not len(whole):
+        return Noise(floor, float(np.median(y)))
+    five = [y[whole + shift] for shift in range(5)]
+    levels = np.mean(five, axis=0)
+    weak = levels <= np.median(levels)
+    wiggle = np.abs(five[0] - 4 * five[1] + 6 * five[2] - 4 * five[3] + five[4])[weak]
+    level = 1.4826 * float(np.median(wiggle)) / np.sqrt(70)
+    is_thresholded = len(y) < 0.9 * len(traces.mz) * (traces.scan.max() + 1)
+    return Noise(max(level, floor * is_thresholded, 1e-6 * y.max()), float(np.median(levels[weak])))
+
+
+def _peak_width(traces: Traces) -> float:
+    """The typical width at half height, in scans, of the strongest ions' tallest peaks."""
+    starts = offsets_of(np.bincount(traces.ion))
+    tallest = np.maximum.reduceat(traces.intensity, starts[:-1])
+    widths, weights = [], []
+    for ion in np.argsort(-tallest, kind="stable")[:100].tolist():
+        own = slice(starts[ion], starts[ion + 1])
+        trace = np.zeros(traces.scan.max() + 3)
+        trace[traces.scan[own] + 1] = traces.intensity[own]
+        apex, base = int(trace.argmax()), np.median(trace)
+        half = (trace[apex] + base) / 2
+        below = np.flatnonzero(trace < half)
+        left, right = below[np.searchsorted(below, apex) - 1], below[np.searchsorted(below, apex)]
+        if left > 0 and right < len(trace) - 1:
+            rise = (half - trace[left]) / (trace[left + 1] - trace[left])
+            fall = (half - trace[right]) / (trace[right - 1] - trace[right])
+            widths.append(right - fall - left - rise)
+            weights.append(np.sqrt(trace[apex] - base))
+    # The weights keep ions that hold only noise from making the peaks seem narrow.
+    return (
+        float(np.quantile(widths, 0.4, weights=weights, method="inverted_cdf")) if widths else 5.0
+    )
+
+
+def _pick(traces: Traces, times: Floats, noise: Noise, width: float, min_snr: float) -> IonPeaks:
+    # All traces lie end to end in one array, with long empty stretches cut short.
+    margin = int(2 * width) + 3
+    steps = np.minimum(np.diff(traces.scan, prepend=0), 2 * margin)
+    steps[np.diff(traces.ion, prepend=-1) > 0] = 2 * margin
+    place = np.cumsum(steps)
+    raw = np.zeros(place[-1] + margin)
+    raw[place] = traces.intensity
+    smooth = ndimage.gaussian_filter1d(raw, _SMOOTHING * width, mode="constant")
+    baseline = ndimage.grey_opening(smooth, int(_BASELINE_WINDOW * width) | 1, mode="constant")
+    local_noise = noise.level * np.sqrt(np.maximum(1, baseline / noise.constant_to))
+    # An opening runs along the noise's lower edge, not through its middle.
+    damping = min(1.0, 1 / np.sqrt(2 * np.sqrt(np.pi) * _SMOOTHING * width))
+    baseline += np.minimum(1.5 * damping * local_noise, baseline)
+    bounds = np.empty((len(place), 3), np.int64)
+    count = _find_peaks(smooth - baseline, local_noise, damping, min_snr, bounds)
+    start, apex, end = bounds[:count].T
+    point = np.minimum(np.searchsorted(place, apex), len(place) - 1)
+    point -= (point > 0) & (place[point] - apex > apex - place[point - 1])
+    scan_at_zero = traces.scan[point] - place[point]
+    start, end = np.maximum(start, -scan_at_zero), np.minimum(end, len(times) - scan_at_zero)
+    measured = np.searchsorted(place, end) - np.searchsorted(place, start)
+    # A peak that the run's start or end cuts before its half height has no apex to trust.
+    inside = (apex + scan_at_zero >= width / 2 + 1) & (
+        apex + scan_at_zero < len(times) - 1 - width / 2
+    )
+    kept = np.flatnonzero((measured >= _FEWEST_POINTS) & inside)
+    points = ranges(start[kept], (end - start)[kept])
+    profiles = Profiles(
+        (start + scan_at_zero)[kept],
+        offsets_of((end - start)[kept]),
+        np.maximum(raw - baseline, 0)[points],
+        np.where(raw[points] >= _ceiling(raw), SATURATED, MEASURED).astype(np.int8),
+    )
+    return IonPeaks(times, traces.mz[traces.ion[point[kept]]], profiles, local_noise[apex[kept]])
+
+
+def _ceiling(raw: Floats) -> float:
+    """The detector's limit, if the highest intensity forms a plateau; else infinity."""
+    at_top = raw >= raw.max() * (1 - 1e-4)
+    in_pairs = (at_top[1:] & at_top[:-1]).sum()
+    return float(raw.max() * (1 - 1e-4)) if in_pairs >= 2 else np.inf
+
+
+@helper
+def _is_valley(low: float, high: float, noise: float) -> bool:
+    return high - low > max(_VALLEY_NOISE * noise, _VALLEY_SHARE * high)
+
+
+@kernel
+def _find_peaks(signal: Floats, noise: Floats, damping: float, min_snr: float, bounds: Ints) -> int:
+    """Fill `bounds` with (start, apex, end), and return their number."""
+    count, valley, at = 0, 0, 1
+    while at < len(signal) - 1:
+        if signal[at] <= signal[valley] or signal[at] <= 0:
+            valley = at
+        elif signal[at] > min_snr * noise[at] and _is_valley(
+            signal[valley], signal[at], damping * noise[at]
+        ):
+            apex = end = at
+            # Go on until the signal ends or rises again from a valley.
+            while at < len(signal) - 1 and signal[at] > max(_FOOT * signal[apex], 0.3 * noise[at]):
+                at += 1
+                if signal[at] < signal[end]:
+                    end = at
+                elif _is_valley(signal[end], min(signal[at], signal[apex]), damping * noise[at]):
+                    break
+                elif signal[at] > signal[apex]:
+                    apex = end = at
+            start = apex
+            while start > valley and signal[start] > max(_FOOT * signal[apex], 0.3 * noise[start]):
+                start -= 1
+            if count < len(bounds):
+                bounds[count, 0], bounds[count, 1], bounds[count, 2] = start, apex, end + 1
+                count += 1
+            valley = at = end
+        at += 1
+    return count

@@ -1,0 +1,85 @@
+"""Ion chromatograms from a raw run."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from msalign.core.jit import kernel
+from msalign.model.arrays import Floats, Ints, stable_order
+from msalign.model.run import Run
+from msalign.params.gc_deconv import PickingParameters
+
+# Typical compounds weigh this much more than their nominal mass.
+_MASS_PER_UNIT = 1.0004
+_NARROWEST_TRACE = 0.002
+_BINS_PER_TOLERANCE = 4
+
+
+class Traces(NamedTuple):
+    """Points sorted by ion and scan, at most one for each."""
+
+    ion: Ints
+    scan: Ints
+    intensity: Floats
+    # Per ion.
+    mz: Floats
+    is_nominal: bool
+
+
+def ion_traces(run: Run, given: PickingParameters) -> Traces:
+    mz, intensity, scan = run.spectra.mz, run.spectra.intensity, run.spectra.owner
+    is_nominal = looks_nominal(run) if given.masses == "auto" else given.masses == "nominal"
+    if is_nominal:
+        units = np.maximum(nominal_masses(mz, intensity), 0)
+        centres = np.flatnonzero(np.bincount(units)).astype(float)
+        ion = np.searchsorted(centres, units)
+    else:
+        ion = _accurate_ions(mz, intensity, given.mz_tol_ppm * 1e-6)
+        centres = np.bincount(ion, mz * intensity) / np.bincount(ion, intensity)
+    order = stable_order(ion)
+    ion, scan = ion[order], scan[order]
+    first = np.flatnonzero((np.diff(ion, prepend=-1) > 0) | (np.diff(scan, prepend=-1) != 0))
+    sums = np.add.reduceat(intensity[order], first) if len(first) else intensity
+    return Traces(ion[first], scan[first], sums, centres, is_nominal)
+
+
+def looks_nominal(run: Run) -> bool:
+    """Quadrupoles report m/z on a coarse grid, or let it wander from one scan to the next."""
+    mz, intensity, owner = run.spectra.mz, run.spectra.intensity, run.spectra.owner
+    if (np.abs(mz * 20 - np.round(mz * 20)) < 0.01).sum() >= 0.99 * len(mz):
+        return True
+    keys = owner * 2e4 + mz
+    strong = np.flatnonzero(intensity >= np.quantile(intensity, 0.9))
+    after = np.minimum(np.searchsorted(keys, keys[strong] + 2e4), len(keys) - 1)
+    steps = np.minimum(*(np.abs(keys[near] - keys[strong] - 2e4) for near in (after, after - 1)))
+    return bool((steps < 0.5).any() and np.median(steps[steps < 0.5]) > 0.005)
+
+
+def nominal_masses(mz: Floats, intensity: Floats) -> Ints:
+    """Rounded around the run's own offset, since a calibration can be a third of a unit off."""
+    units = mz / _MASS_PER_UNIT
+    offset = np.angle(np.sum(np.sqrt(intensity) * np.exp(2j * np.pi * units))) / (2 * np.pi)
+    # A grid of whole numbers has been rounded already, mass defect and all.
+    is_rounded = (mz == np.round(mz)).all()
+    return np.round(mz if is_rounded else units - offset).astype(np.int64)
+
+
+def _accurate_ions(mz: Floats, intensity: Floats, relative: float) -> Ints:
+    """The strongest m/z values claim all within the tolerance, then the strongest left, and so on."""
+    scale = np.log(np.maximum(mz, 0) + _NARROWEST_TRACE / relative) * _BINS_PER_TOLERANCE / relative
+    bins = (scale - scale.min(initial=np.inf)).astype(np.int64)
+    weight = np.bincount(bins, intensity)
+    claimed_by = np.full(len(weight), -1)
+    used = np.flatnonzero(weight)
+    _claim(used[np.argsort(-weight[used], kind="stable")], claimed_by)
+    return np.searchsorted(np.unique(claimed_by[used]), claimed_by)[bins]
+
+
+@kernel
+def _claim(strongest_first: Ints, claimed_by: Ints) -> None:
+    for centre in strongest_first:
+        if claimed_by[centre] < 0:
+            end = min(centre + _BINS_PER_TOLERANCE + 1, len(claimed_by))
+            for near in range(max(centre - _BINS_PER_TOLERANCE, 0), end):
+                if claimed_by[near] < 0:
+                    claimed_by[near] = centre

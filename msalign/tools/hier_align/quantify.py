@@ -1,0 +1,127 @@
+"""Each row's consensus spectrum, and one ion to quantify all its samples on."""
+
+import logging
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from msalign.model.alignment import Grouping
+from msalign.model.arrays import Floats, Ints
+from msalign.model.features import FeatureTable
+from msalign.model.spectra import Spectra
+from msalign.tools.hier_align.cosine import is_nominal, rounded
+
+log = logging.getLogger(__name__)
+
+# How much an ion's share of its spectrum varies between samples when nothing disturbs it.
+_USUAL_VARIATION = 0.1
+
+
+class Quantities(NamedTuple):
+    # Per feature.
+    mz: Floats
+    intensity: Floats
+    # Per row, with a base peak of 999.
+    spectra: Spectra
+
+
+class _Row(NamedTuple):
+    mz: Floats
+    # A line per member, a column per ion; 0 for absent.
+    amounts: Floats
+
+
+def quantify(
+    features: FeatureTable,
+    spectra: Spectra,
+    rows: Grouping,
+    tolerances: tuple[float, float],
+    preferred: Sequence[float],
+) -> Quantities:
+    """`tolerances` are for m/z and RT. Rows are in RT order."""
+    mz_tol, rt_tol = tolerances
+    spectra = _as_amounts(
+        features, rounded(spectra) if is_nominal(spectra, mz_tol) else spectra, mz_tol
+    )
+    members = np.split(rows.order, rows.starts[1:-1])
+    tables = (_table(spectra.take(own), mz_tol) for own in members)
+    means = [(row.mz, row.amounts.mean(axis=0)) for row in tables]
+    mz, intensity, rt = features.mz.copy(), features.intensity.copy(), rows.mean(features.rt)
+    shapes, without_common_ion = [], 0
+    for index, own in enumerate(members):
+        if not len(means[index][0]):
+            shapes.append(means[index])
+            continue
+        row = _table(spectra.take(own), mz_tol)
+        shapes.append(_consensus(row))
+        near = range(*np.searchsorted(rt, [rt[index] - rt_tol, rt[index] + rt_tol]))
+        ion = _choose(row, [means[i] for i in near if i != index], preferred, mz_tol)
+        if ion is None:
+            without_common_ion += 1
+            intensity[own] = np.where(
+                row.amounts.any(axis=1), row.amounts.sum(axis=1), intensity[own]
+            )
+        elif row.amounts.shape[1] > 1:
+            mz[own], intensity[own] = row.mz[ion], row.amounts[:, ion]
+    if without_common_ion:
+        log.warning(
+            "%d rows have no ion common to their samples; all ions are summed", without_common_ion
+        )
+    return Quantities(mz, intensity, Spectra.of_lists(shapes))
+
+
+def _as_amounts(features: FeatureTable, spectra: Spectra, mz_tol: float) -> Spectra:
+    """Scaled so that the ion at a feature's m/z, or else its base peak, has its intensity."""
+    own = spectra.intensity_near(features.mz, max(mz_tol, 1e-6))
+    own = np.where(own > 0, own, spectra.base_peaks()[1])
+    owner = spectra.owner
+    return spectra._replace(intensity=spectra.intensity * features.intensity[owner] / own[owner])
+
+
+def _table(spectra: Spectra, mz_tol: float) -> _Row:
+    """Ions are told apart by gaps wider than the tolerance, and by half units at the latest."""
+    order = np.argsort(spectra.mz, kind="stable")
+    mz = spectra.mz[order]
+    opens = np.diff(mz, prepend=-np.inf) > mz_tol
+    if mz_tol >= 0.25:
+        opens |= np.diff(np.floor(mz / 1.0004 + 0.5), prepend=-1) > 0
+    ion, intensity = np.cumsum(opens) - 1, np.abs(spectra.intensity[order])
+    amounts = np.zeros((len(spectra.sizes), int(opens.sum())))
+    np.add.at(amounts, (spectra.owner[order], ion), intensity)
+    weights = np.maximum(intensity, 1e-300)
+    offsets = np.bincount(ion, (mz - mz[opens][ion]) * weights) / np.bincount(ion, weights)
+    return _Row(mz[opens] + offsets, amounts)
+
+
+def _consensus(row: _Row) -> tuple[Floats, Floats]:
+    """The mean of the scaled spectra, over the ions that at least half of them have."""
+    scaled = row.amounts / np.maximum(row.amounts.max(axis=1, keepdims=True), 1e-300)
+    support = (scaled > 0).mean(axis=0)
+    mean = scaled.mean(axis=0) * (support >= min(0.5, support.max()))
+    return row.mz, 999 * mean / max(mean.max(), 1e-300)
+
+
+def _choose(
+    row: _Row, neighbours: list[tuple[Floats, Floats]], preferred: Sequence[float], mz_tol: float
+) -> int | None:
+    """A strong ion whose share of the spectrum is steady, and that the rows nearby lack."""
+    common: Ints = np.flatnonzero((row.amounts > 0).all(axis=0))
+    if not len(common):
+        return None
+    for wanted in preferred:
+        if (errors := np.abs(row.mz[common] - wanted)).min() <= mz_tol:
+            return int(common[errors.argmin()])
+    logs = np.log(row.amounts[:, common])
+    level = logs.mean(axis=0)
+    # Weak ions are noisy, so the stronger half tells how much of the compound a sample holds.
+    strong = level >= np.median(level)
+    residuals = logs - level - np.median((logs - level)[:, strong], axis=1, keepdims=True)
+    mean, others = row.amounts[:, common].mean(axis=0), np.zeros(len(common))
+    for mz, amounts in neighbours:
+        totals = np.append(0, np.cumsum(amounts))
+        low, high = (np.searchsorted(mz, row.mz[common] + sign * mz_tol) for sign in (-1, 1))
+        others += totals[high] - totals[low]
+    purity = mean / (mean + others)
+    variation = np.abs(residuals).max(axis=0) + _USUAL_VARIATION
+    return int(common[(np.exp(level / 2) * purity / variation).argmax()])
