@@ -28,3 +28,4 @@ lint: install
 bench: install
 	$(BIN)/python -m benchmarks.kd_link
 	$(BIN)/python -m benchmarks.join_align
+	$(BIN)/python -m benchmarks.gc_tools

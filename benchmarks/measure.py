@@ -5,6 +5,7 @@ import statistics
 import subprocess
 import sys
 import tempfile
+import venv
 from pathlib import Path
 from typing import NamedTuple
 
@@ -58,6 +59,15 @@ def cohort(samples, compounds=16000, **options):
     if not (WORK / name / "truth.npy").exists():
         write_cohort(WORK / name, samples, compounds, **options)
     return sorted((WORK / name).glob("s*"))
+
+
+def peer_python(package):
+    """The interpreter of an environment that holds a peer, apart from our own packages."""
+    python = WORK / f"venv-{package}/bin/python"
+    if not python.exists():
+        venv.create(python.parent.parent, with_pip=True)
+    subprocess.run([python, "-m", "pip", "install", "-q", package], check=True, capture_output=True)
+    return python
 
 
 def print_row(*cells):

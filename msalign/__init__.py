@@ -9,6 +9,8 @@ if TYPE_CHECKING:
     from msalign.api import (
         Alignment,
         FeatureTable,
+        gc_deconv,
+        hier_align,
         join_align,
         kd_link,
         read_features,
@@ -20,6 +22,8 @@ __all__ = [
     "FeatureTable",
     "MsalignError",
     "__version__",
+    "gc_deconv",
+    "hier_align",
     "join_align",
     "kd_link",
     "read_features",

@@ -6,17 +6,21 @@ from collections.abc import Iterable, Mapping, Sequence
 from msalign.core.consensus import consensus_of
 from msalign.core.workers import Workers
 from msalign.io.features import read_inputs
-from msalign.io.names import require_format
+from msalign.io.names import require_format, sample_name
 from msalign.io.options import ReadOptions
 from msalign.io.outputs import Outputs
 from msalign.io.results import ResultWriter
+from msalign.io.spectra.ion_peaks import read_gc_input
 from msalign.io.spectra.scans import read_scans
 from msalign.model.alignment import Alignment
-from msalign.model.features import FeatureTable
+from msalign.model.features import SPECTRUM, FeatureTable, Sample, concatenate
 from msalign.params.common import AlignerSettings, TableSettings
 from msalign.params.declaration import from_mapping, parameters_of
+from msalign.params.gc_deconv import GcDeconvParameters
+from msalign.params.hier_align import HierAlignParameters
 from msalign.params.join_align import JoinAlignParameters
 from msalign.params.kd_link import KdLinkParameters
+from msalign.tools.hier_align import align_compounds
 from msalign.tools.join_align import join_features
 from msalign.tools.kd_link import link_features, without_subelements
 
@@ -34,16 +38,17 @@ def read_features(
     columns: Mapping[str, str | int] | None = None,
     mobility_key: str = "",
     isotopes: bool = False,
+    needs_mz: bool = True,
     threads: int = 1,
 ) -> FeatureTable:
     """Read featureXML, consensusXML or table files into one table.
 
     `rt_unit` and `columns` are as on the command line. Set `isotopes` for join_align's isotope
-    filter.
+    filter, and clear `needs_mz` for hier_align's tables without an m/z.
     """
     unit = from_mapping(TableSettings, {"rt_unit": rt_unit}).rt_unit
     chosen = {role: str(name) for role, name in (columns or {}).items()}
-    options = ReadOptions(unit, chosen, mobility_key, isotopes)
+    options = ReadOptions(unit, chosen, mobility_key, isotopes, needs_mz)
     return read_inputs(_names(paths), Workers(threads), options)
 
 
@@ -77,6 +82,38 @@ def join_align(
     paths = _names(spectra)
     scans = read_scans(paths, features, checked.spectra, workers) if paths else None
     return join_features(features, checked, workers, scans)
+
+
+def gc_deconv(
+    path: Path, parameters: Mapping[str, object] | None = None, *, raw: Path = ""
+) -> FeatureTable:
+    """One run's compounds, ready for `hier_align`. `raw` is the run of a featureXML file.
+
+    `mz` is the model ion, `intensity` its area, and `spectra["spectrum"]` holds the spectra.
+    """
+    # SciPy is slow to import, and only this function needs it.
+    from msalign.tools.gc_deconv import deconvolve
+
+    source, checked = os.fspath(path), from_mapping(GcDeconvParameters, parameters or {})
+    sample = Sample(sample_name(source), os.path.basename(source))
+    found = deconvolve(
+        read_gc_input(source, os.fspath(raw), allow_profile=False), checked, sample.name
+    )
+    spectra = {SPECTRUM: found.spectra}
+    return FeatureTable.of_sample(sample, found.model_mz, found.rt, found.area, spectra=spectra)
+
+
+def hier_align(
+    features: FeatureTable | Sequence[FeatureTable],
+    parameters: Mapping[str, object] | None = None,
+    *,
+    threads: int = 1,
+) -> Alignment:
+    """Align compounds by spectrum and RT. The result's features have the quantifier's intensity."""
+    table = features if isinstance(features, FeatureTable) else concatenate(features)
+    return align_compounds(
+        table, from_mapping(HierAlignParameters, parameters or {}), Workers(threads)
+    )
 
 
 def write_alignment(

@@ -75,6 +75,9 @@ def _summarise(consensus: Consensus) -> None:
     for size in np.flatnonzero(counts)[::-1].tolist():
         log.info("  of size %4d: %7d", size, counts[size])
     log.info("  total:        %7d", counts.sum())
+    # Compounds that merely co-elute are no duplicates.
+    if consensus.alignment.spectra:
+        return
     centres = consensus.mz, consensus.rt, consensus.numbers[MOBILITY].astype(float)
     split = (split_partners(consensus.alignment, *centres) >= 0).sum()
     log.info("%d near-duplicate rows: within the tolerances of a row that shares no sample", split)

@@ -25,7 +25,7 @@ _REDUCERS = (np.minimum, np.maximum, np.add, np.minimum)
 # holds only a lower bound of their median distance.
 _FAR_PAIR, _BOUND = 1, 2
 _FREE, _WAITING, _GONE = range(3)
-_SMALLEST_BATCH = 400
+_SMALLEST_BATCH = 128
 _CELLS_PER_BLOCK = 4_000_000
 
 
@@ -69,7 +69,8 @@ class _Sweep:
     def __init__(self, distances: Distances, reach: Ints, linkage: int, limit: float) -> None:
         self.loaded = 0
         self._distances, self._reach, self._linkage, self._limit = distances, reach, linkage, limit
-        self._matrix, self._flags = np.empty((0, 0)), np.empty((0, 0), np.uint8)
+        self._matrix: Floats = np.empty((0, 0))
+        self._flags: Ints = np.empty((0, 0), np.uint8)
         self._members: list[list[int]] = []
         self._nodes: list[int] = []
         self._merges: list[tuple[int, int, float]] = []
@@ -141,7 +142,8 @@ class _Sweep:
             self._matrix[one, other] = self._matrix[other, one] = median
             self._flags[one, other] = self._flags[other, one] = self._flags[one, other] & _FAR_PAIR
         keep = np.flatnonzero((window.state == _WAITING) | _may_merge(window, self._limit))
-        self._matrix, self._flags = (m[np.ix_(keep, keep)] for m in (self._matrix, self._flags))
+        cells = np.ix_(keep, keep)
+        self._matrix, self._flags = self._matrix[cells], self._flags[cells]
         self._members = [self._members[index] for index in keep]
         self._nodes = [self._nodes[index] for index in keep]
 
@@ -200,6 +202,17 @@ def _make_wait(window: _Window, linkage: int, one: int) -> None:
             window.waiting_at[other] = min(window.waiting_at[other], distance)
 
 
+@helper
+def _spread_waiting(window: _Window, linkage: int, height: float) -> bool:
+    """Those that could merge with a waiting cluster by this height must wait too. Any new?"""
+    found = False
+    for one in range(len(window.state)):
+        if window.waiting_at[one] <= height and window.state[one] == _FREE:
+            _make_wait(window, linkage, one)
+            found = True
+    return found
+
+
 @kernel
 def _start(window: _Window, linkage: int, progress: _Progress) -> None:
     count = len(window.state)
@@ -252,11 +265,7 @@ def _merge(window: _Window, linkage: int, limit: float, progress: _Progress) -> 
                 ranks.cost[one] = distance
             elif window.flags[one, other] & _BOUND:
                 return one, other
-            elif window.waiting_at[one] <= distance:
-                _make_wait(window, linkage, one)
-            elif window.waiting_at[other] <= distance:
-                _make_wait(window, linkage, other)
-            else:
+            elif not _spread_waiting(window, linkage, distance):
                 merge = progress.merges[counts[1]]
                 merge[0], merge[1], merge[2] = one, other, distance
                 counts[1] += 1

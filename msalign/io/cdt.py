@@ -30,7 +30,7 @@ def write_dendrogram(
     columns: Sequence[str],
     values: Floats,
 ) -> None:
-    """Both files must be reserved. Each leaf has an id and a name in `labels`, and a row of values."""
+    """Both files must be reserved. Each leaf has an id and a name, and a row of values."""
     outputs.write(path, _cdt(tree, labels, columns, values))
     outputs.write(gtr_path(path), _gtr(tree))
 

@@ -14,7 +14,7 @@ INTERPOLATED, MEASURED, SATURATED = range(3)
 
 
 class Profiles(NamedTuple):
-    """Profile i has a value for every scan from `first[i]` on, at `starts[i]` to `starts[i + 1]`."""
+    """Profile i has a value for each scan from `first[i]`, at `starts[i]` to `starts[i + 1]`."""
 
     first: Ints
     starts: Ints
@@ -88,7 +88,7 @@ class Profiles(NamedTuple):
         )
 
     def painted(self, rows: Ints, start: int, end: int) -> Floats:
-        """A matrix over these scans, with each profile in its row. Later ones cover earlier ones."""
+        """A matrix over these scans, with each profile in its row; later ones cover earlier."""
         matrix = np.zeros((int(rows.max(initial=-1)) + 1, end - start))
         scans = self.scans
         inside = (scans >= start) & (scans < end)

@@ -34,7 +34,7 @@ class GcDeconvParameters:
         minimum=0,
         automatic=True,
     )
-    min_cluster_size: int = option(4, "Neighbours that a core peak of an RT group has.", minimum=0)
+    min_cluster_size: int = option(3, "Neighbours that a core peak of an RT group has.", minimum=0)
     min_cluster_intensity: float = option(
         AUTO,
         "An RT group's tallest peak must beat this; auto is 20 times the noise of a raw run.",

@@ -31,8 +31,8 @@ def read_andi(source: Source) -> Run:
         raise InputCorrupt(
             f"{path}: has no {missing[0]}, so it is not an ANDI mass spectrometry file"
         )
-    rt, first, mz, intensity = (_scaled(file.variables[name]) for name in _NEEDED)
-    first = first.astype(np.int64)
+    rt, index, mz, intensity = (_scaled(file.variables[name]) for name in _NEEDED)
+    first = index.astype(np.int64)
     counts = np.diff(first, append=len(mz))
     if "point_count" in file.variables:
         counts = file.variables["point_count"].data.astype(np.int64)

@@ -133,7 +133,7 @@ def _cut_from_run(document: Document, path: str, run: Run) -> IonPeaks:
             heights = run.spectra.intensity[points]
             masses.append(np.average(run.spectra.mz[points], weights=heights))
             firsts.append(first)
-            profiles.append(np.bincount(scans[points] - first, heights, end - first))
+            profiles.append(np.bincount(scans[points] - first, heights, end - first).astype(float))
     if len(masses) < len(boxes) / 2:
         raise IncompatibleData(
             f"{path}: most of its traces have no signal in -raw; is it the right run?"

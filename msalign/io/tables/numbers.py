@@ -62,7 +62,8 @@ def spectra_of_texts(texts: Sequence[str], place: Callable[[int], str]) -> Spect
     pairs = np.array([text.count(":") for text in texts], np.int64)
     refuse(counts != 2 * pairs, place, lambda _: "a spectrum must be like `57:100 71:35.5`")
     owner = np.repeat(np.arange(len(texts)), pairs)
-    bad = ~((values >= 0) & (values < 1e38)).reshape(-1, 2).all(axis=1)
+    fine = (values >= 0) & (values < 1e38)
+    bad = ~(fine[0::2] & fine[1::2])
     refuse(
         bad, lambda peak: place(int(owner[peak])), lambda _: "the spectrum has an impossible peak"
     )

@@ -4,7 +4,7 @@ import logging
 
 import numpy as np
 
-from msalign.model.arrays import Floats, Ints
+from msalign.model.arrays import Floats
 from msalign.model.profiles import Components, IonPeaks, Profiles
 from msalign.model.run import Run
 from msalign.model.spectra import Spectra
@@ -28,7 +28,10 @@ def deconvolve(data: Run | IonPeaks, given: GcDeconvParameters, name: str) -> Co
     refines = given.refine and not given.mzmine_quirks and peaks.noise is not None
     shapes, models = unit_height(peaks.profiles.take(choice.models)), choice.models
     if refines:
-        shapes, models = refined_models(peaks, choice, given.shape_tolerance)
+        shapes, models = refined_models(peaks, ions, choice, given.shape_tolerance)
+        # Next to a model, a group without candidates is only that compound's fringe.
+        uncovered = ~np.isin(peaks.profiles.apexes[choice.fallbacks], shapes.scans)
+        choice = choice._replace(fallbacks=choice.fallbacks[uncovered])
     spectra = decompose(ions, shapes)
     rt, heights = peaks.times[shapes.apexes], peaks.profiles.heights[models]
     if refines:

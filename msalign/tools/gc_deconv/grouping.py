@@ -11,8 +11,10 @@ from msalign.model.profiles import SATURATED, IonPeaks
 from msalign.params.gc_deconv import GcDeconvParameters
 from msalign.tools.gc_deconv.measures import Angles, is_shared, sharpness
 
-# RTs in minutes with five decimals are this far off, at most, once they are seconds.
+# Keeps a distance inclusive despite the rounding of RTs.
 _RT_SLACK = 1e-9
+_CLEAR_SNR = 8.0
+_CANDIDATES_PER_SCAN = 30
 
 
 class Choice(NamedTuple):
@@ -44,7 +46,9 @@ def choose_models(
             peaks.profiles, given.min_edge_to_height, given.min_delta_to_height
         )
     if not given.mzmine_quirks:
-        is_candidate[peaks.profiles.owner[peaks.profiles.kind == SATURATED]] = False
+        is_candidate &= is_clear(peaks)
+    if peaks.noise is not None and not given.mzmine_quirks:
+        is_candidate &= _is_among_tallest(peaks.profiles.apexes, heights * is_candidate)
     candidates = by_rt[is_candidate[by_rt]]
     shapes = _shape_groups(peaks, candidates, rt_group[candidates], given.shape_tolerance)
     shape_group = np.full(len(rt), -1)
@@ -57,6 +61,21 @@ def choose_models(
     return Choice(
         rt_group, shape_group, merit_of_candidates, models, fallbacks[merit[fallbacks] > 0]
     )
+
+
+def is_clear(peaks: IonPeaks) -> Bools:
+    """Whether a peak shows its shape: it is neither saturated nor close to the noise."""
+    clear = peaks.profiles.heights >= (0 if peaks.noise is None else _CLEAR_SNR * peaks.noise)
+    clear[peaks.profiles.owner[peaks.profiles.kind == SATURATED]] = False
+    return clear
+
+
+def _is_among_tallest(apexes: Ints, heights: Floats) -> Bools:
+    """More ions than these add nothing to a shape, and a solvent front has hundreds per scan."""
+    order = np.lexsort((-heights, apexes))
+    rank = np.empty(len(order), np.int64)
+    rank[order] = np.arange(len(order)) - np.searchsorted(apexes[order], apexes[order])
+    return rank < _CANDIDATES_PER_SCAN
 
 
 def _rt_groups(

@@ -4,6 +4,9 @@ Where two compounds overlap, their shared ions form shape groups of their own, a
 single ion often holds some of the neighbour. Both faults leak one spectrum into the other.
 """
 
+import heapq
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,15 +14,21 @@ import numpy as np
 from msalign.core.nnls import nnls
 from msalign.model.alignment import Grouping
 from msalign.model.arrays import Floats, Ints
-from msalign.model.profiles import SATURATED, IonPeaks, Profiles
-from msalign.tools.gc_deconv.grouping import Choice
+from msalign.model.profiles import IonPeaks, Profiles
+from msalign.model.spectra import Spectra
+from msalign.tools.gc_deconv.decompose import decompose
+from msalign.tools.gc_deconv.grouping import Choice, is_clear
 
-_FEWEST_IONS = 3
-# Ion peaks below this signal-to-noise ratio say little about a shape.
-_CLEAR = 8.0
+# A model needs this many ions, or two if one is this far above the noise.
+_FEWEST_IONS, _STRONG = 3, 30
+# Below this share of its height, a model does not disturb another.
+_VISIBLE = 0.02
+# Two models are one compound above this square-root cosine and below this angle.
+_SAME_SPECTRUM, _SAME_PLACE = 0.9, 65.0
 # A model that its neighbours add up to within this share of the shape tolerance is a mixture.
 _MIXTURE = 0.5
-_ROUNDS = 3
+_FAINT = 0.05
+_ROUNDS = 2
 
 
 @dataclass(eq=False)
@@ -30,25 +39,45 @@ class _Model:
     peaks: Ints
     strength: float
 
-    @property
-    def end(self) -> int:
-        return self.first + len(self.shape)
+    def __post_init__(self) -> None:
+        self.end = self.first + len(self.shape)
+        self.norm = math.sqrt(self.shape @ self.shape)
 
 
-def refined_models(peaks: IonPeaks, choice: Choice, tolerance: float) -> tuple[Profiles, Ints]:
-    """The models' profiles, and the ion peak that names each."""
-    refiner = _Refiner(peaks, tolerance)
+def refined_models(
+    peaks: IonPeaks, ions: IonPeaks, choice: Choice, tolerance: float
+) -> tuple[Profiles, Ints]:
+    """The models' profiles, and the ion peak that names each. `ions` are the rejoined peaks."""
     grouped = np.flatnonzero(choice.shape_group >= 0)
     groups = Grouping(choice.shape_group[grouped], len(choice.models))
-    seeds = (refiner.seed(own) for own in np.split(grouped[groups.order], groups.starts[1:-1]))
-    models = [model for model in seeds if model]
+    snr = peaks.profiles.heights / np.maximum(np.asarray(peaks.noise), 1e-300)
+    members = np.split(grouped[groups.order], groups.starts[1:-1])
+    models = [
+        _mean_shape(peaks.profiles, own)
+        for own in members
+        if len(own) >= _FEWEST_IONS or (len(own) == 2 and snr[own].max() >= _STRONG)
+    ]
+    purifier = _Purifier(peaks)
     for _ in range(_ROUNDS):
-        models = refiner.without_mixtures(models)
-        models = [refiner.purified(model, models) for model in models]
-    models = refiner.without_mixtures(models)
-    profiles = Profiles.of_arrays([m.first for m in models], [m.shape for m in models])
+        models = _without_mixtures(models, tolerance)
+        models = _without_copies(models, decompose(ions, _profiles(models)))
+        near = _neighbours(models)
+        models = [purifier.purified(model, near[model]) for model in models]
+    models = _without_mixtures(models, tolerance)
+    models = _without_copies(models, decompose(ions, _profiles(models)))
     named = [model.peaks[choice.merit[model.peaks].argmax()] for model in models]
-    return profiles, np.array(named, np.int64)
+    return _profiles(models), np.array(named, np.int64)
+
+
+def _profiles(models: list[_Model]) -> Profiles:
+    return Profiles.of_arrays([model.first for model in models], [model.shape for model in models])
+
+
+def _mean_shape(profiles: Profiles, members: Ints) -> _Model:
+    own = profiles.take(members)
+    start = int(own.first.min())
+    total = np.bincount(own.scans - start, own.values).astype(float)
+    return _Model(start, total / total.max(), members, float(total.max()))
 
 
 def _painted(models: list[_Model], start: int, end: int) -> Floats:
@@ -59,66 +88,87 @@ def _painted(models: list[_Model], start: int, end: int) -> Floats:
     return matrix
 
 
-def _neighbours(model: _Model, models: list[_Model]) -> list[_Model]:
-    return [m for m in models if m.first < model.end and model.first < m.end and m is not model]
+def _neighbours(models: list[_Model]) -> dict[_Model, list[_Model]]:
+    """For each model, those whose visible parts overlap its own."""
+    visible = [model.first + np.flatnonzero(model.shape >= _VISIBLE)[[0, -1]] for model in models]
+    first, last = np.array(visible, np.int64).reshape(-1, 2).T
+    overlaps = (np.flatnonzero((first <= end) & (last >= start)) for start, end in visible)
+    return {
+        model: [models[index] for index in indices.tolist() if models[index] is not model]
+        for model, indices in zip(models, overlaps, strict=True)
+    }
 
 
 def _span(models: list[_Model]) -> tuple[int, int]:
     return min(model.first for model in models), max(model.end for model in models)
 
 
-def _degrees(residual: Floats, whole: Floats) -> float:
-    return float(np.degrees(np.arcsin(min(1.0, np.sqrt(residual @ residual / (whole @ whole))))))
+def _angle(one: _Model, other: _Model) -> float:
+    start, end = max(one.first, other.first), min(one.end, other.end)
+    left, right = (model.shape[start - model.first : end - model.first] for model in (one, other))
+    return math.degrees(math.acos(min(1.0, float(left @ right) / (one.norm * other.norm))))
 
 
-class _Refiner:
-    def __init__(self, peaks: IonPeaks, tolerance: float) -> None:
-        self._peaks, self._tolerance = peaks, tolerance
-        profiles = peaks.profiles
-        self._noise = np.asarray(peaks.noise)
-        self._heights, self._apexes, self._last = profiles.heights, profiles.apexes, profiles.last
-        self._is_clear = self._heights >= _CLEAR * self._noise
-        self._is_clear[profiles.owner[profiles.kind == SATURATED]] = False
+def _misfit(model: _Model, others: list[_Model]) -> float:
+    """The angle, in degrees, between a model and the best sum of the others."""
+    # Faint models may add up to a strong one by chance, but they are not what it is made of.
+    if len(others) < 2 or max(other.strength for other in others) < _FAINT * model.strength:
+        return 90.0
+    shapes = _painted([model, *others], *_span([model, *others]))
+    residual = shapes[0] - nnls(shapes[1:], shapes[0]) @ shapes[1:]
+    return math.degrees(math.asin(min(1.0, math.sqrt(residual @ residual) / model.norm)))
 
-    def seed(self, members: Ints) -> _Model | None:
-        """The mean shape of a group's ions, weighted by their heights."""
-        if len(members) < _FEWEST_IONS or not self._is_clear[members].any():
-            return None
-        own, heights = self._peaks.profiles.take(members), self._heights[members]
-        start, end = int(own.first.min()), int(own.last.max()) + 1
-        total = np.bincount(own.scans - start, own.values, end - start)
-        return _Model(start, total / total.max(), members, float(heights.sum()))
 
-    def without_mixtures(self, models: list[_Model]) -> list[_Model]:
-        """Drop models that others add up to, the best explained first; then the weaker of twins."""
-        models = list(models)
-        misfit = {model: self._misfit(model, models) for model in models}
-        while (
-            misfit
-            and misfit[worst := min(misfit, key=misfit.__getitem__)] < _MIXTURE * self._tolerance
-        ):
-            models.remove(worst)
-            del misfit[worst]
-            misfit.update({near: self._misfit(near, models) for near in _neighbours(worst, models)})
-        kept: list[_Model] = []
-        for model in sorted(models, key=lambda model: -model.strength):
-            if all(
-                self._misfit(model, [near]) > self._tolerance for near in _neighbours(model, kept)
-            ):
-                kept.append(model)
-        return sorted(kept, key=lambda model: model.first)
+def _without_mixtures(models: list[_Model], tolerance: float) -> list[_Model]:
+    """Drop the weaker of twins, and models that others add up to, the best explained first."""
+    near = _neighbours(models)
+    models = _strongest(models, near, lambda one, other: _angle(one, other) < _MIXTURE * tolerance)
+    left = set(models)
+    # A misfit can only grow as others go, so it is measured again when its turn comes.
+    queue = [(0.0, position, model) for position, model in enumerate(models)]
+    while queue:
+        measured, position, model = heapq.heappop(queue)
+        misfit = _misfit(model, [other for other in near[model] if other in left])
+        if misfit <= measured + 1e-9:
+            left.remove(model)
+        elif misfit < _MIXTURE * tolerance:
+            heapq.heappush(queue, (misfit, position, model))
+    models = [model for model in models if model in left]
+    return _strongest(models, near, lambda one, other: _angle(one, other) <= tolerance)
 
-    def _misfit(self, model: _Model, models: list[_Model]) -> float:
-        near = _neighbours(model, models)
-        if not near:
-            return 90.0
-        own, *others = _painted([model, *near], *_span([model, *near]))
-        design = np.array(others)
-        return _degrees(own - nnls(design, own) @ design, own)
 
-    def purified(self, model: _Model, models: list[_Model]) -> _Model:
-        """If a model holds some of a neighbour, its purest ions need a negative share of that one."""
-        near = _neighbours(model, models)
+def _without_copies(models: list[_Model], spectra: Spectra) -> list[_Model]:
+    """A model made of weak or distorted ions takes a slice of every ion of its neighbour."""
+    index = {model: position for position, model in enumerate(models)}
+
+    def is_copy(one: _Model, other: _Model) -> bool:
+        if _angle(one, other) >= _SAME_PLACE:
+            return False
+        (mz, left), (other_mz, right) = spectra.peaks(index[one]), spectra.peaks(index[other])
+        _, here, there = np.intersect1d(mz, other_mz, assume_unique=True, return_indices=True)
+        product = np.sqrt(left[here] * right[there]).sum()
+        return bool(product > _SAME_SPECTRUM * np.sqrt(left.sum() * right.sum()))
+
+    return _strongest(models, _neighbours(models), is_copy)
+
+
+def _strongest(
+    models: list[_Model], near: dict[_Model, list[_Model]], clash: Callable[[_Model, _Model], bool]
+) -> list[_Model]:
+    kept: set[_Model] = set()
+    for model in sorted(models, key=lambda model: -model.strength):
+        if not any(other in kept and clash(model, other) for other in near[model]):
+            kept.add(model)
+    return [model for model in models if model in kept]
+
+
+class _Purifier:
+    def __init__(self, peaks: IonPeaks) -> None:
+        self._peaks, self._is_clear = peaks, is_clear(peaks)
+        self._apexes, self._last = peaks.profiles.apexes, peaks.profiles.last
+
+    def purified(self, model: _Model, near: list[_Model]) -> _Model:
+        """A model that holds some of a neighbour leaves its purest ions a negative share of it."""
         if not near:
             return model
         start, end = _span([model, *near])
@@ -131,15 +181,14 @@ class _Refiner:
         core = design[0] > 0.05
         scatter = np.sqrt(np.mean((ions - shares @ design)[:, core] ** 2, axis=1))
         own = np.flatnonzero(shares[:, 0] > 5 * scatter * np.sqrt(inverse[0, 0]))
-        shape = design[0].copy()
-        for other in range(1, len(design)) if len(own) >= _FEWEST_IONS else ():
-            error = scatter[own] * np.sqrt(inverse[other, other]) / shares[own, 0] + 0.002
-            ratio = shares[own, other] / shares[own, 0]
-            ceiling = np.partition(ratio + error, 1)[1]
-            purest = ratio - error <= ceiling
-            shape += (
-                min(0.0, np.average(ratio[purest], weights=error[purest] ** -2)) * design[other]
-            )
+        if len(own) < _FEWEST_IONS:
+            return model
+        ratio = shares[own, 1:] / shares[own, :1]
+        error = scatter[own, None] * np.sqrt(np.diag(inverse)[1:]) / shares[own, :1] + 0.002
+        # The purest ions are those that may be as low as the second lowest is at most.
+        weights = (ratio - error <= np.partition(ratio + error, 1, axis=0)[1]) / error**2
+        excess = np.minimum(0, (ratio * weights).sum(axis=0) / weights.sum(axis=0))
+        shape = design[0] + excess @ design[1:]
         shape = np.maximum(shape[model.first - start : model.end - start], 0)
         if shape.max() < 0.3:
             return model

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
 from msalign.core.jit import kernel
 from msalign.model.arrays import Floats, Ints, stable_order
@@ -11,6 +12,8 @@ from msalign.params.gc_deconv import PickingParameters
 
 # Typical compounds weigh this much more than their nominal mass.
 _MASS_PER_UNIT = 1.0004
+# The offset from whole numbers changes slowly, over about this many units.
+_CALIBRATION_RANGE = 40
 _NARROWEST_TRACE = 0.002
 _BINS_PER_TOLERANCE = 4
 
@@ -32,7 +35,7 @@ def ion_traces(run: Run, given: PickingParameters) -> Traces:
     if is_nominal:
         units = np.maximum(nominal_masses(mz, intensity), 0)
         centres = np.flatnonzero(np.bincount(units)).astype(float)
-        ion = np.searchsorted(centres, units)
+        ion: Ints = np.searchsorted(centres, units)
     else:
         ion = _accurate_ions(mz, intensity, given.mz_tol_ppm * 1e-6)
         centres = np.bincount(ion, mz * intensity) / np.bincount(ion, intensity)
@@ -57,15 +60,18 @@ def looks_nominal(run: Run) -> bool:
 
 def nominal_masses(mz: Floats, intensity: Floats) -> Ints:
     """Rounded around the run's own offset, since a calibration can be a third of a unit off."""
-    units = mz / _MASS_PER_UNIT
-    offset = np.angle(np.sum(np.sqrt(intensity) * np.exp(2j * np.pi * units))) / (2 * np.pi)
+    units = np.maximum(mz, 0) / _MASS_PER_UNIT
+    whole, phases = units.astype(np.int64), np.sqrt(intensity) * np.exp(2j * np.pi * units)
+    sums = np.bincount(whole, phases.real) + 1j * np.bincount(whole, phases.imag)
+    nearby = ndimage.gaussian_filter1d(sums, _CALIBRATION_RANGE, mode="constant")
+    offset = np.angle(nearby)[whole] / (2 * np.pi)
     # A grid of whole numbers has been rounded already, mass defect and all.
     is_rounded = (mz == np.round(mz)).all()
     return np.round(mz if is_rounded else units - offset).astype(np.int64)
 
 
 def _accurate_ions(mz: Floats, intensity: Floats, relative: float) -> Ints:
-    """The strongest m/z values claim all within the tolerance, then the strongest left, and so on."""
+    """From the strongest down, each free m/z claims all free ones within the tolerance."""
     scale = np.log(np.maximum(mz, 0) + _NARROWEST_TRACE / relative) * _BINS_PER_TOLERANCE / relative
     bins = (scale - scale.min(initial=np.inf)).astype(np.int64)
     weight = np.bincount(bins, intensity)
