@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: install demo test lint docs bench
+.PHONY: install demo test lint docs bench accuracy
 
 install: $(VENV)/.installed
 	@$(BIN)/python -m compileall -q msalign
@@ -29,3 +29,7 @@ bench: install
 	$(BIN)/python -m benchmarks.kd_link
 	$(BIN)/python -m benchmarks.join_align
 	$(BIN)/python -m benchmarks.gc_tools
+	$(BIN)/python -m benchmarks.cluster
+
+accuracy: install
+	$(BIN)/python -m benchmarks.ion_labels

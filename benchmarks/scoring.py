@@ -48,3 +48,13 @@ def strict_f1(result, table, truth_path):
             right += count * (count - 1) // 2
             claimed += count * (count - 1) // 2 + count * (len(samples_in[label] & known) - count)
     return 2 * right / (claimed + _pairs(np.array([len(members) for members in truth.values()])))
+
+
+def adjusted_rand(result, reference):
+    result, reference = (
+        np.unique(labels, return_inverse=True)[1] for labels in (result, reference)
+    )
+    shared = _pairs(np.unique(result * len(result) + reference, return_counts=True)[1])
+    ours, theirs = _pairs(np.bincount(result)), _pairs(np.bincount(reference))
+    expected = ours * theirs / _pairs(np.array([len(result)]))
+    return (shared - expected) / ((ours + theirs) / 2 - expected)

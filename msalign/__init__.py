@@ -8,7 +8,9 @@ from msalign.version import VERSION as __version__
 if TYPE_CHECKING:
     from msalign.api import (
         Alignment,
+        Clusters,
         FeatureTable,
+        cluster,
         gc_deconv,
         hier_align,
         join_align,
@@ -19,9 +21,11 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Alignment",
+    "Clusters",
     "FeatureTable",
     "MsalignError",
     "__version__",
+    "cluster",
     "gc_deconv",
     "hier_align",
     "join_align",

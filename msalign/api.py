@@ -6,20 +6,26 @@ from collections.abc import Iterable, Mapping, Sequence
 from msalign.core.consensus import consensus_of
 from msalign.core.workers import Workers
 from msalign.io.features import read_inputs
+from msalign.io.ion_rules import read_ion_rules
 from msalign.io.names import require_format, sample_name
 from msalign.io.options import ReadOptions
 from msalign.io.outputs import Outputs
 from msalign.io.results import ResultWriter
 from msalign.io.spectra.ion_peaks import read_gc_input
 from msalign.io.spectra.scans import read_scans
+from msalign.io.tables.matrix_in import read_matrix
+from msalign.io.tables.sample_sheet import read_sample_sheet
 from msalign.model.alignment import Alignment
 from msalign.model.features import SPECTRUM, FeatureTable, Sample, concatenate
-from msalign.params.common import AlignerSettings, TableSettings
+from msalign.model.matrix import Clusters
+from msalign.params.cluster import ClusterParameters
+from msalign.params.common import AlignerSettings, TableSettings, parse_memory
 from msalign.params.declaration import from_mapping, parameters_of
 from msalign.params.gc_deconv import GcDeconvParameters
 from msalign.params.hier_align import HierAlignParameters
 from msalign.params.join_align import JoinAlignParameters
 from msalign.params.kd_link import KdLinkParameters
+from msalign.tools.cluster import cluster_ions
 from msalign.tools.hier_align import align_compounds
 from msalign.tools.join_align import join_features
 from msalign.tools.kd_link import link_features, without_subelements
@@ -113,6 +119,25 @@ def hier_align(
     table = features if isinstance(features, FeatureTable) else concatenate(features)
     return align_compounds(
         table, from_mapping(HierAlignParameters, parameters or {}), Workers(threads)
+    )
+
+
+def cluster(
+    path: Path,
+    parameters: Mapping[str, object] | None = None,
+    *,
+    samples: Path = "",
+    polarity: str = "unknown",
+    max_memory: str = "3G",
+    threads: int = 1,
+) -> Clusters:
+    """Group the ions of an aligned file. With a `polarity`, the result's `labels` name them."""
+    checked = from_mapping(ClusterParameters, parameters or {})
+    mode = from_mapping(TableSettings, {"polarity": polarity}).polarity
+    sheet = read_sample_sheet(os.fspath(samples)) if samples else None
+    matrix = read_matrix(os.fspath(path), sheet, ReadOptions())
+    return cluster_ions(
+        matrix, checked, parse_memory(max_memory), Workers(threads), mode, read_ion_rules()
     )
 
 

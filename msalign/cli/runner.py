@@ -32,6 +32,7 @@ def run_tool(tool: Tool, arguments: Sequence[str], outputs: Outputs) -> None:
             [name for name in (tool.name, tool.replaces) if name],
             instance=int(str(flags.get("instance", 1))),
             idle_keys=tool.idle_keys,
+            tolerant=tool.tolerates_foreign_keys,
             overridden=flags.keys(),
         )
         values = from_file | flags

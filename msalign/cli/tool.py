@@ -33,3 +33,5 @@ class Tool:
     replaces: str = ""
     # Keys of the replaced tool that mean nothing here.
     idle_keys: tuple[str, ...] = ()
+    # Whether it ignored unknown keys, so that its users' files may hold any.
+    tolerates_foreign_keys: bool = False

@@ -158,16 +158,8 @@ class _Sweep:
 
     def result(self) -> tuple[Tree, Bools]:
         leaves = len(self._reach)
-        heights = [0.0] * leaves
-        for left, right, height in self._merges:
-            # Rounding must not put a merge below its parts.
-            heights.append(max(height, heights[left], heights[right]))
-        order = np.argsort(heights[leaves:], kind="stable")
-        renumbered = np.append(np.arange(leaves), leaves + np.argsort(order))
-        pairs = renumbered[
-            np.array([merge[:2] for merge in self._merges], int).reshape(-1, 2)[order]
-        ]
-        tree = Tree(leaves, pairs[:, 0], pairs[:, 1], np.array(heights[leaves:])[order])
+        left, right, heights = np.array(self._merges).reshape(-1, 3).T
+        tree, order = Tree(leaves, left.astype(int), right.astype(int), heights).by_height()
         return tree, np.array(self._close[leaves:], bool)[order]
 
 

@@ -32,10 +32,13 @@ def quality_columns(
     spreads.append((mobility, mobility))
     if MOBILITY in members.numbers:
         spreads[2] = _spread(points.mobility, grouping)
+    windowed: dict[str, Floats | Ints] = {
+        "align_extra_features": extras,
+        "weighted_distance_score": scores / np.maximum(grouping.sizes, 1),
+    }
     return {
         "rate": grouping.sizes / runs[fraction],
-        "align_extra_features": extras,
-        "weighted_distance_score": scores / grouping.sizes,
+        **(windowed if alignment.window else {}),
         "mz_diff": spreads[0][0],
         "mz_diff_ppm": 1e6 * spreads[0][0] / np.where(mz > 0, mz, np.nan),
         "rt_absolute_error": spreads[1][0],
@@ -82,9 +85,8 @@ def _fractions(alignment: Alignment) -> tuple[Ints, Ints]:
 
 def _spread(values: Floats, grouping: Grouping) -> tuple[Floats, Floats]:
     """Each group's range and mean absolute deviation."""
-    ordered, starts = values[grouping.order], grouping.starts[:-1]
-    if not grouping.count:
-        return values, values
+    # The extra value keeps the start of an empty last group in range.
+    ordered, starts = np.append(values[grouping.order], np.nan), grouping.starts[:-1]
     extent = np.fmax.reduceat(ordered, starts) - np.fmin.reduceat(ordered, starts)
     mean = grouping.known_mean if np.isnan(values).any() else grouping.mean
     return extent, mean(np.abs(values - mean(values)[grouping.label]))

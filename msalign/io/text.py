@@ -63,11 +63,14 @@ def decode(data: bytes, path: str) -> str:
     return text.lstrip("\ufeff").removesuffix("\x1a")
 
 
+def read_small_text(path: str) -> str:
+    with open_source(path) as source:
+        return decode(source.whole(limits.PARAMETER_FILE_BYTES), path)
+
+
 def read_name_list(path: str) -> list[str]:
     """The file names in an `@FILE`: one per line, with `#` comments."""
-    with open_source(path) as source:
-        text = decode(source.whole(limits.PARAMETER_FILE_BYTES), path)
-    lines = (line.strip() for line in text.split("\n"))
+    lines = (line.strip() for line in read_small_text(path).split("\n"))
     return [unquoted(line) for line in lines if line and not line.startswith("#")]
 
 

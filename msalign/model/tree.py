@@ -48,6 +48,19 @@ class Tree(NamedTuple):
                 top[lefts[merge]] = top[rights[merge]] = top[node]
         return np.array(top[: self.leaves], np.int64)
 
+    def by_height(self) -> tuple["Tree", Ints]:
+        """With the merges sorted from the lowest, and the old place of each."""
+        heights = [0.0] * self.leaves
+        for left, right, height in zip(
+            self.left.tolist(), self.right.tolist(), self.height.tolist(), strict=True
+        ):
+            # Rounding must not put a merge below its parts.
+            heights.append(max(height, heights[left], heights[right]))
+        order = np.argsort(heights[self.leaves :], kind="stable")
+        node = np.append(np.arange(self.leaves), self.leaves + np.argsort(order))
+        ordered = np.array(heights[self.leaves :])[order]
+        return Tree(self.leaves, node[self.left[order]], node[self.right[order]], ordered), order
+
     def joined(self, key: Floats, height: float) -> "Tree":
         """One tree: the roots are paired off at `height`, in the order of their leaves' `key`."""
         first, _ = self.spans()

@@ -24,6 +24,25 @@ class CommonSettings:
 
 
 @dataclass(frozen=True)
+class MemorySettings(CommonSettings):
+    max_memory: str = option(
+        "3G", "Memory to keep to, such as 800M or 16G; a bare number is in M.", recorded=False
+    )
+
+    def memory_bytes(self) -> int:
+        return parse_memory(self.max_memory)
+
+
+def parse_memory(text: str) -> int:
+    match = re.fullmatch(
+        r"\s*(\d{1,15}(?:\.\d*)?|\.\d+)\s*(?:([KMGT])i?B?|(B))?\s*", text, re.IGNORECASE
+    )
+    if not match or not float(match[1]):
+        raise IllegalParameter(f"max_memory must be like 800M or 16G, not {quoted(text)}")
+    return int(float(match[1]) * 1024 ** "BKMGT".index((match[2] or match[3] or "M").upper()))
+
+
+@dataclass(frozen=True)
 class TableSettings(CommonSettings):
     """For every tool that takes features."""
 

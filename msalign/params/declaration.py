@@ -70,9 +70,7 @@ class Parameter:
             raise ValueError(f"takes one value, not {len(items)}")
         text = ", ".join(items)
         if self.kind is bool:
-            if text.strip().lower() not in _BOOLEANS:
-                raise ValueError(f"must be true or false, not {quoted(text)}")
-            return _BOOLEANS[text.strip().lower()]
+            return parse_boolean(text)
         if self.kind is str:
             return self._choice(text) if self.choices else text
         return AUTO if self.automatic and text.strip().lower() == "auto" else self._number(text)
@@ -98,6 +96,12 @@ class Parameter:
         if too_low or (self.maximum is not None and number > self.maximum):
             raise ValueError(f"must be {self.allowed}, not {text.strip()}")
         return self.kind(number)
+
+
+def parse_boolean(text: str) -> bool:
+    if text.strip().lower() not in _BOOLEANS:
+        raise ValueError(f"must be true or false, not {quoted(text)}")
+    return _BOOLEANS[text.strip().lower()]
 
 
 def option(default: Value, help: str, **details: Any) -> Any:
@@ -162,7 +166,7 @@ def with_values(settings: Settings, values: Mapping[str, Value], prefix: str = "
     return dataclasses.replace(settings, **changes)  # type: ignore[type-var]
 
 
-def nearest_key(unknown: str, keys: Collection[str]) -> str | None:
+def nearest_key(unknown: str, keys: Collection[str], cutoff: float = 0.5) -> str | None:
     """The key that was most likely meant, also if its sections were left out."""
     tails: dict[str, str] = {}
     # Later sections win, since `link:rt_tol` is asked for more often than `warp:rt_tol`.
@@ -170,7 +174,7 @@ def nearest_key(unknown: str, keys: Collection[str]) -> str | None:
         parts = key.lower().split(":")
         tails.update({":".join(parts[start:]): key for start in range(len(parts))})
     wanted = unknown.lower().removeprefix("algorithm:")[:200]
-    close = difflib.get_close_matches(wanted, tails, n=1, cutoff=0.5)
+    close = difflib.get_close_matches(wanted, tails, n=1, cutoff=cutoff)
     return tails[close[0]] if close else None
 
 

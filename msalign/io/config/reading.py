@@ -4,13 +4,17 @@ import logging
 from collections.abc import Collection, Sequence
 
 from msalign.errors import IllegalParameter
-from msalign.io import limits
 from msalign.io.config.section_ini import ini_value, looks_like_section_ini, section_ini_entries
 from msalign.io.config.topp_ini import topp_entries
 from msalign.io.config.yaml_file import yaml_entries
-from msalign.io.source import open_source
-from msalign.io.text import decode
-from msalign.params.declaration import Value, find_parameter, sections_of
+from msalign.io.text import read_small_text
+from msalign.params.declaration import (
+    Value,
+    find_parameter,
+    nearest_key,
+    parameters_of,
+    sections_of,
+)
 
 log = logging.getLogger(__name__)
 
@@ -22,15 +26,16 @@ def read_config(
     *,
     instance: int = 1,
     idle_keys: Collection[str] = (),
+    tolerant: bool = False,
     overridden: Collection[str] = (),
 ) -> dict[str, Value]:
     """The file's values by full key. Its content, not its name, tells its kind.
 
-    `idle_keys` are known to the replaced tool but mean nothing here. Values for `overridden`
+    `idle_keys` are known to the replaced tool but mean nothing here. If `tolerant`, so do
+    all keys that do not look like a misspelling. Values for `overridden`
     keys are not checked, since they will not be used.
     """
-    with open_source(path) as source:
-        text = decode(source.whole(limits.PARAMETER_FILE_BYTES), path)
+    text = read_small_text(path)
     is_xml = text.lstrip().startswith("<")
     is_ini = not is_xml and looks_like_section_ini(text)
     if is_xml:
@@ -47,7 +52,8 @@ def read_config(
         is_empty_section = value is None and {key.lower(), f"algorithm:{key.lower()}"} & sections
         if key == "version" or is_empty_section:
             continue
-        if key.removeprefix("algorithm:") in idle_keys:
+        is_foreign = tolerant and not nearest_key(key, parameters_of(declaration), cutoff=0.75)
+        if key.removeprefix("algorithm:") in idle_keys or is_foreign:
             log.warning("%s: %s has no effect in msalign", origin, key)
             continue
         parameter = find_parameter(declaration, key, origin)

@@ -50,12 +50,20 @@ def yaml_entries(text: str, path: str) -> list[Entry]:
                 is_null = not node.style and node.value in _NULLS
                 yield Entry(":".join(key), None if is_null else node.value, origin)
 
+    root = yaml_document(text, path)
+    return list(walk(root, ())) if root else []
+
+
+def yaml_document(text: str, path: str) -> Any:
+    """The document's tree of nodes, which know their lines; None for an empty one."""
+    import yaml
+
     # Editors leave tabs at the ends of lines, where YAML forbids them.
     text = "\n".join(line.rstrip(" \t") for line in text.split("\n"))
     # Text pasted from a web page has no-break spaces.
     text = re.sub(r"(?m)(^|:)[ \u00a0]+", lambda match: match[0].replace("\u00a0", " "), text)
     try:
-        root = yaml.compose(text, yaml.BaseLoader)
+        return yaml.compose(text, yaml.BaseLoader)
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
         hint = "; use spaces, not tabs" if "'\\t'" in str(error.problem) else ""
@@ -66,7 +74,6 @@ def yaml_entries(text: str, path: str) -> list[Entry]:
         raise InputCorrupt(
             f"{path}: nested more than {limits.PARAMETER_DEPTH} levels deep"
         ) from None
-    return list(walk(root, ())) if root else []
 
 
 def yaml_text(tool: str, declaration: type, values: Mapping[str, Value]) -> str:

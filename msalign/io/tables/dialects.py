@@ -188,7 +188,7 @@ DIALECTS = (
         "asari",
         ("id_number",),
         {"id": ("id_number",), "mz": ("mz",), "rt": ("rtime",)},
-        samples_after=("detection_counts",),
+        samples_after=("detection_counts", "snr"),
         zero_is_absent=True,
     ),
     Dialect(

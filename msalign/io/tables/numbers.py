@@ -10,6 +10,7 @@ from msalign.errors import InputCorrupt, quoted
 from msalign.io.cells import Cells, text_cells
 from msalign.io.checks import refuse
 from msalign.io.decimal import parse_double
+from msalign.model.alignment import Grouping
 from msalign.model.arrays import Bytes, Floats, Ints
 from msalign.model.spectra import Spectra
 
@@ -44,6 +45,16 @@ def parse_cells(cells: Cells, place: Callable[[int], str], delimiter: str) -> Fl
     mark = _decimal_mark(written, place, delimiter)
     digits = str.maketrans(mark, ".", _OTHER_MARK[mark] + " '\u2019\u00a0\u202f")
     values[list(written)] = [float(text.translate(digits)) for text in written.values()]
+    return values
+
+
+def parse_cells_or_lists(cells: Cells, place: Callable[[int], str], delimiter: str) -> Floats:
+    """A cell such as `[61.2, 62.0]` stands for its mean."""
+    is_list = cells.ends > cells.starts
+    is_list[is_list] = cells.data[cells.starts[is_list]] == ord("[")
+    values, lists = parse_cells(cells.only(~is_list), place, delimiter), np.flatnonzero(is_list)
+    items, counts = number_lists(cells.take(lists).texts(), lambda index: place(int(lists[index])))
+    values[lists] = Grouping(np.repeat(np.arange(len(lists)), counts), len(lists)).known_mean(items)
     return values
 
 

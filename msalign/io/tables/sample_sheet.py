@@ -24,6 +24,17 @@ class SampleSheet(NamedTuple):
     classes: list[str] | None
     factors: Floats | None
 
+    def positions_in(self, samples: Sequence[Sample]) -> list[int]:
+        """For each line, which of `samples` it means."""
+        known = {sample_name(sample.run): index for index, sample in enumerate(samples)}
+        known |= {sample.name: index for index, sample in enumerate(samples)}
+        found = [known.get(name, known.get(sample_name(name), -1)) for name in self.names]
+        if unknown := [name for name, index in zip(self.names, found, strict=True) if index < 0]:
+            raise IncompatibleData(f"{self.path}: the input has no sample {listed(unknown)}")
+        if len(set(found)) < len(found):
+            raise IncompatibleData(f"{self.path}: two lines mean the same sample; keep one")
+        return found
+
     def classes_of(self, samples: Sequence[Sample]) -> list[str]:
         if self.classes is None:
             raise InputCorrupt(f"{self.path}: has no column for the class, such as Sample Group")

@@ -10,13 +10,18 @@ import numpy as np
 from msalign.errors import InputCorrupt, quoted
 from msalign.io.cells import Cells
 from msalign.io.source import Source
-from msalign.io.tables.numbers import number_lists, parse_cells
+from msalign.io.tables.numbers import number_lists, parse_cells, parse_cells_or_lists
 from msalign.io.tables.rows import Reading, Rows, readings
 from msalign.model.arrays import Floats, Ints
 
 # Spreadsheets run a cell that starts like this. An apostrophe in front keeps it text.
-_FORMULA = re.compile(r"'*[=+\-@\t\r]")
+# A lone sign and a signed number are harmless.
+_FORMULA = re.compile(r"'*(?![+-]([\d.]+([eE][+-]?\d+)?)?\Z)[=+\-@\t\r]")
 _SUMMARY = re.compile(r"((grand |sub)?totals?|sum|mean|average):?", re.IGNORECASE)
+
+
+class NoHeader(InputCorrupt):
+    """The file is no table of the kind that was looked for."""
 
 
 def defused(text: str) -> str:
@@ -66,6 +71,16 @@ class Sheet:
                 return self.keys.index(key)
         return None
 
+    def find_sample(self, name: str) -> int | None:
+        """Samples such as `a-1` and `a_1` differ, so only their case may be off."""
+        exact = [column for column, own in enumerate(self.header) if own == name]
+        found = exact or [
+            c for c, own in enumerate(self.header) if own.casefold() == name.casefold()
+        ]
+        if len(found) > 1:
+            raise InputCorrupt(f"{self.path}: two columns are called {quoted(name)}; rename one")
+        return found[0] if found else None
+
     def place(self, row: int) -> str:
         return f"{self.path}: line {self.lines[row]}"
 
@@ -82,7 +97,7 @@ class Sheet:
             lambda row: f"{self.place(row)}, column {quoted(self.header[column])}",
         )
 
-    def numbers(self, columns: Sequence[int]) -> Floats:
+    def numbers(self, columns: Sequence[int], *, mean_of_lists: bool = False) -> Floats:
         """A row per data row; NaN where a value is missing. Ask for all columns at once."""
 
         def place(cell: int) -> str:
@@ -90,7 +105,8 @@ class Sheet:
             return f"{self.place(row)}, column {quoted(self.header[columns[position]])}"
 
         chosen = self.cells.take((self.first_cells[:, None] + np.array(columns, int)).ravel())
-        return parse_cells(chosen, place, self.delimiter).reshape(len(self), len(columns))
+        parse = parse_cells_or_lists if mean_of_lists else parse_cells
+        return parse(chosen, place, self.delimiter).reshape(len(self), len(columns))
 
 
 def find_header(
@@ -106,7 +122,7 @@ def find_header(
                     return reading, index, [restored(cell.strip()) for cell in cells]
             except InputCorrupt as error:
                 raise InputCorrupt(f"{source.path}: line {index + 1}: {error}") from None
-    raise InputCorrupt(
+    raise NoHeader(
         f"{source.path}: starts {quoted(first_line)} and has no header line with {wanted}"
     )
 

@@ -16,6 +16,7 @@ log = logging.getLogger(__name__)
 
 # How much an ion's share of its spectrum varies between samples when nothing disturbs it.
 _USUAL_VARIATION = 0.1
+_STRONG_IONS = 12
 
 
 class Quantities(NamedTuple):
@@ -114,8 +115,8 @@ def _choose(
             return int(common[errors.argmin()])
     logs = np.log(row.amounts[:, common])
     level = logs.mean(axis=0)
-    # Weak ions are noisy, so the stronger half tells how much of the compound a sample holds.
-    strong = level >= np.median(level)
+    # Weak ions are noisy, so the strongest tell how much of the compound a sample holds.
+    strong = np.argsort(-level)[:_STRONG_IONS]
     residuals = logs - level - np.median((logs - level)[:, strong], axis=1, keepdims=True)
     mean, others = row.amounts[:, common].mean(axis=0), np.zeros(len(common))
     for mz, amounts in neighbours:

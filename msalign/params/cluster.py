@@ -1,0 +1,61 @@
+"""cluster's parameters, under the names that MetaboZen gives them."""
+
+from dataclasses import dataclass
+
+from msalign.params.common import TABLE_FORMATS, MemorySettings, TableSettings
+from msalign.params.declaration import option, section
+
+
+@dataclass(frozen=True)
+class LabelParameters:
+    mz_tol_abs: float = option(0.002, "How far a mass difference may be off.", minimum=0)
+    mz_tol_ppm: float = option(5.0, "The same in ppm; the wider counts.", minimum=0)
+
+
+@dataclass(frozen=True)
+class ClusterParameters:
+    alpha: float = option(0.25, "Weight of the RT term.", minimum=0, maximum=1e6)
+    tau: float = option(4.0, "The RT term's decay scale, in seconds.", minimum=0)
+    frac_peaks: float = option(0.8, "Share of a subtree that must co-elute.", minimum=0, maximum=1)
+    rt_1sWindow: float = option(5.0, "Half-width of co-elution, in seconds.", minimum=0)
+    cluster_outlier_1sWidth: float = option(
+        3.0, "Members further from the leader are split off, in seconds.", minimum=0
+    )
+    parent_mz_check_intensity_frac: float = option(
+        0.6, "Abundance ratio that lets a heavier ion become the parent.", minimum=0
+    )
+    recursive_clustering: bool = option(True, "Cluster the parents again until nothing merges.")
+    recursive_safety_limit: int = option(100, "Most extra rounds.", minimum=1)
+    mode: str = option(
+        "exact",
+        "fast clusters blocks along RT, at near-linear cost, and gives other clusters.",
+        choices=("exact", "fast"),
+    )
+    block_size: int = option(1000, "Features per block in fast mode.", minimum=2, advanced=True)
+    labels: LabelParameters = section(LabelParameters(), "Naming ions, with -polarity")
+
+
+@dataclass(frozen=True)
+class ClusterSettings(MemorySettings, TableSettings):
+    in_: tuple[str, ...] = option(
+        (), "One aligned table: consensusXML, MetaboZen's, or another.", file="input", required=True
+    )
+    out: tuple[str, ...] = option(
+        (),
+        "Results with a row per feature, each in the format of its extension.",
+        file="output",
+        formats=("consensusXML", *TABLE_FORMATS),
+        recorded=False,
+    )
+    out_parents: str = option(
+        "", "The parents' rows alone.", file="output", formats=TABLE_FORMATS, recorded=False
+    )
+    out_cdt: str = option(
+        "",
+        "The dendrogram, with a .gtr beside it.",
+        file="output",
+        formats=("cdt",),
+        recorded=False,
+    )
+    rules: str = option("", "Your own rules for naming ions.", file="input", advanced=True)
+    algorithm: ClusterParameters = section(ClusterParameters(), "The method")

@@ -1,0 +1,136 @@
+"""Group the ions of one compound and name a parent ion, as MetaboZen does."""
+
+import logging
+
+import numpy as np
+
+from msalign.core.workers import Workers
+from msalign.errors import listed
+from msalign.model.arrays import Floats, Ints
+from msalign.model.ion_rules import IonRules
+from msalign.model.matrix import Clusters, FeatureMatrix
+from msalign.model.tree import Tree
+from msalign.params.cluster import ClusterParameters
+from msalign.params.declaration import as_record
+from msalign.tools.cluster.cut import leaders_of, parents_of
+from msalign.tools.cluster.distance import Features
+from msalign.tools.cluster.labels import label_ions
+from msalign.tools.cluster.upgma import average_linkage
+
+log = logging.getLogger(__name__)
+
+# What the program itself takes, and how many copies of the intensity matrix's size it holds.
+_BASE_BYTES, _MATRIX_COPIES = 300 << 20, 16
+
+
+def cluster_ions(
+    matrix: FeatureMatrix,
+    given: ClusterParameters,
+    memory: int,
+    workers: Workers,
+    polarity: str = "unknown",
+    rules: IonRules | None = None,
+) -> Clusters:
+    """`memory` is the bytes that the process may take."""
+    present, rt = ~np.isnan(matrix.intensity), _sample_rts(matrix)
+    totals = np.nansum(matrix.intensity, axis=1)
+    by_rank = np.argsort(-totals / np.maximum(present.sum(axis=1), 1), kind="stable")
+    usable = np.asarray(present.any(axis=1) & ~np.isnan(rt).all(axis=1))
+    if not usable.all():
+        names = [matrix.names[index] for index in np.flatnonzero(~usable)]
+        log.warning("without any intensity or any RT, and so left alone: %s", listed(names))
+    budget = max(memory - _BASE_BYTES - _MATRIX_COPIES * matrix.intensity.nbytes, memory // 10)
+    rounds = _Rounds(matrix, rt, totals / len(matrix.samples), given, budget, workers)
+    parent, current = np.arange(len(totals)), by_rank[usable[by_rank]]
+    trees: list[tuple[Ints, Tree]] = []
+    for number in range(1 + given.recursive_safety_limit * given.recursive_clustering):
+        step = np.arange(len(totals))
+        step[current], forest = rounds.run(current, number)
+        trees = trees or forest
+        parent, before = step[parent], len(current)
+        current = current[step[current] == current]
+        log.debug("round %d: %d clusters", number + 1, len(current))
+        if len(current) in (before, 1):
+            break
+    else:
+        if given.recursive_clustering:
+            log.warning("recursive_safety_limit was reached while clusters were still merging")
+    cluster = np.empty(len(totals), np.int64)
+    cluster[by_rank] = np.cumsum(parent[by_rank] == by_rank) - 1
+    cluster = cluster[parent]
+    labels = {}
+    if rules and polarity != "unknown":
+        labels = label_ions(matrix, cluster, rules, polarity, given.labels)
+    tree = _one_tree(trees, len(totals), 2 + given.alpha).joined(matrix.rt, 1.0)
+    return Clusters(matrix, cluster, parent, by_rank, tree, labels, as_record(given))
+
+
+def _sample_rts(matrix: FeatureMatrix) -> Floats:
+    if matrix.sample_rt is not None:
+        return matrix.sample_rt
+    log.warning("the input has no RTs per sample, so each feature's own RT stands in for them")
+    return np.where(np.isnan(matrix.intensity), np.nan, matrix.rt[:, None])
+
+
+class _Rounds:
+    def __init__(
+        self,
+        matrix: FeatureMatrix,
+        rt: Floats,
+        abundance: Floats,
+        given: ClusterParameters,
+        memory: int,
+        workers: Workers,
+    ) -> None:
+        self._matrix, self._rt, self._abundance = matrix, rt, abundance
+        self._given, self._memory, self._workers = given, memory, workers
+
+    def run(self, chosen: Ints, number: int) -> tuple[Ints, list[tuple[Ints, Tree]]]:
+        """The parents of features in rank order; and each block's features and tree."""
+        if self._given.mode == "exact":
+            parents, tree = self._block(chosen, self._memory, self._workers)
+            return parents, [(chosen, tree)]
+        blocks = _rt_blocks(self._matrix.rt[chosen], self._given.block_size, number)
+        share = self._memory // self._workers.count
+        results = self._workers.map(
+            lambda own: self._block(chosen[own], share, Workers(inline=True)), blocks, "blocks"
+        )
+        parents, forest = np.empty(len(chosen), np.int64), []
+        for own, (found, tree) in zip(blocks, results, strict=True):
+            parents[own] = found
+            forest.append((chosen[own], tree))
+        return parents, forest
+
+    def _block(self, chosen: Ints, memory: int, workers: Workers) -> tuple[Ints, Tree]:
+        given, matrix, rt = self._given, self._matrix, self._rt[chosen]
+        features = Features.of(matrix.intensity[chosen], rt, given.alpha, given.tau)
+        tree = average_linkage(features, memory, workers)
+        leader = leaders_of(tree, rt, given.rt_1sWindow, given.frac_peaks)
+        centre, width = matrix.rt[chosen], given.cluster_outlier_1sWidth
+        is_near = (centre[leader] - width <= centre) & (centre <= centre[leader] + width)
+        leader = np.where(is_near, leader, np.arange(len(chosen)))
+        share = given.parent_mz_check_intensity_frac
+        return chosen[parents_of(leader, matrix.mz[chosen], self._abundance[chosen], share)], tree
+
+
+def _rt_blocks(rt: Floats, size: int, round_number: int) -> list[Ints]:
+    """Cut at the widest gaps near even steps. Every other round shifts them, to mend the cuts."""
+    order = np.argsort(rt, kind="stable")
+    gaps, slack = np.diff(rt[order]), size // 8
+    steps = range(size // 2 if round_number % 2 else size, len(rt) - slack - 1, size)
+    cuts = [
+        step - slack + int(gaps[step - slack : step + slack + 1].argmax()) + 1 for step in steps
+    ]
+    return [np.sort(block) for block in np.split(order, cuts if len(rt) > size else [])]
+
+
+def _one_tree(forest: list[tuple[Ints, Tree]], count: int, top: float) -> Tree:
+    """The blocks' trees as one forest over all features, with heights as shares of `top`."""
+    left, right, first = [], [], count
+    for leaves, tree in forest:
+        nodes = np.append(leaves, first + np.arange(len(tree.left)))
+        left.append(nodes[tree.left])
+        right.append(nodes[tree.right])
+        first += len(tree.left)
+    heights = np.concatenate([tree.height for _, tree in forest]) / top
+    return Tree(count, np.concatenate(left), np.concatenate(right), heights).by_height()[0]

@@ -1,0 +1,146 @@
+"""What each ion of a cluster is, from mass differences and abundances."""
+
+from collections import defaultdict
+from typing import NamedTuple
+
+import numpy as np
+
+from msalign.model.alignment import Grouping
+from msalign.model.arrays import TEXT, Floats, Ints, Texts, no_texts, ranges
+from msalign.model.ion_rules import IonForm, IonRules
+from msalign.model.matrix import FeatureMatrix
+from msalign.params.cluster import LabelParameters
+
+# Clusters are laid this far apart on one m/z axis, so that one search serves them all.
+_SPACING = 1e5
+# A CH2 chain is about the most carbon that a mass can hold; aromatics have a little more.
+_MASS_PER_CARBON = 13.0
+
+
+class _Isotopes(NamedTuple):
+    # Per feature: its monoisotopic ion (itself, if it is none's isotope), the heavy atoms by which
+    # it differs, and the charge that its isotopes show (0 if none do).
+    root: Ints
+    atoms: dict[int, tuple[str, ...]]
+    charge: Ints
+
+
+def label_ions(
+    matrix: FeatureMatrix, cluster: Ints, rules: IonRules, polarity: str, given: LabelParameters
+) -> dict[str, Texts | Floats]:
+    tolerance = np.maximum(given.mz_tol_abs, matrix.mz * given.mz_tol_ppm * 1e-6)
+    isotopes = _find_isotopes(matrix, cluster, rules, tolerance)
+    forms = [form for form in rules.ions if (form.charge > 0) == (polarity == "positive")]
+    ion, mass = no_texts(len(cluster)), np.full(len(cluster), np.nan)
+    roots = np.flatnonzero(isotopes.root == np.arange(len(cluster)))
+    groups = Grouping(cluster[roots], int(cluster.max(initial=-1)) + 1)
+    for index in np.flatnonzero(groups.sizes > 1).tolist() if forms else ():
+        own = roots[groups.order[groups.starts[index] : groups.starts[index + 1]]]
+        found = _read_cluster(
+            matrix.mz[own], tolerance[own], isotopes.charge[own], forms, rules.margin
+        )
+        for member, (name, neutral) in found.items():
+            ion[own[member]], mass[own[member]] = name, neutral
+    isotope, in_series = no_texts(len(cluster)), isotopes.charge[isotopes.root] > 0
+    isotope[in_series] = "M"
+    for feature, atoms in isotopes.atoms.items():
+        counts = (
+            f"{name}{atoms.count(name) if atoms.count(name) > 1 else ''}"
+            for name in sorted(set(atoms))
+        )
+        isotope[feature] = "M+" + "+".join(counts)
+    first_peak = np.where(in_series, np.array(matrix.names, TEXT)[isotopes.root], "")
+    return {
+        "ion": ion[isotopes.root],
+        "isotope": isotope,
+        "monoisotopic_peak": first_peak,
+        "neutral_mass": mass[isotopes.root],
+    }
+
+
+def _find_isotopes(
+    matrix: FeatureMatrix, cluster: Ints, rules: IonRules, tolerance: Floats
+) -> _Isotopes:
+    mz, axis = matrix.mz, cluster * _SPACING + np.minimum(matrix.mz, _SPACING / 2)
+    order = np.argsort(axis)
+    # For each heavy ion, the steps that may lead to it: (light ion, isotope, charge).
+    steps: dict[int, list[tuple[int, str, int]]] = defaultdict(list)
+    for rule in rules.isotopes:
+        for charge in (
+            sorted({1, *(abs(form.charge) for form in rules.ions)}) if rule.per_carbon else (1,)
+        ):
+            wanted = axis + rule.mass / charge
+            first = np.searchsorted(axis[order], wanted - tolerance)
+            counts = np.searchsorted(axis[order], wanted + tolerance, "right") - first
+            light, heavy = np.repeat(np.arange(len(mz)), counts), order[ranges(first, counts)]
+            ratio = _ratios(matrix.intensity[heavy], matrix.intensity[light])
+            if rule.per_carbon:
+                ratio /= mz[light] * charge / _MASS_PER_CARBON
+            fits = (ratio >= rule.ratio[0]) & (ratio <= rule.ratio[1]) & (mz[heavy] > mz[light])
+            for one, other in zip(light[fits].tolist(), heavy[fits].tolist(), strict=True):
+                steps[other].append((one, rule.name, charge))
+    found = _Isotopes(np.arange(len(mz)), {}, np.zeros(len(mz), int))
+    for heavy_ion in sorted(steps, key=mz.__getitem__):
+        readings = {
+            (
+                int(found.root[light_ion]),
+                tuple(sorted((*found.atoms.get(light_ion, ()), name))),
+                charge,
+            )
+            for light_ion, name, charge in steps[heavy_ion]
+            if found.charge[found.root[light_ion]] in (0, charge)
+        }
+        if len(readings) == 1:
+            root, found.atoms[heavy_ion], found.charge[root] = readings.pop()
+            found.root[heavy_ion] = root
+    return found
+
+
+def _ratios(heavy: Floats, light: Floats) -> Floats:
+    """Over the samples that show both; NaN if none does."""
+    both = (heavy > 0) & (light > 0)
+    total = np.where(both, light, 0).sum(axis=1)
+    return np.where(both, heavy, 0).sum(axis=1) / np.where(total > 0, total, np.nan)
+
+
+def _read_cluster(
+    mz: Floats, tolerance: Floats, charge: Ints, forms: list[IonForm], margin: float
+) -> dict[int, tuple[str, float]]:
+    """The name and neutral mass of the ions that one reading explains clearly best."""
+    z, shift, molecules = np.array([(abs(f.charge), f.mass, f.molecules) for f in forms]).T
+    masses = (mz[:, None] * z - shift) / molecules
+    # A multiple charge needs isotopes that show it: otherwise it is a dimer seen the other way.
+    ions, kinds = np.nonzero((np.maximum(charge, 1)[:, None] == z) & (masses > 0))
+    order = np.argsort(masses[ions, kinds])
+    ions, kinds = ions[order], kinds[order]
+    mass, reach = masses[ions, kinds], tolerance[ions] * (z / molecules)[kinds]
+    first, end = np.searchsorted(mass, mass - reach), np.searchsorted(mass, mass + reach, "right")
+    readings: dict[frozenset[tuple[int, int]], float] = {}
+    for centre in np.flatnonzero(end - first > 1).tolist():
+        near = sorted(range(first[centre], end[centre]), key=lambda i: -abs(mass[i] - mass[centre]))
+        # Each form is taken by the ion that fits it best.
+        by_form = {int(kinds[i]): int(ions[i]) for i in near}
+        if len(set(by_form.values())) == len(by_form) > 1 and not all(
+            forms[k].fragment for k in by_form
+        ):
+            readings[frozenset((i, k) for k, i in by_form.items())] = sum(
+                forms[k].weight for k in by_form
+            )
+    ranked = sorted(readings, key=lambda reading: (-readings[reading], sorted(reading)))
+    labelled: dict[int, tuple[str, float]] = {}
+    settled: set[int] = set()
+    for reading in ranked:
+        own = dict(reading)
+        if not settled.isdisjoint(own):
+            continue
+        rivals = [
+            dict(other)
+            for other in ranked
+            if readings[other] > readings[reading] - margin and settled.isdisjoint(dict(other))
+        ]
+        clear = [i for i in own if all(rival.get(i, own[i]) == own[i] for rival in rivals)]
+        settled.update(own)
+        if len(clear) > 1:
+            neutral = float(np.mean([masses[i, own[i]] for i in clear]))
+            labelled |= {i: (forms[own[i]].name, neutral) for i in clear}
+    return labelled
