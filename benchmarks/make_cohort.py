@@ -11,6 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from msalign.model.features import FeatureTable, Sample, concatenate
+
 GRADIENT_S = 1200.0
 HEAD = """<?xml version="1.0" encoding="ISO-8859-1"?>
 <featureMap version="1.9" id="fm_{map_id}" xmlns:xsi="http://www.w3.org/2001/XMLSchema-instance">
@@ -70,6 +72,16 @@ def simulate(samples, compounds, seed=1, drift=12.0):
         ids = rng.integers(1, 2**63, k)
         map_id = rng.integers(1, 2**63)
         yield Run(f"s{sample:04d}", map_id, ids, mzs, rts, heights, charge[seen], seen)
+
+
+def cohort_table(samples, compounds, **options):
+    """A cohort in memory, and each feature's true compound."""
+    runs = list(simulate(samples, compounds, **options))
+    tables = [
+        FeatureTable.of_sample(Sample(r.name, r.name), r.mz, r.rt, r.intensity, charge=r.charge)
+        for r in runs
+    ]
+    return concatenate(tables), np.concatenate([run.compound for run in runs])
 
 
 def hull(rt, mz, points):

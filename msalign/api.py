@@ -3,9 +3,11 @@
 import os
 from collections.abc import Iterable, Mapping, Sequence
 
+from msalign.core.assembly import Result, gather
+from msalign.core.cohort import Cohort
 from msalign.core.consensus import consensus_of
 from msalign.core.workers import Workers
-from msalign.io.features import read_inputs
+from msalign.io.features import read_cohort
 from msalign.io.ion_rules import read_ion_rules
 from msalign.io.names import require_format, sample_name
 from msalign.io.options import ReadOptions
@@ -27,8 +29,8 @@ from msalign.params.join_align import JoinAlignParameters
 from msalign.params.kd_link import KdLinkParameters
 from msalign.tools.cluster import cluster_ions
 from msalign.tools.hier_align import align_compounds
-from msalign.tools.join_align import join_features
-from msalign.tools.kd_link import link_features, without_subelements
+from msalign.tools.join_align import plan_joins
+from msalign.tools.kd_link import plan_links
 
 Path = str | os.PathLike[str]
 
@@ -55,7 +57,7 @@ def read_features(
     unit = from_mapping(TableSettings, {"rt_unit": rt_unit}).rt_unit
     chosen = {role: str(name) for role, name in (columns or {}).items()}
     options = ReadOptions(unit, chosen, mobility_key, isotopes, needs_mz)
-    return read_inputs(_names(paths), Workers(threads), options)
+    return read_cohort(_names(paths), Workers(threads), options).whole()
 
 
 def kd_link(
@@ -63,17 +65,16 @@ def kd_link(
     parameters: Mapping[str, object] | None = None,
     *,
     fractions: Sequence[object] | None = None,
-    keep_subelements: bool = False,
     threads: int = 1,
 ) -> Alignment:
     """Link features across samples.
 
     `parameters` has the keys under `algorithm:`, such as `{"link:rt_tol": 20}`. With `fractions`
-    (one value per sample), only samples with equal values are linked.
+    (one value per sample), only samples with equal values are linked. Aligned inputs keep their
+    samples, as with `-keep_subelements`.
     """
-    features = features if keep_subelements else without_subelements(features)
     checked = from_mapping(KdLinkParameters, parameters or {})
-    return link_features(features, checked, Workers(threads), fractions)
+    return gather(plan_links(Cohort([features]), checked, Workers(threads), fractions))
 
 
 def join_align(
@@ -87,7 +88,7 @@ def join_align(
     checked, workers = from_mapping(JoinAlignParameters, parameters or {}), Workers(threads)
     paths = _names(spectra)
     scans = read_scans(paths, features, checked.spectra, workers) if paths else None
-    return join_features(features, checked, workers, scans)
+    return gather(plan_joins(Cohort([features]), checked, workers, scans))
 
 
 def gc_deconv(
@@ -148,7 +149,7 @@ def write_alignment(
     name = os.fspath(path)
     formats = parameters_of(AlignerSettings)["out_long" if long else "out"].formats
     require_format(name, formats, "this file")
-    writer = ResultWriter(consensus_of(alignment), Workers(), polarity=polarity)
+    writer = ResultWriter(Result(consensus_of(alignment)), Workers(), polarity=polarity)
     with Outputs() as outputs:
         outputs.reserve(name)
         outputs.write(name, writer.long(name) if long else writer.main(name))

@@ -6,22 +6,14 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.make_cohort import simulate
 from msalign.model.arrays import TEXT
-from msalign.model.features import FeatureTable, Sample, concatenate
+from msalign.model.features import FeatureTable, Sample
 
 
 def sample_table(name, mz, rt, intensity=None, meta=None, **more):
     intensity = np.full(len(mz), 1000.0) if intensity is None else intensity
     meta = {key: np.array(values, TEXT) for key, values in (meta or {}).items()}
     return FeatureTable.of_sample(Sample(name, name), mz, rt, intensity, meta=meta, **more)
-
-
-def cohort_table(samples, compounds, **options):
-    """A simulated cohort, and each feature's true compound."""
-    runs = list(simulate(samples, compounds, **options))
-    tables = [sample_table(r.name, r.mz, r.rt, r.intensity, charge=r.charge) for r in runs]
-    return concatenate(tables), np.concatenate([run.compound for run in runs])
 
 
 def partition(labels, items=None):

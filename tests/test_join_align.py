@@ -6,7 +6,10 @@ import numpy as np
 import pytest
 
 import msalign
+from benchmarks.make_cohort import cohort_table
 from benchmarks.scoring import strict_f1
+from msalign.core.assembly import gather
+from msalign.core.cohort import Cohort
 from msalign.core.consensus import consensus_of
 from msalign.core.similarity import Cosine, PeakTolerance, SpectrumScorer, isotope_scores
 from msalign.core.workers import Workers
@@ -18,7 +21,6 @@ from msalign.tools import join_align
 from tests import openms
 from tests import reference_join as reference
 from tests.builders import (
-    cohort_table,
     feature,
     feature_xml,
     param,
@@ -90,9 +92,8 @@ def table_of(name, features):
 def align(lists, parameters):
     table = concatenate([table_of(name, [f for [f] in entries]) for name, entries in lists.items()])
     spectra = spectra_of([f.scan for entries in lists.values() for [f] in entries])
-    return join_align.join_features(
-        table, parameters, Workers(2), Scans(spectra, np.arange(len(table)))
-    )
+    scans = Scans(spectra, np.arange(len(table))) if parameters.spectra.enabled else None
+    return gather(join_align.plan_joins(Cohort([table]), parameters, Workers(2), scans))
 
 
 def numbers_of(rows):
@@ -102,7 +103,7 @@ def numbers_of(rows):
 @pytest.mark.parametrize("order", ORDERS)
 @pytest.mark.parametrize("case", CASES)
 def test_equals_brute_force(order, case, monkeypatch):
-    monkeypatch.setattr(join_align, "_ENTRIES_PER_STRETCH", 10)
+    monkeypatch.setattr(join_align, "_FEATURES_PER_INPUT", 2)
     differs_from_plain = case == "plain"
     for seed in range(20):
         lists = random_lists(np.random.default_rng(seed))
@@ -144,7 +145,8 @@ def test_aligned_inputs_move_row_by_row(order, seed):
         inner = concatenate([table_of(name, [f for [f] in lists[name]]) for name in names])
         row_of = {f.number: index for index, row in enumerate(rows) for f in row}
         parent = np.array([row_of[number] for number in inner.feature_id.tolist()], int)
-        outer = table_of(batch, [row[0] for row in rows])
+        mz, rt, _ = np.array([reference.centre(row) for row in rows]).reshape(-1, 3).T
+        outer = replace(table_of(batch, [row[0] for row in rows]), mz=mz, rt=rt)
         tables.append(replace(outer, members=Members(inner, parent, np.zeros(len(names), int))))
     given = {"order": order, "require_same_charge": True, "mobility_tol": 0.03}
     result = msalign.join_align(concatenate(tables), given)
@@ -226,7 +228,7 @@ def test_threads_never_change_the_groups(monkeypatch):
     for order in ORDERS:
         expected = msalign.join_align(table, {"order": order}).group
         with monkeypatch.context() as patch:
-            patch.setattr(join_align, "_ENTRIES_PER_STRETCH", 300)
+            patch.setattr(join_align, "_FEATURES_PER_INPUT", 60)
             assert (msalign.join_align(table, {"order": order}, threads=2).group == expected).all()
 
 

@@ -7,11 +7,13 @@ import numpy as np
 import pytest
 
 import msalign
+from benchmarks.make_cohort import cohort_table
 from benchmarks.scoring import agreement
 from msalign.model.arrays import TEXT
 from msalign.model.features import ADDUCT, concatenate
+from msalign.tools.kd_link import classic
 from tests import openms
-from tests.builders import cohort_table, partition, sample_table
+from tests.builders import partition, sample_table
 
 CHARGE_MODES = ["Identical", "With_charge_zero", "Any"]
 ADDUCT_MODES = ["Identical", "With_unknown_adducts", "Any"]
@@ -50,12 +52,14 @@ def test_equals_brute_force_on_a_grid_full_of_ties_and_window_edges(seed):
     tables = [
         sample_table(
             f"s{index}",
-            100 + rng.integers(0, 14, size) / 4,
-            rng.integers(0, 8, size) * 4.0,
+            100 + rng.integers(0, 14 if seed % 2 else 5, size) / 4,
+            rng.integers(0, 8 if seed % 2 else 5, size) * 4.0,
             rng.choice([9.0, 99.0, 9999.0], size),
             charge=rng.integers(0, 3, size),
         )
-        for index, size in enumerate(rng.integers(0, 14, rng.integers(3, 9)))
+        for index, size in enumerate(
+            rng.integers(0, 14 if seed % 2 else 4, rng.integers(3, 9) if seed % 2 else 45)
+        )
     ]
     table, mode = concatenate(tables), CHARGE_MODES[seed % 3]
     link = {"mz_tol": 0.5, "rt_tol": 8, "charge_merging": mode}
@@ -99,7 +103,7 @@ def random_parameters(seed):
 
 @pytest.mark.parametrize("seed", range(36))
 def test_equals_pyopenms_for_random_parameters(seed):
-    table, _ = cohort_table(3 + seed % 5, 1200, seed=seed, drift=20)
+    table, _ = cohort_table(*((3 + seed % 5, 1200) if seed % 4 else (40, 250)), seed=seed, drift=20)
     rng = np.random.default_rng(seed)
     adducts = np.array(["", "", "H1", "H1Na1", "Na1H1"], TEXT)[rng.integers(0, 5, len(table))]
     charge = np.where(rng.random(len(table)) < 0.15, rng.integers(0, 3, len(table)), table.charge)
@@ -115,7 +119,8 @@ def test_equals_pyopenms_on_a_real_study(data):
     assert agreement(result.group, openms.kd_labels(table, {})).exact >= 0.999
 
 
-def test_partitions_and_threads_never_change_the_groups():
+def test_partitions_and_threads_never_change_the_groups(monkeypatch):
+    monkeypatch.setattr(classic, "_SMALLEST_PART", 50)
     table, _ = cohort_table(6, 3000)
     expected = msalign.kd_link(table, {"nr_partitions": 1})
     for partitions, threads in ((3, 1), (100, 2), (99999, 0)):

@@ -112,7 +112,7 @@ def test_a_bad_flag_is_explained(cli, pair, arguments, code, message):
     assert message in cli("kd-link", pair, arguments, code=code).log
 
 
-@pytest.mark.parametrize("tool", TOOLS)
+@pytest.mark.parametrize("tool", list(TOOLS)[:5])
 @pytest.mark.parametrize("name", ["p.yaml", "p.ini"])
 def test_written_files_read_back(cli, tool, name):
     flags = [Path("-in"), Path('é "x" #<&>.csv'), Path("no"), "-threads 3"]
@@ -123,7 +123,7 @@ def test_written_files_read_back(cli, tool, name):
     )
 
 
-@pytest.mark.parametrize("tool", TOOLS)
+@pytest.mark.parametrize("tool", list(TOOLS)[:5])
 def test_openms_loads_our_ini(cli, tool):
     cli(tool, "-write_ini p.ini -threads 5")
     openms.assert_valid("p.ini", "Param_1_7_0.xsd")

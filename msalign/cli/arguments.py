@@ -92,8 +92,9 @@ def help_text(tool: Tool, *, advanced: bool) -> str:
     general = [_help_row(flag) for flag in shown if ":" not in flag.key]
     with formatter.section("Flags"):
         formatter.write_dl(general + [(f"--{name}", text) for name, text in _HELP_FLAGS.items()])
-    with formatter.section("Method"):
-        formatter.write_dl([_help_row(flag) for flag in shown if ":" in flag.key], col_max=38)
+    if method := [_help_row(flag) for flag in shown if ":" in flag.key]:
+        with formatter.section("Method"):
+            formatter.write_dl(method, col_max=38)
     return formatter.getvalue()
 
 

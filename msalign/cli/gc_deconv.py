@@ -2,29 +2,31 @@
 
 import os
 import re
+from functools import partial
+from typing import TYPE_CHECKING
 
 from msalign.cli.tool import Job, Tool
 from msalign.errors import IllegalParameter
 from msalign.io.names import require_format, sample_name
 from msalign.params.gc_deconv import COMPONENT_FORMATS, GcDeconvSettings
 
+if TYPE_CHECKING:
+    from msalign.model.profiles import Components
+
 
 def run(settings: GcDeconvSettings, job: Job) -> None:
     from msalign.io.results import time_stamp
     from msalign.io.spectra.components_out import component_file
-    from msalign.io.spectra.ion_peaks import read_gc_input
     from msalign.model.features import Sample
-    from msalign.model.profiles import Components
-    from msalign.tools.gc_deconv import deconvolve
 
     paths = _reserve(settings, job)
     raws = settings.raw or [""] * len(settings.in_)
-
-    def work(index: int) -> Components:
-        data = read_gc_input(settings.in_[index], raws[index], allow_profile=settings.force)
-        return deconvolve(data, settings.algorithm, sample_name(settings.in_[index]))
-
-    results = job.workers.map(work, range(len(settings.in_)), "deconvolving")
+    # A worker on another machine may have another working folder.
+    locate = os.path.abspath if settings.scheduler else str
+    runs = [
+        (locate(path), raw and locate(raw)) for path, raw in zip(settings.in_, raws, strict=True)
+    ]
+    results = job.workers.distribute(partial(_deconvolve_file, settings), runs, "deconvolving")
     for source, raw, own, components in zip(settings.in_, raws, paths, results, strict=True):
         name = sample_name(source)
         title = f"{name} {settings.algorithm.suffix}".strip()
@@ -33,6 +35,14 @@ def run(settings: GcDeconvSettings, job: Job) -> None:
         for path in own:
             chunks = component_file(path, components, sample, parameters, time_stamp(settings.test))
             job.outputs.write(path, chunks)
+
+
+def _deconvolve_file(settings: GcDeconvSettings, paths: tuple[str, str]) -> "Components":
+    from msalign.io.spectra.ion_peaks import read_gc_input
+    from msalign.tools.gc_deconv import deconvolve
+
+    data = read_gc_input(*paths, allow_profile=settings.force)
+    return deconvolve(data, settings.algorithm, sample_name(paths[0]))
 
 
 def _reserve(settings: GcDeconvSettings, job: Job) -> list[list[str]]:

@@ -6,16 +6,18 @@ from msalign.params.hier_align import HierAlignSettings
 
 def run(settings: HierAlignSettings, job: Job) -> None:
     from msalign.cli import aligner
+    from msalign.core.assembly import Result
+    from msalign.core.consensus import consensus_of
     from msalign.io import cdt
     from msalign.io.spectra.components_out import consensus_msp
     from msalign.tools.hier_align import align_compounds
 
     if settings.out_cdt:
         job.outputs.reserve(cdt.gtr_path(settings.out_cdt))
-    features = aligner.read(settings, job, needs_mz=False, rename_repeats=settings.force)
-    classes = aligner.classes(features, settings)
-    alignment = align_compounds(features, settings.algorithm, job.workers)
-    written = aligner.write(alignment, classes, settings, job)
+    cohort = aligner.read(settings, job, needs_mz=False, rename_repeats=settings.force)
+    classes = aligner.classes(cohort, settings)
+    alignment = align_compounds(cohort.whole(), settings.algorithm, job.workers)
+    written = aligner.write(Result(consensus_of(alignment)), classes, settings, job)
     if settings.out_msp and alignment.spectra:
         job.outputs.write(settings.out_msp, consensus_msp(written, alignment.spectra))
     if settings.out_cdt:

@@ -11,26 +11,28 @@ log = logging.getLogger(__name__)
 
 def run(settings: JoinAlignSettings, job: Job) -> None:
     from msalign.cli import aligner
+    from msalign.core.assembly import assemble
     from msalign.io.spectra.scans import read_scans, scans_mgf
-    from msalign.tools.join_align import join_features
+    from msalign.tools.join_align import plan_joins
 
     method = settings.algorithm
     if settings.out_mgf and not settings.spectra:
         raise MissingParameter("-out_mgf needs scans; give -spectra")
-    features = aligner.read(
+    cohort = aligner.read(
         settings,
         job,
+        in_memory=bool(settings.spectra),
         mobility_key=method.mobility_key,
         isotopes=method.isotopes.enabled,
         rename_repeats=settings.force,
     )
-    classes, scans = aligner.classes(features, settings), None
+    classes, scans = aligner.classes(cohort, settings), None
     if settings.spectra and (method.spectra.enabled or settings.out_mgf):
-        scans = read_scans(settings.spectra, features, method.spectra, job.workers)
+        scans = read_scans(settings.spectra, cohort.whole(), method.spectra, job.workers)
     elif settings.spectra:
         log.warning("-spectra is not used without -algorithm:spectra:enabled or -out_mgf")
-    alignment = join_features(features, method, job.workers, scans)
-    written = aligner.write(alignment, classes, settings, job)
+    plan = plan_joins(cohort, method, job.workers, scans, extends=bool(settings.extend))
+    written = aligner.write(assemble(plan, job.workers), classes, settings, job)
     if scans and settings.out_mgf:
         job.outputs.write(settings.out_mgf, scans_mgf(written, scans, method.spectra.ms_level))
 

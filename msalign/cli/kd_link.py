@@ -11,22 +11,36 @@ from msalign.params.kd_link import KdLinkSettings
 
 def run(settings: KdLinkSettings, job: Job) -> None:
     from msalign.cli import aligner
+    from msalign.core.assembly import assemble
     from msalign.io.tables.design import fractions_of
     from msalign.io.xml.trafo import trafo_xml
-    from msalign.tools.kd_link import link_features, without_subelements
+    from msalign.tools.kd_link import plan_links
 
-    features = aligner.read(settings, job)
-    if not settings.keep_subelements:
-        features = without_subelements(features)
-    classes = aligner.classes(features, settings)
-    trafo_paths = _reserve_trafos(settings.trafo_out, [s.name for s in features.samples], job)
-    fractions = None
-    if settings.design:
-        fractions = fractions_of(features.samples, settings.design, force=settings.force)
-    alignment = link_features(features, settings.algorithm, job.workers, fractions)
-    for path, warp in zip(trafo_paths, alignment.warps, strict=False):
+    extends = bool(settings.extend)
+    if extends and settings.design:
+        raise IllegalParameter("-extend cannot be used with -design; extend each fraction alone")
+    cohort = aligner.read(
+        settings,
+        job,
+        subelements=settings.keep_subelements,
+        rename_repeats=settings.force or not extends,
+    )
+    samples, classes = cohort.head.samples, aligner.classes(cohort, settings)
+    trafo_paths = _reserve_trafos(settings.trafo_out, [s.name for s in samples[extends:]], job)
+    fractions = (
+        fractions_of(samples, settings.design, force=settings.force) if settings.design else None
+    )
+    plan = plan_links(
+        cohort,
+        settings.algorithm,
+        job.workers,
+        fractions,
+        extends=extends,
+        exact_warps=bool(trafo_paths),
+    )
+    for path, warp in zip(trafo_paths, plan.about.warps[extends:], strict=False):
         job.outputs.write(path, trafo_xml(warp))
-    aligner.write(alignment, classes, settings, job)
+    aligner.write(assemble(plan, job.workers), classes, settings, job)
 
 
 def _reserve_trafos(given: Sequence[str], names: list[str], job: Job) -> Sequence[str]:

@@ -43,6 +43,16 @@ def logging_to_stderr() -> Iterator[None]:
         _LOGGER.setLevel(before[1])
 
 
+@contextlib.contextmanager
+def muted() -> Iterator[None]:
+    level = _LOGGER.level
+    _LOGGER.setLevel(logging.ERROR)
+    try:
+        yield
+    finally:
+        _LOGGER.setLevel(level)
+
+
 def log_details() -> None:
     _LOGGER.setLevel(logging.DEBUG)
 

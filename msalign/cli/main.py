@@ -12,7 +12,7 @@ from typing import NoReturn
 
 import click
 
-from msalign.cli import cluster, gc_deconv, hier_align, join_align, kd_link
+from msalign.cli import cluster, gc_deconv, hier_align, join_align, kd_link, warmup
 from msalign.cli.arguments import asks_for, help_text
 from msalign.cli.logs import logging_to_stderr
 from msalign.cli.runner import run_tool
@@ -24,7 +24,14 @@ log = logging.getLogger(__name__)
 
 TOOLS = {
     tool.name: tool
-    for tool in (kd_link.TOOL, join_align.TOOL, gc_deconv.TOOL, hier_align.TOOL, cluster.TOOL)
+    for tool in (
+        kd_link.TOOL,
+        join_align.TOOL,
+        gc_deconv.TOOL,
+        hier_align.TOOL,
+        cluster.TOOL,
+        warmup.TOOL,
+    )
 }
 _INTERRUPTED = "interrupted; files that were not finished are unchanged"
 

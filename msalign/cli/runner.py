@@ -1,5 +1,6 @@
 """From a tool's arguments to its committed outputs: the part that all tools share."""
 
+import contextlib
 import logging
 import sys
 from collections.abc import Iterator, Sequence
@@ -44,10 +45,9 @@ def run_tool(tool: Tool, arguments: Sequence[str], outputs: Outputs) -> None:
         return
     if config:
         outputs.protect(config)
-    job = _prepare(settings, outputs)
-    for key, value in job.parameters.items():
-        log.debug("%s = %s", key, value)
-    tool.run(settings, job)
+    _prepare(settings, outputs)
+    with _job(settings, outputs) as job:
+        tool.run(settings, job)
 
 
 def _files(settings: Any, direction: str) -> Iterator[tuple[Parameter, str]]:
@@ -71,10 +71,8 @@ def _write_settings(tool: Tool, settings: Any, flags: dict[str, Any], outputs: O
             outputs.write(path, [text.encode(errors="replace")])
 
 
-def _prepare(settings: Any, outputs: Outputs) -> Job:
+def _prepare(settings: Any, outputs: Outputs) -> None:
     """Make every check that needs no reading, so that a long job does not fail at its end."""
-    from msalign.core.workers import Workers
-
     parameters, values = parameters_of(type(settings)), values_of(settings)
     if settings.debug:
         logs.log_details()
@@ -86,7 +84,7 @@ def _prepare(settings: Any, outputs: Outputs) -> Job:
         if parameter.required and not values[key]:
             raise MissingParameter(f"-{key} is missing; see --help")
     written = list(_files(settings, "output"))
-    if not written and not values.get("out_dir"):
+    if "out" in values and not written and not values.get("out_dir"):
         raise MissingParameter("-out is missing; see --help")
     for _, path in _files(settings, "input"):
         require_readable(path)
@@ -95,6 +93,25 @@ def _prepare(settings: Any, outputs: Outputs) -> Job:
         if parameter.formats:
             require_format(path, parameter.formats, f"-{parameter.key}")
         outputs.reserve(path)
-    draws = sys.stderr.isatty() and not settings.no_progress
+
+
+@contextlib.contextmanager
+def _job(settings: Any, outputs: Outputs) -> Iterator[Job]:
+    from msalign.cli.scheduler import dask_client
+    from msalign.core.workers import Workers
+    from msalign.io.scratch import Scratch
+
+    parameters, values = parameters_of(type(settings)), values_of(settings)
     recorded = {key: as_text(values[key]) for key, p in parameters.items() if p.recorded}
-    return Job(Workers(settings.threads, logs.progress_bar if draws else None), outputs, recorded)
+    for key, value in recorded.items():
+        log.debug("%s = %s", key, value)
+    scratch = Scratch(str(values.get("tmp_dir", "")))
+    outputs.at_end(scratch.remove)
+    progress = logs.progress_bar if sys.stderr.isatty() and not settings.no_progress else None
+    with contextlib.ExitStack() as stack:
+        client = None
+        if scheduler := str(values.get("scheduler", "")):
+            client = stack.enter_context(
+                dask_client(scheduler, Workers(settings.threads).count, scratch)
+            )
+        yield Job(Workers(settings.threads, progress, cluster=client), outputs, scratch, recorded)

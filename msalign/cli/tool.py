@@ -8,6 +8,7 @@ from msalign.io.outputs import Outputs
 
 if TYPE_CHECKING:
     from msalign.core.workers import Workers
+    from msalign.io.scratch import Scratch
 
 
 @dataclass(frozen=True)
@@ -16,6 +17,7 @@ class Job:
 
     workers: "Workers"
     outputs: Outputs
+    scratch: "Scratch"
     # The settings to record in the results.
     parameters: dict[str, str]
 

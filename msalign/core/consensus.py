@@ -1,33 +1,51 @@
 """What a group's members say together: its centre, charge, annotations and quality."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from msalign.core.adducts import ion_name
-from msalign.core.quality import quality_columns
+from msalign.core.quality import quality_columns, split_partners
 from msalign.model.alignment import Alignment, Grouping
-from msalign.model.arrays import Bools, Floats, Ints, Texts, no_texts, offsets_of
+from msalign.model.arrays import Bools, Floats, Ints, Texts, no_texts, offsets_of, ranges
 from msalign.model.features import (
     ADDUCT,
     ADDUCT_GROUP,
     BEST_ION,
+    CONFIDENCE,
     IDENTIFIERS,
     IDENTITY,
     LINKED_GROUPS,
     MOBILITY,
+    RIVAL,
     SEPARATOR,
     FeatureTable,
 )
 from msalign.model.identifications import Peptide
 
+_PER_GROUP = (
+    "number",
+    "mz",
+    "rt",
+    "intensity",
+    "quality",
+    "charge",
+    "sizes",
+    "looks_split",
+    "peptides",
+)
+_CLOSE_RIVAL = 0.25
+
 
 @dataclass(frozen=True, eq=False)
 class Consensus:
-    """The groups to be written, each with one entry in every array."""
+    """Groups to be written, each with one entry in every array."""
 
+    # What made them. For a study on disk, this has the samples but no rows.
     alignment: Alignment
     number: Ints
     mz: Floats
@@ -36,15 +54,20 @@ class Consensus:
     quality: Floats
     charge: Ints
     sizes: Ints
+    # Whether the group has a near duplicate with which it shares no sample.
+    looks_split: Bools
+    # A list of (index of the input, its identification), or None.
+    peptides: NDArray[Any]
     # Annotations by their meta key; "" for none.
     texts: Mapping[str, Texts]
     # Further columns by name; NaN for none.
     numbers: Mapping[str, Floats | Ints]
-    # The members of all these groups in turn, as indices into `alignment.members`.
-    order: Ints
-    # By group number: (index of the input, its identification).
-    peptides: Mapping[int, list[tuple[int, Peptide]]]
-    # Those of groups that a filter dropped.
+    members: FeatureTable
+    # The members of all these groups in turn; None if they are on disk.
+    order: Ints | None
+    # How many features each of the members' samples has in all.
+    member_sizes: Ints
+    # The identifications of groups that a filter dropped.
     orphans: list[tuple[int, Peptide]] = field(default_factory=list)
 
     def __len__(self) -> int:
@@ -55,26 +78,57 @@ class Consensus:
         """Where each group's members start in `order`."""
         return offsets_of(self.sizes)
 
-    def only(self, keep: Bools) -> "Consensus":
-        """These groups, under their old numbers."""
-        dropped = set(self.number[~keep].tolist()) & self.peptides.keys()
-        lost = [found for number in sorted(dropped) for found in self.peptides[number]]
-        columns = ("number", "mz", "rt", "intensity", "quality", "charge", "sizes")
+    def members_of(self, groups: slice) -> Ints:
+        """Indices into `members`."""
+        return np.asarray(self.order)[self.starts[groups.start] : self.starts[groups.stop]]
+
+    def take(self, groups: Ints) -> "Consensus":
+        order = (
+            None
+            if self.order is None
+            else self.order[ranges(self.starts[groups], self.sizes[groups])]
+        )
         return replace(
             self,
-            **{name: getattr(self, name)[keep] for name in columns},
-            texts={key: texts[keep] for key, texts in self.texts.items()},
-            numbers={key: values[keep] for key, values in self.numbers.items()},
-            order=self.order[np.repeat(keep, self.sizes)],
-            orphans=self.orphans + lost,
+            **{name: getattr(self, name)[groups] for name in _PER_GROUP},
+            texts={key: texts[groups] for key, texts in self.texts.items()},
+            numbers={key: values[groups] for key, values in self.numbers.items()},
+            order=order,
+        )
+
+    def only(self, keep: Bools) -> "Consensus":
+        """These groups, under their old numbers."""
+        lost = [found for own in self.peptides[~keep].tolist() if own for found in own]
+        return replace(self.take(np.flatnonzero(keep)), orphans=self.orphans + lost)
+
+    def without_members(self, about: Alignment) -> "Consensus":
+        return replace(self, alignment=about, members=about.members, order=None)
+
+    @staticmethod
+    def joined(pieces: Sequence["Consensus"]) -> "Consensus":
+        """The groups of several parts, without members."""
+        first = max(pieces, key=lambda piece: len(piece.numbers))
+        filled = [piece for piece in pieces if len(piece)] or [first]
+        return replace(
+            first,
+            **{
+                name: np.concatenate([getattr(piece, name) for piece in filled])
+                for name in _PER_GROUP
+            },
+            texts={
+                key: np.concatenate([piece.texts[key] for piece in filled]) for key in first.texts
+            },
+            numbers={
+                key: np.concatenate([piece.numbers[key] for piece in filled])
+                for key in first.numbers
+            },
         )
 
     def intensities(self, groups: slice) -> Floats:
         """A row per group and a column per sample; NaN where the sample is absent."""
-        members, starts = self.alignment.members, self.starts[groups.start : groups.stop + 1]
-        chosen = self.order[starts[0] : starts[-1]]
-        values = np.full((len(starts) - 1, len(members.samples)), np.nan)
-        rows = np.repeat(np.arange(len(values)), np.diff(starts))
+        members, chosen, sizes = self.members, self.members_of(groups), self.sizes[groups]
+        values = np.full((len(sizes), len(members.samples)), np.nan)
+        rows = np.repeat(np.arange(len(sizes)), sizes)
         values[rows, members.sample[chosen]] = members.intensity[chosen]
         return values
 
@@ -88,28 +142,45 @@ def consensus_of(alignment: Alignment) -> Consensus:
         mobility = by_group.known_mean(centred.numbers[MOBILITY])
     return Consensus(
         alignment,
-        np.arange(1, grouping.count + 1),
+        np.arange(1, grouping.count + 1, dtype=np.uint64)
+        if alignment.group_ids is None
+        else alignment.group_ids,
         mz,
         rt,
         by_group.mean(centred.intensity),
         grouping.mean(features.quality).astype(np.float32),
         _charges(alignment),
         alignment.member_grouping.sizes,
+        split_partners(alignment, mz, rt, mobility) >= 0,
+        _peptides(features, grouping),
         texts={
             BEST_ION: _best_ions(features, grouping),
             IDENTITY: _distinct_names(features, grouping, IDENTITY),
             IDENTIFIERS: _distinct_names(features, grouping, IDENTIFIERS),
             LINKED_GROUPS: _linked_groups(features, grouping),
         },
-        numbers={MOBILITY: mobility, **quality_columns(alignment, mz, rt, mobility)},
+        numbers={
+            MOBILITY: mobility,
+            **_rivalry(features, grouping),
+            **quality_columns(alignment, mz, rt, mobility),
+        },
         order=alignment.member_grouping.order,
-        peptides=_peptides(features, grouping),
+        members=alignment.features.annotated_members(),
+        member_sizes=alignment.members.sample_sizes,
     )
+
+
+def _rivalry(features: FeatureTable, grouping: Grouping) -> dict[str, Ints]:
+    """1 for a group in which a member had another option that was nearly as likely."""
+    if RIVAL not in features.numbers:
+        return {}
+    is_close = features.numbers[RIVAL] >= _CLOSE_RIVAL * features.numbers[CONFIDENCE]
+    return {"close_rival": (np.bincount(grouping.label, is_close, grouping.count) > 0) * 1}
 
 
 def _charges(alignment: Alignment) -> Ints:
     table, grouping = alignment.centred
-    if not alignment.centred_on_members:
+    if not alignment.tallest_charge:
         return _commonest_charge(table.charge, grouping)
     # MZmine's rule, the tallest feature's charge; but a known one beats an unknown one.
     tallest = grouping.best(np.where(table.charge != 0, table.intensity, np.nan))
@@ -181,14 +252,12 @@ def _texts_by_group(texts: Texts, grouping: Grouping) -> Iterator[tuple[int, lis
         yield group, texts[present[start:end]].tolist()
 
 
-def _peptides(features: FeatureTable, grouping: Grouping) -> dict[int, list[tuple[int, Peptide]]]:
-    peptides: dict[int, list[tuple[int, Peptide]]] = {}
-    first = 0
+def _peptides(features: FeatureTable, grouping: Grouping) -> NDArray[Any]:
+    peptides, starts = np.full(grouping.count, None), offsets_of(features.sample_sizes)
     for index, sample in enumerate(features.samples):
-        rows = features.row[first : first + features.sample_sizes[index]]
-        by_row = sample.identifications.by_row
-        for position in np.flatnonzero(np.isin(rows, list(by_row))).tolist() if by_row else ():
-            found = peptides.setdefault(int(grouping.label[first + position]) + 1, [])
-            found.extend((index, peptide) for peptide in by_row[int(rows[position])])
-        first += len(rows)
+        if by_row := sample.identifications.by_row:
+            rows = features.row[starts[index] : starts[index + 1]]
+            for position in np.flatnonzero(np.isin(rows, list(by_row))).tolist():
+                group, found = grouping.label[starts[index] + position], by_row[int(rows[position])]
+                peptides[group] = [*(peptides[group] or ()), *((index, own) for own in found)]
     return peptides

@@ -36,3 +36,12 @@ def sift_down(heap: Ints, length: int, slot: int, ranks: Ranks) -> None:
         heap[slot] = heap[child]
         slot = child
     heap[slot] = item
+
+
+@helper
+def sift_up(heap: Ints, slot: int, ranks: Ranks) -> None:
+    item = heap[slot]
+    while slot > 0 and _comes_first(ranks, item, heap[(slot - 1) >> 1]):
+        heap[slot] = heap[(slot - 1) >> 1]
+        slot = (slot - 1) >> 1
+    heap[slot] = item

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from msalign.core.jit import helper, kernel
+from msalign.core.tolerance import MzTolerance
 from msalign.model.arrays import Floats, Ints
 
 
@@ -23,27 +24,17 @@ class StripIndex(NamedTuple):
     highest_mz: Floats
 
 
-def build_index(sorted_mz: Floats, rt: Floats, window_top: Floats) -> tuple[StripIndex, Ints]:
-    """Index points that are sorted by m/z; also return the point at each position.
-
-    `window_top` is the highest m/z of a typical query around each point. It affects only speed.
-    """
+def build_index(mz: Floats, rt: Floats, tolerance: MzTolerance) -> tuple[StripIndex, Ints]:
+    """Also returns the point at each position. All points of a strip are within `tolerance`."""
+    by_mz = np.argsort(mz)
+    sorted_mz, rt = mz[by_mz], rt[by_mz]
+    window_top = tolerance.high(sorted_mz)
     strip, starts = np.empty(len(rt), np.int64), np.empty(len(rt) + 1, np.int64)
     starts = starts[: _cut_strips(sorted_mz, window_top, strip, starts) + 1].copy()
     order = np.empty(len(rt), np.int64)
     _deal_into_strips(np.argsort(rt), strip, starts.copy(), order)
     lowest, highest = sorted_mz[starts[:-1]], sorted_mz[starts[1:] - 1]
-    return StripIndex(sorted_mz[order], rt[order], strip, starts, lowest, highest), order
-
-
-def split_at_gaps(sorted_mz: Floats, window_top: Floats, parts: int) -> list[slice]:
-    """Cut sorted m/z values into at most `parts` similar stretches that no window spans."""
-    # The margin covers rounding, by which a window may reach a point that does not reach back.
-    gaps = np.flatnonzero(sorted_mz[1:] > window_top[:-1] * (1 + 1e-12)) + 1
-    wanted = np.linspace(0, len(sorted_mz), min(parts, len(gaps) + 1), endpoint=False)[1:]
-    chosen = np.searchsorted(gaps, wanted)
-    cuts = sorted({0, *gaps[chosen[chosen < len(gaps)]].tolist(), len(sorted_mz)})
-    return [slice(cuts[i], cuts[i + 1]) for i in range(len(cuts) - 1)]
+    return StripIndex(sorted_mz[order], rt[order], strip, starts, lowest, highest), by_mz[order]
 
 
 @kernel

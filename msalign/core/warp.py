@@ -3,11 +3,13 @@
 The splines are those of scipy.interpolate, whose import alone would double a typical run.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from msalign.core.jit import kernel
 from msalign.core.lowess import lowess
-from msalign.model.arrays import Bools, Floats
+from msalign.model.arrays import Bools, Floats, Ints
 from msalign.model.warp import Warp
 from msalign.params.lowess import LowessParameters
 
@@ -62,6 +64,21 @@ def apply_warp(warp: Warp, rt: Floats) -> Floats:
     for beyond, (x0, y0, slope) in zip(outside, _end_lines(warp), strict=True):
         corrected[beyond] = y0 + slope * (rt[beyond] - x0)
     return corrected
+
+
+def apply_warps(warps: Sequence[Warp | None], sample: Ints, rt: Floats) -> Floats:
+    """Each sample's warp on its own RTs, which are ordered by sample."""
+    corrected, starts = rt.copy(), np.searchsorted(sample, np.arange(len(warps) + 1)).tolist()
+    for warp, start, end in zip(warps, starts, starts[1:], strict=False):
+        if warp and end > start:
+            corrected[start:end] = apply_warp(warp, rt[start:end])
+    return corrected
+
+
+def thinned(warp: Warp) -> Warp:
+    """Nearly the same curve, on few points."""
+    rt = np.linspace(warp.rt[0], warp.rt[-1], 60)
+    return Warp(rt, np.interp(rt, warp.rt, warp.corrected_rt), "linear", "four-point-linear")
 
 
 def _first_of_equal(sorted_rt: Floats) -> Bools:

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from msalign.core.assembly import Result
 from msalign.core.consensus import consensus_of
 from msalign.core.workers import Workers
 from msalign.io.cdt import write_dendrogram
@@ -101,9 +102,6 @@ def cluster_xml(clusters: Clusters, time_stamp: str, workers: Workers) -> Iterat
     rows = replace(
         rows,
         number=table.feature_id,
-        peptides={
-            int(table.feature_id[group - 1]): found for group, found in rows.peptides.items()
-        },
         texts={
             **rows.texts,
             **{key: values for key, values in added.items() if values.dtype == TEXT},
@@ -118,7 +116,7 @@ def cluster_xml(clusters: Clusters, time_stamp: str, workers: Workers) -> Iterat
             "consensusXML cannot hold the %d features without any intensity",
             (rows.sizes == 0).sum(),
         )
-    return consensus_xml(rows.only(rows.sizes > 0), time_stamp, workers)
+    return consensus_xml(Result(rows.only(rows.sizes > 0)), time_stamp, workers)
 
 
 def write_cluster_tree(

@@ -3,10 +3,13 @@
 import logging
 import os
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 
+from msalign.core.budget import Budget
+from msalign.core.cohort import Cohort
 from msalign.core.workers import Workers
 from msalign.errors import IncompatibleData, InputCorrupt, MissingParameter, listed
 from msalign.io.names import extension, made_distinct
@@ -18,29 +21,50 @@ from msalign.io.xml.features import read_xml_features
 from msalign.io.xml.parser import looks_like_xml
 from msalign.model.features import (
     FeatureTable,
-    concatenate,
 )
 
 log = logging.getLogger(__name__)
 
 
-def read_inputs(paths: Sequence[str], workers: Workers, options: ReadOptions) -> FeatureTable:
+def read_cohort(
+    paths: Sequence[str],
+    workers: Workers,
+    options: ReadOptions,
+    budget: Budget | None = None,
+    earlier: str = "",
+) -> Cohort:
+    """`earlier` is a result that becomes the first input, and keeps its samples in any case."""
     if not paths:
         raise MissingParameter("no input files were given")
-    tables = list(workers.map(partial(read_file, options=options), paths, "reading"))
-    if not options.rename_repeats:
-        _refuse_repeats(paths, tables)
-    if repeated := [path for path, n in Counter(map(os.path.realpath, paths)).items() if n > 1]:
+    if options.rename_repeats and (
+        repeated := [path for path, n in Counter(map(os.path.realpath, paths)).items() if n > 1]
+    ):
         log.warning("given more than once, and read as separate samples: %s", listed(repeated))
-    table = concatenate(tables)
-    innermost = table.members.table if table.members else table
-    for sample, size in zip(innermost.samples, innermost.sample_sizes, strict=True):
+    # A worker on another machine may have another working folder.
+    tables = workers.distribute(partial(_read_in, os.getcwd(), options), paths, "reading")
+    if earlier:
+        paths, tables = [earlier, *paths], chain([_read_earlier(earlier, options)], tables)
+    cohort = Cohort(tables if options.rename_repeats else _without_repeats(paths, tables), budget)
+    inner = cohort.head.members.table if cohort.head.members else cohort.head
+    for sample, size in zip(inner.samples, cohort.member_sizes, strict=True):
         if not size:
             log.warning("the sample %s has no features", sample.name)
-    table = _with_distinct_names(table)
-    if table.members:
-        inner = _with_distinct_names(table.members.table)
-        table = replace(table, members=replace(table.members, table=inner))
+    cohort.rename(_with_distinct_names)
+    return cohort
+
+
+def _read_in(folder: str, options: ReadOptions, path: str) -> FeatureTable:
+    table = read_file(path if os.getcwd() == folder else os.path.join(folder, path), options)
+    if table.members and not options.subelements and table.samples[0].format == "consensusXML":
+        log.info("%s: counts as one sample; -keep_subelements keeps its own", path)
+        return replace(table, members=None)
+    return table
+
+
+def _read_earlier(path: str, options: ReadOptions) -> FeatureTable:
+    table = read_file(path, ReadOptions(mobility_key=options.mobility_key))
+    if not table.members:
+        raise IncompatibleData(f"{path}: is not an aligned result, so there is nothing to extend")
     return table
 
 
@@ -55,7 +79,9 @@ def read_file(path: str, options: ReadOptions) -> FeatureTable:
         return read_table_features(source, options)
 
 
-def _refuse_repeats(paths: Sequence[str], tables: Sequence[FeatureTable]) -> None:
+def _without_repeats(
+    paths: Sequence[str], tables: Iterable[FeatureTable]
+) -> Iterator[FeatureTable]:
     first_in: dict[str, int] = {}
     for index, table in enumerate(tables):
         for sample in (table.members.table if table.members else table).samples:
@@ -64,11 +90,17 @@ def _refuse_repeats(paths: Sequence[str], tables: Sequence[FeatureTable]) -> Non
                     f"the sample {sample.name} is in both {paths[first]} and {paths[index]}; leave "
                     "one out, or give -force if they are different runs"
                 )
+        yield table
 
 
 def _with_distinct_names(table: FeatureTable) -> FeatureTable:
     names = made_distinct(sample.name for sample in table.samples)
     pairs = list(zip(table.samples, names, strict=True))
-    if renamed := [name for sample, name in pairs if sample.name != name]:
+    members = table.members and replace(
+        table.members, table=_with_distinct_names(table.members.table)
+    )
+    if not members and (renamed := [name for sample, name in pairs if sample.name != name]):
         log.warning("samples with the same name are told apart as %s", listed(renamed))
-    return replace(table, samples=tuple(replace(sample, name=name) for sample, name in pairs))
+    return replace(
+        table, samples=tuple(replace(s, name=name) for s, name in pairs), members=members
+    )

@@ -25,5 +25,7 @@ class ReadOptions:
     isotopes: bool = False
     # Off for compounds, which may have only an RT and an intensity.
     needs_mz: bool = True
+    # Off to take a consensusXML file for one sample, as OpenMS does.
+    subelements: bool = True
     # Whether two inputs may hold samples of the same name.
     rename_repeats: bool = True

@@ -7,7 +7,7 @@ import signal
 import sys
 import threading
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from types import TracebackType
 from typing import Any, BinaryIO
@@ -34,6 +34,7 @@ class Outputs:
         self._protected: dict[object, str] = {}
         self._targets: dict[str, _Target] = {}
         self._new_folders: list[str] = []
+        self._clean_ups: list[Callable[[], None]] = []
 
     def __enter__(self) -> "Outputs":
         return self
@@ -50,6 +51,10 @@ class Outputs:
     def protect(self, path: str, role: str = "an input") -> None:
         """Refuse any later attempt to write to this file, under whatever name."""
         self._protected[_identity(path)] = role
+
+    def at_end(self, clean_up: Callable[[], None]) -> None:
+        """Have this called however the run ends."""
+        self._clean_ups.append(clean_up)
 
     def check_unprotected(self, path: str) -> None:
         if role := self._protected.get(_identity(path)):
@@ -98,6 +103,8 @@ class Outputs:
             if target.temporary:
                 with contextlib.suppress(OSError):
                     os.unlink(target.temporary)
+        for clean_up in self._clean_ups:
+            clean_up()
         for folder in self._new_folders:
             with contextlib.suppress(OSError):
                 os.rmdir(folder)

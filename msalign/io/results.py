@@ -1,10 +1,10 @@
 """Writing an alignment, in the format that each file's extension asks for."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 
-from msalign.core.consensus import Consensus
+from msalign.core.assembly import Result
 from msalign.core.workers import Workers
 from msalign.errors import InputEmpty, MissingParameter
 from msalign.io.names import extension
@@ -29,43 +29,47 @@ def require_polarity(path: str, polarity: str) -> None:
 class ResultWriter:
     """Each method yields one file's bytes."""
 
-    consensus: Consensus
+    result: Result
     workers: Workers
     fixed_time: bool = False
     polarity: str = "unknown"
     # One per sample, if the user gave any.
     classes: Sequence[str] = ()
 
+    def _lines(self, render: Callable[..., Iterator[Chunk]], *arguments: object) -> Iterator[Chunk]:
+        for batch in self.result.batches():
+            yield from render(batch, *arguments, self.workers)
+
     def main(self, path: str) -> Iterator[Chunk]:
-        consensus, style = self.consensus, Delimited.for_path(path)
-        samples = consensus.alignment.members.samples
-        if extension(path) in ("consensusxml", "mztab") and not len(consensus):
+        groups, style = self.result.groups, Delimited.for_path(path)
+        samples = groups.members.samples
+        if extension(path) in ("consensusxml", "mztab") and not len(groups):
             raise InputEmpty(f"{path}: this format cannot hold a result without any group")
         if extension(path) == "consensusxml":
-            yield from consensus_xml(consensus, time_stamp(self.fixed_time), self.workers)
+            yield from consensus_xml(self.result, time_stamp(self.fixed_time), self.workers)
         elif extension(path) == "mztab":
             require_polarity(path, self.polarity)
             classes = self.classes or ["undefined"] * len(samples)
-            yield from mztab.metadata(consensus.alignment, classes, self.polarity)
+            yield from mztab.metadata(groups.alignment, classes, self.polarity)
             yield mztab.molecule_header(classes)
-            yield from mztab.molecule_lines(consensus, classes, self.workers)
+            yield from self._lines(mztab.molecule_lines, classes)
             yield mztab.feature_header(classes)
-            yield from mztab.feature_lines(consensus, self.workers)
+            yield from self._lines(mztab.feature_lines)
         else:
-            yield style.line([*alignment_out.wide_header(consensus), *(s.name for s in samples)])
-            yield from alignment_out.wide_lines(consensus, style, self.workers)
+            yield style.line([*alignment_out.wide_header(groups), *(s.name for s in samples)])
+            yield from self._lines(alignment_out.wide_lines, style)
 
     def long(self, path: str) -> Iterator[Chunk]:
         style = Delimited.for_path(path)
-        yield style.line(alignment_out.long_header(self.consensus))
-        yield from alignment_out.long_lines(self.consensus, style, self.workers)
+        yield style.line(alignment_out.long_header())
+        yield from self._lines(alignment_out.long_lines, style)
 
     def gnps(self) -> Iterator[Chunk]:
         style = Delimited(",")
-        yield exports.gnps_header(self.consensus.alignment.members.samples, style)
-        yield from exports.gnps_lines(self.consensus, style, self.workers)
+        yield exports.gnps_header(self.result.groups.members.samples, style)
+        yield from self._lines(exports.gnps_lines, style)
 
     def metaboanalyst(self, path: str) -> Iterator[Chunk]:
-        style, samples = Delimited.for_path(path), self.consensus.alignment.members.samples
+        style, samples = Delimited.for_path(path), self.result.groups.members.samples
         yield exports.metaboanalyst_header(samples, self.classes, style)
-        yield from exports.metaboanalyst_lines(self.consensus, style, self.workers)
+        yield from self._lines(exports.metaboanalyst_lines, style)

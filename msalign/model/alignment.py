@@ -1,5 +1,6 @@
 """An aligner's result: a group for each feature."""
 
+import copy
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -77,7 +78,11 @@ class Alignment:
     fractions: tuple[int, ...] = ()
     # Whether a centre is the mean of the samples inside aligned inputs, not of their rows.
     centred_on_members: bool = False
+    # Whether a group has its tallest charged member's charge, and not the commonest.
+    tallest_charge: bool = False
     name: str = ""
+    # What outputs call the groups, if not 1, 2, 3: after extending an earlier result.
+    group_ids: Ints | None = None
     # From hier-align: the dendrogram over the features, and each group's consensus spectrum.
     tree: Tree | None = None
     spectra: Spectra | None = None
@@ -91,6 +96,12 @@ class Alignment:
             raise MsalignError(
                 "internal error: a group is empty or holds a sample twice; nothing was written"
             )
+
+    def with_parameters(self, parameters: Mapping[str, str]) -> "Alignment":
+        """A copy that is not checked and sorted all over again."""
+        changed = copy.copy(self)
+        object.__setattr__(changed, "parameters", parameters)
+        return changed
 
     @property
     def centred(self) -> tuple[FeatureTable, Grouping]:

@@ -25,12 +25,17 @@ SEPARATOR = "|"
 TEXT_ID = "id"
 # Keys of `FeatureTable.numbers` and `FeatureTable.spectra`.
 MOBILITY = "ion_mobility"
+# From adaptive linking: the chance that a feature is in the right group, and that of its best
+# other option.
+CONFIDENCE = "confidence"
+RIVAL = "rival"
+CORRECTED_RT = "corrected_rt"
 ISOTOPES = "isotopes"
 # A GC compound's spectrum. Its table's `intensity` is the amount of the ion at its `mz`.
 SPECTRUM = "spectrum"
 AREA = "area"
 
-_COLUMNS = {
+COLUMNS = {
     "sample": np.int32,
     "row": np.int32,
     "feature_id": np.uint64,
@@ -58,6 +63,9 @@ class Sample:
     format: str = ""
     # How many features the run had before an earlier alignment, if that input says so.
     size: int | None = None
+
+
+_NAMELESS = Sample("", "")
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +104,7 @@ class FeatureTable:
     members: Members | None = None
 
     def __post_init__(self) -> None:
-        for name, dtype in _COLUMNS.items():
+        for name, dtype in COLUMNS.items():
             column = np.ascontiguousarray(getattr(self, name), dtype).view()
             if column.shape != (len(self.mz),):
                 raise ValueError(f"{name} must have one value per feature")
@@ -135,63 +143,63 @@ class FeatureTable:
     def spectrum(self, key: str) -> Spectra:
         return self.spectra[key] if key in self.spectra else Spectra.empty(len(self))
 
-    def take(self, indices: Ints) -> "FeatureTable":
-        """Some features, without members. The result must again be ordered by sample."""
+    def take(self, indices: Ints, *, members: bool = False) -> "FeatureTable":
+        """Some features, and if asked for their members."""
+        inside = None
+        if members and self.members:
+            new_index = np.full(len(self), -1)
+            new_index[indices] = np.arange(len(indices))
+            parent, inner = new_index[self.members.parent], self.members.table
+            kept = np.flatnonzero(parent >= 0)
+            kept = kept[np.lexsort((inner.row[kept], inner.sample[kept]))]
+            inside = Members(inner.take(kept), parent[kept], self.members.parent_sample)
         return FeatureTable(
             self.samples,
-            **{name: getattr(self, name)[indices] for name in _COLUMNS},
+            **{name: getattr(self, name)[indices] for name in COLUMNS},
             meta={key: texts[indices] for key, texts in self.meta.items()},
             numbers={key: values[indices] for key, values in self.numbers.items()},
             spectra={key: spectra.take(indices) for key, spectra in self.spectra.items()},
+            members=inside,
+        )
+
+    def for_work(
+        self, texts: Sequence[str] = (), numbers: Sequence[str] = (), *, members: bool = False
+    ) -> "FeatureTable":
+        """Without what a work unit does not need, and should not be sent."""
+        inside = self.members if members else None
+        return replace(
+            self,
+            samples=(_NAMELESS,) * len(self.samples),
+            meta={key: self.meta[key] for key in texts if key in self.meta},
+            numbers={key: self.numbers[key] for key in numbers if key in self.numbers},
+            members=inside and replace(inside, table=inside.table.for_work((), numbers)),
         )
 
     def members_or_self(self) -> Members:
         """The per-sample features; a table that is not aligned is its own."""
         return self.members or Members(self, np.arange(len(self)), np.arange(len(self.samples)))
 
-    def without_members(self) -> "FeatureTable":
-        return replace(self, members=None)
-
-    def flattened(self) -> "FeatureTable":
-        """The per-sample features, each with the annotations of the row that it was in."""
+    def annotated_members(self) -> "FeatureTable":
+        """The per-sample features, each with its row's annotations unless it has its own."""
         if not self.members:
             return self
         rows, inner = self.take(self.members.parent), self.members.table
-        samples = tuple(
-            replace(sample, identifications=Identifications()) for sample in inner.samples
+        meta = {
+            key: np.where(inner.text(key) == "", texts, inner.text(key))
+            for key, texts in rows.meta.items()
+        }
+        return replace(
+            inner, meta=meta, numbers={**rows.numbers, **inner.numbers}, spectra=rows.spectra
         )
-        return replace(inner, samples=samples, meta=rows.meta, spectra=rows.spectra)
-
-    def with_inputs_as_samples(self, whole: Sequence[bool]) -> "FeatureTable":
-        """Forget the members of those inputs for which `whole` is true."""
-        if not self.members or not any(whole):
-            return self
-        inputs = []
-        for index in range(len(self.samples)):
-            table, rows = self.of_samples([index])
-            inside = np.flatnonzero(self.members.parent_sample == index).tolist()
-            if not whole[index] and len(inside) > 1:
-                members, chosen = self.members.table.of_samples(inside)
-                parent = np.searchsorted(rows, self.members.parent[chosen])
-                table = replace(table, members=Members(members, parent, np.zeros(len(inside), int)))
-            inputs.append(table)
-        return concatenate(inputs)
-
-    def of_samples(self, chosen: Sequence[int]) -> tuple["FeatureTable", Ints]:
-        """The features of the `chosen` samples (ascending) without members, and their indices."""
-        if len(chosen) == len(self.samples):
-            return self.without_members(), np.arange(len(self))
-        indices = np.flatnonzero(np.isin(self.sample, chosen))
-        samples = tuple(self.samples[index] for index in chosen)
-        sample = np.searchsorted(chosen, self.sample[indices])
-        return replace(self.take(indices), samples=samples, sample=sample), indices
 
 
-def concatenate(tables: Sequence[FeatureTable]) -> FeatureTable:
-    """One table with all samples of `tables`, in order."""
-    first_samples = offsets_of(np.array([len(table.samples) for table in tables]))
+def concatenate(tables: Sequence[FeatureTable], *, same_samples: bool = False) -> FeatureTable:
+    """One table with all samples of `tables`, in order; or more rows of the `same_samples`."""
+    first_samples = offsets_of(
+        np.array([len(table.samples) * (not same_samples) for table in tables])
+    )
     columns: dict[str, Any] = {
-        name: np.concatenate([getattr(table, name) for table in tables]) for name in _COLUMNS
+        name: np.concatenate([getattr(table, name) for table in tables]) for name in COLUMNS
     }
     sizes = np.array([len(table) for table in tables])
     columns["sample"] += np.repeat(first_samples[:-1].astype(np.int32), sizes)
@@ -217,5 +225,7 @@ def concatenate(tables: Sequence[FeatureTable]) -> FeatureTable:
                 [p.parent_sample + n for p, n in zip(parts, first_samples, strict=False)]
             ),
         )
-    samples = tuple(sample for table in tables for sample in table.samples)
+    samples = tuple(
+        sample for table in (tables[:1] if same_samples else tables) for sample in table.samples
+    )
     return FeatureTable(samples, **columns, members=members)

@@ -33,6 +33,14 @@ class MemorySettings(CommonSettings):
         return parse_memory(self.max_memory)
 
 
+@dataclass(frozen=True)
+class SchedulerSettings(CommonSettings):
+    scheduler: str = option(
+        "", "Run on Dask: a scheduler's address, its scheduler file, or local.", recorded=False
+    )
+    tmp_dir: str = option("", "Where temporary files go; by default TMPDIR.", recorded=False)
+
+
 def parse_memory(text: str) -> int:
     match = re.fullmatch(
         r"\s*(\d{1,15}(?:\.\d*)?|\.\d+)\s*(?:([KMGT])i?B?|(B))?\s*", text, re.IGNORECASE
@@ -104,3 +112,14 @@ class AlignerSettings(TableSettings):
         recorded=False,
     )
     min_samples: int = option(1, "Write only groups with at least this many samples.", minimum=0)
+
+
+@dataclass(frozen=True)
+class CohortSettings(SchedulerSettings, MemorySettings, AlignerSettings):
+    """For the aligners that take thousands of samples."""
+
+    extend: str = option(
+        "",
+        "An earlier result to add the inputs to. Its groups keep their ids and members.",
+        file="input",
+    )

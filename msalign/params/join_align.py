@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from msalign.errors import IllegalParameter
-from msalign.params.common import AlignerSettings
+from msalign.params.common import CohortSettings
 from msalign.params.declaration import option, section
 
 # The powers of m/z and of intensity.
@@ -57,6 +57,11 @@ class SpectraParameters:
 
 
 @dataclass(frozen=True)
+class WarpSwitch:
+    enabled: bool = option(False, "Correct RT drift first, as kd-link's adaptive mode does.")
+
+
+@dataclass(frozen=True)
 class JoinAlignParameters:
     mz_tol_abs: float = option(0.0015, "m/z half-width.", minimum=0)
     mz_tol_ppm: float = option(5.0, "The same in ppm; the wider counts.", minimum=0, maximum=1e5)
@@ -78,6 +83,7 @@ class JoinAlignParameters:
     require_same_charge: bool = option(False, "Keep different known charges apart.")
     require_same_id: bool = option(False, "Keep conflicting identities apart.")
     name: str = option("Aligned feature list", "The result's name.", advanced=True)
+    warp: WarpSwitch = section(WarpSwitch(), "RT drift correction")
     isotopes: IsotopeParameters = section(IsotopeParameters(), "The isotope pattern filter")
     spectra: SpectraParameters = section(SpectraParameters(), "The spectral similarity filter")
 
@@ -87,7 +93,7 @@ class JoinAlignParameters:
 
 
 @dataclass(frozen=True)
-class JoinAlignSettings(AlignerSettings):
+class JoinAlignSettings(CohortSettings):
     spectra: tuple[str, ...] = option(
         (), "One mzML or MGF file per input, in the same order.", file="input"
     )

@@ -1,8 +1,10 @@
 """kd-link's parameters, under the names that FeatureLinkerUnlabeledKD gives them."""
 
+import math
 from dataclasses import dataclass
 
-from msalign.params.common import AlignerSettings
+from msalign.errors import IllegalParameter
+from msalign.params.common import CohortSettings
 from msalign.params.declaration import option, section
 from msalign.params.lowess import LowessParameters
 
@@ -25,8 +27,12 @@ class WarpParameters:
 
 @dataclass(frozen=True)
 class LinkParameters:
-    rt_tol: float = option(30.0, "RT half-width for linking, in seconds.", minimum=0)
-    mz_tol: float = option(10.0, "m/z half-width for linking, in mz_unit.", minimum=0)
+    rt_tol: float = option(
+        30.0, "RT half-width for linking, in seconds.", minimum=0, automatic=True
+    )
+    mz_tol: float = option(
+        10.0, "m/z half-width for linking, in mz_unit.", minimum=0, automatic=True
+    )
     charge_merging: str = option(
         "With_charge_zero",
         "Charges that may join a centre: its own, also unknown (0), or any.",
@@ -38,6 +44,9 @@ class LinkParameters:
         "Adducts that may join a centre: its own, also unknown, or any.",
         choices=("Identical", "With_unknown_adducts", "Any"),
         former_choices={"None": "Identical", "Unknowns": "With_unknown_adducts", "All": "Any"},
+    )
+    mobility_tol: float = option(
+        3.0, "In adaptive mode, how far ion mobilities may differ, in percent; 0 is off.", minimum=0
     )
 
 
@@ -61,6 +70,12 @@ class IntensityTerm(DistanceTerm):
 
 @dataclass(frozen=True)
 class KdLinkParameters:
+    mode: str = option(
+        "classic",
+        "OpenMS's groups; or more accurate ones, from a model that is learned from the data, for "
+        "which the link tolerances are hints.",
+        choices=("classic", "adaptive"),
+    )
     mz_unit: str = option("ppm", "Unit of both m/z tolerances.", choices=("ppm", "Da"))
     nr_partitions: int = option(
         100, "A hint for splitting the work along m/z; never changes the groups.", minimum=1
@@ -74,9 +89,15 @@ class KdLinkParameters:
     )
     LOWESS: LowessParameters = section(LowessParameters(), "The curve of the RT correction")
 
+    def __post_init__(self) -> None:
+        if self.mode == "classic" and math.isnan(self.link.rt_tol + self.link.mz_tol):
+            raise IllegalParameter("a tolerance of auto needs -algorithm:mode adaptive")
+        if self.mz_unit == "ppm" and (self.link.mz_tol >= 1e6 or self.warp.mz_tol >= 1e6):
+            raise IllegalParameter("an m/z tolerance in ppm must be below one million")
+
 
 @dataclass(frozen=True)
-class KdLinkSettings(AlignerSettings):
+class KdLinkSettings(CohortSettings):
     trafo_out: tuple[str, ...] = option(
         (),
         "The RT warps: one .trafoXML file per input, or one folder to hold them.",

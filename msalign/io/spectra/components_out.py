@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from msalign.core.assembly import Result
 from msalign.core.consensus import Consensus, consensus_of
 from msalign.core.workers import Workers
 from msalign.io.cells import number_cells
@@ -27,7 +28,9 @@ def component_file(
 ) -> Iterator[Chunk]:
     kind = extension(path)
     if kind == "consensusxml":
-        return consensus_xml(_as_consensus(components, sample, parameters), time, Workers())
+        return consensus_xml(
+            Result(_as_consensus(components, sample, parameters)), time, Workers(inline=True)
+        )
     if kind in ("msp", "mgf"):
         return _entries(components, sample, kind)
     return _table(components, Delimited.for_path(path))

@@ -80,7 +80,8 @@ def _read_file(path: str, ms_level: int) -> ScanList:
 def scans_mgf(consensus: Consensus, scans: Scans, ms_level: int) -> Iterator[Chunk]:
     """Each group's most intense scan, with SCANS equal to the group's number, as GNPS wants."""
     totals = np.append(scans.spectra.totals, np.nan)[scans.scan_of]
-    best = consensus.alignment.grouping.best(totals)[consensus.number - 1]
+    best, ids = consensus.alignment.grouping.best(totals), consensus.alignment.group_ids
+    best = best[consensus.number - 1 if ids is None else np.isin(ids, consensus.number)]
     for group in np.flatnonzero(best >= 0).tolist():
         number, charge = consensus.number[group], consensus.charge[group]
         fields = {"FEATURE_ID": number, "PEPMASS": consensus.mz[group], "SCANS": number}

@@ -9,8 +9,15 @@ from msalign.core.workers import Workers
 from msalign.io.cells import Cells, batches, number_cells
 from msalign.io.outputs import Chunk
 from msalign.io.tables.delimited_out import Delimited
-from msalign.model.arrays import Ints, Texts, no_texts
-from msalign.model.features import ADDUCT, BEST_ION, IDENTIFIERS, IDENTITY, MOBILITY, TEXT_ID
+from msalign.model.features import (
+    ADDUCT,
+    BEST_ION,
+    CONFIDENCE,
+    IDENTIFIERS,
+    IDENTITY,
+    MOBILITY,
+    TEXT_ID,
+)
 
 _CELLS_PER_BATCH = 100_000
 _WIDE_TEXTS = {"best_ion": BEST_ION, "identity": IDENTITY, "identifiers": IDENTIFIERS}
@@ -25,7 +32,7 @@ def group_lines(
     columns: Callable[[slice], Sequence[Cells | str]],
 ) -> Iterator[Chunk]:
     """A line per group, from the columns of each batch of groups."""
-    step = max(1, _CELLS_PER_BATCH // (len(consensus.alignment.members.samples) + 10))
+    step = max(1, _CELLS_PER_BATCH // (len(consensus.members.samples) + 10))
 
     def render(first: int) -> Chunk:
         groups = slice(first, min(first + step, len(consensus)))
@@ -52,41 +59,36 @@ def wide_lines(consensus: Consensus, style: Delimited, workers: Workers) -> Iter
     return group_lines(consensus, style, workers, columns)
 
 
-def long_header(consensus: Consensus) -> list[str]:
-    return [*_LONG, *_LONG_TEXTS]
+def long_header() -> list[str]:
+    return [*_LONG, *_LONG_TEXTS, CONFIDENCE]
 
 
 def long_lines(consensus: Consensus, style: Delimited, workers: Workers) -> Iterator[Chunk]:
-    features, members = consensus.alignment.features, consensus.alignment.members
+    members = consensus.members
     names = style.cells(sample.name for sample in members.samples)
-    mobility, starts = members.number(MOBILITY), consensus.starts
-
-    def texts_of(key: str, chosen: Ints) -> Texts:
-        """A member of an aligned input has its row's annotations, unless it has its own."""
-        own = members.meta[key][chosen] if key in members.meta else no_texts(len(chosen))
-        if features.members and key in features.meta:
-            own = np.where(own == "", features.meta[key][features.members.parent[chosen]], own)
-        return own
 
     def render(batch: tuple[int, int]) -> Chunk:
-        first, end = batch
-        chosen = consensus.order[starts[first] : starts[end]]
-        ids = number_cells(members.feature_id[chosen])
-        if TEXT_ID in features.meta:
-            pairs = zip(texts_of(TEXT_ID, chosen).tolist(), ids.texts(), strict=True)
+        groups = slice(*batch)
+        own = members.take(consensus.members_of(groups))
+        ids = number_cells(own.feature_id)
+        if TEXT_ID in own.meta:
+            pairs = zip(own.meta[TEXT_ID].tolist(), ids.texts(), strict=True)
             ids = style.cells(text or number for text, number in pairs)
-        numbers = (members.mz, members.rt, members.intensity, members.charge, mobility)
+        numbers = (own.mz, own.rt, own.intensity, own.charge, own.number(MOBILITY))
         columns = [
-            number_cells(np.repeat(consensus.number[first:end], np.diff(starts[first : end + 1]))),
-            names.take(members.sample[chosen]),
-            number_cells(members.row[chosen]),
+            number_cells(np.repeat(consensus.number[groups], consensus.sizes[groups])),
+            names.take(own.sample),
+            number_cells(own.row),
             ids,
-            *(number_cells(values[chosen]) for values in numbers),
+            *map(number_cells, numbers),
             *(
-                style.cells(texts_of(key, chosen).tolist()) if key in features.meta else ""
+                style.cells(own.meta[key].tolist()) if key in own.meta else ""
                 for key in _LONG_TEXTS.values()
             ),
+            number_cells(own.number(CONFIDENCE)),
         ]
-        return style.lines(columns, len(chosen))
+        return style.lines(columns, len(own))
 
-    return workers.map(render, list(batches(starts, _CELLS_PER_BATCH // len(_LONG))), "writing")
+    return workers.map(
+        render, list(batches(consensus.starts, _CELLS_PER_BATCH // len(_LONG))), "writing"
+    )

@@ -66,8 +66,10 @@ class Annotations:
         columns: dict[str, Any] = {
             "meta": meta,
             "numbers": {MOBILITY: self._first_number(keys)} if keys else {},
-            "spectra": {ISOTOPES: self._isotopes()} if self._options.isotopes else {},
+            "spectra": {},
         }
+        if self._options.isotopes and len((patterns := self._isotopes()).mz):
+            columns["spectra"][ISOTOPES] = patterns
         # gc-deconv's components.
         if {SPECTRUM, AREA} <= self._present:
             texts = self._texts(SPECTRUM).tolist()

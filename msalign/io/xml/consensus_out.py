@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from msalign.core.assembly import Result
 from msalign.core.consensus import Consensus
 from msalign.core.workers import Workers
 from msalign.io.cells import Cells, batches, join_columns, number_cells, text_cells
@@ -13,7 +14,6 @@ from msalign.io.outputs import Chunk
 from msalign.io.xml.features import SAMPLE_NAME_KEY
 from msalign.io.xml.identifications import IdentificationWriter
 from msalign.io.xml.markup import DECLARATION, escaped, rendered, start_tag, user_param
-from msalign.model.alignment import Alignment
 from msalign.model.arrays import Floats, Ints
 from msalign.model.features import LINKED_GROUPS, FeatureTable
 from msalign.model.identifications import Node
@@ -28,27 +28,34 @@ _SCHEMA = {
 }
 
 
-def consensus_xml(consensus: Consensus, time_stamp: str, workers: Workers) -> Iterator[Chunk]:
-    alignment, order, starts = consensus.alignment, consensus.order, consensus.starts
-    identifications = IdentificationWriter(alignment.features)
+def consensus_xml(result: Result, time_stamp: str, workers: Workers) -> Iterator[Chunk]:
+    groups, about = result.groups, result.groups.alignment
+    identifications = IdentificationWriter(about.features)
     yield "".join(
         [
             DECLARATION,
-            start_tag("consensusXML", _root_attributes(alignment), 0),
-            rendered(_processing(alignment.tool, alignment.parameters, time_stamp), 1),
-            identifications.header(consensus.orphans),
-            rendered(_map_list(alignment.members), 1),
+            start_tag("consensusXML", _root_attributes(groups), 0),
+            rendered(_processing(about.tool, about.parameters, time_stamp), 1),
+            identifications.header(groups.orphans),
+            rendered(_map_list(groups), 1),
             "\t<consensusElementList>\n",
         ]
     ).encode()
+    for batch in result.batches():
+        yield from _consensus_elements(batch, identifications, workers)
+    yield b"\t</consensusElementList>\n</consensusXML>\n"
+
+
+def _consensus_elements(
+    consensus: Consensus, identifications: IdentificationWriter, workers: Workers
+) -> Iterator[Chunk]:
+    starts = consensus.starts
 
     def render(batch: tuple[int, int]) -> Chunk:
         first, end = batch
         groups = slice(first, end)
         elements = _elements(
-            alignment.members,
-            order[starts[first] : starts[end]],
-            starts[first : end + 1] - starts[first],
+            consensus.members, consensus.members_of(groups), starts[first : end + 1] - starts[first]
         )
         columns: list[Cells | str] = [
             *('\t\t<consensusElement id="e_', number_cells(consensus.number[groups])),
@@ -63,16 +70,15 @@ def consensus_xml(consensus: Consensus, time_stamp: str, workers: Workers) -> It
         ]
         return join_columns(columns, end - first).data
 
-    yield from workers.map(render, list(batches(starts, _MEMBERS_PER_BATCH)), "writing")
-    yield b"\t</consensusElementList>\n</consensusXML>\n"
+    return workers.map(render, list(batches(starts, _MEMBERS_PER_BATCH)), "writing")
 
 
-def _root_attributes(alignment: Alignment) -> dict[str, object]:
-    members = alignment.members
+def _root_attributes(groups: Consensus) -> dict[str, object]:
+    alignment, members = groups.alignment, groups.members
     kinds = {sample.experiment_type for sample in members.samples}
     kind = kinds.pop() if len(kinds) == 1 else "other"
     # The id follows from the content, so that equal runs write equal bytes.
-    checksum = zlib.crc32(members.feature_id.data) << 32 | zlib.crc32(alignment.group.data)
+    checksum = zlib.crc32(groups.mz.tobytes()) << 32 | zlib.crc32(groups.rt.tobytes())
     return {
         "version": "1.7",
         "id": f"cm_{checksum or 1}",
@@ -91,13 +97,14 @@ def _processing(tool: str, parameters: Mapping[str, str], time_stamp: str) -> No
     return Node("dataProcessing", {"completion_time": time_stamp}, children)
 
 
-def _map_list(members: FeatureTable) -> Node:
+def _map_list(groups: Consensus) -> Node:
+    members = groups.members
     # OpenMS wants run and label together to be unique.
     keys = made_distinct(f"{sample.label}\0{sample.run}" for sample in members.samples)
     maps = []
     for index, (sample, key) in enumerate(zip(members.samples, keys, strict=True)):
         run = key.partition("\0")[2]
-        size = members.sample_sizes[index] if sample.size is None else sample.size
+        size = groups.member_sizes[index] if sample.size is None else sample.size
         attributes = {"id": str(index), "name": run, "unique_id": str(sample.unique_id)}
         attributes |= {"label": sample.label, "size": str(min(size, 2**32 - 1))}
         name = [] if sample_name(run) == sample.name else [user_param(SAMPLE_NAME_KEY, sample.name)]
@@ -120,9 +127,7 @@ def _elements(members: FeatureTable, chosen: Ints, boundaries: Ints) -> Cells:
 def _annotations(
     consensus: Consensus, identifications: IdentificationWriter, groups: slice
 ) -> Iterator[Cells]:
-    numbers = consensus.number[groups].tolist()
-    if consensus.peptides:
-        found = (consensus.peptides.get(number, ()) for number in numbers)
+    if any(found := [own or () for own in consensus.peptides[groups].tolist()]):
         yield text_cells("".join(identifications.peptide(*p, 3) for p in own) for own in found)
     for key, texts in consensus.texts.items():
         if (texts[groups] != "").any():

@@ -12,6 +12,7 @@ from msalign.errors import IllegalParameter, IncompatibleData, listed
 from msalign.model.alignment import Alignment, Grouping
 from msalign.model.arrays import Floats, Ints
 from msalign.model.features import SPECTRUM, FeatureTable
+from msalign.model.identifications import Identifications
 from msalign.model.spectra import Spectra
 from msalign.model.warp import Warp
 from msalign.model.window import Window
@@ -32,7 +33,12 @@ _CELLS_PER_TASK = 100_000
 def align_compounds(
     features: FeatureTable, given: HierAlignParameters, workers: Workers
 ) -> Alignment:
-    features = features.flattened()
+    if features.members:
+        features = features.annotated_members()
+        features = replace(
+            features,
+            samples=tuple(replace(s, identifications=Identifications()) for s in features.samples),
+        )
     spectra = _spectra(features, given)
     cosines, rt = Cosines(spectra, given.mz_tol), features.rt
     warps: tuple[Warp | None, ...] = ()

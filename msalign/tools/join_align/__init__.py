@@ -1,54 +1,78 @@
 """Score-based alignment against a master list, as MZmine's join aligner does it."""
 
+from collections.abc import Iterator
+from functools import partial
+
 import numpy as np
 
-from msalign.core.consensus import number_groups
-from msalign.core.neighbours import split_at_gaps
-from msalign.core.workers import Workers
-from msalign.errors import IllegalParameter, IncompatibleData, listed
-from msalign.model.alignment import Alignment, Grouping
-from msalign.model.arrays import Ints
-from msalign.model.features import FeatureTable
+from msalign.core.adaptive.learning import Hints
+from msalign.core.adaptive.study import Rules, learn_study
+from msalign.core.assembly import Links, Plan
+from msalign.core.cohort import Cohort, Part, Reach
+from msalign.core.tolerance import MzTolerance
+from msalign.core.workers import Lazy, Workers
+from msalign.errors import IllegalParameter
+from msalign.model.alignment import Alignment
+from msalign.model.features import IDENTIFIERS, IDENTITY, MOBILITY
 from msalign.model.spectra import Scans
+from msalign.model.warp import Warp
 from msalign.model.window import Window
 from msalign.params.declaration import as_record
 from msalign.params.join_align import JoinAlignParameters
-from msalign.tools.join_align.entries import entries_of
-from msalign.tools.join_align.filters import PairFilters
-from msalign.tools.join_align.orders import join_in_sequence, join_to_base_lists
+from msalign.tools.join_align.base_list import join_to_base_lists
+from msalign.tools.join_align.filters import warn_about_idle_filters
+from msalign.tools.join_align.sequential import join_in_sequence
+from msalign.tools.join_align.stretch import Setting
 
-_ENTRIES_PER_STRETCH = 60_000
+# Each input costs a fixed price in each part, so a part should hold this many features of each.
+_FEATURES_PER_INPUT = 1200
 
 
-def join_features(
-    features: FeatureTable,
-    parameters: JoinAlignParameters,
+def plan_joins(
+    cohort: Cohort,
+    given: JoinAlignParameters,
     workers: Workers,
     scans: Scans | None = None,
-) -> Alignment:
-    _check(features)
-    window = window_of(parameters)
-    entries = entries_of(features, window)
-    filters = PairFilters(features, parameters, scans)
-    stretches: list[Ints] = [np.arange(len(features))]
-    if window.mz_weight:
-        by_mz = np.argsort(entries.positions.mz)
-        mz = entries.positions.mz[by_mz]
-        # A row's mean stays between its members, so nothing ever matches across a wider gap.
-        top = np.maximum(mz + window.mz_absolute, mz / (1 - window.mz_relative))
-        parts = split_at_gaps(mz, top * (1 + 1e-9), len(mz) // _ENTRIES_PER_STRETCH + 1)
-        stretches = [np.sort(by_mz[part]) for part in parts]
-    join = join_in_sequence if parameters.order == "sequential" else join_to_base_lists
-    founder = join(entries, stretches, window, filters, workers)
-    return Alignment(
-        features,
-        _numbered(features, founder),
-        "join-align",
-        as_record(parameters),
-        window=window,
-        centred_on_members=True,
-        name=parameters.name,
+    *,
+    extends: bool = False,
+) -> Plan:
+    head = cohort.head
+    if len(head.samples) < 2 and not head.members:
+        raise IllegalParameter("join-align needs at least two feature lists; give more to -in")
+    warn_about_idle_filters(cohort, given, scans)
+    window = window_of(given)
+    warps = _warps(cohort, window, workers) if given.warp.enabled else ()
+    setting = Setting(given, window, warps, scans)
+    # A row's mean stays between its members, so nothing ever matches across a wider gap. Scans
+    # are numbered across the whole table.
+    parts = [Part(-np.inf, np.inf)]
+    if window.mz_weight and not scans:
+        parts = cohort.parts(
+            Reach(window.mz_absolute, window.mz_relative), _FEATURES_PER_INPUT * len(head.samples)
+        )
+    texts = [IDENTITY, IDENTIFIERS] * given.require_same_id
+    tables = Lazy(
+        lambda index: cohort.load(parts[index]).for_work(texts, [MOBILITY], members=True),
+        len(parts),
     )
+    if given.order == "sequential":
+        links: Iterator[Links] = workers.distribute(
+            partial(join_in_sequence, setting), tables, "aligning"
+        )
+    else:
+        links = join_to_base_lists(setting, cohort, tables, workers, first=0 if extends else None)
+    about = Alignment(
+        head,
+        np.empty(0, np.int64),
+        "join-align",
+        as_record(given),
+        warps,
+        window,
+        centred_on_members=True,
+        tallest_charge=True,
+        name=given.name,
+    )
+    return Plan(cohort, parts, links, about, by_rt=True, extends=extends)
 
 
 def window_of(parameters: JoinAlignParameters) -> Window:
@@ -65,23 +89,12 @@ def window_of(parameters: JoinAlignParameters) -> Window:
     )
 
 
-def _check(features: FeatureTable) -> None:
-    if len(features.samples) < 2 and not features.members:
-        raise IllegalParameter("join-align needs at least two feature lists; give more to -in")
-    if features.members:
-        rows = Grouping(features.members.parent, len(features))
-        if rows.repeats(features.members.table.sample) or not rows.sizes.all():
-            names = listed([sample.name for sample in features.samples])
-            raise IncompatibleData(
-                f"a row of an aligned input ({names}) is empty or holds a sample twice; "
-                "join-align needs one feature per sample and row"
-            )
-
-
-def _numbered(features: FeatureTable, founder: Ints) -> Ints:
-    """Groups from 1, by their members' mean RT and then m/z."""
-    members = features.members_or_self()
-    numbers = np.empty(len(features), np.int64)
-    table = members.table
-    numbers[members.parent] = number_groups(founder[members.parent], table.rt, table.mz)
-    return numbers
+def _warps(cohort: Cohort, window: Window, workers: Workers) -> tuple[Warp | None, ...]:
+    # The learning takes one m/z tolerance: the one that is wider at a typical mass.
+    in_ppm = window.mz_relative * 400 >= window.mz_absolute
+    tolerance = MzTolerance(window.mz_relative * 1e6 if in_ppm else window.mz_absolute, in_ppm)
+    samples = range(len(cohort.head.samples))
+    study = learn_study(
+        cohort, samples, Hints(tolerance, window.rt_absolute or np.nan), Rules(), workers
+    )
+    return tuple(map(study.warp_of, samples))

@@ -5,11 +5,19 @@ from collections.abc import Callable
 
 import numpy as np
 
+from msalign.core.cohort import Cohort
 from msalign.core.similarity import Cosine, PeakTolerance, SpectrumScorer, isotope_scores
 from msalign.errors import MissingParameter
 from msalign.model.alignment import Grouping
 from msalign.model.arrays import Bools, Floats, Ints
-from msalign.model.features import IDENTIFIERS, IDENTITY, ISOTOPES, SEPARATOR, FeatureTable
+from msalign.model.features import (
+    IDENTIFIERS,
+    IDENTITY,
+    ISOTOPES,
+    MOBILITY,
+    SEPARATOR,
+    FeatureTable,
+)
 from msalign.model.spectra import Scans
 from msalign.params.join_align import PEAK_WEIGHTS, JoinAlignParameters, SpectraParameters
 
@@ -45,23 +53,23 @@ class _IdentityFilter:
 
     def __init__(self, features: FeatureTable) -> None:
         names, identifiers = features.text(IDENTITY), features.text(IDENTIFIERS)
-        self.identified = (names != "") | (identifiers != "")
+        self._identified = (names != "") | (identifiers != "")
         self._keys = {
             index: {*names[index].casefold().split(SEPARATOR), *identifiers[index].split(SEPARATOR)}
             - {""}
-            for index in np.flatnonzero(self.identified).tolist()
+            for index in np.flatnonzero(self._identified).tolist()
         }
 
     def passes(self, entry: Ints, row: Ints) -> Bools:
-        both = self.identified[entry] & self.identified[row]
+        both = self._identified[entry] & self._identified[row]
         pairs = zip(entry[both].tolist(), row[both].tolist(), strict=True)
         result = ~both
         result[both] = [not self._keys[one].isdisjoint(self._keys[other]) for one, other in pairs]
         return result
 
     def add(self, entry: Ints, row: Ints) -> None:
-        named = self.identified[entry]
-        self.identified[row[named]] = True
+        named = self._identified[entry]
+        self._identified[row[named]] = True
         for one, other in zip(entry[named].tolist(), row[named].tolist(), strict=True):
             self._keys.setdefault(other, set()).update(self._keys[one])
 
@@ -79,21 +87,16 @@ class PairFilters:
             tallest = Grouping(features.members.parent, len(features)).best(inner.intensity)
             height, charge = inner.intensity[tallest], inner.charge[tallest]
         if parameters.require_same_charge:
-            _warn_if_idle("require_same_charge", "a charge", charge != 0)
 
             def same_charge(one: Ints, other: Ints) -> Bools:
                 return (charge[one] == charge[other]) | (charge[one] == 0) | (charge[other] == 0)
 
             self._filters.append(_SpokesmanFilter(height, same_charge, True))
         if parameters.require_same_id:
-            identities = _IdentityFilter(features)
-            _warn_if_idle("require_same_id", "an identity", identities.identified)
-            self._filters.append(identities)
+            self._filters.append(_IdentityFilter(features))
         if parameters.isotopes.enabled:
             self._filters.append(_isotope_filter(features, height, parameters))
-        if parameters.spectra.enabled and parameters.spectra.ms_level > 2:
-            log.warning("the spectra filter passes every pair at an ms_level above 2")
-        elif parameters.spectra.enabled:
+        if parameters.spectra.enabled and parameters.spectra.ms_level <= 2 and scans:
             self._filters.append(_spectra_filter(height, parameters.spectra, scans))
 
     def __bool__(self) -> bool:
@@ -112,18 +115,49 @@ class PairFilters:
             test.add(entry, row)
 
 
-def _warn_if_idle(name: str, what: str, has_data: Bools) -> None:
-    if not has_data.any():
-        log.warning("%s is on, but no feature has %s, so every pair passes", name, what)
+def warn_about_idle_filters(
+    cohort: Cohort, given: JoinAlignParameters, scans: Scans | None
+) -> None:
+    head = cohort.head
+    inner = head.members.table if head.members else head
+    for name, is_on, what, has_data in (
+        ("require_same_charge", given.require_same_charge, "a charge", cohort.has_charge),
+        (
+            "require_same_id",
+            given.require_same_id,
+            "an identity",
+            {IDENTITY, IDENTIFIERS} & {*head.meta},
+        ),
+        (
+            "the isotope filter",
+            given.isotopes.enabled,
+            "an isotope pattern",
+            ISOTOPES in head.spectra,
+        ),
+        (
+            "mobility_tol",
+            given.mobility_tol and given.mobility_weight,
+            "a mobility",
+            MOBILITY in inner.numbers,
+        ),
+    ):
+        if is_on and not has_data:
+            log.warning("%s is on, but no feature has %s, so every pair passes", name, what)
+    if given.isotopes.enabled and not given.isotopes.min_score:
+        log.warning("the isotope filter is on, but rejects nothing while isotopes:min_score is 0")
+    if given.spectra.enabled and given.spectra.ms_level > 2:
+        log.warning("the spectra filter passes every pair at an ms_level above 2")
+    elif given.spectra.enabled and scans is None:
+        raise MissingParameter("the spectra filter is on but has no spectra; give -spectra")
+    elif given.spectra.enabled and scans and not len(scans.spectra.mz):
+        outcome = "nothing can be aligned" if given.spectra.ms_level == 2 else "every pair passes"
+        log.warning("the spectra filter is on, but no feature has a scan, so %s", outcome)
 
 
 def _isotope_filter(
     features: FeatureTable, height: Floats, parameters: JoinAlignParameters
 ) -> _SpokesmanFilter:
     patterns, given = features.spectrum(ISOTOPES), parameters.isotopes
-    _warn_if_idle("the isotope filter", "an isotope pattern", patterns.sizes > 0)
-    if not given.min_score:
-        log.warning("the isotope filter is on, but rejects nothing while isotopes:min_score is 0")
     tolerance = PeakTolerance(given.mz_tol_abs, given.mz_tol_ppm * 1e-6)
 
     def alike(base: Ints, incoming: Ints) -> Bools:
@@ -133,15 +167,8 @@ def _isotope_filter(
     return _SpokesmanFilter(np.where(patterns.sizes > 0, height, -np.inf), alike, True)
 
 
-def _spectra_filter(
-    height: Floats, given: SpectraParameters, scans: Scans | None
-) -> _SpokesmanFilter:
-    if scans is None:
-        raise MissingParameter("the spectra filter is on but has no spectra; give -spectra")
+def _spectra_filter(height: Floats, given: SpectraParameters, scans: Scans) -> _SpokesmanFilter:
     totals = np.append(scans.spectra.totals, 0)[scans.scan_of]
-    if not totals.any():
-        outcome = "nothing can be aligned" if given.ms_level == 2 else "every pair passes"
-        log.warning("the spectra filter is on, but no feature has a scan, so %s", outcome)
     cosine = Cosine(
         PeakTolerance(given.mz_tol_abs, given.mz_tol_ppm * 1e-6),
         *PEAK_WEIGHTS[given.weights],

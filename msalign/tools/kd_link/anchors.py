@@ -5,46 +5,32 @@ import numpy as np
 from msalign.core.jit import helper, kernel
 from msalign.core.neighbours import StripIndex, build_index, first_from, strips_around
 from msalign.core.tolerance import MzTolerance
-from msalign.core.workers import Workers
 from msalign.model.arrays import Bools, Floats, Ints
 from msalign.model.features import FeatureTable
 from msalign.params.kd_link import KdLinkParameters
 
 
-def anchor_targets(
-    features: FeatureTable, stretches: list[Ints], parameters: KdLinkParameters, workers: Workers
-) -> Floats:
+def anchor_targets(features: FeatureTable, inputs: int, parameters: KdLinkParameters) -> Floats:
     """For each feature in an anchor, the anchor's mean RT; NaN for the others."""
     warp, sample_count = parameters.warp, len(features.samples)
     tolerance = MzTolerance(warp.mz_tol, parameters.mz_unit == "ppm")
     max_ratio = 10 ** min(warp.max_pairwise_log_fc, 100) if warp.max_pairwise_log_fc >= 0 else 0.0
-    min_size = int(max(2.0, warp.min_rel_cc_size * sample_count))
-
-    def components_of(stretch: Ints) -> tuple[Ints, Ints]:
-        mz = features.mz[stretch]
-        index, order = build_index(mz, features.rt[stretch], tolerance.high(mz))
-        numbers = stretch[order]
-        sample = features.sample[numbers]
-        intensity = features.intensity[numbers].astype(np.float32).astype(np.float64)
-        root = np.arange(len(numbers))
-        _connect(index, tolerance.high(index.mz), warp.rt_tol, sample, intensity, max_ratio, root)
-        usable = np.bincount(root) >= min_size
-        usable &= ~_has_two_charges(root, features.charge[numbers], len(usable))
-        if warp.max_nr_conflicts >= 0:
-            pairs = np.sort(root * sample_count + sample)
-            repeats = pairs[1:][pairs[1:] == pairs[:-1]] // sample_count
-            usable &= np.bincount(repeats, minlength=len(usable)) <= warp.max_nr_conflicts
-        return numbers[usable[root]], numbers[root[usable[root]]]
-
-    component = np.full(len(features), -1)
-    for numbers, roots in workers.map(components_of, stretches, "finding anchors"):
-        component[numbers] = roots
+    index, numbers = build_index(features.mz, features.rt, tolerance)
+    sample, root = features.sample[numbers], np.arange(len(numbers))
+    intensity = features.intensity[numbers].astype(np.float32).astype(np.float64)
+    _connect(index, tolerance.high(index.mz), warp.rt_tol, sample, intensity, max_ratio, root)
+    sizes = np.bincount(root)
+    usable = sizes >= int(max(2.0, warp.min_rel_cc_size * inputs))
+    usable &= ~_has_two_charges(root, features.charge[numbers], len(usable))
+    if warp.max_nr_conflicts >= 0:
+        pairs = np.sort(root * sample_count + sample)
+        repeats = pairs[1:][pairs[1:] == pairs[:-1]] // sample_count
+        usable &= np.bincount(repeats, minlength=len(usable)) <= warp.max_nr_conflicts
     # Summed in feature order, so that the means do not depend on how the work was split.
-    anchored = np.flatnonzero(component >= 0)
-    roots = component[anchored]
-    targets = np.full(len(features), np.nan)
-    targets[anchored] = np.bincount(roots, features.rt[anchored])[roots] / np.bincount(roots)[roots]
-    return targets
+    component = np.empty(len(root), np.int64)
+    component[numbers] = root
+    means = np.bincount(component, features.rt) / np.maximum(sizes, 1)
+    return np.where(usable, means, np.nan)[component]
 
 
 def _has_two_charges(root: Ints, charge: Ints, count: int) -> Bools:

@@ -1,274 +1,195 @@
-"""The greedy linker: emit the best group of all free centres, until no feature is free."""
+"""The greedy linker: emit the best group of all free centres, until no feature is free.
+
+Scoring every centre would cost the square of the number of samples. So nearby centres start as
+one box, ranked by a bound, and a box is halved only when it reaches the top of the heap. Most
+centres are taken by a better one before their turn comes.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from msalign.core.adducts import adduct_codes
-from msalign.core.heap import Ranks, sift_down
+from msalign.core.assembly import Links
+from msalign.core.heap import Ranks, sift_down, sift_up
 from msalign.core.jit import helper, kernel
-from msalign.core.neighbours import StripIndex, build_index, first_from, strips_around
+from msalign.core.neighbours import StripIndex, build_index
 from msalign.core.tolerance import MzTolerance
-from msalign.core.workers import Workers
-from msalign.model.arrays import Floats, Ints
-from msalign.model.features import ADDUCT, FeatureTable
-from msalign.params.kd_link import DistanceTerm, KdLinkParameters
+from msalign.model.arrays import Bools, Ints
+from msalign.model.features import CORRECTED_RT, FeatureTable
+from msalign.params.kd_link import KdLinkParameters
+from msalign.tools.kd_link.candidates import (
+    FREE,
+    Group,
+    Points,
+    Rules,
+    box_of,
+    gather,
+    mean_distance,
+    points_of,
+    rules_of,
+    weigh,
+)
 
-_FREE = -1
-
-
-class _Term(NamedTuple):
-    exponent: float
-    weight: float
-
-
-class _Rules(NamedTuple):
-    rt_tol: float
-    rt_scale: float
-    level_scale: float
-    rt: _Term
-    mz: _Term
-    level: _Term
-    weight_scale: float
-    admit_unknown_charge: bool
-    admit_unknown_adduct: bool
+# Fewer centres than this are cheaper to score one by one.
+_SMALLEST_BOX = 5
+# Boxes win ties, so that they are opened before an equal centre is emitted.
+_BOX_NUMBER = 2**62
 
 
-class _Points(NamedTuple):
-    """A stretch's features, in index order."""
+class _Boxes(NamedTuple):
+    """Box b holds the centres `centres[b:end[b]]`. Heap and ranks know it as b."""
 
-    number: Ints
-    sample: Ints
-    original_rt: Floats
-    mz_low: Floats
-    mz_high: Floats
-    mz_scale: Floats
-    # Intensity, or its logarithm.
-    level: Floats
-    charge: Ints
-    adduct: Ints
+    centres: Ints
+    end: Ints
+    # Whether its rank is its own, and not one that it has inherited.
+    is_scored: Bools
 
 
-class _Group(NamedTuple):
-    """Scratch space for one centre: the samples found, and by sample the nearest candidate."""
-
-    samples: Ints
-    member: Ints
-    distance: Floats
-
-
-def link_stretches(
-    features: FeatureTable,
-    warped_rt: Floats,
-    stretches: list[Ints],
-    parameters: KdLinkParameters,
-    workers: Workers,
-) -> Ints:
-    """For each feature, the centre of its group."""
-    link, sample_count = parameters.link, len(features.samples)
-    tolerance = MzTolerance(link.mz_tol, parameters.mz_unit == "ppm")
-    # Where anything may merge, all features get the same code.
-    same = np.zeros(len(features), np.int32)
-    charge = same if link.charge_merging == "Any" else features.charge
-    adduct = same if link.adduct_merging == "Any" else adduct_codes(features.text(ADDUCT))
-    rules = _rules(
-        parameters, _levels(features.intensity.max(initial=0, keepdims=True), parameters)
+def link_greedily(
+    parameters: KdLinkParameters, top_intensity: float, features: FeatureTable
+) -> Links:
+    """Each feature is labelled with its group's centre."""
+    tolerance, count = (
+        MzTolerance(parameters.link.mz_tol, parameters.mz_unit == "ppm"),
+        len(features),
     )
-
-    def link_stretch(stretch: Ints) -> tuple[Ints, Ints]:
-        mz = features.mz[stretch]
-        index, order = build_index(mz, warped_rt[stretch], tolerance.high(mz))
-        numbers, count = stretch[order], len(stretch)
-        points = _Points(
-            numbers,
-            features.sample[numbers],
-            features.rt[numbers],
-            tolerance.low(index.mz),
-            tolerance.high(index.mz),
-            _reciprocal(tolerance.half_width(index.mz)),
-            _levels(features.intensity[numbers], parameters),
-            charge[numbers],
-            adduct[numbers],
-        )
-        group = _Group(
-            np.empty(sample_count, np.int64), np.full(sample_count, _FREE), np.empty(sample_count)
-        )
-        ranks = Ranks(np.empty(count, np.int32), np.empty(count), numbers)
-        centre = np.full(count, _FREE)
-        _link(index, points, rules, group, ranks, np.arange(count), centre)
-        return numbers, numbers[centre]
-
-    centres = np.full(len(features), _FREE)
-    for numbers, found in workers.map(link_stretch, stretches, "linking"):
-        centres[numbers] = found
-    return centres
-
-
-def _levels(intensity: Floats, parameters: KdLinkParameters) -> Floats:
-    # OpenMS holds intensities as float32, and near-ties must fall as they do there.
-    rounded = intensity.astype(np.float32).astype(np.float64)
-    if parameters.distance_intensity.log_transform == "enabled":
-        return np.log10(np.maximum(rounded, 0) + 1)
-    return rounded
-
-
-def _reciprocal(widths: Floats) -> Floats:
-    """1 / width; a term without any width tells no candidates apart."""
-    return np.divide(1.0, widths, out=np.zeros(len(widths)), where=widths > 1e-300)
-
-
-def _rules(parameters: KdLinkParameters, top_level: Floats) -> _Rules:
-    def term(given: DistanceTerm) -> _Term:
-        active = given.exponent > 0 and given.weight > 0
-        return _Term(given.exponent, given.weight) if active else _Term(1.0, 0.0)
-
-    rt, mz = term(parameters.distance_RT), term(parameters.distance_MZ)
-    level, link = term(parameters.distance_intensity), parameters.link
-    widths = np.array([link.rt_tol, top_level[0], rt.weight + mz.weight + level.weight])
-    rt_scale, level_scale, weight_scale = _reciprocal(widths).tolist()
-    return _Rules(
-        link.rt_tol,
-        rt_scale,
-        level_scale,
-        rt,
-        mz,
-        level,
-        weight_scale,
-        link.charge_merging == "With_charge_zero",
-        link.adduct_merging == "With_unknown_adducts",
+    index, numbers = build_index(features.mz, features.numbers[CORRECTED_RT], tolerance)
+    samples = len(features.samples)
+    group = Group(np.empty(samples, np.int64), np.full(samples, FREE), np.empty(samples))
+    boxes = _Boxes(np.arange(count), np.empty(count, np.int64), np.zeros(count, bool))
+    ranks = Ranks(np.empty(count, np.int32), np.empty(count), np.empty(count, np.int64))
+    points, rules = (
+        points_of(features, index, numbers, parameters),
+        rules_of(parameters, top_intensity),
     )
+    taken_by, label = np.full(count, FREE), np.empty(count, np.int64)
+    _link(index, points, rules, group, boxes, ranks, np.empty(count, np.int64), taken_by)
+    label[numbers] = numbers[taken_by]
+    return Links(label)
 
 
-@helper
-def _weigh(term: _Term, difference: float) -> float:
-    if term.exponent == 1:
-        return difference * term.weight
-    if term.exponent == 2:
-        return difference * difference * term.weight
-    return difference**term.exponent * term.weight
-
-
-@helper
-def _distance(index: StripIndex, points: _Points, rules: _Rules, centre: int, other: int) -> float:
-    rt = abs(points.original_rt[other] - points.original_rt[centre]) * rules.rt_scale
-    mz = abs(index.mz[other] - index.mz[centre]) * points.mz_scale[other]
-    level = abs(points.level[other] - points.level[centre]) * rules.level_scale
-    total = _weigh(rules.rt, rt) + _weigh(rules.mz, mz) + _weigh(rules.level, level)
-    return total * rules.weight_scale
-
-
-@helper
-def _admits(own: int, other: int, admit_unknown: bool) -> bool:
-    return other == own or (admit_unknown and other == 0)
-
-
-@helper
-def _gather(
-    index: StripIndex, points: _Points, rules: _Rules, group: _Group, taken_by: Ints, centre: int
+@kernel
+def _score(
+    index: StripIndex,
+    points: Points,
+    rules: Rules,
+    group: Group,
+    boxes: _Boxes,
+    ranks: Ranks,
+    taken_by: Ints,
+    box: int,
 ) -> int:
-    """Put the centre, and its nearest free candidate of each other sample, into `group`."""
-    low, high, own_sample = points.mz_low[centre], points.mz_high[centre], points.sample[centre]
-    latest = index.rt[centre] + rules.rt_tol
-    group.samples[0], group.member[own_sample], group.distance[own_sample] = own_sample, centre, 0.0
-    size = 1
-    first_strip, end_strip = strips_around(index, centre, low, high)
-    for strip in range(first_strip, end_strip):
-        start = first_from(index, strip, index.rt[centre] - rules.rt_tol)
-        for other in range(start, index.starts[strip + 1]):
-            if index.rt[other] > latest:
-                break
-            sample = points.sample[other]
-            if (
-                taken_by[other] != _FREE
-                or sample == own_sample
-                or not low <= index.mz[other] <= high
-                or not _admits(
-                    points.charge[centre], points.charge[other], rules.admit_unknown_charge
-                )
-                or not _admits(
-                    points.adduct[centre], points.adduct[other], rules.admit_unknown_adduct
-                )
-            ):
-                continue
-            distance, rival = _distance(index, points, rules, centre, other), group.member[sample]
-            if rival == _FREE:
-                group.samples[size] = sample
-                size += 1
-            elif distance > group.distance[sample] or (
-                distance == group.distance[sample] and points.number[other] > points.number[rival]
-            ):
-                continue
-            group.member[sample], group.distance[sample] = other, distance
-    return size
-
-
-@helper
-def _mean_distance(group: _Group, size: int) -> float:
-    """Summed in sample order, as OpenMS does: rounding decides between equal centres."""
-    total = 0.0
-    if size * size > len(group.member):
-        for sample in range(len(group.member)):
-            total += group.distance[sample] if group.member[sample] != _FREE else 0.0
-        return total / size
-    for end in range(1, size):
-        sample, slot = group.samples[end], end
-        while slot > 0 and group.samples[slot - 1] > sample:
-            group.samples[slot] = group.samples[slot - 1]
-            slot -= 1
-        group.samples[slot] = sample
+    """Rank a box anew. A lone centre whose rank still holds takes its group; returns its size."""
+    centres = boxes.centres[box : boxes.end[box]]
+    size = gather(index, points, rules, group, taken_by, centres)
+    # The margin keeps rounding from lifting a bound above what it bounds.
+    cost = mean_distance(group, size) * (1.0 if len(centres) == 1 else 1 - 1e-9)
+    holds = (
+        len(centres) == 1
+        and boxes.is_scored[box]
+        and size == ranks.size[box]
+        and cost == ranks.cost[box]
+    )
+    ranks.size[box], ranks.cost[box], boxes.is_scored[box] = size, cost, True
+    ranks.number[box] = points.number[centres[0]] if len(centres) == 1 else _BOX_NUMBER
     for slot in range(size):
-        total += group.distance[group.samples[slot]]
-    return total / size
+        if holds:
+            taken_by[group.member[group.samples[slot]]] = centres[0]
+        group.member[group.samples[slot]] = FREE
+    return size if holds else 0
 
 
 @helper
-def _rebuild(heap: Ints, length: int, ranks: Ranks, taken_by: Ints) -> int:
-    """Make a heap of the free centres among the first `length`, and return their number."""
-    free = 0
+def _drop_taken(boxes: _Boxes, box: int, taken_by: Ints) -> int:
+    """Returns how many centres the box has left."""
+    end = box
+    for place in range(box, boxes.end[box]):
+        if taken_by[boxes.centres[place]] == FREE:
+            boxes.centres[end] = boxes.centres[place]
+            end += 1
+    if end < boxes.end[box]:
+        boxes.end[box], boxes.is_scored[box] = end, False
+    return end - box
+
+
+@helper
+def _halve(index: StripIndex, points: Points, rules: Rules, boxes: _Boxes, box: int) -> int:
+    """Sort the centres into two halves along the side that matters most; returns the second."""
+    end, centres = boxes.end[box], boxes.centres
+    extent = box_of(index, points, rules, centres[box:end])
+    rt = weigh(rules.rt, (extent.most_rt - extent.least_rt) * rules.rt_scale)
+    mz = weigh(rules.mz, (extent.most_mz - extent.least_mz) * points.mz_scale[centres[box]])
+    level = weigh(rules.level, (extent.most_level - extent.least_level) * rules.level_scale)
+    middle = box
+    for place in range(box, end):
+        centre = centres[place]
+        if rt >= max(mz, level):
+            is_low = points.original_rt[centre] < (extent.least_rt + extent.most_rt) / 2
+        elif mz >= level:
+            is_low = index.mz[centre] < (extent.least_mz + extent.most_mz) / 2
+        else:
+            is_low = points.level[centre] < (extent.least_level + extent.most_level) / 2
+        if is_low:
+            centres[place], centres[middle] = centres[middle], centre
+            middle += 1
+    return middle if box < middle < end else (box + end) // 2
+
+
+@helper
+def _rebuild(heap: Ints, length: int, boxes: _Boxes, ranks: Ranks, taken_by: Ints) -> int:
+    """Make a heap of the boxes that still have centres, and return their number."""
+    kept = 0
     for slot in range(length):
-        if taken_by[heap[slot]] == _FREE:
-            heap[free] = heap[slot]
-            free += 1
-    for slot in range(free // 2 - 1, -1, -1):
-        sift_down(heap, free, slot, ranks)
-    return free
+        if _drop_taken(boxes, heap[slot], taken_by):
+            heap[kept] = heap[slot]
+            kept += 1
+    for slot in range(kept // 2 - 1, -1, -1):
+        sift_down(heap, kept, slot, ranks)
+    return kept
 
 
 @kernel
 def _link(
     index: StripIndex,
-    points: _Points,
-    rules: _Rules,
-    group: _Group,
+    points: Points,
+    rules: Rules,
+    group: Group,
+    boxes: _Boxes,
     ranks: Ranks,
     heap: Ints,
     taken_by: Ints,
 ) -> None:
-    length = len(heap)
-    for centre in range(length):
-        size = _gather(index, points, rules, group, taken_by, centre)
-        ranks.size[centre], ranks.cost[centre] = size, _mean_distance(group, size)
-        for slot in range(size):
-            group.member[group.samples[slot]] = _FREE
-    taken_in_heap = length
+    length = box = len(heap) * 0
+    while box < len(heap):
+        end = box + 1
+        while (
+            end < index.starts[index.strip[box] + 1]
+            and index.rt[end] <= index.rt[box] + rules.rt_tol / 2
+        ):
+            end += 1
+        boxes.end[box] = end if end - box >= 2 * _SMALLEST_BOX else box + 1
+        _score(index, points, rules, group, boxes, ranks, taken_by, box)
+        heap[length], length, box = box, length + 1, boxes.end[box]
+    free = taken = len(heap)
     # Losing candidates only ever worsens a rank, so a top entry that still holds is the best.
     while length > 0:
         # Sweeping taken features out together is cheaper than popping each of them.
-        if 4 * taken_in_heap > length:
-            length, taken_in_heap = _rebuild(heap, length, ranks, taken_by), 0
+        if 4 * taken > free:
+            length, taken = _rebuild(heap, length, boxes, ranks, taken_by), 0
             continue
-        centre = heap[0]
-        if taken_by[centre] == _FREE:
-            size = _gather(index, points, rules, group, taken_by, centre)
-            cost = _mean_distance(group, size)
-            still_holds = size == ranks.size[centre] and not cost > ranks.cost[centre]
-            ranks.size[centre], ranks.cost[centre] = size, cost
-            taken_in_heap += size if still_holds else 0
-            for slot in range(size):
-                if still_holds:
-                    taken_by[group.member[group.samples[slot]]] = centre
-                group.member[group.samples[slot]] = _FREE
-        if taken_by[centre] != _FREE:
-            length, taken_in_heap = length - 1, taken_in_heap - 1
+        box = heap[0]
+        count = _drop_taken(boxes, box, taken_by)
+        if count == 0:
+            length -= 1
             heap[0] = heap[length]
+        elif count == 1 or (count >= _SMALLEST_BOX and not boxes.is_scored[box]):
+            size = _score(index, points, rules, group, boxes, ranks, taken_by, box)
+            taken, free = taken + size, free - size
+        else:
+            second = _halve(index, points, rules, boxes, box)
+            boxes.end[second], boxes.end[box] = boxes.end[box], second
+            boxes.is_scored[box] = boxes.is_scored[second] = False
+            ranks.size[second], ranks.cost[second] = ranks.size[box], ranks.cost[box]
+            ranks.number[second], heap[length], length = ranks.number[box], second, length + 1
+            sift_up(heap, length - 1, ranks)
         sift_down(heap, length, 0, ranks)

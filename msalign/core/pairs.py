@@ -1,5 +1,6 @@
-"""Finding the admissible pairs of entries and rows, and accepting them from best to worst."""
+"""Pairs of entries and the rows that they might join."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -42,28 +43,19 @@ def find_pairs(
         room = count
 
 
-def accept(pairs: Pairs, slot: Ints, entries: Positions, rows: Positions) -> Pairs:
+def take_free(pairs: Pairs, slot: Ints, ranked: Callable[[Ints], Ints]) -> Bools:
     """Walk from the best pair to the worst, taking those whose entry and slot are both free.
 
-    A slot is a place for one entry, numbered from 0.
+    A slot is a place for one entry. `ranked` sorts the indices of the pairs that have rivals.
     """
-    entry_uses, slot_uses = np.bincount(pairs.entry), np.bincount(slot)
-    taken = (entry_uses[pairs.entry] == 1) & (slot_uses[slot] == 1)
-    order = best_first(pairs, np.flatnonzero(~taken), entries, rows)
-    _take_free(order, pairs.entry, slot, entry_uses, slot_uses, taken)
-    return pairs.take(taken)
-
-
-def best_first(pairs: Pairs, chosen: Ints, entries: Positions, rows: Positions) -> Ints:
-    """Equal scores go by the entry's m/z, RT and index, and then by the row's.
-
-    Entries of different inputs never compete, so the input's name need not break ties.
-    """
-    entry, row, score = pairs.take(chosen)
-    keys = (row, rows.rt[row], rows.mz[row], entry, entries.rt[entry], entries.mz[entry], -score)
-    order = np.argsort(-score)
-    ranked = score[order]
-    return chosen[np.lexsort(keys) if (ranked[1:] == ranked[:-1]).any() else order]
+    entry = pairs.entry - pairs.entry.min(initial=2**62)
+    # Counting into an array of all slots would cost more than the few pairs do.
+    if slot.max(initial=0) > 20 * len(slot):
+        slot = np.unique(slot, return_inverse=True)[1]
+    entry_uses, slot_uses = np.bincount(entry), np.bincount(slot)
+    taken = (entry_uses[entry] == 1) & (slot_uses[slot] == 1)
+    _take_free(ranked(np.flatnonzero(~taken)), entry, slot, entry_uses, slot_uses, taken)
+    return taken
 
 
 @kernel

@@ -1,0 +1,58 @@
+"""`msalign warmup`: compile every kernel now, by running every tool on a tiny study."""
+
+import logging
+from pathlib import Path
+
+from msalign.cli.tool import Job, Tool
+from msalign.params.common import CommonSettings
+
+log = logging.getLogger(__name__)
+
+_FILTERS = " ".join(
+    f"-algorithm:{name}"
+    for name in ("require_same_charge", "isotopes:enabled", "spectra:enabled", "mobility_tol 1")
+)
+# Between them, these reach every kernel with every type of array.
+_COMMANDS = (
+    "kd-link -in {lists} -out {out}.consensusXML {out}.csv -out_long {out}.tsv",
+    "kd-link -in {tables} -out {out}2.csv -algorithm:link:adduct_merging Identical",
+    "kd-link -in {lists} -out {out}2.csv -algorithm:mode adaptive",
+    "join-align -in {lists} -out {out}2.csv -spectra {scans} " + _FILTERS,
+    "join-align -in {out}.csv {quoted} -out {out}2.csv -algorithm:order base_list",
+    "cluster -in {out}.consensusXML -out {out}2.csv -polarity positive",
+    "cluster -in {out}.consensusXML -out {out}2.csv -max_memory 1K",
+    "gc-deconv -in {run} -out {out}1.msp {out}2.msp",
+    "gc-deconv -in {run} -out {out}2.csv -algorithm:peaks:masses accurate",
+    "hier-align -in {out}1.msp {out}2.msp -out {out}2.csv -out_cdt {out}.cdt",
+    "hier-align -in {out}1.msp {out}2.msp -out {out}2.csv -algorithm:mz_tol 0.01",
+)
+
+
+def run(settings: CommonSettings, job: Job) -> None:
+    from msalign.cli.logs import muted
+    from msalign.cli.main import TOOLS
+    from msalign.cli.runner import run_tool
+    from msalign.io.examples import write_examples
+    from msalign.io.outputs import Outputs
+
+    folder = Path(job.scratch.folder())
+    files = write_examples(folder)
+    for command in job.workers.track(_COMMANDS, "compiling"):
+        name, *words = command.split()
+        arguments = [
+            path
+            for word in words
+            for path in files.get(word.strip("{}"), [word.replace("{out}", str(folder / "out"))])
+        ]
+        with muted(), Outputs() as outputs:
+            run_tool(TOOLS[name], [*arguments, "-no_progress"], outputs)
+    log.info("all kernels are compiled")
+
+
+TOOL = Tool(
+    name="warmup",
+    summary="Compile everything ahead of the first run, as for a container image.",
+    example="",
+    settings=CommonSettings,
+    run=run,
+)

@@ -1,0 +1,75 @@
+"""What is learned about a study, and the features as that knowledge sees them."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from msalign.core.warp import apply_warps
+from msalign.model.arrays import Floats, Ints
+from msalign.model.warp import Warp
+from msalign.model.window import Window
+
+# The dimensions in which features scatter.
+MZ, RT, LEVEL = range(3)
+
+
+class Points(NamedTuple):
+    """Features, ordered by sample. Samples are numbered by name, so input order plays no part."""
+
+    sample: Ints
+    # Rows MZ, RT and LEVEL, which is log10 intensity.
+    values: Floats
+    # Unequal codes never link, unless one is 0.
+    charge: Ints
+    adduct: Ints
+    # NaN where unknown.
+    mobility: Floats
+
+    def take(self, indices: Ints) -> "Points":
+        return self._make(np.ascontiguousarray(column[..., indices]) for column in self)
+
+
+class Scatter(NamedTuple):
+    """A Student t whose log scale is linear in the `covariates`."""
+
+    coefficients: Floats
+    freedom: float
+
+    def scale(self, covariates: Floats) -> Floats:
+        return np.exp(self.coefficients @ covariates)
+
+
+@dataclass(frozen=True, eq=False)
+class StudyModel:
+    # Per sample: the RT correction; the relative m/z bias and the loading, which are subtracted;
+    # and the log odds that a typical feature matches no other sample's.
+    warps: tuple[Warp | None, ...]
+    mz_bias: Floats
+    loading: Floats
+    novelty: Floats
+    # How fast those odds fall with intensity.
+    novelty_slope: float
+    scatter: tuple[Scatter, Scatter, Scatter]
+    # Features further apart than this are never linked.
+    window: Window
+    # The mean and spread of log m/z and of LEVEL.
+    typical: Floats
+    spread: Floats
+    # Knots and the log density of all features' RTs.
+    rt_density: tuple[Floats, Floats]
+    # Samples from the most to the least typical.
+    order: tuple[int, ...]
+
+    def corrected(self, points: Points) -> Floats:
+        values = points.values.copy()
+        values[MZ] *= 1 - self.mz_bias[points.sample]
+        values[LEVEL] -= self.loading[points.sample]
+        values[RT] = apply_warps(self.warps, points.sample, values[RT])
+        return values
+
+    def covariates(self, values: Floats) -> Floats:
+        """A constant, and log m/z and LEVEL in standard deviations from their means."""
+        raw = np.stack([np.log(np.maximum(values[MZ], 1)), values[LEVEL]])
+        standard = np.clip((raw - self.typical[:, None]) / self.spread[:, None], -2.5, 2.5)
+        return np.vstack([np.ones(values.shape[1]), standard])

@@ -1,0 +1,132 @@
+"""Learning from a cohort, and linking its parts with what was learned."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from msalign.core.adaptive.learning import Hints, learn
+from msalign.core.adaptive.linker import Linker
+from msalign.core.adaptive.model import Points, StudyModel
+from msalign.core.adducts import adduct_codes
+from msalign.core.assembly import Links
+from msalign.core.cohort import Cohort, Part, Reach
+from msalign.core.workers import Workers
+from msalign.model.arrays import Ints, stable_order
+from msalign.model.features import ADDUCT, CONFIDENCE, MOBILITY, RIVAL, FeatureTable, concatenate
+from msalign.model.warp import Warp
+
+# Learning looks at about this many features, but at no fewer than so many per sample.
+_LEARNING_FEATURES, _MOST_PER_SAMPLE, _FEWEST_PER_SAMPLE = 300_000, 6000, 500
+# It takes every n-th stretch of this m/z width, so that it sees each compound in all samples.
+_STRETCH = 3.0015
+
+
+@dataclass(frozen=True)
+class Rules:
+    """Which features may share a group."""
+
+    charge_merging: str = "With_charge_zero"
+    adduct_merging: str = "Any"
+    # Relative; 0 ignores mobility.
+    mobility_tol: float = 0.0
+
+
+@dataclass(frozen=True)
+class Study:
+    """What was learned about some of a cohort's samples."""
+
+    model: StudyModel
+    rules: Rules
+    # For each sample of the cohort, its number in the model; -1 if it is not in it.
+    numbers: Ints
+
+    @property
+    def reach(self) -> Reach:
+        window = self.model.window
+        return Reach(
+            window.mz_absolute, window.mz_relative + 2 * float(np.abs(self.model.mz_bias).max())
+        )
+
+    def warp_of(self, sample: int) -> Warp | None:
+        return self.model.warps[self.numbers[sample]]
+
+    def link(self, features: FeatureTable) -> Links:
+        """All features must be of this study's samples."""
+        points, order = _points(features, self.numbers, self.rules)
+        linker = Linker(points, self.model)
+        linker.sweep()
+        for _ in range(2):
+            linker.sweep()
+            linker.merge()
+        back = np.argsort(order)
+        return Links(
+            linker.group[back],
+            {CONFIDENCE: linker.confidence[back].round(4), RIVAL: linker.rival[back]},
+        )
+
+
+def learn_study(
+    cohort: Cohort, samples: Sequence[int], hints: Hints, rules: Rules, workers: Workers
+) -> Study:
+    by_name = sorted(samples, key=lambda sample: cohort.head.samples[sample].name)
+    numbers = np.full(len(cohort.head.samples), -1)
+    numbers[by_name] = np.arange(len(by_name))
+    wanted = np.clip(_LEARNING_FEATURES // len(samples), _FEWEST_PER_SAMPLE, _MOST_PER_SAMPLE)
+    every = max(1, round(float(np.median(cohort.sample_sizes[by_name])) / wanted))
+
+    def chosen(part: Part) -> FeatureTable:
+        table = cohort.load(part)
+        keep = (np.floor(table.mz / _STRETCH + 0.13) % every == 0) & (numbers[table.sample] >= 0)
+        return table.take(np.flatnonzero(keep))
+
+    def subset() -> FeatureTable:
+        return concatenate(
+            list(workers.map(chosen, cohort.parts(None, len(cohort)), "")), same_samples=True
+        )
+
+    table = subset()
+    if every > 1 and len(table) < cohort.sample_sizes[by_name].sum() / every / 3:
+        # The features crowd into a few stretches, and those were missed.
+        every = 1
+        table = subset()
+    points = _points(table.take(np.lexsort((table.row, table.sample))), numbers, rules)[0]
+    names = tuple(cohort.head.samples[sample].name for sample in by_name)
+    return Study(learn(points, hints._replace(names=names), workers), rules, numbers)
+
+
+def _points(features: FeatureTable, numbers: Ints, rules: Rules) -> tuple[Points, Ints]:
+    """The points, and the feature that each of them is."""
+
+    def codes(values: Ints, mode: str) -> Ints:
+        # Under Identical, unknown is a value like any other.
+        known = values.astype(np.int64)
+        return (
+            known * 0
+            if mode == "Any"
+            else np.where(known == 0, -(2**40), known)
+            if mode == "Identical"
+            else known
+        )
+
+    mobility = np.full(len(features), np.nan)
+    if rules.mobility_tol and MOBILITY in features.numbers:
+        # On this scale, features more than 1 apart conflict.
+        positive = np.where(features.numbers[MOBILITY] > 0, features.numbers[MOBILITY], np.nan)
+        mobility = np.log(positive) / np.log1p(rules.mobility_tol)
+    values = np.stack(
+        [features.mz, features.rt, np.log10(np.maximum(features.intensity, 0) + 1e-30)]
+    )
+    values[2] = np.where(features.intensity > 0, values[2], 0)
+    adducts = (
+        adduct_codes(features.text(ADDUCT)) if rules.adduct_merging != "Any" else features.charge
+    )
+    points = Points(
+        numbers[features.sample],
+        values,
+        codes(features.charge, rules.charge_merging),
+        codes(adducts, rules.adduct_merging),
+        mobility,
+    )
+    order = stable_order(points.sample)
+    return points.take(order), order

@@ -1,0 +1,93 @@
+"""Compiled kernels on disk.
+
+numba's own cache does not suit job scripts. It ignores a read-only folder, its index can mix up
+the entries of jobs that start together, it misses changes to inlined helpers, and loading from it
+imports the whole compiler. Here each kernel is one file, named after all that it depends on.
+"""
+
+import contextlib
+import hashlib
+import os
+import pickle
+import sys
+import tempfile
+from collections.abc import Iterator
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numba
+from numba.core import serialize
+from numba.core.caching import NullCache
+from numba.core.compiler import CompileResult
+
+
+def cache_folders() -> Iterator[Path]:
+    """All are read; the first that can be written takes new kernels."""
+    if chosen := os.environ.get("MSALIGN_CACHE_DIR") or os.environ.get("NUMBA_CACHE_DIR"):
+        yield Path(chosen) / "msalign-kernels"
+        return
+    yield Path(__file__).parent.parent / "__pycache__" / "kernels"
+    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    if os.path.isdir(os.path.dirname(home)):
+        yield Path(home) / "msalign"
+    with contextlib.suppress(OSError, AttributeError):
+        shared = Path(tempfile.gettempdir()) / f"msalign-kernels-{os.getuid()}"
+        shared.mkdir(0o700, exist_ok=True)
+        # Kernels are code, so a folder that someone else could fill is not trusted.
+        if shared.lstat().st_uid == os.getuid() and not shared.lstat().st_mode & 0o022:
+            yield shared
+
+
+@cache
+def _source_digest(module: str) -> bytes:
+    files = sorted(_source_files(module, set()))
+    return hashlib.sha256(b"".join(Path(file).read_bytes() for file in files)).digest()
+
+
+def _source_files(module: str, found: set[str]) -> set[str]:
+    """A module's file, and those of the modules whose helpers and tuples it imports."""
+    namespace = vars(sys.modules[module])
+    if namespace["__file__"] not in found:
+        found.add(namespace["__file__"])
+        for value in list(namespace.values()):
+            is_compiled_in = hasattr(value, "py_func") or hasattr(value, "_fields")
+            if is_compiled_in and value.__module__.startswith("msalign."):
+                _source_files(value.__module__, found)
+    return found
+
+
+class KernelCache(NullCache):
+    def __init__(self, function: Any) -> None:
+        self._module, self._name = function.__module__, function.__name__
+
+    def _file_name(self, signature: Any, codegen: Any) -> str:
+        versions = sys.version, numba.__version__, bool(numba.config.BOUNDSCHECK)
+        key = repr((self._module, str(signature), codegen.magic_tuple(), versions)).encode()
+        digest = hashlib.sha256(key + _source_digest(self._module)).hexdigest()
+        return f"{self._name}-{digest[:24]}.pickle"
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        name = self._file_name(sig, target_context.codegen())
+        for folder in cache_folders():
+            # A missing or damaged file means compiling again.
+            with contextlib.suppress(Exception):
+                # Kernels that allocate nothing run without the compiler having been set up.
+                payload = pickle.loads((folder / name).read_bytes())
+                return CompileResult._rebuild(target_context, *payload)
+        return None
+
+    def save_overload(self, sig: Any, cres: Any) -> None:
+        if cres.library.has_dynamic_globals:
+            return
+        name, data = self._file_name(sig, cres.codegen), serialize.dumps(cres._reduce())
+        for folder in cache_folders():
+            temporary = folder / f"{name}.{os.urandom(6).hex()}"
+            try:
+                folder.mkdir(parents=True, exist_ok=True)
+                temporary.write_bytes(data)
+                temporary.replace(folder / name)
+                return
+            except OSError:
+                with contextlib.suppress(OSError):
+                    temporary.unlink()

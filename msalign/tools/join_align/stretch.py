@@ -1,0 +1,74 @@
+"""A stretch of m/z, ready to be aligned. An entry is a feature, or a row of an aligned input."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from msalign.core.grid import NONE, Positions, grid_around
+from msalign.core.pairs import Pairs
+from msalign.core.warp import apply_warps
+from msalign.errors import IncompatibleData
+from msalign.model.alignment import Grouping
+from msalign.model.arrays import Ints, offsets_of
+from msalign.model.features import MOBILITY, FeatureTable
+from msalign.model.spectra import Scans
+from msalign.model.warp import Warp
+from msalign.model.window import Window
+from msalign.params.join_align import JoinAlignParameters
+from msalign.tools.join_align.filters import PairFilters
+
+
+class Setting(NamedTuple):
+    given: JoinAlignParameters
+    window: Window
+    warps: tuple[Warp | None, ...]
+    # By the index in the whole table.
+    scans: Scans | None
+
+
+class Stretch:
+    """A row has the number of the entry that opened it."""
+
+    def __init__(self, features: FeatureTable, setting: Setting) -> None:
+        self.window, self.source, self.starts = (
+            setting.window,
+            features.sample,
+            offsets_of(features.sample_sizes),
+        )
+        self.filters = PairFilters(features, setting.given, setting.scans)
+        mz, rt, mobility = features.mz, features.rt, features.number(MOBILITY)
+        # How many features stand behind each entry's m/z and RT, and behind its mobility.
+        self.weight, self.mobility_weight = np.ones(len(features)), ~np.isnan(mobility) * 1.0
+        self._members: tuple[Ints, Ints] | None = None
+        if features.members:
+            rows, inner = Grouping(features.members.parent, len(features)), features.members.table
+            if rows.repeats(inner.sample) or not rows.sizes.all():
+                raise IncompatibleData(
+                    "a row of an aligned input is empty or holds a sample twice; join-align needs "
+                    "one feature per sample and row"
+                )
+            own = inner.number(MOBILITY)
+            self.weight, self.mobility_weight = (
+                rows.sizes * 1.0,
+                np.bincount(rows.label, ~np.isnan(own), rows.count) * 1.0,
+            )
+            mobility, self._members = rows.known_mean(own), (rows.starts, inner.sample[rows.order])
+        self.positions = Positions.of(mz, apply_warps(setting.warps, features.sample, rt), mobility)
+        self.grid = grid_around(self.window, len(features), self.positions)
+        self.row = np.full(len(features), NONE)
+
+    @property
+    def has_aligned_rows(self) -> bool:
+        return self._members is not None
+
+    def samples_of(self, entry: int) -> list[int]:
+        if self._members is None:
+            return [int(self.source[entry])]
+        starts, samples = self._members
+        return samples[starts[entry] : starts[entry + 1]].tolist()
+
+    def of_source(self, source: int) -> Ints:
+        return np.arange(self.starts[source], self.starts[source + 1])
+
+    def passing(self, pairs: Pairs) -> Pairs:
+        return pairs.take(self.filters.passes(pairs.entry, pairs.row)) if self.filters else pairs

@@ -1,0 +1,111 @@
+"""The classic mode: OpenMS's anchors, LOWESS warps and greedy groups."""
+
+import logging
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from msalign.core.cohort import Cohort, Part, Reach
+from msalign.core.stores import ColumnStore
+from msalign.core.warp import MIN_ANCHORS, apply_warp, fit_warp, thinned
+from msalign.core.workers import Lazy, Workers
+from msalign.errors import listed
+from msalign.model.arrays import Floats, Ints, stable_order
+from msalign.model.features import CORRECTED_RT, FeatureTable
+from msalign.model.storage import Columns
+from msalign.model.warp import Warp
+from msalign.model.window import Window
+from msalign.params.kd_link import KdLinkParameters
+from msalign.params.lowess import LowessParameters
+from msalign.tools.kd_link.anchors import anchor_targets
+from msalign.tools.kd_link.greedy import link_greedily
+from msalign.tools.kd_link.method import Method, fraction_rows
+
+log = logging.getLogger(__name__)
+
+# A smaller part costs more to hand to a thread than to link.
+_SMALLEST_PART = 15_000
+
+
+def prepare_classic(
+    cohort: Cohort, fraction_of: Ints, given: KdLinkParameters, workers: Workers, exact_warps: bool
+) -> Method:
+    link, in_ppm = given.link, given.mz_unit == "ppm"
+    widest = max(link.mz_tol, given.warp.mz_tol if given.warp.enabled else 0)
+    reach = Reach(0.0, widest * 1e-6) if in_ppm else Reach(widest, 0.0)
+    parts = cohort.parts(reach, max(len(cohort) // given.nr_partitions, _SMALLEST_PART))
+    corrected = ColumnStore(cohort.budget, cohort.is_spilled)
+    warps: list[Warp | None] = [None] * len(fraction_of)
+    if given.warp.enabled:
+        warps = _correct_rts(cohort, parts, fraction_of, given, workers, exact_warps, corrected)
+
+    def load(index: int) -> FeatureTable:
+        table = cohort.load(parts[index])
+        rt = corrected.read(index)["rt"] if given.warp.enabled else table.rt
+        return replace(table, numbers={CORRECTED_RT: rt})
+
+    tops = [
+        cohort.top_intensity[fraction_of == index].max() for index in range(fraction_of.max() + 1)
+    ]
+    window = (
+        Window(0.0, link.mz_tol * 1e-6, link.rt_tol)
+        if in_ppm
+        else Window(link.mz_tol, 0.0, link.rt_tol)
+    )
+    linkers = [partial(link_greedily, given, float(top)) for top in tops]
+    return Method(parts, load, linkers, tuple(warps), window, (CORRECTED_RT,))
+
+
+def _correct_rts(
+    cohort: Cohort,
+    parts: list[Part],
+    fraction_of: Ints,
+    given: KdLinkParameters,
+    workers: Workers,
+    exact_warps: bool,
+    corrected: ColumnStore,
+) -> list[Warp | None]:
+    """Anchors are found by part and warps fitted by sample, so the RTs are regrouped twice."""
+    by_sample = ColumnStore(cohort.budget, cohort.is_spilled)
+    tables = Lazy(lambda index: cohort.load(parts[index]).for_work(), len(parts))
+    found = workers.distribute(partial(_anchor_part, fraction_of, given), tables, "finding anchors")
+    for index, columns in enumerate(found):
+        by_sample.append({**columns, "part": np.full(len(columns["key"]), index, np.int32)})
+    samples, warps = Lazy(by_sample.read, len(fraction_of)), []
+    for warp, columns in workers.distribute(
+        partial(_warp_sample, given.LOWESS, exact_warps), samples, "fitting warps"
+    ):
+        warps.append(warp)
+        corrected.append(columns)
+    by_sample.clear()
+    has_partners = np.bincount(fraction_of)[fraction_of] > 1
+    unwarped = [
+        s.name
+        for s, warp, shared in zip(cohort.head.samples, warps, has_partners, strict=True)
+        if shared and not warp
+    ]
+    if unwarped:
+        log.warning(
+            "too few anchors (%d are needed) to correct the RTs of %s; they are linked "
+            "uncorrected. Wider warp tolerances or a lower warp:min_rel_cc_size find more.",
+            MIN_ANCHORS,
+            listed(unwarped, most=len(unwarped)),
+        )
+    return warps
+
+
+def _anchor_part(fraction_of: Ints, given: KdLinkParameters, part: FeatureTable) -> Columns:
+    targets = np.empty(len(part))
+    for fraction, table, rows in fraction_rows(part, fraction_of):
+        targets[rows] = anchor_targets(table, int((fraction_of == fraction).sum()), given)
+    return {"key": part.sample, "row": part.row, "rt": part.rt, "target": targets}
+
+
+def _warp_sample(curve: LowessParameters, exact: bool, own: Columns) -> tuple[Warp | None, Columns]:
+    # In file order, so that the fit does not depend on how the work was split.
+    anchors = stable_order(own["row"])
+    anchors = anchors[~np.isnan(own["target"][anchors])]
+    warp = fit_warp(own["rt"][anchors], own["target"][anchors], curve)
+    rt: Floats = apply_warp(warp, own["rt"]) if warp else own["rt"]
+    return warp if exact or not warp else thinned(warp), {"key": own["part"], "rt": rt}
