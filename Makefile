@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: install demo test lint docs bench accuracy
+.PHONY: install demo test lint docs bench bench-large accuracy
 
 install: $(VENV)/.installed
 	@$(BIN)/python -m compileall -q msalign
@@ -32,4 +32,8 @@ bench: install
 	$(BIN)/python -m benchmarks.cluster
 
 accuracy: install
+	$(BIN)/python -m benchmarks.accuracy
 	$(BIN)/python -m benchmarks.ion_labels
+
+bench-large: install
+	$(BIN)/python -m benchmarks.large

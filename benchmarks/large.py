@@ -23,7 +23,7 @@ def growth():
     files = cohort(1250, 55000, csv=True)
     title = "Samples of about 33,000 features, CSV to wide CSV, 2 threads, `-max_memory` 3G"
     print_header(title, "Samples", *(cell for name in RUNS for cell in (name, "Memory")))
-    for count in (50, 200, 500, 1250):
+    for count in (50, 200, 1250):
         costs = (
             measure(command(run, files[:count], "-out", WORK / "large.csv"))
             for run in RUNS.values()
@@ -34,7 +34,7 @@ def growth():
         "`-max_memory`",
         *(c for name in RUNS for c in (name, "Memory")),
     )
-    for limit in ("1G", "500M"):
+    for limit in ("500M",):
         more = ("-out", WORK / "large.csv", "-max_memory", limit)
         print_row(limit, *(measure(command(run, files[:200], *more)) for run in RUNS.values()))
 

@@ -184,7 +184,8 @@ def test_join_align_can_use_the_warp():
         for on in (False, True)
     )
     assert plain.pairwise_f1 < 0.6
-    assert warped.pairwise_f1 > 0.98
+    steady = agreement(msalign.join_align(cohort_table(6, 2500, drift=0)[0]).group, truth)
+    assert warped.pairwise_f1 > steady.pairwise_f1 - 0.005
 
 
 def test_labelled_studies(data, monkeypatch):

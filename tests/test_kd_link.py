@@ -11,12 +11,18 @@ from benchmarks.make_cohort import cohort_table
 from benchmarks.scoring import agreement
 from msalign.model.arrays import TEXT
 from msalign.model.features import ADDUCT, concatenate
-from msalign.tools.kd_link import classic
+from msalign.tools.kd_link import classic, greedy
 from tests import openms
 from tests.builders import partition, sample_table
 
 CHARGE_MODES = ["Identical", "With_charge_zero", "Any"]
 ADDUCT_MODES = ["Identical", "With_unknown_adducts", "Any"]
+
+
+@pytest.fixture(autouse=True)
+def _small_boxes(monkeypatch):
+    """Small studies then take the path of large ones."""
+    monkeypatch.setattr(greedy, "_SMALLEST_FIRST_BOX", 6)
 
 
 def brute_force(table, mz_tol, rt_tol, charge_mode):

@@ -109,12 +109,12 @@ class Consensus:
         """The groups of several parts, without members."""
         first = max(pieces, key=lambda piece: len(piece.numbers))
         filled = [piece for piece in pieces if len(piece)] or [first]
+        columns: dict[str, Any] = {
+            name: np.concatenate([getattr(piece, name) for piece in filled]) for name in _PER_GROUP
+        }
         return replace(
             first,
-            **{
-                name: np.concatenate([getattr(piece, name) for piece in filled])
-                for name in _PER_GROUP
-            },
+            **columns,
             texts={
                 key: np.concatenate([piece.texts[key] for piece in filled]) for key in first.texts
             },

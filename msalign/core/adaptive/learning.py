@@ -292,7 +292,7 @@ def _report(model: StudyModel, hints: Hints, reference: int, trusted: Bools) -> 
         failed = [name for name, fine in zip(names, trusted, strict=True) if not fine]
         log.warning(
             "no warp holds on held-out anchors for %s; the RTs stay uncorrected",
-            listed(failed, len(failed)),
+            listed(failed, 50),
         )
     if unmoved := [
         n
@@ -301,5 +301,5 @@ def _report(model: StudyModel, hints: Hints, reference: int, trusted: Bools) -> 
     ]:
         log.info(
             "a warp does no better than none on held-out anchors for %s",
-            listed(unmoved, len(unmoved)),
+            listed(unmoved, 50),
         )

@@ -27,7 +27,9 @@ class Points(NamedTuple):
     mobility: Floats
 
     def take(self, indices: Ints) -> "Points":
-        return self._make(np.ascontiguousarray(column[..., indices]) for column in self)
+        values = np.ascontiguousarray(self.values[:, indices])
+        codes = self.charge[indices], self.adduct[indices]
+        return Points(self.sample[indices], values, *codes, self.mobility[indices])
 
 
 class Scatter(NamedTuple):

@@ -128,7 +128,7 @@ def _annotations(
     consensus: Consensus, identifications: IdentificationWriter, groups: slice
 ) -> Iterator[Cells]:
     if any(found := [own or () for own in consensus.peptides[groups].tolist()]):
-        yield text_cells("".join(identifications.peptide(*p, 3) for p in own) for own in found)
+        yield text_cells("".join(identifications.peptide(i, p, 3) for i, p in own) for own in found)
     for key, texts in consensus.texts.items():
         if (texts[groups] != "").any():
             kind = "stringList" if key == LINKED_GROUPS else "string"

@@ -9,7 +9,7 @@ from msalign.core.pairs import Pairs
 from msalign.core.warp import apply_warps
 from msalign.errors import IncompatibleData
 from msalign.model.alignment import Grouping
-from msalign.model.arrays import Ints, offsets_of
+from msalign.model.arrays import Floats, Ints, offsets_of
 from msalign.model.features import MOBILITY, FeatureTable
 from msalign.model.spectra import Scans
 from msalign.model.warp import Warp
@@ -38,7 +38,8 @@ class Stretch:
         self.filters = PairFilters(features, setting.given, setting.scans)
         mz, rt, mobility = features.mz, features.rt, features.number(MOBILITY)
         # How many features stand behind each entry's m/z and RT, and behind its mobility.
-        self.weight, self.mobility_weight = np.ones(len(features)), ~np.isnan(mobility) * 1.0
+        self.weight: Floats = np.ones(len(features))
+        self.mobility_weight: Floats = ~np.isnan(mobility) * 1.0
         self._members: tuple[Ints, Ints] | None = None
         if features.members:
             rows, inner = Grouping(features.members.parent, len(features)), features.members.table

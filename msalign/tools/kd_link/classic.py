@@ -90,7 +90,7 @@ def _correct_rts(
             "too few anchors (%d are needed) to correct the RTs of %s; they are linked "
             "uncorrected. Wider warp tolerances or a lower warp:min_rel_cc_size find more.",
             MIN_ANCHORS,
-            listed(unwarped, most=len(unwarped)),
+            listed(unwarped, most=50),
         )
     return warps
 

@@ -30,8 +30,8 @@ from msalign.tools.kd_link.candidates import (
     weigh,
 )
 
-# Fewer centres than this are cheaper to score one by one.
-_SMALLEST_BOX = 5
+# Fewer centres than these are cheaper to score one by one: at the start, and after halving.
+_SMALLEST_FIRST_BOX, _SMALLEST_BOX = 48, 5
 # Boxes win ties, so that they are opened before an equal centre is emitted.
 _BOX_NUMBER = 2**62
 
@@ -43,6 +43,7 @@ class _Boxes(NamedTuple):
     end: Ints
     # Whether its rank is its own, and not one that it has inherited.
     is_scored: Bools
+    smallest_first: int
 
 
 def link_greedily(
@@ -56,7 +57,9 @@ def link_greedily(
     index, numbers = build_index(features.mz, features.numbers[CORRECTED_RT], tolerance)
     samples = len(features.samples)
     group = Group(np.empty(samples, np.int64), np.full(samples, FREE), np.empty(samples))
-    boxes = _Boxes(np.arange(count), np.empty(count, np.int64), np.zeros(count, bool))
+    boxes = _Boxes(
+        np.arange(count), np.empty(count, np.int64), np.zeros(count, bool), _SMALLEST_FIRST_BOX
+    )
     ranks = Ranks(np.empty(count, np.int32), np.empty(count), np.empty(count, np.int64))
     points, rules = (
         points_of(features, index, numbers, parameters),
@@ -167,9 +170,11 @@ def _link(
             and index.rt[end] <= index.rt[box] + rules.rt_tol / 2
         ):
             end += 1
-        boxes.end[box] = end if end - box >= 2 * _SMALLEST_BOX else box + 1
-        _score(index, points, rules, group, boxes, ranks, taken_by, box)
-        heap[length], length, box = box, length + 1, boxes.end[box]
+        step = end - box if end - box >= boxes.smallest_first else 1
+        while box < end:
+            boxes.end[box] = box + step
+            _score(index, points, rules, group, boxes, ranks, taken_by, box)
+            heap[length], length, box = box, length + 1, box + step
     free = taken = len(heap)
     # Losing candidates only ever worsens a rank, so a top entry that still holds is the best.
     while length > 0:
