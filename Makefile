@@ -13,9 +13,10 @@ $(VENV)/.installed: pyproject.toml
 	touch $@
 
 demo: install
-	$(BIN)/python -m benchmarks.make_cohort demo 6 2000
-	$(BIN)/msalign kd-link -in demo/*.featureXML -out demo/linked.consensusXML demo/linked.csv
-	@head -n 4 demo/linked.csv
+	$(BIN)/python -m benchmarks.make_demo demo
+	$(BIN)/msalign kd-link -in demo/*.featureXML -out demo/linked.consensusXML demo/linked.csv \
+		-report demo/report.html
+	@echo "See demo/linked.csv and demo/report.html"
 
 test: install
 	$(BIN)/python -m pytest
@@ -24,6 +25,9 @@ lint: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+docs: install
+	$(BIN)/python docs/generate.py
 
 bench: install
 	$(BIN)/python -m benchmarks.kd_link

@@ -16,6 +16,7 @@ from benchmarks.measure import (
     print_header,
     print_row,
 )
+from msalign.io.config.presets import preset_path
 from msalign.io.config.reading import read_config
 from msalign.params.declaration import from_mapping
 from msalign.params.gc_deconv import GcDeconvParameters, GcDeconvSettings
@@ -40,7 +41,7 @@ def beside_pymassspec():
 
 def overlapping_pairs():
     logging.disable(logging.WARNING)
-    mzmine = read_config("configs/gc-deconv.mzmine.yaml", GcDeconvSettings, [])
+    mzmine = read_config(preset_path("mzmine"), GcDeconvSettings, ["gc-deconv"])
     settings = [GcDeconvParameters(), GcDeconvParameters(shape_tolerance=15.0)]
     settings += [GcDeconvParameters(mzmine_quirks=True), from_mapping(GcDeconvParameters, mzmine)]
     names = ("Defaults", "`shape_tolerance` 15", "`mzmine_quirks`", "MZmine's settings")

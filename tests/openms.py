@@ -74,21 +74,3 @@ def lowess_model(x, y, **settings):
         given.setValue(key, str(value).lower() if isinstance(value, bool) else value)
     description.fitModel("lowess", given)
     return np.vectorize(description.apply)
-
-
-def write_run(path, scans, *, profile=False):
-    """mzML or mzXML from (RT, m/z values, intensities, precursor m/z or None) per scan."""
-    run = oms.MSExperiment()
-    for rt, mz, intensity, precursor_mz in scans:
-        scan = oms.MSSpectrum()
-        scan.setRT(float(rt))
-        scan.set_peaks((np.array(mz, float), np.array(intensity, float)))
-        scan.setMSLevel(1 if precursor_mz is None else 2)
-        kinds = oms.SpectrumSettings.SpectrumType
-        scan.setType(kinds.PROFILE if profile else kinds.CENTROID)
-        if precursor_mz is not None:
-            precursor = oms.Precursor()
-            precursor.setMZ(precursor_mz)
-            scan.setPrecursors([precursor])
-        run.addSpectrum(scan)
-    (oms.MzXMLFile() if str(path).endswith("mzXML") else oms.MzMLFile()).store(str(path), run)

@@ -7,6 +7,8 @@ from scipy.io import netcdf_file
 
 import msalign
 from benchmarks.gc_simulation import library_names, recovered, simulate_pairs
+from benchmarks.make_demo import write_run
+from msalign.io.config.presets import preset_path
 from msalign.io.config.reading import read_config
 from msalign.io.spectra.ion_peaks import read_gc_input
 from msalign.io.spectra.msp import msp_entries
@@ -19,9 +21,7 @@ from msalign.tools.gc_deconv.measures import Angles, is_shared, sharpness
 from tests import openms
 from tests.builders import feature, feature_xml, param, rows_of
 
-MZMINE = read_config(
-    str(Path(__file__).parent.parent / "configs/gc-deconv.mzmine.yaml"), GcDeconvSettings, []
-)
+MZMINE = read_config(preset_path("mzmine"), GcDeconvSettings, ["gc-deconv"])
 STRICT = {
     "find_shared_peaks": True,
     "min_cluster_size": 5,
@@ -78,7 +78,7 @@ def assert_compounds(path, defect=0.0):
 @pytest.mark.parametrize("name", ["r.mzML", "r.mzXML", "r.cdf", "r.mzXML.gz", "r.cdf.gz"])
 def test_raw_formats(cli, name):
     plain = name.removesuffix(".gz")
-    (write_andi if "cdf" in name else openms.write_run)(plain, scans(-0.3, 0.05))
+    (write_andi if "cdf" in name else write_run)(plain, scans(-0.3, 0.05))
     Path(name).write_bytes(
         gzip.compress(Path(plain).read_bytes()) if name != plain else Path(name).read_bytes()
     )
@@ -87,24 +87,24 @@ def test_raw_formats(cli, name):
 
 
 def test_accurate_mass(cli):
-    openms.write_run("r.mzML", scans(0.0412, 2e-4))
+    write_run("r.mzML", scans(0.0412, 2e-4))
     assert "accurate mass" in cli("gc-deconv -in r.mzML -out o.tsv").log
     assert_compounds("o.tsv", 0.0412)
 
 
 def test_saturated_ions_get_their_true_height(cli):
-    openms.write_run("r.mzML", scans(ceiling=75000))
+    write_run("r.mzML", scans(ceiling=75000))
     assert "2 ion peaks are saturated" in cli("gc-deconv -in r.mzML -out o.csv").log
     assert_compounds("o.csv")
 
 
 def test_odd_runs(cli):
-    openms.write_run("ms2.mzML", [*scans(), (130.1, [50], [1e7], 300.0)])
+    write_run("ms2.mzML", [*scans(), (130.1, [50], [1e7], 300.0)])
     assert "1 scans are not MS1" in cli("gc-deconv -in ms2.mzML -out o.csv").log
     assert_compounds("o.csv")
-    openms.write_run("only.mzML", [(130.1, [50], [1e7], 300.0)])
+    write_run("only.mzML", [(130.1, [50], [1e7], 300.0)])
     assert "no MS1 scans" in cli("gc-deconv -in only.mzML -out o.csv", code=11).log
-    openms.write_run("profile.mzML", scans(), profile=True)
+    write_run("profile.mzML", scans(), profile=True)
     assert "centroid them" in cli("gc-deconv -in profile.mzML -out o.csv", code=11).log
     write_andi("whole.cdf", scans())
     for name, whole in (("cut.cdf", "whole.cdf"), ("cut.mzML", "ms2.mzML")):
@@ -115,13 +115,11 @@ def test_odd_runs(cli):
 
 def test_runs_without_peaks_are_carried_into_the_table(cli):
     rng = np.random.default_rng(1)
-    openms.write_run(
-        "noise.mzML", [(t, np.arange(50, 90), rng.normal(500, 30, 40), None) for t in TIMES]
-    )
-    openms.write_run("void.mzML", [(t, [], [], None) for t in TIMES])
-    openms.write_run("flat.mzML", [(t, [50], [7], None) for t in TIMES])
-    openms.write_run("none.mzML", [])
-    openms.write_run("real.mzML", scans())
+    write_run("noise.mzML", [(t, np.arange(50, 90), rng.normal(500, 30, 40), None) for t in TIMES])
+    write_run("void.mzML", [(t, [], [], None) for t in TIMES])
+    write_run("flat.mzML", [(t, [50], [7], None) for t in TIMES])
+    write_run("none.mzML", [])
+    write_run("real.mzML", scans())
     log = cli(
         "gc-deconv -out_dir c -threads 2 -out_formats consensusXML tsv msp mgf -in",
         *Path().glob("*.mzML"),
@@ -134,7 +132,7 @@ def test_runs_without_peaks_are_carried_into_the_table(cli):
 
 
 def test_every_output_says_the_same_to_the_aligner(cli):
-    openms.write_run("r.mzML", scans())
+    write_run("r.mzML", scans())
     cli(
         "gc-deconv -in r.mzML -out a.consensusXML b.csv c.msp d.mgf -out_dir x -algorithm:suffix v/2"
     )
@@ -183,7 +181,7 @@ def test_ion_peaks_from_other_tools(cli):
         feature("f_2", 145, 60, inside=param("FWHM", 2.5)),
     )
     Path("p.featureXML").write_text(feature_xml(*features))
-    openms.write_run("r.mzML", scans())
+    write_run("r.mzML", scans())
     assert "-raw" in cli("gc-deconv -in p.featureXML -out o.csv", code=7).log
     for source, error in (
         ("p.tsv", 1e-6),

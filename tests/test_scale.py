@@ -15,6 +15,7 @@ import pytest
 
 from benchmarks.large import pairwise_f1
 from benchmarks.make_cohort import write_cohort
+from benchmarks.make_demo import write_run
 from msalign.core import kernel_cache
 from msalign.core.workers import Workers
 from tests import openms
@@ -103,7 +104,7 @@ def test_dask_brings_back_warnings_errors_and_components(cli, pair, dask_cluster
     assert "-rt_unit min" in cli("kd-link", pair, "m.csv -out o.csv", remote).log
     Path("m.csv").write_text("mz,rt,intensity\n1,x,3\n")
     assert "m.csv: line 2" in cli("kd-link", pair, "m.csv -out o.csv", remote, code=3).log
-    openms.write_run("r.mzML", scans())
+    write_run("r.mzML", scans())
     cli("gc-deconv -in r.mzML -out here.csv")
     cli("gc-deconv -in r.mzML -out there.csv", remote)
     assert Path("here.csv").read_text() == Path("there.csv").read_text()

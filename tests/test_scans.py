@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from tests import openms
+from benchmarks.make_demo import write_run
 from tests.builders import rows_of
 
 ALIKE, OTHER = ([50, 60], [10, 20]), ([55, 65], [10, 20])
@@ -30,7 +30,7 @@ def first(tmp_path):
         (160, *ALIKE, None),
         (321, *ALIKE, 200.25),
     ]
-    openms.write_run(tmp_path / "a.mzML", [*scans, (322, *ALIKE, None)])
+    write_run(tmp_path / "a.mzML", [*scans, (322, *ALIKE, None)])
 
 
 @pytest.mark.parametrize(
@@ -52,7 +52,7 @@ def test_ms2_by_id_or_by_precursor(cli, pair, first, text, expected):
 
 
 def test_ms1_takes_the_nearest_scan_and_a_missing_one_passes(cli, pair, first):
-    openms.write_run("b.mzML", [(155, *ALIKE, None), (163, *OTHER, None)])
+    write_run("b.mzML", [(155, *ALIKE, None), (163, *OTHER, None)])
     Path("b.mzML.gz").write_bytes(gzip.compress(Path("b.mzML").read_bytes()))
     cli("join-align", pair, RUN, "a.mzML b.mzML.gz -algorithm:spectra:ms_level 1")
     assert linked() == [200.25]

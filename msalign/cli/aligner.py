@@ -16,12 +16,12 @@ from msalign.io.features import read_cohort
 from msalign.io.options import ReadOptions
 from msalign.io.results import ResultWriter, require_polarity
 from msalign.io.tables.sample_sheet import read_sample_sheet
-from msalign.params.common import AlignerSettings, CohortSettings, TableSettings
+from msalign.params.common import AlignerSettings, CohortSettings, ReadingSettings
 
 log = logging.getLogger(__name__)
 
 
-def read_options(settings: TableSettings, **more: Any) -> ReadOptions:
+def read_options(settings: ReadingSettings, **more: Any) -> ReadOptions:
     return ReadOptions(settings.rt_unit, settings.column_choices(), **more)
 
 
@@ -57,6 +57,10 @@ def write(result: Result, classes: list[str], settings: AlignerSettings, job: Jo
     groups = result.groups
     groups = replace(groups, alignment=groups.alignment.with_parameters(job.parameters))
     _summarise(groups)
+    if settings.report:
+        from msalign.report.alignment import alignment_report
+
+        job.outputs.write(settings.report, [alignment_report(replace(result, groups=groups))])
     if settings.min_samples > 1:
         keep = groups.sizes >= settings.min_samples
         log.info(

@@ -7,12 +7,14 @@ import click
 
 from msalign.cli.tool import Tool
 from msalign.errors import IllegalParameter, MissingParameter, quoted
+from msalign.io.config.presets import preset_names
 from msalign.io.text import read_name_list
 from msalign.params.declaration import Parameter, Value, as_text, nearest_key, parameters_of
 
 # Flags that say where settings come from or go to, and so are not settings themselves.
 _FILE_FLAGS = (
     Parameter("", "Read parameters from YAML, TOPP INI or [section] INI; also -ini.", "config"),
+    Parameter("", "Start from an instrument's settings.", "preset", choices=preset_names()),
     Parameter("", "Write the parameters as YAML (as TOPP INI for .ini) and stop.", "write_config"),
     Parameter("", "Write the parameters as TOPP INI and stop.", "write_ini"),
     Parameter(1, "Which instance of a TOPP INI file to use.", "instance", minimum=1, advanced=True),
@@ -43,7 +45,7 @@ def parse_arguments(tool: Tool, arguments: Iterable[str]) -> tuple[dict[str, Val
     flags = flags_of(tool)
     values: dict[str, Value] = {}
     lists = []
-    for key, texts in _by_flag(flags, arguments).items():
+    for key, texts in _by_flag(flags, arguments, tool.positional).items():
         parameter = flags[key]
         if not texts and (parameter.kind is bool or key == "debug"):
             texts = ["1"]
@@ -60,7 +62,9 @@ def parse_arguments(tool: Tool, arguments: Iterable[str]) -> tuple[dict[str, Val
     return values, lists
 
 
-def _by_flag(flags: Mapping[str, Parameter], arguments: Iterable[str]) -> dict[str, list[str]]:
+def _by_flag(
+    flags: Mapping[str, Parameter], arguments: Iterable[str], positional: str
+) -> dict[str, list[str]]:
     given: dict[str, list[str]] = {}
     current = None
     for argument in arguments:
@@ -75,6 +79,8 @@ def _by_flag(flags: Mapping[str, Parameter], arguments: Iterable[str]) -> dict[s
             # As in TOPP, a later value replaces an earlier one; lists of files add up.
             current = given[key] = given.get(key, []) if flags[key].kind is tuple else []
             current.extend([] if match[2] is None else [match[2]])
+        elif current is None and positional:
+            current = given[positional] = [argument]
         elif current is None:
             raise IllegalParameter(f"{quoted(argument)} follows no flag; inputs go after -in")
         else:
@@ -89,6 +95,8 @@ def help_text(tool: Tool, *, advanced: bool) -> str:
     formatter.write_text(tool.summary)
     formatter.write(f"\n  msalign {tool.name} {tool.example}\n")
     shown = [flag for flag in flags_of(tool).values() if advanced or not flag.advanced]
+    # Inputs, then outputs, then the rest.
+    shown.sort(key=lambda flag: (not flag.required, not flag.key.startswith("out")))
     general = [_help_row(flag) for flag in shown if ":" not in flag.key]
     with formatter.section("Flags"):
         formatter.write_dl(general + [(f"--{name}", text) for name, text in _HELP_FLAGS.items()])

@@ -47,6 +47,10 @@ def run(settings: ClusterSettings, job: Job) -> None:
         job.outputs.write(
             path, cluster_table(found, samples, Delimited.for_path(path), parents_only=True)
         )
+    if settings.report:
+        from msalign.report.clusters import cluster_report
+
+        job.outputs.write(settings.report, [cluster_report(found)])
     if settings.out_cdt:
         write_cluster_tree(job.outputs, settings.out_cdt, found, samples)
 

@@ -27,6 +27,11 @@ def run(settings: GcDeconvSettings, job: Job) -> None:
         (locate(path), raw and locate(raw)) for path, raw in zip(settings.in_, raws, strict=True)
     ]
     results = job.workers.distribute(partial(_deconvolve_file, settings), runs, "deconvolving")
+    report = None
+    if settings.report:
+        from msalign.report.components import ComponentReport
+
+        report = ComponentReport()
     for source, raw, own, components in zip(settings.in_, raws, paths, results, strict=True):
         name = sample_name(source)
         title = f"{name} {settings.algorithm.suffix}".strip()
@@ -35,6 +40,10 @@ def run(settings: GcDeconvSettings, job: Job) -> None:
         for path in own:
             chunks = component_file(path, components, sample, parameters, time_stamp(settings.test))
             job.outputs.write(path, chunks)
+        if report:
+            report.add(name, components)
+    if report:
+        job.outputs.write(settings.report, [report.page(job.parameters)])
 
 
 def _deconvolve_file(settings: GcDeconvSettings, paths: tuple[str, str]) -> "Components":

@@ -11,11 +11,17 @@ from msalign.errors import CannotWrite
 _LOGGER = logging.getLogger("msalign")
 
 
+def printable(text: str) -> str:
+    """Users' text must not break a line, or steer the terminal."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+
+
 class _OneLine(logging.Formatter):
     def formatMessage(self, record: logging.LogRecord) -> str:
-        text = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in record.message)
         prefix = f"{record.levelname.lower()}: " if record.levelno != logging.INFO else ""
-        return (f"{record.asctime} " if self.usesTime() else "") + prefix + text
+        return (
+            (f"{record.asctime} " if self.usesTime() else "") + prefix + printable(record.message)
+        )
 
 
 class _LogFile(logging.FileHandler):

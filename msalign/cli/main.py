@@ -12,8 +12,9 @@ from typing import NoReturn
 
 import click
 
-from msalign.cli import cluster, gc_deconv, hier_align, join_align, kd_link, warmup
+from msalign.cli import cluster, gc_deconv, hier_align, inspection, join_align, kd_link, warmup
 from msalign.cli.arguments import asks_for, help_text
+from msalign.cli.completion import completion_script
 from msalign.cli.logs import logging_to_stderr
 from msalign.cli.runner import run_tool
 from msalign.errors import IllegalParameter, MissingParameter, MsalignError, quoted
@@ -30,6 +31,8 @@ TOOLS = {
         gc_deconv.TOOL,
         hier_align.TOOL,
         cluster.TOOL,
+        inspection.INFO,
+        inspection.EXPLAIN,
         warmup.TOOL,
     )
 }
@@ -45,6 +48,9 @@ def main(arguments: Sequence[str], outputs: Outputs | None = None) -> int:
         except KeyboardInterrupt:
             log.error(_INTERRUPTED)
             return 128 + signal.SIGINT
+        except BrokenPipeError:
+            # The reader has seen enough, as `head` does.
+            return 128 + signal.SIGPIPE
         except Exception as error:
             log.error(_describe(error), exc_info=log.isEnabledFor(logging.DEBUG))
             return error.exit_code if isinstance(error, MsalignError) else MsalignError.exit_code
@@ -56,6 +62,8 @@ def run_as_process() -> NoReturn:
     # Our threads are the only ones: BLAS would add one per core, whatever -threads says.
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ[variable] = "1"
+    # Without a home folder, matplotlib would complain about its cache at every start.
+    logging.getLogger("matplotlib").setLevel(logging.ERROR)
     # Imports create a great many objects and no garbage.
     gc.set_threshold(200_000)
     outputs = Outputs()
@@ -82,6 +90,8 @@ def _dispatch(arguments: Sequence[str], outputs: Outputs) -> None:
     request = asks_for(arguments)
     if request == "version":
         click.echo(f"msalign {VERSION}")
+    elif name == "completion":
+        click.echo(completion_script("".join(rest), TOOLS.values()), nl=False)
     elif name in TOOLS:
         if request:
             click.echo(help_text(TOOLS[name], advanced=request == "helphelp"), nl=False)
@@ -103,7 +113,8 @@ def _overview() -> str:
     formatter.write_paragraph()
     formatter.write_text("Turn per-sample feature lists into one table. See msalign TOOL --help.")
     with formatter.section("Tools"):
-        formatter.write_dl([(tool.name, tool.summary) for tool in TOOLS.values()])
+        rows = [(tool.name, tool.summary) for tool in TOOLS.values()]
+        formatter.write_dl([*rows, ("completion", "Print the completion script for bash or zsh.")])
     return formatter.getvalue()
 
 

@@ -4,19 +4,28 @@ import contextlib
 import logging
 import sys
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import Any
 
 from msalign.cli import logs
 from msalign.cli.arguments import parse_arguments
 from msalign.cli.tool import Job, Tool
-from msalign.errors import MissingParameter
+from msalign.errors import IllegalParameter, MissingParameter
+from msalign.io.config.presets import preset_path
 from msalign.io.config.reading import read_config
 from msalign.io.config.topp_ini import topp_text
 from msalign.io.config.yaml_file import yaml_text
 from msalign.io.names import extension, require_format
 from msalign.io.outputs import Outputs
 from msalign.io.source import require_readable
-from msalign.params.declaration import Parameter, as_text, parameters_of, values_of, with_values
+from msalign.params.declaration import (
+    AUTO,
+    Parameter,
+    as_text,
+    parameters_of,
+    values_of,
+    with_values,
+)
 
 log = logging.getLogger(__name__)
 
@@ -25,18 +34,18 @@ def run_tool(tool: Tool, arguments: Sequence[str], outputs: Outputs) -> None:
     flags, name_lists = parse_arguments(tool, arguments)
     if flags.get("debug"):
         logs.log_details()
-    values = flags
-    if config := str(flags.get("config", "")):
-        from_file = read_config(
-            config,
-            tool.settings,
-            [name for name in (tool.name, tool.replaces) if name],
-            instance=int(str(flags.get("instance", 1))),
-            idle_keys=tool.idle_keys,
-            tolerant=tool.tolerates_foreign_keys,
-            overridden=flags.keys(),
-        )
-        values = from_file | flags
+    config, values = str(flags.get("config", "")), {}
+    read = partial(
+        read_config,
+        declaration=tool.settings,
+        tool_names=[name for name in (tool.name, tool.replaces) if name],
+        instance=int(str(flags.get("instance", 1))),
+        idle_keys=tool.idle_keys,
+        tolerant=tool.tolerates_foreign_keys,
+    )
+    if "preset" in flags and not (values := read(preset_path(str(flags["preset"])))):
+        raise IllegalParameter(f"the preset {flags['preset']} has no settings for {tool.name}")
+    values |= (read(config, overridden=flags.keys()) if config else {}) | flags
     settings = with_values(tool.settings(), values)
     for path in (*name_lists, *(path for _, path in _files(settings, "input"))):
         outputs.protect(path)
@@ -81,7 +90,7 @@ def _prepare(settings: Any, outputs: Outputs) -> None:
         logs.log_to_file(settings.log)
         outputs.protect(settings.log, "the log")
     for key, parameter in parameters.items():
-        if parameter.required and not values[key]:
+        if parameter.required and values[key] in ("", (), AUTO):
             raise MissingParameter(f"-{key} is missing; see --help")
     written = list(_files(settings, "output"))
     if "out" in values and not written and not values.get("out_dir"):

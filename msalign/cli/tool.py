@@ -31,6 +31,8 @@ class Tool:
     settings: type
     # Imports what it needs itself, so that help does not wait for NumPy.
     run: Callable[[Any, Job], None]
+    # The flag that words before any flag belong to.
+    positional: str = ""
     # The TOPP tool whose INI files it reads.
     replaces: str = ""
     # Keys of the replaced tool that mean nothing here.

@@ -61,6 +61,10 @@ class Sample:
     identifications: Identifications = field(default_factory=Identifications, repr=False)
     # What it was read from, such as featureXML or a table's dialect.
     format: str = ""
+    rt_unit: str = "seconds"
+    # For a result: the program that wrote it, and its parameters without `algorithm:`.
+    made_by: str = ""
+    parameters: Mapping[str, str] = field(default_factory=dict, repr=False)
     # How many features the run had before an earlier alignment, if that input says so.
     size: int | None = None
 

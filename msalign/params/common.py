@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from msalign.errors import IllegalParameter, quoted
 from msalign.params.declaration import option
 
+TOOL_NAMES = ("kd-link", "join-align", "gc-deconv", "hier-align", "cluster")
 TABLE_FORMATS = ("csv", "tsv")
 
 
@@ -51,15 +52,7 @@ def parse_memory(text: str) -> int:
 
 
 @dataclass(frozen=True)
-class TableSettings(CommonSettings):
-    """For every tool that takes features."""
-
-    in_: tuple[str, ...] = option(
-        (),
-        "Feature lists: featureXML, consensusXML or tables. @FILE reads the names from a file.",
-        file="input",
-        required=True,
-    )
+class ReadingSettings(CommonSettings):
     rt_unit: str = option(
         "auto",
         "The unit of RTs in tables; auto is that of each layout.",
@@ -70,8 +63,6 @@ class TableSettings(CommonSettings):
         "A table's columns by name or by position from 1, such as mz=Mass,rt=2,intensity=Area.",
         joins_lists=True,
     )
-    samples: str = option("", "A sample sheet: Sample Name and Sample Group.", file="input")
-    polarity: str = option("unknown", "The ion mode.", choices=("unknown", "positive", "negative"))
 
     def __post_init__(self) -> None:
         self.column_choices()
@@ -83,6 +74,31 @@ class TableSettings(CommonSettings):
         if not all(name.strip() for _, _, name in pairs):
             raise IllegalParameter(f"-columns {quoted(self.columns)} is not like mz=NAME,rt=NAME")
         return {role.strip().lower(): name.strip() for role, _, name in pairs}
+
+
+@dataclass(frozen=True)
+class ReportSettings(CommonSettings):
+    report: str = option(
+        "",
+        "A page that shows whether to trust the result.",
+        file="output",
+        formats=("html", "htm"),
+        recorded=False,
+    )
+
+
+@dataclass(frozen=True)
+class TableSettings(ReportSettings, ReadingSettings):
+    """For every tool that takes features."""
+
+    in_: tuple[str, ...] = option(
+        (),
+        "Feature lists: featureXML, consensusXML or tables. @FILE reads the names from a file.",
+        file="input",
+        required=True,
+    )
+    samples: str = option("", "A sample sheet: Sample Name and Sample Group.", file="input")
+    polarity: str = option("unknown", "The ion mode.", choices=("unknown", "positive", "negative"))
 
 
 @dataclass(frozen=True)

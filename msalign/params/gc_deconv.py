@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 
 from msalign.errors import IllegalParameter, quoted
-from msalign.params.common import TABLE_FORMATS, SchedulerSettings
+from msalign.params.common import TABLE_FORMATS, ReportSettings, SchedulerSettings
 from msalign.params.declaration import AUTO, option, section
 
 COMPONENT_FORMATS = ("consensusXML", *TABLE_FORMATS, "msp", "mgf")
@@ -77,7 +77,7 @@ class GcDeconvParameters:
 
 
 @dataclass(frozen=True)
-class GcDeconvSettings(SchedulerSettings):
+class GcDeconvSettings(SchedulerSettings, ReportSettings):
     in_: tuple[str, ...] = option(
         (),
         "Runs: mzML, mzXML or ANDI netCDF; or their ion peaks as consensusXML, featureXML or TSV.",

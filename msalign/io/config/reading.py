@@ -8,6 +8,7 @@ from msalign.io.config.section_ini import ini_value, looks_like_section_ini, sec
 from msalign.io.config.topp_ini import topp_entries
 from msalign.io.config.yaml_file import yaml_entries
 from msalign.io.text import read_small_text
+from msalign.params.common import TOOL_NAMES
 from msalign.params.declaration import (
     Value,
     find_parameter,
@@ -47,6 +48,9 @@ def read_config(
     seen: set[str] = set()
     for key, value, origin in entries:
         first, _, rest = key.partition(":")
+        # One file may have a section for each tool.
+        if rest and first in TOOL_NAMES and first not in tool_names:
+            continue
         if rest and first.lower() in map(str.lower, tool_names):
             key = rest.removeprefix("1:")
         is_empty_section = value is None and {key.lower(), f"algorithm:{key.lower()}"} & sections

@@ -71,7 +71,12 @@ def read_compounds(source: Source, options: ReadOptions) -> FeatureTable:
     check_measures(mz, rt, intensity, lambda row: entries[row].place)
     names = ["" if _NO_NAME.match(compound.name) else compound.name for compound in compounds]
     sample = Sample(
-        sample_name(path), os.path.basename(path), format="MGF" if is_mgf else "MSP or ELU"
+        sample_name(path),
+        os.path.basename(path),
+        format="MGF" if is_mgf else "AMDIS ELU" if any(map(is_amdis, entries[:1])) else "MSP",
+        rt_unit="as each entry states it"
+        if is_mgf
+        else "minutes, unless an entry or -rt_unit says seconds",
     )
     meta = {IDENTITY: np.array(names, TEXT)} if any(names) else {}
     return FeatureTable.of_sample(

@@ -1,6 +1,7 @@
 """What gc-deconv reads: a raw run, or ion peaks with their elution profiles."""
 
 import logging
+import re
 
 import numpy as np
 
@@ -40,20 +41,34 @@ def read_gc_input(path: str, raw_path: str, *, allow_profile: bool) -> Run | Ion
             log.warning("%s: is not featureXML, so %s is not used", path, raw_path)
         if b"<consensusXML" in head[:4096]:
             return _mass_traces(read_document(source, layout.layouts(["spectrum"], False)), path)
-        if looks_like_xml(source.head) or source.head.startswith((andi.SIGNATURE, _HDF5)):
+        if looks_like_xml(source.head) or raw_format(source):
             return _read_run(source, allow_profile)
         return _peak_table(source)
 
 
-def _read_run(source: Source, allow_profile: bool) -> Run:
-    path = source.path
+def raw_format(source: Source) -> str:
+    """The kind of raw run that this is, or nothing."""
+    if source.head.startswith((andi.SIGNATURE, _HDF5)):
+        return "ANDI netCDF"
+    match = re.search(rb"<(?:indexed)?(mzX?ML)[\s>]", source.head[:4096].replace(b"\0", b""))
+    return match[1].decode() if match else ""
+
+
+def read_raw(source: Source) -> Run:
+    """The MS1 scans."""
     if source.head.startswith(_HDF5):
-        raise InputCorrupt(f"{path}: is netCDF-4, not ANDI; convert it with `nccopy -k classic`")
-    run = (
+        raise InputCorrupt(
+            f"{source.path}: is netCDF-4, not ANDI; convert it with `nccopy -k classic`"
+        )
+    return (
         andi.read_andi(source)
         if source.head.startswith(andi.SIGNATURE)
         else read_raw_xml(source, 1)
     )
+
+
+def _read_run(source: Source, allow_profile: bool) -> Run:
+    path, run = source.path, read_raw(source)
     if run.other_scans and not len(run.rt):
         raise IncompatibleData(f"{path}: has no MS1 scans; gc-deconv needs full scans")
     if run.other_scans:

@@ -24,7 +24,8 @@ class Dialect:
     rt_unit: str = "s"
     # Columns that rule the dialect out.
     excluded: Names = ()
-    # For each role, patterns for a sample's own column. The group in them is the sample.
+    # For each role, patterns for a sample's own column. The group in them is the sample. Without
+    # patterns for the intensity, it is in the column that has the sample's name.
     per_sample: Mapping[str, Names] = field(default_factory=dict)
     # Without such patterns: the samples' intensities follow this column, apart from `trailing`.
     samples_after: Names = ()
@@ -149,6 +150,12 @@ DIALECTS = (
         ("rt_range:min",),
         _PLAIN,
         "min",
+    ),
+    Dialect(
+        "MetaboZen",
+        ("name",),
+        {"id": ("name",), "mz": ("mzmed",), "rt": ("rtmed",)},
+        per_sample={"rt": ("rt_(.+)",), "mz": ("mz_(.+)",)},
     ),
     Dialect(
         "XCMS features",

@@ -50,7 +50,12 @@ def read_table_features(source: Source, options: ReadOptions) -> FeatureTable:
     path, sheet = source.path, found.sheet
     shared, own = _numbers(found, options)
     log.debug("%s: %s with %d rows", path, found.dialect.name, len(sheet))
-    whole = Sample(sample_name(path), os.path.basename(path), format=found.dialect.name)
+    whole = Sample(
+        sample_name(path),
+        os.path.basename(path),
+        format=found.dialect.name,
+        rt_unit=_unit_in_words(found, options),
+    )
     if found.samples:
         shared["intensity"] = np.zeros(len(sheet))
     ids, meta = _ids_and_meta(found)
@@ -65,6 +70,14 @@ def read_table_features(source: Source, options: ReadOptions) -> FeatureTable:
     elif "sample" in found.columns:
         table = _with_sample_rows(table, found)
     return _with_distinct_ids(table, path)
+
+
+def _unit_in_words(found: Recognised, options: ReadOptions) -> str:
+    words = {"s": "seconds", "min": "minutes"}
+    if options.rt_unit != "auto":
+        return f"{words[options.rt_unit]}, by -rt_unit"
+    source = "assumed" if found.dialect.unit_assumed else "by its layout"
+    return f"{words[found.dialect.rt_unit]}, {source}"
 
 
 def _numbers(

@@ -157,6 +157,11 @@ def _tagged(path: str, rows: Rows, dialect: Dialect) -> tuple[np.ndarray, dict[s
 
 def _patterned_samples(header: list[str], dialect: Dialect) -> list[tuple[str, Mapping[str, int]]]:
     samples: dict[str, dict[str, int]] = {}
+    if dialect.per_sample and "intensity" not in dialect.per_sample:
+        timed = {name[3:] for name in header if name.startswith("rt_")}
+        samples = {
+            name: {"intensity": column} for column, name in enumerate(header) if name in timed
+        }
     for role, patterns in dialect.per_sample.items():
         for pattern in patterns:
             # R turns the blanks in a header into points.

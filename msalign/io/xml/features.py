@@ -3,6 +3,7 @@
 import logging
 import os
 from dataclasses import replace
+from typing import Any
 from xml.etree.ElementTree import Element
 
 import numpy as np
@@ -55,6 +56,7 @@ def read_xml_features(source: Source, options: ReadOptions, *, scan: bool = True
         _run_name(document) or os.path.basename(path),
         unique_id(root.get("id", "")) or 0,
         format="consensusXML" if root.tag == "consensusXML" else "featureXML",
+        **_provenance(document),
         identifications=read_identifications(path, root, assigned, list(maps), document.encoding),
     )
     annotations = Annotations(document, options, row_of, place).columns(sample.identifications)
@@ -64,10 +66,7 @@ def read_xml_features(source: Source, options: ReadOptions, *, scan: bool = True
         feature_id=distinct_ids(ids, numbers[:, layout.HAS_ID] == 1, path),
     )
     # The elements of gc-deconv's components are ions, not samples.
-    if (
-        root.tag != "consensusXML"
-        or root.find("dataProcessing/software[@name='msalign gc-deconv']") is not None
-    ):
+    if root.tag != "consensusXML" or sample.made_by == "msalign gc-deconv":
         return table
     inner = records.numbers[~is_record], records.ids[~is_record], row_of[~is_record]
     return replace(table, members=_members(*inner, maps, table, place))
@@ -91,6 +90,19 @@ def _measures(numbers: Floats, place: Place) -> dict[str, Floats | Ints]:
     check_range("quality", quality, place)
     charge = checked_charges(numbers[:, layout.CHARGE], place)
     return {"mz": mz, "rt": rt, "intensity": intensity, "charge": charge, "quality": quality}
+
+
+def _provenance(document: Document) -> dict[str, Any]:
+    """The last processing step's program, and its parameters if it was one of ours."""
+    for step in document.root.findall("dataProcessing")[-1:]:
+        name = next((software.get("name", "") for software in step.findall("software")), "")
+        params = (param.attributes for param in user_params_of(step, document.encoding))
+        given = {
+            p["name"].removeprefix("parameter: ").removeprefix("algorithm:"): p["value"]
+            for p in params
+        }
+        return {"made_by": name, "parameters": given if name.startswith("msalign") else {}}
+    return {}
 
 
 def _run_name(document: Document) -> str:

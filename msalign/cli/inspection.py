@@ -1,0 +1,57 @@
+"""`msalign info` and `msalign explain`."""
+
+import click
+
+from msalign.cli.logs import printable
+from msalign.cli.tool import Job, Tool
+from msalign.errors import IncompatibleData
+from msalign.params.inspection import ExplainSettings, InfoSettings
+
+
+def run_info(settings: InfoSettings, job: Job) -> None:
+    from msalign.cli.aligner import read_options
+    from msalign.io.features import read_file
+    from msalign.io.source import open_source
+    from msalign.io.spectra.ion_peaks import raw_format, read_raw
+    from msalign.report.description import describe_features, describe_run
+
+    for path in settings.in_:
+        with open_source(path) as source:
+            kind = raw_format(source)
+            facts = describe_run(read_raw(source), kind) if kind else None
+        options = read_options(settings, isotopes=True, needs_mz=False)
+        click.echo(printable(path))
+        for name, value in facts or describe_features(read_file(path, options)):
+            click.echo(f"  {name + ':':21} {printable(value)}")
+
+
+def run_explain(settings: ExplainSettings, job: Job) -> None:
+    from msalign.cli.aligner import read_options
+    from msalign.io.features import read_file
+    from msalign.report.explanation import explain
+
+    table = read_file(settings.in_, read_options(settings))
+    if not table.members or not len(table):
+        raise IncompatibleData(
+            f"{settings.in_}: is not an aligned result; give an aligner's output"
+        )
+    for text in explain(table, settings.mz, settings.rt, settings.mz_window, settings.rt_window):
+        click.echo("\n".join(map(printable, text.split("\n"))))
+
+
+INFO = Tool(
+    name="info",
+    summary="Say what a file holds.",
+    example="features.csv run.mzML",
+    settings=InfoSettings,
+    run=run_info,
+    positional="in",
+)
+EXPLAIN = Tool(
+    name="explain",
+    summary="Show the groups near an m/z and RT, and what kept them apart.",
+    example="linked.consensusXML -mz 182.0812 -rt 340",
+    settings=ExplainSettings,
+    run=run_explain,
+    positional="in",
+)
