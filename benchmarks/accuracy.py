@@ -12,7 +12,7 @@ import msalign
 from benchmarks.make_cohort import cohort_table
 from benchmarks.measure import DATA, print_header, print_row
 from benchmarks.scoring import agreement, strict_f1
-from msalign.core.adaptive import learning, linker
+from msalign.core.adaptive import learning, likelihood, linker
 
 ADAPTIVE = {"mode": "adaptive"}
 AUTO = ADAPTIVE | {"link:mz_tol": "auto", "link:rt_tol": "auto"}
@@ -45,7 +45,7 @@ def labelled_studies(studies):
     print_row("mean", *(f"{value:.3f}" for value in np.mean(rows, axis=0)))
 
 
-def _without_intensity(points, model, evidence=linker._evidence):
+def _without_intensity(points, model, evidence=likelihood.evidence_of):
     found = evidence(points, replace(model, novelty_slope=0.0))
     found.scale[2], found.strays[2] = 1e12, found.level_density
     return found
@@ -60,8 +60,8 @@ WITHOUT = {
     "nothing": [],
     "the ridge, starting from no shift": [(learning, "find_ridge", _without_ridge)],
     "refitting, keeping the first model": [(learning, "_improve", lambda points, model, *_: model)],
-    "intensities": [(linker, "_evidence", _without_intensity)],
-    "weighing rivals jointly": [(linker, "_BELIEF_ROUNDS", 0)],
+    "intensities": [(linker, "evidence_of", _without_intensity)],
+    "weighing rivals jointly": [(likelihood, "_BELIEF_ROUNDS", 0)],
     "merging": [(linker.Linker, "merge", lambda self: None)],
 }
 
