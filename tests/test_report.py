@@ -1,0 +1,107 @@
+"""-report, on studies with a known fault, and in a real browser."""
+
+import base64
+import io
+import os
+import re
+import shutil
+import subprocess
+from html import unescape
+from pathlib import Path
+
+import numpy as np
+import pytest
+from lxml import html
+from matplotlib.image import imread
+
+from benchmarks.make_demo import write_demo
+
+MARKUP = "<img src=x onerror=alert(1)>&amp;$x_$"
+
+
+def write_study(samples=6, features=400, rt_noise=1.0, change=lambda index, mz, rt: (mz, rt)):
+    rng = np.random.default_rng(0)
+    mz, rt = np.linspace(100, 900, features), rng.uniform(60, 1200, features)
+    for index in range(samples):
+        own = mz * (1 + rng.normal(0, 5e-7, features)), rt + rng.normal(0, rt_noise, features)
+        columns = np.column_stack([*change(index, *own), np.full(features, 1e4)])
+        np.savetxt(f"s{index}.csv", columns, "%.6f", ",", header="mz,rt,intensity", comments="")
+    return "-in " + " ".join(f"s{index}.csv" for index in range(samples))
+
+
+def findings(path="r.html", kind="<li[^>]*>"):
+    return unescape("\n".join(re.findall(kind + "(.*?)</li>", Path(path).read_text("utf-8"))))
+
+
+def concerns(path="r.html"):
+    return findings(path, '<li class="concern">')
+
+
+@pytest.mark.parametrize("tool", ["kd-link", "kd-link -algorithm:mode adaptive", "join-align"])
+def test_a_sound_study_raises_no_concern_and_a_shifted_sample_is_named(cli, tool):
+    cli(tool, write_study(), "-out o.csv -report r.html")
+    assert not concerns()
+    assert "400 rows: 400 have every sample" in findings()
+    spoiled = write_study(change=lambda index, mz, rt: (mz + 0.3 * (index == 4), rt))
+    cli(tool, spoiled, "-out o.csv -report r.html")
+    assert re.findall(r"s\d", concerns()) == ["s4"]
+
+
+def test_a_tolerance_that_cuts_into_the_scatter_is_named_with_the_split_rows(cli):
+    cli("join-align", write_study(rt_noise=4), "-algorithm:rt_tol 5 -out o.csv -report r.html")
+    assert "The RT tolerance of 5 s cuts into the scatter" in concerns()
+    assert "look split" in findings()
+    assert "m/z tolerance" not in concerns()
+
+
+def test_a_thousand_samples_stay_small(cli):
+    cli("join-align", write_study(1000, 60), "-out o.csv -report r.html")
+    assert "60 rows" in findings()
+    assert Path("r.html").stat().st_size < 10e6
+
+
+@pytest.fixture
+def pages(cli, tmp_path):
+    """Every tool's report, each with a sample whose name is markup."""
+    write_demo(tmp_path)
+    odd = Path(min(tmp_path.glob("*.featureXML")).rename(f"{MARKUP}.featureXML"))
+    for tool in ("kd-link", "join-align"):
+        cli(tool, "-in", odd, *tmp_path.glob("s*.featureXML"), f"-out o.csv -report {tool}.html")
+    cli("cluster -in o.csv -out c.csv -report cluster.html")
+    Path("gc/run1.mzML").rename(f"gc/{MARKUP}.mzML")
+    cli("gc-deconv -in", *Path("gc").iterdir(), "-out_dir parts -report gc-deconv.html")
+    cli("hier-align -in", *Path("parts").glob("*.msp"), "-out h.csv -report hier-align.html")
+    return {path.stem: path for path in tmp_path.glob("*.html")}
+
+
+def check_page(tool, text):
+    page = html.fromstring(text)
+    assert page.findtext(".//h1") == f"msalign {tool}"
+    assert page.findtext(".//h2") == "Findings"
+    assert not page.xpath("//script | //link | //*[@onerror] | //*[@href]")
+    assert MARKUP in page.xpath("//td/text()") or tool == "cluster"
+    sources = page.xpath("//@src")
+    assert len(sources) >= 2
+    for source in sources:
+        pixels = imread(io.BytesIO(base64.b64decode(source.removeprefix("data:image/png;base64,"))))
+        # Axes and labels are grey, so colour means that data were drawn.
+        assert (np.ptp(pixels[..., :3], axis=2) > 0.1).sum() > 50
+
+
+def test_every_tool_writes_a_self_contained_page(pages):
+    assert len(pages) == 5
+    for tool, path in pages.items():
+        check_page(tool, path.read_text("utf-8"))
+
+
+@pytest.mark.skipif(not shutil.which("chromium"), reason="needs Chromium")
+def test_a_browser_shows_markup_in_names_as_text(pages, tmp_path):
+    flags = ["--headless", "--disable-gpu", "--disable-background-networking", "--dump-dom"]
+    flags += [f"--user-data-dir={tmp_path / 'profile'}", "--host-resolver-rules=MAP * ~NOTFOUND"]
+    # Chromium refuses to start its sandbox as root.
+    flags += ["--no-sandbox"] * (os.geteuid() == 0)
+    for tool, path in pages.items():
+        shown = subprocess.run(
+            ["chromium", *flags, path.as_uri()], capture_output=True, text=True, timeout=120
+        )
+        check_page(tool, shown.stdout)
