@@ -42,7 +42,7 @@ def coverage(title, found):
 
 
 def khipu(rows, mz):
-    """khipu's rows by feature, for the table with these m/z values."""
+    """khipu's rows by feature, for these m/z values. It calls every lone ion M+H, so those go."""
     with open(WORK / "khipu_in.tsv", "w", newline="") as file:
         writer = csv.DictWriter(file, rows[0], delimiter="\t", lineterminator="\n")
         writer.writeheader()
@@ -51,9 +51,7 @@ def khipu(rows, mz):
     arguments = ["-i", "khipu_in.tsv", "-o", "khipu_out", "-m", "pos", "-s", "6", "-e", "12"]
     subprocess.run([program, *arguments], cwd=WORK, check=True, capture_output=True)
     return {
-        row["id"]: row
-        for row in read_rows(WORK / "khipu_out.tsv")
-        if row["isotope"] and row["modification"]
+        row["id"]: row for row in read_rows(WORK / "khipu_out.tsv") if row["empCpd"] != "singleton"
     }
 
 

@@ -13,10 +13,11 @@ from msalign.core.workers import Workers
 from msalign.io.ion_rules import read_ion_rules
 from msalign.model.matrix import FeatureMatrix
 from msalign.model.tree import Tree
-from msalign.params.cluster import ClusterParameters
+from msalign.params.cluster import ClusterParameters, LabelParameters
 from msalign.tools.cluster import cluster_ions
 from msalign.tools.cluster.cut import leaders_of
 from msalign.tools.cluster.distance import Features, fill_condensed
+from msalign.tools.cluster.labels import label_ions
 from tests import openms
 from tests.builders import rows_of
 
@@ -385,3 +386,15 @@ def test_metabozens_full_output(cli, data):
             assert ours[key] == theirs[key] or float(ours[key]) == pytest.approx(
                 float(theirs[key]), rel=1e-12
             )
+
+
+def test_chance_agreements_in_a_large_cluster_are_not_labelled():
+    unrelated = np.random.default_rng(0).uniform(100, 600, 600)
+    mz = np.append(180.063388 + np.array([1.007276, 22.989221, 38.963158, 18.033826]), unrelated)
+    names = [str(index) for index in range(len(mz))]
+    matrix = FeatureMatrix(names, mz, 0 * mz, ["a"], np.ones((len(mz), 1)), None, None, [])
+    ions = label_ions(
+        matrix, np.zeros(len(mz), int), read_ion_rules(), "positive", LabelParameters()
+    )["ion"]
+    assert ions[:4].tolist() == ["[M+H]+", "[M+Na]+", "[M+K]+", "[M+NH4]+"]
+    assert (ions[4:] != "").sum() < 10

@@ -15,6 +15,8 @@ from msalign.params.cluster import LabelParameters
 _SPACING = 1e5
 # A CH2 chain is about the most carbon that a mass can hold; aromatics have a little more.
 _MASS_PER_CARBON = 13.0
+# Chance matches are estimated from those within this mass; a cluster may expect this many.
+_WIDE_REACH, _MOST_CHANCE_READINGS = 0.25, 1.0
 
 
 class _Isotopes(NamedTuple):
@@ -103,6 +105,17 @@ def _ratios(heavy: Floats, light: Floats) -> Floats:
     return np.where(both, heavy, 0).sum(axis=1) / np.where(total > 0, total, np.nan)
 
 
+def _fewest_ions(mass: Floats, reach: Floats) -> int:
+    """In a large cluster some masses agree by chance, so a reading there needs more ions."""
+    near = np.searchsorted(mass, mass + _WIDE_REACH) - np.searchsorted(mass, mass - _WIDE_REACH)
+    partners = (near - 1) * np.minimum(reach / _WIDE_REACH, 1)
+    expected, ions = partners / 2, 2
+    while expected.sum() > _MOST_CHANCE_READINGS:
+        ions += 1
+        expected *= partners / ions
+    return ions
+
+
 def _read_cluster(
     mz: Floats, tolerance: Floats, charge: Ints, forms: list[IonForm], margin: float
 ) -> dict[int, tuple[str, float]]:
@@ -116,11 +129,12 @@ def _read_cluster(
     mass, reach = masses[ions, kinds], tolerance[ions] * (z / molecules)[kinds]
     first, end = np.searchsorted(mass, mass - reach), np.searchsorted(mass, mass + reach, "right")
     readings: dict[frozenset[tuple[int, int]], float] = {}
-    for centre in np.flatnonzero(end - first > 1).tolist():
+    fewest = _fewest_ions(mass, reach)
+    for centre in np.flatnonzero(end - first >= fewest).tolist():
         near = sorted(range(first[centre], end[centre]), key=lambda i: -abs(mass[i] - mass[centre]))
         # Each form is taken by the ion that fits it best.
         by_form = {int(kinds[i]): int(ions[i]) for i in near}
-        if len(set(by_form.values())) == len(by_form) > 1 and not all(
+        if len(set(by_form.values())) == len(by_form) >= fewest and not all(
             forms[k].fragment for k in by_form
         ):
             readings[frozenset((i, k) for k, i in by_form.items())] = sum(
