@@ -398,3 +398,11 @@ def test_chance_agreements_in_a_large_cluster_are_not_labelled():
     )["ion"]
     assert ions[:4].tolist() == ["[M+H]+", "[M+Na]+", "[M+K]+", "[M+NH4]+"]
     assert (ions[4:] != "").sum() < 10
+
+
+@pytest.mark.parametrize("tool", ["cluster", "join-align"])
+def test_a_sample_without_its_rt_column_does_not_drop_out_unseen(cli, tool):
+    Path("whole.csv").write_text(TABLE)
+    assert "not taken as samples" not in cli(tool, "-in whole.csv -out o.csv").log
+    Path("cut.csv").write_text("".join(row.rsplit(",", 1)[0] + "\n" for row in TABLE.splitlines()))
+    assert "for lack of rt_ columns: d\n" in cli(tool, "-in cut.csv -out o.csv").log

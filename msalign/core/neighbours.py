@@ -70,12 +70,12 @@ def strips_around(index: StripIndex, position: int, low: float, high: float) -> 
 
 
 @helper
-def first_from(index: StripIndex, strip: int, rt: float) -> int:
-    """The strip's first position with at least this RT, or its end."""
-    low, high = index.starts[strip], index.starts[strip + 1]
+def first_from(values: Floats, starts: Ints, stretch: int, least: float) -> int:
+    """The first position in a sorted stretch of `values` with at least `least`, or its end."""
+    low, high = starts[stretch], starts[stretch + 1]
     while low < high:
         middle = (low + high) >> 1
-        if index.rt[middle] < rt:
+        if values[middle] < least:
             low = middle + 1
         else:
             high = middle

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from msalign.core.jit import helper, kernel
+from msalign.core.neighbours import first_from
 from msalign.model.arrays import Floats, Ints
 from msalign.model.spectra import Spectra
 
@@ -57,19 +58,6 @@ def _half_width(tolerance: PeakTolerance, mz: float) -> float:
 
 
 @helper
-def first_peak_from(spectra: Spectra, index: int, mz: float) -> int:
-    """The spectrum's first peak with at least this m/z, or its end."""
-    low, high = spectra.starts[index], spectra.starts[index + 1]
-    while low < high:
-        middle = (low + high) >> 1
-        if spectra.mz[middle] < mz:
-            low = middle + 1
-        else:
-            high = middle
-    return low
-
-
-@helper
 def _pair_up(
     spectra: Spectra,
     weighted: Floats,
@@ -87,7 +75,7 @@ def _pair_up(
     for peak in ranked[spectra.starts[other] : spectra.starts[other + 1]]:
         mz, best = spectra.mz[peak], _UNPAIRED
         reach = _half_width(cosine.tolerance, mz)
-        for candidate in range(first_peak_from(spectra, base, mz - reach), end):
+        for candidate in range(first_from(spectra.mz, spectra.starts, base, mz - reach), end):
             if spectra.mz[candidate] > mz + reach:
                 break
             if partner[candidate - first] == _UNPAIRED and (

@@ -11,6 +11,7 @@ import numpy as np
 from msalign.core.adaptive import fitting
 from msalign.core.adaptive.linker import Linker, Soft
 from msalign.core.adaptive.model import LEVEL, MZ, RT, Points, Scatter, StudyModel
+from msalign.core.adaptive.reference import choose_reference, estimate_tolerance
 from msalign.core.adaptive.ridge import SIGNIFICANT, Ridge, Run, find_ridge
 from msalign.core.tolerance import MzTolerance
 from msalign.core.workers import Workers
@@ -21,9 +22,6 @@ from msalign.model.window import Window
 
 log = logging.getLogger(__name__)
 
-_TOLERANCES_TRIED = [MzTolerance(ppm, True) for ppm in (4, 12, 40, 120, 400, 1200, 2500)]
-_NEARLY = 0.8
-_CANDIDATES = 6
 _ROUNDS = 6
 # Learning stops early once it has seen this many features, counted over all rounds.
 _ENOUGH_FEATURES, _FEWEST_ROUNDS = 400_000, 3
@@ -50,9 +48,9 @@ def learn(points: Points, hints: Hints, workers: Workers) -> StudyModel:
         np.quantile(points.values[RT], [0.001, 0.999]).tolist() if len(points.sample) else (0, 1)
     )
     rt_range = (low, max(high, low + 1))
-    tolerance = hints.mz or _estimate_tolerance(runs, np.diff(starts), rt_range)
+    tolerance = hints.mz or estimate_tolerance(runs, np.diff(starts), rt_range)
     hints = hints._replace(mz=tolerance)
-    reference = _choose_reference(runs, np.diff(starts), tolerance, rt_range)
+    reference = choose_reference(runs, np.diff(starts), tolerance, rt_range)
     trace = partial(find_ridge, reference=runs[reference], tolerance=tolerance, rt_range=rt_range)
     ridges = list(workers.distribute(trace, runs, "tracing drift"))
     support = np.array([max(ridge.support, ridge.support_unshifted) for ridge in ridges])
@@ -62,44 +60,6 @@ def learn(points: Points, hints: Hints, workers: Workers) -> StudyModel:
     model = _improve(points, model, hints, trusted, workers)
     _report(model, hints, reference, trusted)
     return model
-
-
-def _typical_samples(sizes: Ints) -> list[int]:
-    """A few samples from the middle half by size, which leaves out blanks and noisy runs."""
-    by_size = np.argsort(-sizes, kind="stable")[: max(int((sizes > 0).sum()), 1)]
-    edge = len(by_size) // 4 if len(by_size) > _CANDIDATES else 0
-    return list(
-        dict.fromkeys(
-            by_size[np.linspace(edge, len(by_size) - 1 - edge, _CANDIDATES).astype(int)].tolist()
-        )
-    )
-
-
-def _estimate_tolerance(runs: list[Run], sizes: Ints, rt_range: tuple[float, float]) -> MzTolerance:
-    """The tolerance at which matches between runs stand out most from chance."""
-    typical = _typical_samples(sizes)
-    pairs = list(zip(typical, typical[1:] + typical[:1], strict=True))
-    supports = [
-        sum(find_ridge(runs[one], runs[other], tolerance, rt_range).support for one, other in pairs)
-        for tolerance in _TOLERANCES_TRIED
-    ]
-    if max(supports) < SIGNIFICANT * len(pairs) / 2:
-        return _TOLERANCES_TRIED[1]
-    # Too narrow a start hides the scatter's tails for good; too wide a one narrows by itself.
-    best = int(np.argmax(supports))
-    is_next_good = best + 1 < len(supports) and supports[best + 1] > _NEARLY * supports[best]
-    return _TOLERANCES_TRIED[best + is_next_good]
-
-
-def _choose_reference(
-    runs: list[Run], sizes: Ints, tolerance: MzTolerance, rt_range: tuple[float, float]
-) -> int:
-    typical = _typical_samples(sizes)
-    support = np.zeros((len(typical),) * 2)
-    for one, other in zip(*np.triu_indices(len(typical), 1), strict=True):
-        ridge = find_ridge(runs[typical[one]], runs[typical[other]], tolerance, rt_range)
-        support[one, other] = support[other, one] = np.sqrt(max(ridge.support, 0))
-    return typical[int(support.sum(axis=1).argmax())]
 
 
 def _first_model(

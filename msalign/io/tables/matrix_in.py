@@ -11,6 +11,7 @@ from msalign.io.checks import check_range, refuse
 from msalign.io.features import read_file
 from msalign.io.options import ReadOptions
 from msalign.io.source import open_source
+from msalign.io.tables.recognise import timed_samples, warn_of_untimed
 from msalign.io.tables.sample_sheet import SampleSheet
 from msalign.io.tables.sheet import NoHeader, Sheet, header_key, read_sheet
 from msalign.io.xml.parser import looks_like_xml
@@ -54,7 +55,7 @@ def read_matrix(path: str, samples: SampleSheet | None, options: ReadOptions) ->
 def _metabozen_sheet(path: str, samples: SampleSheet | None) -> Sheet | None:
     def is_header(cells: list[str]) -> bool:
         has_keys = set(_KEYS) <= set(map(header_key, cells))
-        return has_keys and (samples is not None or bool(_timed_samples(cells)))
+        return has_keys and (samples is not None or bool(timed_samples(cells)))
 
     with open_source(path) as source:
         try:
@@ -63,13 +64,10 @@ def _metabozen_sheet(path: str, samples: SampleSheet | None) -> Sheet | None:
             return None
 
 
-def _timed_samples(header: list[str]) -> list[str]:
-    names = {name.casefold() for name in header}
-    return [name for name in header if name and f"rt_{name}".casefold() in names]
-
-
 def _from_sheet(sheet: Sheet, listing: SampleSheet | None, options: ReadOptions) -> FeatureMatrix:
-    samples = listing.names if listing else _timed_samples(sheet.header)
+    samples = listing.names if listing else timed_samples(sheet.header)
+    if listing is None:
+        warn_of_untimed(sheet)
     heights, rts, masses = (
         [sheet.find_sample(prefix + name) for name in samples] for prefix in ("", "rt_", "mz_")
     )

@@ -1,5 +1,6 @@
 """From a file to its dialect, its sheet and the meaning of each column."""
 
+import logging
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -32,6 +33,15 @@ from msalign.io.tables.sheet import (
 _WANTED = (
     "columns for m/z, RT and intensity; name them with -columns mz=NAME,rt=NAME,intensity=NAME, "
     "or by position from 1"
+)
+
+log = logging.getLogger(__name__)
+
+# The other numeric columns that XCMS and cluster put into MetaboZen's layout.
+_NOT_A_SAMPLE = re.compile(
+    r"(mz|rt)(med|min|max|_.*)|name|npeaks|peakidx|charge|clust(er|er_id|_size)|.*_(mean|peak)"
+    r"|neutral_mass|Unnamed:.*|",
+    re.IGNORECASE,
 )
 
 
@@ -80,6 +90,8 @@ def recognise(source: Source, options: ReadOptions) -> Recognised:
     if not {"mz", "rt"} - optional <= found.keys():
         raise InputCorrupt(f"{source.path}: in this {dialect.name}, the samples must come last")
     samples = _patterned_samples(sheet.header, dialect)
+    if samples and "intensity" not in dialect.per_sample:
+        warn_of_untimed(sheet)
     if FIRST_SAMPLE in found or dialect.samples_after:
         samples = _listed_samples(sheet, dialect, found, _line_above(reading, index))
     if not samples and "intensity" not in found:
@@ -155,10 +167,31 @@ def _tagged(path: str, rows: Rows, dialect: Dialect) -> tuple[np.ndarray, dict[s
     return filled[is_data], names
 
 
+def timed_samples(header: list[str]) -> list[str]:
+    """MetaboZen's samples: the columns that have a companion `rt_<name>`."""
+    names = {name.casefold() for name in header}
+    return [name for name in header if name and f"rt_{name}".casefold() in names]
+
+
+def warn_of_untimed(sheet: Sheet) -> None:
+    """A sample whose RT column is missing would otherwise drop out unseen."""
+    timed = set(timed_samples(sheet.header))
+    if untimed := [
+        name
+        for column, name in enumerate(sheet.header)
+        if name not in timed
+        and not _NOT_A_SAMPLE.fullmatch(name)
+        and holds_number(sheet.texts(column))
+    ]:
+        log.warning(
+            "%s: not taken as samples, for lack of rt_ columns: %s", sheet.path, listed(untimed)
+        )
+
+
 def _patterned_samples(header: list[str], dialect: Dialect) -> list[tuple[str, Mapping[str, int]]]:
     samples: dict[str, dict[str, int]] = {}
     if dialect.per_sample and "intensity" not in dialect.per_sample:
-        timed = {name[3:] for name in header if name.startswith("rt_")}
+        timed = set(timed_samples(header))
         samples = {
             name: {"intensity": column} for column, name in enumerate(header) if name in timed
         }

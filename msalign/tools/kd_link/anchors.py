@@ -67,7 +67,7 @@ def _connect(
         for strip in range(own_strip, end_strip):
             start = point + 1
             if strip > own_strip:
-                start = first_from(index, strip, index.rt[point] - rt_tol)
+                start = first_from(index.rt, index.starts, strip, index.rt[point] - rt_tol)
             for other in range(start, index.starts[strip + 1]):
                 if index.rt[other] > index.rt[point] + rt_tol:
                     break

@@ -197,7 +197,9 @@ def gather(
     box, size = box_of(index, points, rules, centres), 0
     first_strip, end_strip = strips_around(index, centres[0], box.mz_low, box.mz_high)
     for strip in range(first_strip, end_strip):
-        for place in range(first_from(index, strip, box.rt_low), index.starts[strip + 1]):
+        for place in range(
+            first_from(index.rt, index.starts, strip, box.rt_low), index.starts[strip + 1]
+        ):
             # Unsigned indices spare a test at each use.
             other = np.uint64(place)
             if index.rt[other] > box.rt_high:

@@ -1,0 +1,49 @@
+"""Where learning starts: an m/z tolerance and a reference run."""
+
+import numpy as np
+
+from msalign.core.adaptive.ridge import SIGNIFICANT, Run, find_ridge
+from msalign.core.tolerance import MzTolerance
+from msalign.model.arrays import Ints
+
+_TOLERANCES_TRIED = [MzTolerance(ppm, True) for ppm in (4, 12, 40, 120, 400, 1200, 2500)]
+_NEARLY = 0.8
+_CANDIDATES = 6
+
+
+def _typical_samples(sizes: Ints) -> list[int]:
+    """A few samples from the middle half by size, which leaves out blanks and noisy runs."""
+    by_size = np.argsort(-sizes, kind="stable")[: max(int((sizes > 0).sum()), 1)]
+    edge = len(by_size) // 4 if len(by_size) > _CANDIDATES else 0
+    return list(
+        dict.fromkeys(
+            by_size[np.linspace(edge, len(by_size) - 1 - edge, _CANDIDATES).astype(int)].tolist()
+        )
+    )
+
+
+def estimate_tolerance(runs: list[Run], sizes: Ints, rt_range: tuple[float, float]) -> MzTolerance:
+    """The tolerance at which matches between runs stand out most from chance."""
+    typical = _typical_samples(sizes)
+    pairs = list(zip(typical, typical[1:] + typical[:1], strict=True))
+    supports = [
+        sum(find_ridge(runs[one], runs[other], tolerance, rt_range).support for one, other in pairs)
+        for tolerance in _TOLERANCES_TRIED
+    ]
+    if max(supports) < SIGNIFICANT * len(pairs) / 2:
+        return _TOLERANCES_TRIED[1]
+    # Too narrow a start hides the scatter's tails for good; too wide a one narrows by itself.
+    best = int(np.argmax(supports))
+    is_next_good = best + 1 < len(supports) and supports[best + 1] > _NEARLY * supports[best]
+    return _TOLERANCES_TRIED[best + is_next_good]
+
+
+def choose_reference(
+    runs: list[Run], sizes: Ints, tolerance: MzTolerance, rt_range: tuple[float, float]
+) -> int:
+    typical = _typical_samples(sizes)
+    support = np.zeros((len(typical),) * 2)
+    for one, other in zip(*np.triu_indices(len(typical), 1), strict=True):
+        ridge = find_ridge(runs[typical[one]], runs[typical[other]], tolerance, rt_range)
+        support[one, other] = support[other, one] = np.sqrt(max(ridge.support, 0))
+    return typical[int(support.sum(axis=1).argmax())]
