@@ -1,5 +1,6 @@
 """info, explain, presets and completion."""
 
+import shutil
 import subprocess
 from pathlib import Path
 
@@ -72,3 +73,13 @@ def test_bash_completes_tools_flags_and_choices(cli, line, expected):
     )
     done = subprocess.run(["bash", "-c", script, "bash", line], capture_output=True, text=True)
     assert (done.stdout.split(), done.stderr) == (expected, "")
+
+
+@pytest.mark.skipif(not shutil.which("zsh"), reason="needs zsh")
+def test_zsh_runs_the_completion_function(cli):
+    script = "autoload -U compinit; compinit -u -D\n" + cli("completion zsh").out
+    script += (
+        'COMP_LINE="msalign kd-link -algorithm:mode "; COMP_POINT=32; _msalign; echo $COMPREPLY'
+    )
+    done = subprocess.run(["zsh", "-fc", script], capture_output=True, text=True)
+    assert (done.stdout.split(), done.stderr) == (["classic", "adaptive"], "")

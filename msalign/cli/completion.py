@@ -9,19 +9,19 @@ from msalign.errors import IllegalParameter
 # Bash splits words at colons, so the line is split again here, and replies lose what stands
 # before the last colon.
 _SCRIPT = """{preamble}_msalign() {{
-    local line=${{COMP_LINE:0:COMP_POINT}} words=""
+    local line=${{COMP_LINE:0:$COMP_POINT}} offers=""
     local current=${{line##* }}
     local before=${{line%"$current"}} tool previous
     read -r _ tool _ <<< "$before"
     previous=${{before%"${{before##*[! ]}}"}}
     previous=${{previous##* }}
     case "$tool $previous $current" in
-        " "*) words="{tools}" ;;
+        " "*) offers="{tools}" ;;
 {cases}
     esac
     COMPREPLY=()
-    [ -n "$words" ] || return 0
-    COMPREPLY=($(compgen -W "$words" -- "$current"))
+    [ -n "$offers" ] || return 0
+    COMPREPLY=($(compgen -W "$offers" -- "$current"))
     if [[ -n $BASH_VERSION && $current == *:* && $COMP_WORDBREAKS == *:* ]]; then
         COMPREPLY=("${{COMPREPLY[@]#"${{current%:*}}:"}}")
     fi
@@ -38,9 +38,9 @@ def completion_script(shell: str, tools: Iterable[Tool]) -> str:
         flags = flags_of(tool)
         names.append(tool.name)
         words = " ".join(["--help", "--helphelp", *(f"-{key}" for key in flags)])
-        cases.append(f'        "{tool.name} "*" -"*) words="{words}" ;;')
+        cases.append(f'        "{tool.name} "*" -"*) offers="{words}" ;;')
         cases += [
-            f'        "{tool.name} -{key} "*) words="{" ".join(flag.choices)}" ;;'
+            f'        "{tool.name} -{key} "*) offers="{" ".join(flag.choices)}" ;;'
             for key, flag in flags.items()
             if flag.choices
         ]
