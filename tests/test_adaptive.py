@@ -12,7 +12,7 @@ import msalign
 from benchmarks import accuracy
 from benchmarks.make_cohort import cohort_table, simulate
 from benchmarks.scoring import agreement
-from msalign.core.adaptive import linker
+from msalign.core.adaptive import likelihood
 from msalign.core.consensus import consensus_of
 from msalign.core.pairs import Pairs
 from msalign.model.features import ADDUCT, CONFIDENCE, MOBILITY, concatenate
@@ -139,7 +139,7 @@ def test_chances_equal_enumeration_where_pairs_form_no_cycle():
     expected = np.average(
         matchings, axis=0, weights=[pairs.score[chosen].prod() for chosen in matchings]
     )
-    linker._chances(pairs, 0, np.empty(3), np.empty(3), np.ones(5))
+    likelihood.to_chances(pairs, 0, np.empty(3), np.empty(3), np.ones(5))
     np.testing.assert_allclose(pairs.score, expected)
 
 
