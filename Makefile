@@ -19,7 +19,7 @@ demo: install
 	@echo "See demo/linked.csv and demo/report.html"
 
 test: install
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
 
 lint: install
 	$(BIN)/ruff check .

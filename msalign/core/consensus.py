@@ -112,17 +112,11 @@ class Consensus:
         columns: dict[str, Any] = {
             name: np.concatenate([getattr(piece, name) for piece in filled]) for name in _PER_GROUP
         }
-        return replace(
-            first,
-            **columns,
-            texts={
-                key: np.concatenate([piece.texts[key] for piece in filled]) for key in first.texts
-            },
-            numbers={
-                key: np.concatenate([piece.numbers[key] for piece in filled])
-                for key in first.numbers
-            },
-        )
+        texts = {key: np.concatenate([own.texts[key] for own in filled]) for key in first.texts}
+        numbers: dict[str, Any] = {
+            key: np.concatenate([own.numbers[key] for own in filled]) for key in first.numbers
+        }
+        return replace(first, **columns, texts=texts, numbers=numbers)
 
     def intensities(self, groups: slice) -> Floats:
         """A row per group and a column per sample; NaN where the sample is absent."""
