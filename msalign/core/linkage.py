@@ -26,7 +26,7 @@ _REDUCERS = (np.minimum, np.maximum, np.add, np.minimum)
 _FAR_PAIR, _BOUND = 1, 2
 _FREE, _WAITING, _GONE = range(3)
 _SMALLEST_BATCH = 128
-_CELLS_PER_BLOCK = 4_000_000
+_CELLS_PER_BLOCK = 250_000
 
 
 class _Window(NamedTuple):

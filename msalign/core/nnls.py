@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msalign.core.jit import helper, kernel
+from msalign.core.jit import helper, kernel, summing_helper
 from msalign.model.arrays import Floats, Ints
 
 _TINY = 1e-12
@@ -41,14 +41,21 @@ def nnls(design: Floats, values: Floats) -> Floats:
     return problem.solution
 
 
+@summing_helper
+def _dot(these: Floats, those: Floats, count: int) -> float:
+    total = 0.0
+    for k in range(count):
+        total += these[k] * those[k]
+    return total
+
+
 @helper
 def _extend_factor(problem: Problem, row: int) -> bool:
     """Add the factor's row for `active[row]`; False if it depends on the earlier ones."""
     factor, unknown = problem.factor, problem.active[row]
     for column in range(row + 1):
         total = problem.gram[unknown, problem.active[column]]
-        for k in range(column):
-            total -= factor[row, k] * factor[column, k]
+        total -= _dot(factor[row], factor[column], column)
         if column < row:
             factor[row, column] = total / factor[column, column]
         elif total > _TINY * problem.gram[unknown, unknown]:
@@ -62,9 +69,7 @@ def _extend_factor(problem: Problem, row: int) -> bool:
 def _solve_active(problem: Problem, count: int) -> None:
     factor, trial = problem.factor, problem.trial
     for row in range(count):
-        total = problem.target[problem.active[row]]
-        for k in range(row):
-            total -= factor[row, k] * trial[k]
+        total = problem.target[problem.active[row]] - _dot(factor[row], trial, row)
         trial[row] = total / factor[row, row]
     for row in range(count - 1, -1, -1):
         trial[row] /= factor[row, row]
@@ -73,13 +78,11 @@ def _solve_active(problem: Problem, count: int) -> None:
 
 
 @helper
-def _steepest(problem: Problem, n: int, count: int) -> int:
+def _steepest(problem: Problem, n: int) -> int:
     best, steepest = -1, 0.0
     for unknown in range(n):
         if problem.status[unknown] == 0:
-            slope = problem.target[unknown]
-            for other in problem.active[:count]:
-                slope -= problem.gram[unknown, other] * problem.solution[other]
+            slope = problem.target[unknown] - _dot(problem.gram[unknown], problem.solution, n)
             if slope > steepest and slope > _TINY * abs(problem.target[unknown]):
                 best, steepest = unknown, slope
     return best
@@ -112,7 +115,7 @@ def solve(problem: Problem, n: int) -> bool:
         problem.solution[unknown], problem.status[unknown] = 0.0, 0
     count = n * 0
     for _ in range(10 * n + 10):
-        unknown = _steepest(problem, n, count)
+        unknown = _steepest(problem, n)
         if unknown < 0:
             return True
         problem.active[count], problem.status[unknown] = unknown, -1

@@ -87,14 +87,6 @@ class Profiles(NamedTuple):
             self.first[indices], offsets_of(sizes), self.values[points], self.kind[points]
         )
 
-    def painted(self, rows: Ints, start: int, end: int) -> Floats:
-        """A matrix over these scans, with each profile in its row; later ones cover earlier."""
-        matrix = np.zeros((int(rows.max(initial=-1)) + 1, end - start))
-        scans = self.scans
-        inside = (scans >= start) & (scans < end)
-        matrix[rows[self.owner[inside]], scans[inside] - start] = self.values[inside]
-        return matrix
-
 
 class IonPeaks(NamedTuple):
     """One run's single-ion chromatographic peaks."""

@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from msalign.core.jit import helper, kernel
+from msalign.core.jit import helper, kernel, summing_helper
 from msalign.core.nnls import Problem, solve
 from msalign.errors import MsalignError
-from msalign.model.arrays import Floats, Ints, offsets_of, ranges
+from msalign.model.arrays import Floats, Ints, offsets_of, ranges, stable_order
 from msalign.model.profiles import INTERPOLATED, SATURATED, IonPeaks, Profiles
 from msalign.model.spectra import Spectra
+from msalign.tools.gc_deconv.overlaps import span
 
 
 def rejoined(peaks: IonPeaks, quirks: bool) -> IonPeaks:
@@ -63,35 +64,41 @@ def scan_spectra(peaks: IonPeaks, scans: Ints) -> Spectra:
 
 
 def strongest_per_ion(owner: Ints, mz: Floats, intensity: Floats, count: int) -> Spectra:
-    order = np.lexsort((-intensity, mz, owner))
-    is_first = (np.diff(owner[order], prepend=-1) > 0) | (np.diff(mz[order], prepend=-1) != 0)
-    kept = order[is_first]
-    return Spectra.of_peaks(owner[kept], mz[kept], intensity[kept], count)
-
-
-@helper
-def _span(profiles: Profiles, index: int) -> tuple[int, int, int]:
-    """The first scan, the end, and what turns a scan into a place in `values`."""
-    offset = profiles.starts[index] - profiles.first[index]
-    return profiles.first[index], profiles.starts[index + 1] - offset, offset
+    order = np.flatnonzero(intensity > 0)
+    order = order[np.argsort(mz[order], kind="stable")]
+    order = order[stable_order(owner[order])]
+    owner, mz = owner[order], mz[order]
+    first = np.flatnonzero((np.diff(owner, prepend=-1) > 0) | (np.diff(mz, prepend=-1) != 0))
+    starts = offsets_of(np.bincount(owner[first], minlength=count))
+    return Spectra(starts, mz[first], np.maximum.reduceat(intensity[order], first))
 
 
 @helper
 def _mark(profiles: Profiles, index: int, used: Floats, value: float) -> None:
-    start, end, offset = _span(profiles, index)
-    for scan in range(start, end):
-        if profiles.kind[offset + scan] != INTERPOLATED:
-            used[scan] = 0.0 if profiles.kind[offset + scan] == SATURATED else value
+    start, end, offset = span(profiles, index)
+    kinds, marks = profiles.kind[offset + start : offset + end], used[start:end]
+    for i in range(len(kinds)):
+        mark = 0.0 if kinds[i] == SATURATED else value
+        marks[i] = marks[i] if kinds[i] == INTERPOLATED else mark
+
+
+@summing_helper
+def _weighted_dot(weights: Floats, left: Floats, right: Floats) -> float:
+    total = 0.0
+    for i in range(len(weights)):
+        total += weights[i] * left[i] * right[i]
+    return total
 
 
 @helper
 def _dot(these: Profiles, one: int, those: Profiles, other: int, used: Floats) -> float:
-    start, end, offset = _span(these, one)
-    other_start, other_end, other_offset = _span(those, other)
-    total = 0.0
-    for scan in range(max(start, other_start), min(end, other_end)):
-        total += used[scan] * these.values[offset + scan] * those.values[other_offset + scan]
-    return total
+    start, end, offset = span(these, one)
+    other_start, other_end, other_offset = span(those, other)
+    start, end = max(start, other_start), min(end, other_end)
+    if start >= end:
+        return 0.0
+    left, right = these.values[offset + start :], those.values[other_offset + start :]
+    return _weighted_dot(used[start:end], left, right)
 
 
 @kernel

@@ -114,11 +114,11 @@ def _shape_groups(peaks: IonPeaks, candidates: Ints, rt_group: Ints, tolerance: 
     def distances(rows: Ints, columns: Ints) -> Floats:
         return np.where(rt_group[rows, None] == rt_group[columns], angles(rows, columns), 180.0)
 
-    reach = np.searchsorted(rt_group, rt_group, "right") - 1
+    reach: Ints = np.searchsorted(rt_group, rt_group, "right") - 1
     if tolerance < 90:
         # Profiles that do not overlap are at right angles.
         earliest_start = np.minimum.accumulate(profiles.first[::-1])[::-1]
         overlapping = np.searchsorted(earliest_start, np.maximum.accumulate(profiles.last), "right")
-        reach = np.minimum(reach, overlapping - 1)
+        reach = angles.reach(np.minimum(reach, overlapping - 1), tolerance)
     tree, is_close = agglomerate(distances, reach, "complete", float(np.nextafter(tolerance, 180)))
     return np.unique(tree.labels(is_close), return_inverse=True)[1]

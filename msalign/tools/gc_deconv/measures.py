@@ -3,7 +3,7 @@
 import numpy as np
 
 from msalign.core.jit import helper, kernel
-from msalign.model.arrays import Bools, Floats, Ints, offsets_of
+from msalign.model.arrays import Bools, Floats, Ints, offsets_of, stable_order
 from msalign.model.profiles import INTERPOLATED, IonPeaks, Profiles
 
 
@@ -27,7 +27,9 @@ def sharpness(peaks: IonPeaks, quirks: bool) -> Floats:
     slopes = (height[owner[used]] - y[used]) / np.abs(steps[used])
     sides = 2 * owner[used] + (steps[used] > 0)
     sizes = np.bincount(sides, minlength=2 * count)
-    ordered, begin = np.append(slopes[np.lexsort((slopes, sides))], np.nan), offsets_of(sizes)[:-1]
+    order = np.argsort(slopes)
+    ordered = np.append(slopes[order[stable_order(sides[order])]], np.nan)
+    begin = offsets_of(sizes)[:-1]
     medians = np.where(
         sizes, (ordered[begin + (sizes - 1) // 2] + ordered[begin + sizes // 2]) / 2, np.nan
     )
@@ -60,10 +62,18 @@ class Angles:
         _squares(profiles, times, self._squares)
 
     def __call__(self, rows: Ints, columns: Ints) -> Floats:
-        products = np.empty((len(rows), len(columns)))
-        _products(self._profiles, self._times, rows, columns, products)
-        norms = np.sqrt(self._squares[rows, None] * self._squares[columns])
-        return np.degrees(np.arccos(np.minimum(1, products / norms)))
+        angles = np.empty((len(rows), len(columns)))
+        _angles(self._profiles, self._times, self._squares, rows, columns, angles)
+        return angles
+
+    def reach(self, bound: Ints, limit: float) -> Ints:
+        """For each profile, the last one that it or an earlier one has within `limit` degrees.
+
+        None lies beyond `bound`.
+        """
+        reach = np.empty(len(bound), np.int64)
+        _reach(self._profiles, self._times, self._squares, bound, np.cos(np.radians(limit)), reach)
+        return reach
 
 
 @helper
@@ -83,18 +93,18 @@ def _product(profiles: Profiles, times: Floats, one: int, other: int) -> float:
     while profiles.kind[(at_one if longer_before == one else at_other) + previous] == INTERPOLATED:
         previous -= 1
     total = last_product = 0.0
+    last_time = times[previous]
     for scan in range(start, end):
-        if (
-            profiles.kind[at_one + scan] != INTERPOLATED
-            or profiles.kind[at_other + scan] != INTERPOLATED
-        ):
-            product = profiles.values[at_one + scan] * profiles.values[at_other + scan]
-            total += 0.5 * (times[scan] - times[previous]) * (product + last_product)
-            previous, last_product = scan, product
+        # Unsigned indices spare a test at each use.
+        here, there = np.uint64(at_one + scan), np.uint64(at_other + scan)
+        if profiles.kind[here] != INTERPOLATED or profiles.kind[there] != INTERPOLATED:
+            time, product = times[np.uint64(scan)], profiles.values[here] * profiles.values[there]
+            total += 0.5 * (time - last_time) * (product + last_product)
+            last_time, last_product = time, product
     if max(end_one, end_other) > end:
         while profiles.kind[(at_one if longer_after == one else at_other) + end] == INTERPOLATED:
             end += 1
-        total += 0.5 * (times[end] - times[previous]) * last_product
+        total += 0.5 * (times[end] - last_time) * last_product
     return total
 
 
@@ -105,9 +115,30 @@ def _squares(profiles: Profiles, times: Floats, squares: Floats) -> None:
 
 
 @kernel
-def _products(
-    profiles: Profiles, times: Floats, rows: Ints, columns: Ints, products: Floats
+def _reach(
+    profiles: Profiles, times: Floats, squares: Floats, bound: Ints, cosine: float, reach: Ints
+) -> None:
+    last = 0
+    for one in range(len(bound)):
+        last = max(last, one)
+        for other in range(bound[one], last, -1):
+            # The margin keeps in whatever rounding might bring within the limit.
+            least = (cosine - 1e-6) * np.sqrt(squares[one] * squares[other])
+            if _product(profiles, times, one, other) >= least:
+                last = other
+                break
+        reach[one] = last
+
+
+@kernel
+def _angles(
+    profiles: Profiles, times: Floats, squares: Floats, rows: Ints, columns: Ints, angles: Floats
 ) -> None:
     for row in range(len(rows)):
         for column in range(len(columns)):
-            products[row, column] = _product(profiles, times, rows[row], columns[column])
+            one, other = rows[row], columns[column]
+            product, angle = _product(profiles, times, one, other), 90.0
+            if product != 0:
+                cosine = min(1.0, product / np.sqrt(squares[one] * squares[other]))
+                angle = np.degrees(np.arccos(cosine))
+            angles[row, column] = angle

@@ -4,13 +4,13 @@ import logging
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
 
 from msalign.core.jit import helper, kernel
 from msalign.model.arrays import Floats, Ints, offsets_of, ranges
 from msalign.model.profiles import MEASURED, SATURATED, IonPeaks, Profiles
 from msalign.model.run import Run
 from msalign.params.gc_deconv import PickingParameters
+from msalign.tools.gc_deconv.filters import gaussian, opening
 from msalign.tools.gc_deconv.traces import Traces, ion_traces
 
 log = logging.getLogger(__name__)
@@ -67,10 +67,9 @@ def _noise(traces: Traces) -> Noise:
     floor = float(np.quantile(y, 0.05)) / 3
     if not len(whole):
         return Noise(floor, float(np.median(y)))
-    five = [y[whole + shift] for shift in range(5)]
-    levels = np.mean(five, axis=0)
+    levels = np.convolve(y, np.ones(5), "valid")[whole] / 5
     weak = levels <= np.median(levels)
-    wiggle = np.abs(five[0] - 4 * five[1] + 6 * five[2] - 4 * five[3] + five[4])[weak]
+    wiggle = np.abs(np.convolve(y, [1, -4, 6, -4, 1], "valid")[whole[weak]])
     level = 1.4826 * float(np.median(wiggle)) / np.sqrt(70)
     is_thresholded = len(y) < 0.9 * len(traces.mz) * (traces.scan.max() + 1)
     return Noise(max(level, floor * is_thresholded, 1e-6 * y.max()), float(np.median(levels[weak])))
@@ -80,10 +79,10 @@ def _peak_width(traces: Traces) -> float:
     """The typical width at half height, in scans, of the strongest ions' tallest peaks."""
     starts = offsets_of(np.bincount(traces.ion))
     tallest = np.maximum.reduceat(traces.intensity, starts[:-1])
-    widths, weights = [], []
+    widths, weights, scans = [], [], traces.scan.max() + 1
     for ion in np.argsort(-tallest, kind="stable")[:100].tolist():
         own = slice(starts[ion], starts[ion + 1])
-        trace = np.zeros(traces.scan.max() + 3)
+        trace = np.zeros(scans + 2)
         trace[traces.scan[own] + 1] = traces.intensity[own]
         apex, base = int(trace.argmax()), np.median(trace)
         half = (trace[apex] + base) / 2
@@ -108,8 +107,8 @@ def _pick(traces: Traces, times: Floats, noise: Noise, width: float, min_snr: fl
     place = np.cumsum(steps)
     raw = np.zeros(place[-1] + margin)
     raw[place] = traces.intensity
-    smooth = ndimage.gaussian_filter1d(raw, _SMOOTHING * width, mode="constant")
-    baseline = ndimage.grey_opening(smooth, int(_BASELINE_WINDOW * width) | 1, mode="constant")
+    smooth = gaussian(raw, _SMOOTHING * width)
+    baseline = opening(smooth, int(_BASELINE_WINDOW * width) // 2)
     local_noise = noise.level * np.sqrt(np.maximum(1, baseline / noise.constant_to))
     # An opening runs along the noise's lower edge, not through its middle.
     damping = min(1.0, 1 / np.sqrt(2 * np.sqrt(np.pi) * _SMOOTHING * width))

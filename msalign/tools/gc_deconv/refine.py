@@ -15,9 +15,9 @@ from msalign.core.nnls import nnls
 from msalign.model.alignment import Grouping
 from msalign.model.arrays import Floats, Ints
 from msalign.model.profiles import IonPeaks, Profiles
-from msalign.model.spectra import Spectra
 from msalign.tools.gc_deconv.decompose import decompose
 from msalign.tools.gc_deconv.grouping import Choice, is_clear
+from msalign.tools.gc_deconv.overlaps import overlapping_pairs, painted, products
 
 # A model needs this many ions, or two if one is this far above the noise.
 _FEWEST_IONS, _STRONG = 3, 30
@@ -60,11 +60,11 @@ def refined_models(
     purifier = _Purifier(peaks)
     for _ in range(_ROUNDS):
         models = _without_mixtures(models, tolerance)
-        models = _without_copies(models, decompose(ions, _profiles(models)))
-        near = _neighbours(models)
-        models = [purifier.purified(model, near[model]) for model in models]
+        models = _without_copies(models, ions)
+        scene = _Scene(models)
+        models = [purifier.purified(model, scene) for model in models]
     models = _without_mixtures(models, tolerance)
-    models = _without_copies(models, decompose(ions, _profiles(models)))
+    models = _without_copies(models, ions)
     named = [model.peaks[choice.merit[model.peaks].argmax()] for model in models]
     return _profiles(models), np.array(named, np.int64)
 
@@ -74,109 +74,104 @@ def _profiles(models: list[_Model]) -> Profiles:
 
 
 def _mean_shape(profiles: Profiles, members: Ints) -> _Model:
-    own = profiles.take(members)
-    start = int(own.first.min())
-    total = np.bincount(own.scans - start, own.values).astype(float)
+    start = int(profiles.first[members].min())
+    ends = profiles.first[members] + profiles.starts[members + 1] - profiles.starts[members]
+    total = painted(profiles, members, np.arange(len(members)), start, int(ends.max())).sum(axis=0)
     return _Model(start, total / total.max(), members, float(total.max()))
 
 
-def _painted(models: list[_Model], start: int, end: int) -> Floats:
-    matrix = np.zeros((len(models), end - start))
-    for row, model in zip(matrix, models, strict=True):
-        low, high = max(start, model.first), min(end, model.end)
-        row[low - start : high - start] = model.shape[low - model.first : high - model.first]
-    return matrix
+class _Scene:
+    """Models, and for each the angles to those whose visible parts overlap its own."""
 
+    def __init__(self, models: list[_Model]) -> None:
+        self.profiles = _profiles(models)
+        self.index = {model: position for position, model in enumerate(models)}
+        one, other = overlapping_pairs(self.profiles, _VISIBLE)
+        norms = np.array([model.norm for model in models])
+        cosines = products(self.profiles, one, other) / (norms[one] * norms[other])
+        angles = np.degrees(np.arccos(np.minimum(1, cosines)))
+        self.near: dict[_Model, dict[_Model, float]] = {model: {} for model in models}
+        for here, there, angle in zip(one.tolist(), other.tolist(), angles.tolist(), strict=True):
+            self.near[models[here]][models[there]] = angle
 
-def _neighbours(models: list[_Model]) -> dict[_Model, list[_Model]]:
-    """For each model, those whose visible parts overlap its own."""
-    visible = [model.first + np.flatnonzero(model.shape >= _VISIBLE)[[0, -1]] for model in models]
-    first, last = np.array(visible, np.int64).reshape(-1, 2).T
-    overlaps = (np.flatnonzero((first <= end) & (last >= start)) for start, end in visible)
-    return {
-        model: [models[index] for index in indices.tolist() if models[index] is not model]
-        for model, indices in zip(models, overlaps, strict=True)
-    }
+    def design(self, models: list[_Model]) -> tuple[Floats, int, int]:
+        """A row for each of these models, and the scans at which the columns start and end."""
+        start, end = min(model.first for model in models), max(model.end for model in models)
+        chosen = np.array([self.index[model] for model in models])
+        return painted(self.profiles, chosen, np.arange(len(models)), start, end), start, end
 
+    def misfit(self, model: _Model, among: set[_Model]) -> float:
+        """The angle, in degrees, between a model and the best sum of its neighbours."""
+        others = [other for other in self.near[model] if other in among]
+        # Faint models may add up to a strong one by chance, but they are not what it is made of.
+        if len(others) < 2 or max(other.strength for other in others) < _FAINT * model.strength:
+            return 90.0
+        shapes = self.design([model, *others])[0]
+        residual = shapes[0] - nnls(shapes[1:], shapes[0]) @ shapes[1:]
+        return math.degrees(math.asin(min(1.0, math.sqrt(residual @ residual) / model.norm)))
 
-def _span(models: list[_Model]) -> tuple[int, int]:
-    return min(model.first for model in models), max(model.end for model in models)
-
-
-def _angle(one: _Model, other: _Model) -> float:
-    start, end = max(one.first, other.first), min(one.end, other.end)
-    left, right = (model.shape[start - model.first : end - model.first] for model in (one, other))
-    return math.degrees(math.acos(min(1.0, float(left @ right) / (one.norm * other.norm))))
-
-
-def _misfit(model: _Model, others: list[_Model]) -> float:
-    """The angle, in degrees, between a model and the best sum of the others."""
-    # Faint models may add up to a strong one by chance, but they are not what it is made of.
-    if len(others) < 2 or max(other.strength for other in others) < _FAINT * model.strength:
-        return 90.0
-    shapes = _painted([model, *others], *_span([model, *others]))
-    residual = shapes[0] - nnls(shapes[1:], shapes[0]) @ shapes[1:]
-    return math.degrees(math.asin(min(1.0, math.sqrt(residual @ residual) / model.norm)))
+    def strongest(
+        self,
+        models: list[_Model],
+        within: float,
+        clash: Callable[[_Model, _Model], bool] = lambda one, other: True,
+    ) -> list[_Model]:
+        """Without those that clash with a stronger one at an angle of at most `within`."""
+        kept: set[_Model] = set()
+        for model in sorted(models, key=lambda model: -model.strength):
+            close = (other for other, angle in self.near[model].items() if angle <= within)
+            if not any(other in kept and clash(model, other) for other in close):
+                kept.add(model)
+        return [model for model in models if model in kept]
 
 
 def _without_mixtures(models: list[_Model], tolerance: float) -> list[_Model]:
     """Drop the weaker of twins, and models that others add up to, the best explained first."""
-    near = _neighbours(models)
-    models = _strongest(models, near, lambda one, other: _angle(one, other) < _MIXTURE * tolerance)
+    scene = _Scene(models)
+    models = scene.strongest(models, _MIXTURE * tolerance)
     left = set(models)
     # A misfit can only grow as others go, so it is measured again when its turn comes.
     queue = [(0.0, position, model) for position, model in enumerate(models)]
     while queue:
         measured, position, model = heapq.heappop(queue)
-        misfit = _misfit(model, [other for other in near[model] if other in left])
+        misfit = scene.misfit(model, left)
         if misfit <= measured + 1e-9:
             left.remove(model)
         elif misfit < _MIXTURE * tolerance:
             heapq.heappush(queue, (misfit, position, model))
-    models = [model for model in models if model in left]
-    return _strongest(models, near, lambda one, other: _angle(one, other) <= tolerance)
+    return scene.strongest([model for model in models if model in left], tolerance)
 
 
-def _without_copies(models: list[_Model], spectra: Spectra) -> list[_Model]:
+def _without_copies(models: list[_Model], ions: IonPeaks) -> list[_Model]:
     """A model made of weak or distorted ions takes a slice of every ion of its neighbour."""
-    index = {model: position for position, model in enumerate(models)}
+    scene = _Scene(models)
+    spectra = decompose(ions, scene.profiles)
 
     def is_copy(one: _Model, other: _Model) -> bool:
-        if _angle(one, other) >= _SAME_PLACE:
-            return False
-        (mz, left), (other_mz, right) = spectra.peaks(index[one]), spectra.peaks(index[other])
+        (mz, left), (other_mz, right) = (spectra.peaks(scene.index[m]) for m in (one, other))
         _, here, there = np.intersect1d(mz, other_mz, assume_unique=True, return_indices=True)
         product = np.sqrt(left[here] * right[there]).sum()
         return bool(product > _SAME_SPECTRUM * np.sqrt(left.sum() * right.sum()))
 
-    return _strongest(models, _neighbours(models), is_copy)
-
-
-def _strongest(
-    models: list[_Model], near: dict[_Model, list[_Model]], clash: Callable[[_Model, _Model], bool]
-) -> list[_Model]:
-    kept: set[_Model] = set()
-    for model in sorted(models, key=lambda model: -model.strength):
-        if not any(other in kept and clash(model, other) for other in near[model]):
-            kept.add(model)
-    return [model for model in models if model in kept]
+    return scene.strongest(models, _SAME_PLACE, is_copy)
 
 
 class _Purifier:
     def __init__(self, peaks: IonPeaks) -> None:
-        self._peaks, self._is_clear = peaks, is_clear(peaks)
+        self._profiles, self._is_clear = peaks.profiles, is_clear(peaks)
         self._apexes, self._last = peaks.profiles.apexes, peaks.profiles.last
+        self._masses, self._ion = np.unique(peaks.mz, return_inverse=True)
 
-    def purified(self, model: _Model, near: list[_Model]) -> _Model:
+    def purified(self, model: _Model, scene: _Scene) -> _Model:
         """A model that holds some of a neighbour leaves its purest ions a negative share of it."""
-        if not near:
+        if not scene.near[model]:
             return model
-        start, end = _span([model, *near])
-        design = _painted([model, *near], start, end)
+        design, start, end = scene.design([model, *scene.near[model]])
         ions = self._ions_of(model, start, end)
         if len(ions) < _FEWEST_IONS:
             return model
-        inverse = np.linalg.pinv(design @ design.T, 1e-6, hermitian=True)
+        values, vectors = np.linalg.eigh(design @ design.T)
+        inverse = vectors / np.where(values > 1e-6 * values[-1], values, np.inf) @ vectors.T
         shares = ions @ design.T @ inverse
         core = design[0] > 0.05
         scatter = np.sqrt(np.mean((ions - shares @ design)[:, core] ** 2, axis=1))
@@ -197,11 +192,9 @@ class _Purifier:
     def _ions_of(self, model: _Model, start: int, end: int) -> Floats:
         """Over these scans, the traces of the ions that have a clear apex under the model's top."""
         top = model.first + np.flatnonzero(model.shape >= 0.7)
-        peaks = self._peaks
-        here = np.flatnonzero((peaks.profiles.first < end) & (self._last >= start))
+        here = np.flatnonzero((self._profiles.first < end) & (self._last >= start))
         centred = (self._apexes[here] >= top[0] - 1) & (self._apexes[here] <= top[-1] + 1)
-        masses = np.unique(peaks.mz[here[centred & self._is_clear[here]]])
-        chosen = here[np.isin(peaks.mz[here], masses)]
-        return peaks.profiles.take(chosen).painted(
-            np.searchsorted(masses, peaks.mz[chosen]), start, end
-        )
+        wanted = np.zeros(len(self._masses), bool)
+        wanted[self._ion[here[centred & self._is_clear[here]]]] = True
+        chosen = here[wanted[self._ion[here]]]
+        return painted(self._profiles, chosen, wanted.cumsum()[self._ion[chosen]] - 1, start, end)

@@ -3,12 +3,12 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
 
 from msalign.core.jit import kernel
 from msalign.model.arrays import Floats, Ints, stable_order
 from msalign.model.run import Run
 from msalign.params.gc_deconv import PickingParameters
+from msalign.tools.gc_deconv.filters import gaussian
 
 # Typical compounds weigh this much more than their nominal mass.
 _MASS_PER_UNIT = 1.0004
@@ -60,14 +60,18 @@ def looks_nominal(run: Run) -> bool:
 
 def nominal_masses(mz: Floats, intensity: Floats) -> Ints:
     """Rounded around the run's own offset, since a calibration can be a third of a unit off."""
-    units = np.maximum(mz, 0) / _MASS_PER_UNIT
-    whole, phases = units.astype(np.int64), np.sqrt(intensity) * np.exp(2j * np.pi * units)
-    sums = np.bincount(whole, phases.real) + 1j * np.bincount(whole, phases.imag)
-    nearby = ndimage.gaussian_filter1d(sums, _CALIBRATION_RANGE, mode="constant")
-    offset = np.angle(nearby)[whole] / (2 * np.pi)
     # A grid of whole numbers has been rounded already, mass defect and all.
-    is_rounded = (mz == np.round(mz)).all()
-    return np.round(mz if is_rounded else units - offset).astype(np.int64)
+    if (mz == np.round(mz)).all():
+        return mz.astype(np.int64)
+    units = np.maximum(mz, 0) / _MASS_PER_UNIT
+    whole, weights = units.astype(np.int64), np.sqrt(intensity)
+    phases = (2 * np.pi * (units - whole)).astype(np.float32)
+    sine, cosine = (
+        gaussian(np.bincount(whole, weights * part(phases)).astype(float), _CALIBRATION_RANGE)
+        for part in (np.sin, np.cos)
+    )
+    offsets = np.arctan2(sine, cosine) / (2 * np.pi)
+    return np.round(units - offsets[whole]).astype(np.int64)
 
 
 def _accurate_ions(mz: Floats, intensity: Floats, relative: float) -> Ints:
