@@ -56,19 +56,22 @@ def dense_table(features, mz_range, samples=10):
     )
 
 
+def linking_seconds(table, runs):
+    parameters = {"mz_unit": "Da", "link:mz_tol": 0.02, "warp:mz_tol": 0.01}
+    start = time.perf_counter()
+    for _ in range(runs):
+        msalign.kd_link(table, parameters)
+    return (time.perf_counter() - start) / runs
+
+
 def dense():
     title = "Dense input: 10 samples, 0.02 Da, 1 thread, linking alone"
     print_header(title, "Ten times the features", "100,000", "1,000,000", "Ratio")
-    parameters = {"mz_unit": "Da", "link:mz_tol": 0.02, "warp:mz_tol": 0.01}
     for name, ranges in (("over ten times the m/z range", (50, 500)), ("in one range", (100, 100))):
-        seconds = []
-        for size, mz_range in zip((100_000, 1_000_000), ranges, strict=True):
-            table, times = dense_table(size, mz_range), []
-            for _ in range(3):
-                start = time.perf_counter()
-                msalign.kd_link(table, parameters)
-                times.append(time.perf_counter() - start)
-            seconds.append(min(times))
+        small, large = map(dense_table, (100_000, 1_000_000), ranges)
+        # Stretches of like length, in turn, so that both sizes meet the same noise.
+        rounds = [(linking_seconds(small, 10), linking_seconds(large, 1)) for _ in range(7)]
+        seconds = np.median(rounds, axis=0)
         print_row(name, *(f"{s:.2f} s" for s in seconds), f"{seconds[1] / seconds[0]:.1f}")
 
 

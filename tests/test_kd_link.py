@@ -73,6 +73,27 @@ def test_equals_brute_force_on_a_grid_full_of_ties_and_window_edges(seed):
     assert partition(result.group) == brute_force(table, 0.5, 8, mode)
 
 
+@pytest.mark.parametrize("seed", range(12))
+def test_blocks_never_change_the_groups(monkeypatch, seed):
+    rng = np.random.default_rng(seed)
+    tables = [
+        sample_table(
+            f"s{index}",
+            100 + rng.integers(0, 1000, 300) / 100,
+            rng.integers(0, rng.choice([10, 40, 150]), 300).astype(float),
+            rng.uniform(1, 99, 300),
+        )
+        for index in range(2 + seed)
+    ]
+    unit, tolerance = ("ppm", 1000) if seed % 2 else ("Da", 0.1)
+    given = {"mz_unit": unit, "warp:enabled": False, "link": {"mz_tol": tolerance, "rt_tol": 8}}
+    whole = msalign.kd_link(concatenate(tables), given).group
+    monkeypatch.setattr(greedy, "_BLOCK_PER_SAMPLE", 0)
+    for size in (1, 40, 300):
+        monkeypatch.setattr(greedy, "_SMALLEST_BLOCK", size)
+        np.testing.assert_array_equal(msalign.kd_link(concatenate(tables), given).group, whole)
+
+
 def random_parameters(seed):
     rng = np.random.default_rng(seed)
     in_da = seed % 2 == 1

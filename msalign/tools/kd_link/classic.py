@@ -104,8 +104,8 @@ def _anchor_part(fraction_of: Ints, given: KdLinkParameters, part: FeatureTable)
 
 def _warp_sample(curve: LowessParameters, exact: bool, own: Columns) -> tuple[Warp | None, Columns]:
     # In file order, so that the fit does not depend on how the work was split.
-    anchors = stable_order(own["row"])
-    anchors = anchors[~np.isnan(own["target"][anchors])]
+    anchors = np.flatnonzero(~np.isnan(own["target"]))
+    anchors = anchors[stable_order(own["row"][anchors])]
     warp = fit_warp(own["rt"][anchors], own["target"][anchors], curve)
     rt: Floats = apply_warp(warp, own["rt"]) if warp else own["rt"]
     return warp if exact or not warp else thinned(warp), {"key": own["part"], "rt": rt}

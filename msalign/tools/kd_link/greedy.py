@@ -17,6 +17,7 @@ from msalign.core.tolerance import MzTolerance
 from msalign.model.arrays import Bools, Ints
 from msalign.model.features import CORRECTED_RT, FeatureTable
 from msalign.params.kd_link import KdLinkParameters
+from msalign.tools.kd_link.blocks import blocks, contest_window, is_contested
 from msalign.tools.kd_link.candidates import (
     FREE,
     Group,
@@ -34,6 +35,8 @@ from msalign.tools.kd_link.candidates import (
 _SMALLEST_FIRST_BOX, _SMALLEST_BOX = 48, 5
 # Boxes win ties, so that they are opened before an equal centre is emitted.
 _BOX_NUMBER = 2**62
+# A block must hold many whole groups.
+_SMALLEST_BLOCK, _BLOCK_PER_SAMPLE = 20_000, 500
 
 
 class _Boxes(NamedTuple):
@@ -43,6 +46,8 @@ class _Boxes(NamedTuple):
     end: Ints
     # Whether its rank is its own, and not one that it has inherited.
     is_scored: Bools
+    # Per feature; see `blocks`.
+    contested: Bools
     smallest_first: int
 
 
@@ -58,7 +63,11 @@ def link_greedily(
     samples = len(features.samples)
     group = Group(np.empty(samples, np.int64), np.full(samples, FREE), np.empty(samples))
     boxes = _Boxes(
-        np.arange(count), np.empty(count, np.int64), np.zeros(count, bool), _SMALLEST_FIRST_BOX
+        np.arange(count),
+        np.empty(count, np.int64),
+        np.zeros(count, bool),
+        np.ones(count, bool),
+        _SMALLEST_FIRST_BOX,
     )
     ranks = Ranks(np.empty(count, np.int32), np.empty(count), np.empty(count, np.int64))
     points, rules = (
@@ -66,7 +75,11 @@ def link_greedily(
         rules_of(parameters, top_intensity),
     )
     taken_by, label = np.full(count, FREE), np.empty(count, np.int64)
-    _link(index, points, rules, group, boxes, ranks, np.empty(count, np.int64), taken_by)
+    size = max(_SMALLEST_BLOCK, _BLOCK_PER_SAMPLE * samples)
+    for start, end in blocks(index, points, taken_by, boxes.contested, size):
+        boxes.centres[start:end] = np.arange(start, end)
+        heap = np.empty(end - start, np.int64)
+        _link(index, points, rules, group, boxes, ranks, heap, taken_by, start)
     label[numbers] = numbers[taken_by]
     return Links(label)
 
@@ -93,6 +106,9 @@ def _score(
         and size == ranks.size[box]
         and cost == ranks.cost[box]
     )
+    if holds and is_contested(group, size, boxes.contested):
+        contest_window(index, points, rules.rt_tol, centres[0], boxes.contested)
+        holds, boxes.end[box] = False, box
     ranks.size[box], ranks.cost[box], boxes.is_scored[box] = size, cost, True
     ranks.number[box] = points.number[centres[0]] if len(centres) == 1 else _BOX_NUMBER
     for slot in range(size):
@@ -161,9 +177,11 @@ def _link(
     ranks: Ranks,
     heap: Ints,
     taken_by: Ints,
+    start: int,
 ) -> None:
-    length = box = len(heap) * 0
-    while box < len(heap):
+    """Link the block of centres from `start` on, which is as long as the heap."""
+    length, box = len(heap) * 0, start
+    while box < start + len(heap):
         end = box + 1
         while (
             end < index.starts[index.strip[box] + 1]
@@ -172,9 +190,11 @@ def _link(
             end += 1
         step = end - box if end - box >= boxes.smallest_first else 1
         while box < end:
-            boxes.end[box] = box + step
-            _score(index, points, rules, group, boxes, ranks, taken_by, box)
-            heap[length], length, box = box, length + 1, box + step
+            boxes.end[box], boxes.is_scored[box] = box + step, False
+            if _drop_taken(boxes, box, taken_by):
+                _score(index, points, rules, group, boxes, ranks, taken_by, box)
+                heap[length], length = box, length + 1
+            box += step
     free = taken = len(heap)
     # Losing candidates only ever worsens a rank, so a top entry that still holds is the best.
     while length > 0:
