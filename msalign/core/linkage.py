@@ -26,7 +26,7 @@ _REDUCERS = (np.minimum, np.maximum, np.add, np.minimum)
 _FAR_PAIR, _BOUND = 1, 2
 _FREE, _WAITING, _GONE = range(3)
 _SMALLEST_BATCH = 128
-_CELLS_PER_BLOCK = 250_000
+_CELLS_PER_BLOCK = 4_000_000
 
 
 class _Window(NamedTuple):
@@ -85,8 +85,10 @@ class _Sweep:
         matrix[:old, :old], flags[:old, :old] = self._matrix, self._flags
         self._matrix, self._flags = matrix, flags
         step = max(1, _CELLS_PER_BLOCK // len(new))
-        for start in range(0, len(new), step):
-            block = self._distances(new[start : start + step], new[start:])
+        # In several bands, little more than one triangle is computed.
+        band = min(step, max(_SMALLEST_BATCH, len(new) // 8))
+        for start in range(0, len(new), band):
+            block = self._distances(new[start : start + band], new[start:])
             rows, columns = slice(old + start, old + start + len(block)), slice(old + start, None)
             self._store(rows, columns, block, block >= self._limit)
         self._load_beside_old(new, step)
