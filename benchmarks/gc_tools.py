@@ -10,6 +10,7 @@ from benchmarks.measure import (
     DATA,
     MSALIGN,
     WORK,
+    Cost,
     measure,
     measure_warm,
     peer_python,
@@ -21,6 +22,8 @@ from msalign.io.config.reading import read_config
 from msalign.params.declaration import from_mapping
 from msalign.params.gc_deconv import GcDeconvParameters, GcDeconvSettings
 from msalign.tools.gc_deconv import deconvolve
+
+_PEER_RUNS = 4
 
 
 def beside_pymassspec():
@@ -34,9 +37,17 @@ def beside_pymassspec():
         ("hier-align", "align", lists),
     ):
         command = [python, "-m", "benchmarks.pymassspec_peer", task, *inputs]
-        peer = float(subprocess.run(command, capture_output=True, check=True).stdout.split()[-1])
-        cost = measure_warm([*MSALIGN, tool, "-in", *inputs, "-out", WORK / "gc.csv"])
-        print_row(tool, f"{peer:.1f} s", cost, f"{peer / cost.seconds:.1f}")
+        ours = [*MSALIGN, tool, "-in", *inputs, "-out", WORK / "gc.csv"]
+        # A shared machine's speed drifts, so each run of the peer lies between runs of ours.
+        peers, costs = [], [measure_warm(ours)]
+        for _ in range(_PEER_RUNS):
+            printed = subprocess.run(command, capture_output=True, check=True).stdout
+            peers.append(float(printed.split()[-1]))
+            costs.append(measure(ours, repeats=3))
+        peer, cost = np.mean(peers), Cost(*np.mean(costs, axis=0))
+        ratios = [2 * p / (costs[i].seconds + costs[i + 1].seconds) for i, p in enumerate(peers)]
+        spread = f"{min(ratios):.0f} to {max(ratios):.0f}"
+        print_row(tool, f"{peer:.1f} s", cost, f"{peer / cost.seconds:.1f} ({spread})")
 
 
 def overlapping_pairs():
