@@ -44,7 +44,8 @@ def beside_pymassspec():
             printed = subprocess.run(command, capture_output=True, check=True).stdout
             peers.append(float(printed.split()[-1]))
             costs.append(measure(ours, repeats=3))
-        peer, cost = np.mean(peers), Cost(*np.mean(costs, axis=0))
+        peer = np.mean(peers)
+        cost = Cost(np.mean([c.seconds for c in costs]), max(c.megabytes for c in costs))
         ratios = [2 * p / (costs[i].seconds + costs[i + 1].seconds) for i, p in enumerate(peers)]
         spread = f"{min(ratios):.0f} to {max(ratios):.0f}"
         print_row(tool, f"{peer:.1f} s", cost, f"{peer / cost.seconds:.1f} ({spread})")

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from msalign.model.arrays import stable_order
+from msalign.model.arrays import order_within, stable_order
 from msalign.model.profiles import Profiles
 from msalign.tools.gc_deconv.filters import gaussian, opening
 from msalign.tools.gc_deconv.measures import Angles
@@ -60,3 +60,5 @@ def test_the_reach_ends_at_the_last_close_profile(seed, limit):
 def test_the_stable_order_equals_numpy_s(top):
     labels = np.random.default_rng(1).choice([0, 1, top - 1, top], 100)
     np.testing.assert_array_equal(stable_order(labels), np.argsort(labels, kind="stable"))
+    values = np.random.default_rng(2).integers(0, 9, 100) / 2
+    np.testing.assert_array_equal(order_within(labels, values), np.lexsort((values, labels)))

@@ -33,6 +33,12 @@ def stable_order(labels: Ints) -> Ints:
     return packed & 0xFFFFFFFF
 
 
+def order_within(labels: Ints, values: Floats) -> Ints:
+    """A stable order by label and then by value; faster than `np.lexsort`."""
+    order = np.argsort(values, kind="stable")
+    return order[stable_order(labels[order])]
+
+
 def ranges(starts: Ints, lengths: Ints) -> Ints:
     """The ranges of the given starts and lengths, one after another."""
     offsets = offsets_of(lengths)

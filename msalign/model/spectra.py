@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msalign.model.arrays import Floats, Ints, offsets_of, ranges
+from msalign.model.arrays import Floats, Ints, offsets_of, order_within, ranges
 
 
 class Spectra(NamedTuple):
@@ -19,7 +19,7 @@ class Spectra(NamedTuple):
     def of_peaks(cls, owner: Ints, mz: Floats, intensity: Floats, count: int) -> "Spectra":
         """From peaks in any order, each with the index of its spectrum. Zeros are left out."""
         kept = np.flatnonzero(intensity > 0)
-        order = kept[np.lexsort((mz[kept], owner[kept]))]
+        order = kept[order_within(owner[kept], mz[kept])]
         starts = offsets_of(np.bincount(owner[kept], minlength=count))
         return cls(starts, mz[order].astype(float), intensity[order].astype(float))
 

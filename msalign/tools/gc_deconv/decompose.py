@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from msalign.core.jit import helper, kernel, summing_helper
+from msalign.core.jit import helper, kernel
 from msalign.core.nnls import Problem, solve
 from msalign.errors import MsalignError
-from msalign.model.arrays import Floats, Ints, offsets_of, ranges, stable_order
+from msalign.model.arrays import Floats, Ints, offsets_of, ranges
 from msalign.model.profiles import INTERPOLATED, SATURATED, IonPeaks, Profiles
 from msalign.model.spectra import Spectra
-from msalign.tools.gc_deconv.overlaps import span
+from msalign.tools.gc_deconv.overlaps import dot, span
 
 
 def rejoined(peaks: IonPeaks, quirks: bool) -> IonPeaks:
@@ -64,13 +64,11 @@ def scan_spectra(peaks: IonPeaks, scans: Ints) -> Spectra:
 
 
 def strongest_per_ion(owner: Ints, mz: Floats, intensity: Floats, count: int) -> Spectra:
-    order = np.flatnonzero(intensity > 0)
-    order = order[np.argsort(mz[order], kind="stable")]
-    order = order[stable_order(owner[order])]
-    owner, mz = owner[order], mz[order]
+    peaks = Spectra.of_peaks(owner, mz, intensity, count)
+    owner, mz = peaks.owner, peaks.mz
     first = np.flatnonzero((np.diff(owner, prepend=-1) > 0) | (np.diff(mz, prepend=-1) != 0))
-    starts = offsets_of(np.bincount(owner[first], minlength=count))
-    return Spectra(starts, mz[first], np.maximum.reduceat(intensity[order], first))
+    strongest = np.maximum.reduceat(peaks.intensity, first)
+    return Spectra(np.searchsorted(first, peaks.starts), mz[first], strongest)
 
 
 @helper
@@ -80,25 +78,6 @@ def _mark(profiles: Profiles, index: int, used: Floats, value: float) -> None:
     for i in range(len(kinds)):
         mark = 0.0 if kinds[i] == SATURATED else value
         marks[i] = marks[i] if kinds[i] == INTERPOLATED else mark
-
-
-@summing_helper
-def _weighted_dot(weights: Floats, left: Floats, right: Floats) -> float:
-    total = 0.0
-    for i in range(len(weights)):
-        total += weights[i] * left[i] * right[i]
-    return total
-
-
-@helper
-def _dot(these: Profiles, one: int, those: Profiles, other: int, used: Floats) -> float:
-    start, end, offset = span(these, one)
-    other_start, other_end, other_offset = span(those, other)
-    start, end = max(start, other_start), min(end, other_end)
-    if start >= end:
-        return 0.0
-    left, right = these.values[offset + start :], those.values[other_offset + start :]
-    return _weighted_dot(used[start:end], left, right)
 
 
 @kernel
@@ -119,9 +98,9 @@ def _fit_all(
             _mark(models, model, used, 1.0)
         _mark(ions, ion, used, 1.0)
         for row in range(count):
-            problem.target[row] = _dot(models, base + row, ions, ion, used)
+            problem.target[row] = dot(models, base + row, ions, ion, used)
             for column in range(row + 1):
-                product = _dot(models, base + row, models, base + column, used)
+                product = dot(models, base + row, models, base + column, used)
                 problem.gram[row, column] = problem.gram[column, row] = product
         if not solve(problem, count):
             return ion

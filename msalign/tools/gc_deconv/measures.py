@@ -3,8 +3,9 @@
 import numpy as np
 
 from msalign.core.jit import helper, kernel
-from msalign.model.arrays import Bools, Floats, Ints, offsets_of, stable_order
+from msalign.model.arrays import Bools, Floats, Ints, offsets_of, order_within
 from msalign.model.profiles import INTERPOLATED, IonPeaks, Profiles
+from msalign.tools.gc_deconv.overlaps import span
 
 
 def _own_points(profiles: Profiles) -> tuple[Ints, Ints, Floats, Ints]:
@@ -27,9 +28,7 @@ def sharpness(peaks: IonPeaks, quirks: bool) -> Floats:
     slopes = (height[owner[used]] - y[used]) / np.abs(steps[used])
     sides = 2 * owner[used] + (steps[used] > 0)
     sizes = np.bincount(sides, minlength=2 * count)
-    order = np.argsort(slopes)
-    ordered = np.append(slopes[order[stable_order(sides[order])]], np.nan)
-    begin = offsets_of(sizes)[:-1]
+    ordered, begin = np.append(slopes[order_within(sides, slopes)], np.nan), offsets_of(sizes)[:-1]
     medians = np.where(
         sizes, (ordered[begin + (sizes - 1) // 2] + ordered[begin + sizes // 2]) / 2, np.nan
     )
@@ -79,15 +78,13 @@ class Angles:
 @helper
 def _product(profiles: Profiles, times: Floats, one: int, other: int) -> float:
     """The trapezoid integral of the two profiles' product, over the points of either."""
-    at_one = profiles.starts[one] - profiles.first[one]
-    at_other = profiles.starts[other] - profiles.first[other]
-    end_one, end_other = profiles.starts[one + 1] - at_one, profiles.starts[other + 1] - at_other
-    start = max(profiles.first[one], profiles.first[other])
-    end = min(end_one, end_other)
+    start_one, end_one, at_one = span(profiles, one)
+    start_other, end_other, at_other = span(profiles, other)
+    start, end = max(start_one, start_other), min(end_one, end_other)
     if start >= end:
         return 0.0
     # The points just outside the overlap count too, with a product of 0.
-    longer_before = one if profiles.first[one] < start else other
+    longer_before = one if start_one < start else other
     longer_after = one if end_one > end else other
     previous = start - (profiles.first[longer_before] < start)
     while profiles.kind[(at_one if longer_before == one else at_other) + previous] == INTERPOLATED:

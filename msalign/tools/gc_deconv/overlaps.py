@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from msalign.core.jit import helper, kernel
+from msalign.core.jit import helper, kernel, summing_helper
 from msalign.model.arrays import Floats, Ints, ranges
 from msalign.model.profiles import Profiles
 
@@ -26,7 +26,7 @@ def overlapping_pairs(profiles: Profiles, least: float) -> tuple[Ints, Ints]:
 def products(profiles: Profiles, one: Ints, other: Ints) -> Floats:
     """For each pair, the sum over the scans of the two profiles' product."""
     sums = np.empty(len(one))
-    _products(profiles, one, other, sums)
+    _products(profiles, one, other, np.ones(profiles.last.max(initial=0) + 1), sums)
     return sums
 
 
@@ -44,15 +44,30 @@ def span(profiles: Profiles, index: int) -> tuple[int, int, int]:
     return profiles.first[index], profiles.starts[index + 1] - offset, offset
 
 
+@summing_helper
+def _weighted_dot(weights: Floats, left: Floats, right: Floats) -> float:
+    total = 0.0
+    for i in range(len(weights)):
+        total += weights[i] * left[i] * right[i]
+    return total
+
+
+@helper
+def dot(these: Profiles, one: int, those: Profiles, other: int, weights: Floats) -> float:
+    """The sum of two profiles' product, with a weight for each scan."""
+    start, end, offset = span(these, one)
+    other_start, other_end, other_offset = span(those, other)
+    start, end = max(start, other_start), min(end, other_end)
+    if start >= end:
+        return 0.0
+    left, right = these.values[offset + start :], those.values[other_offset + start :]
+    return _weighted_dot(weights[start:end], left, right)
+
+
 @kernel
-def _products(profiles: Profiles, one: Ints, other: Ints, sums: Floats) -> None:
+def _products(profiles: Profiles, one: Ints, other: Ints, weights: Floats, sums: Floats) -> None:
     for pair in range(len(one)):
-        start, end, offset = span(profiles, one[pair])
-        other_start, other_end, other_offset = span(profiles, other[pair])
-        total = 0.0
-        for scan in range(max(start, other_start), min(end, other_end)):
-            total += profiles.values[offset + scan] * profiles.values[other_offset + scan]
-        sums[pair] = total
+        sums[pair] = dot(profiles, one[pair], profiles, other[pair], weights)
 
 
 @kernel

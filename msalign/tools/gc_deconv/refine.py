@@ -74,9 +74,9 @@ def _profiles(models: list[_Model]) -> Profiles:
 
 
 def _mean_shape(profiles: Profiles, members: Ints) -> _Model:
-    start = int(profiles.first[members].min())
-    ends = profiles.first[members] + profiles.starts[members + 1] - profiles.starts[members]
-    total = painted(profiles, members, np.arange(len(members)), start, int(ends.max())).sum(axis=0)
+    own = profiles.take(members)
+    start = int(own.first.min())
+    total = np.bincount(own.scans - start, own.values).astype(float)
     return _Model(start, total / total.max(), members, float(total.max()))
 
 
@@ -111,16 +111,12 @@ class _Scene:
         return math.degrees(math.asin(min(1.0, math.sqrt(residual @ residual) / model.norm)))
 
     def strongest(
-        self,
-        models: list[_Model],
-        within: float,
-        clash: Callable[[_Model, _Model], bool] = lambda one, other: True,
+        self, models: list[_Model], clash: Callable[[_Model, _Model], bool]
     ) -> list[_Model]:
-        """Without those that clash with a stronger one at an angle of at most `within`."""
+        """Without those that clash with a stronger neighbour."""
         kept: set[_Model] = set()
         for model in sorted(models, key=lambda model: -model.strength):
-            close = (other for other, angle in self.near[model].items() if angle <= within)
-            if not any(other in kept and clash(model, other) for other in close):
+            if not any(other in kept and clash(model, other) for other in self.near[model]):
                 kept.add(model)
         return [model for model in models if model in kept]
 
@@ -128,7 +124,9 @@ class _Scene:
 def _without_mixtures(models: list[_Model], tolerance: float) -> list[_Model]:
     """Drop the weaker of twins, and models that others add up to, the best explained first."""
     scene = _Scene(models)
-    models = scene.strongest(models, _MIXTURE * tolerance)
+    models = scene.strongest(
+        models, lambda one, other: scene.near[one][other] < _MIXTURE * tolerance
+    )
     left = set(models)
     # A misfit can only grow as others go, so it is measured again when its turn comes.
     queue = [(0.0, position, model) for position, model in enumerate(models)]
@@ -139,7 +137,8 @@ def _without_mixtures(models: list[_Model], tolerance: float) -> list[_Model]:
             left.remove(model)
         elif misfit < _MIXTURE * tolerance:
             heapq.heappush(queue, (misfit, position, model))
-    return scene.strongest([model for model in models if model in left], tolerance)
+    models = [model for model in models if model in left]
+    return scene.strongest(models, lambda one, other: scene.near[one][other] <= tolerance)
 
 
 def _without_copies(models: list[_Model], ions: IonPeaks) -> list[_Model]:
@@ -148,12 +147,14 @@ def _without_copies(models: list[_Model], ions: IonPeaks) -> list[_Model]:
     spectra = decompose(ions, scene.profiles)
 
     def is_copy(one: _Model, other: _Model) -> bool:
+        if scene.near[one][other] >= _SAME_PLACE:
+            return False
         (mz, left), (other_mz, right) = (spectra.peaks(scene.index[m]) for m in (one, other))
         _, here, there = np.intersect1d(mz, other_mz, assume_unique=True, return_indices=True)
         product = np.sqrt(left[here] * right[there]).sum()
         return bool(product > _SAME_SPECTRUM * np.sqrt(left.sum() * right.sum()))
 
-    return scene.strongest(models, _SAME_PLACE, is_copy)
+    return scene.strongest(models, is_copy)
 
 
 class _Purifier:
@@ -170,8 +171,7 @@ class _Purifier:
         ions = self._ions_of(model, start, end)
         if len(ions) < _FEWEST_IONS:
             return model
-        values, vectors = np.linalg.eigh(design @ design.T)
-        inverse = vectors / np.where(values > 1e-6 * values[-1], values, np.inf) @ vectors.T
+        inverse = np.linalg.pinv(design @ design.T, 1e-6, hermitian=True)
         shares = ions @ design.T @ inverse
         core = design[0] > 0.05
         scatter = np.sqrt(np.mean((ions - shares @ design)[:, core] ** 2, axis=1))

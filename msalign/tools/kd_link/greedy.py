@@ -63,7 +63,7 @@ def link_greedily(
     samples = len(features.samples)
     group = Group(np.empty(samples, np.int64), np.full(samples, FREE), np.empty(samples))
     boxes = _Boxes(
-        np.arange(count),
+        np.empty(count, np.int64),
         np.empty(count, np.int64),
         np.zeros(count, bool),
         np.ones(count, bool),
