@@ -14,7 +14,7 @@ import numpy as np
 
 import msalign
 from benchmarks.measure import DATA, WORK, peer_python, print_header, print_row
-from msalign.io.ion_rules import read_ion_rules
+from msalign.io.config.ion_rules import read_ion_rules
 from msalign.params.cluster import LabelParameters
 from msalign.tools.cluster.labels import label_ions
 

@@ -3,15 +3,14 @@
 import os
 from collections.abc import Iterable, Mapping, Sequence
 
-from msalign.core.assembly import Result, gather
-from msalign.core.cohort import Cohort
-from msalign.core.consensus import consensus_of
-from msalign.core.workers import Workers
+from msalign.core.cohort.features import Cohort
+from msalign.core.cohort.groups import consensus_of
+from msalign.core.cohort.numbering import Result, gather
+from msalign.io.config.ion_rules import read_ion_rules
 from msalign.io.features import read_cohort
-from msalign.io.ion_rules import read_ion_rules
-from msalign.io.names import require_format, sample_name
+from msalign.io.files.names import require_format, sample_name
+from msalign.io.files.outputs import Outputs
 from msalign.io.options import ReadOptions
-from msalign.io.outputs import Outputs
 from msalign.io.results import ResultWriter
 from msalign.io.spectra.ion_peaks import read_gc_input
 from msalign.io.spectra.scans import read_scans
@@ -27,6 +26,7 @@ from msalign.params.gc_deconv import GcDeconvParameters
 from msalign.params.hier_align import HierAlignParameters
 from msalign.params.join_align import JoinAlignParameters
 from msalign.params.kd_link import KdLinkParameters
+from msalign.runtime.workers import Workers
 from msalign.tools.cluster import cluster_ions
 from msalign.tools.hier_align import align_compounds
 from msalign.tools.join_align import plan_joins

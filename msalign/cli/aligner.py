@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 
 from msalign.cli.tool import Job
-from msalign.core.assembly import Result
-from msalign.core.budget import Budget
-from msalign.core.cohort import Cohort
-from msalign.core.consensus import Consensus
+from msalign.core.cohort.features import Cohort
+from msalign.core.cohort.groups import Consensus
+from msalign.core.cohort.numbering import Result
 from msalign.errors import InputEmpty, MissingParameter
 from msalign.io.features import read_cohort
 from msalign.io.options import ReadOptions
 from msalign.io.results import ResultWriter, require_polarity
 from msalign.io.tables.sample_sheet import read_sample_sheet
 from msalign.params.common import AlignerSettings, CohortSettings, ReadingSettings
+from msalign.runtime.budget import Budget
 
 log = logging.getLogger(__name__)
 

@@ -8,7 +8,7 @@ import click
 from msalign.cli.tool import Tool
 from msalign.errors import IllegalParameter, MissingParameter, quoted
 from msalign.io.config.presets import preset_names
-from msalign.io.text import read_name_list
+from msalign.io.files.text import read_name_list
 from msalign.params.declaration import Parameter, Value, as_text, nearest_key, parameters_of
 
 # Flags that say where settings come from or go to, and so are not settings themselves.

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from msalign.cli.tool import Job, Tool
 from msalign.errors import IllegalParameter, MissingParameter
-from msalign.io.names import extension
+from msalign.io.files.names import extension
 from msalign.params.cluster import ClusterSettings
 
 log = logging.getLogger(__name__)
@@ -13,10 +13,10 @@ log = logging.getLogger(__name__)
 
 def run(settings: ClusterSettings, job: Job) -> None:
     from msalign.cli.aligner import read_options
-    from msalign.io.cdt import gtr_path
     from msalign.io.clusters_out import cluster_table, cluster_xml, write_cluster_tree
-    from msalign.io.ion_rules import read_ion_rules
+    from msalign.io.config.ion_rules import read_ion_rules
     from msalign.io.results import time_stamp
+    from msalign.io.tables.cdt import gtr_path
     from msalign.io.tables.delimited_out import Delimited
     from msalign.io.tables.matrix_in import read_matrix
     from msalign.io.tables.sample_sheet import read_sample_sheet

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from msalign.cli.tool import Job, Tool
 from msalign.errors import IllegalParameter
-from msalign.io.names import require_format, sample_name
+from msalign.io.files.names import require_format, sample_name
 from msalign.params.gc_deconv import COMPONENT_FORMATS, GcDeconvSettings
 
 if TYPE_CHECKING:

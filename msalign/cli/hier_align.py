@@ -6,10 +6,10 @@ from msalign.params.hier_align import HierAlignSettings
 
 def run(settings: HierAlignSettings, job: Job) -> None:
     from msalign.cli import aligner
-    from msalign.core.assembly import Result
-    from msalign.core.consensus import consensus_of
-    from msalign.io import cdt
+    from msalign.core.cohort.groups import consensus_of
+    from msalign.core.cohort.numbering import Result
     from msalign.io.spectra.components_out import consensus_msp
+    from msalign.io.tables import cdt
     from msalign.tools.hier_align import align_compounds
 
     if settings.out_cdt:

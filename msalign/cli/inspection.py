@@ -11,7 +11,7 @@ from msalign.params.inspection import ExplainSettings, InfoSettings
 def run_info(settings: InfoSettings, job: Job) -> None:
     from msalign.cli.aligner import read_options
     from msalign.io.features import read_file
-    from msalign.io.source import open_source
+    from msalign.io.files.source import open_source
     from msalign.io.spectra.ion_peaks import raw_format, read_raw
     from msalign.report.description import describe_features, describe_run
 

@@ -11,7 +11,7 @@ log = logging.getLogger(__name__)
 
 def run(settings: JoinAlignSettings, job: Job) -> None:
     from msalign.cli import aligner
-    from msalign.core.assembly import assemble
+    from msalign.core.cohort.numbering import assemble
     from msalign.io.spectra.scans import read_scans, scans_mgf
     from msalign.tools.join_align import plan_joins
 

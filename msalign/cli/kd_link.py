@@ -5,13 +5,13 @@ from collections.abc import Sequence
 
 from msalign.cli.tool import Job, Tool
 from msalign.errors import IllegalParameter
-from msalign.io.names import extension, require_format
+from msalign.io.files.names import extension, require_format
 from msalign.params.kd_link import KdLinkSettings
 
 
 def run(settings: KdLinkSettings, job: Job) -> None:
     from msalign.cli import aligner
-    from msalign.core.assembly import assemble
+    from msalign.core.cohort.numbering import assemble
     from msalign.io.tables.design import fractions_of
     from msalign.io.xml.trafo import trafo_xml
     from msalign.tools.kd_link import plan_links

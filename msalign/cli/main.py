@@ -18,7 +18,7 @@ from msalign.cli.completion import completion_script
 from msalign.cli.logs import logging_to_stderr
 from msalign.cli.runner import run_tool
 from msalign.errors import IllegalParameter, MissingParameter, MsalignError, quoted
-from msalign.io.outputs import Outputs
+from msalign.io.files.outputs import Outputs
 from msalign.version import VERSION
 
 log = logging.getLogger(__name__)

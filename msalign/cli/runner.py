@@ -15,9 +15,9 @@ from msalign.io.config.presets import preset_path
 from msalign.io.config.reading import read_config
 from msalign.io.config.topp_ini import topp_text
 from msalign.io.config.yaml_file import yaml_text
-from msalign.io.names import extension, require_format
-from msalign.io.outputs import Outputs
-from msalign.io.source import require_readable
+from msalign.io.files.names import extension, require_format
+from msalign.io.files.outputs import Outputs
+from msalign.io.files.source import require_readable
 from msalign.params.declaration import (
     AUTO,
     Parameter,
@@ -107,8 +107,8 @@ def _prepare(settings: Any, outputs: Outputs) -> None:
 @contextlib.contextmanager
 def _job(settings: Any, outputs: Outputs) -> Iterator[Job]:
     from msalign.cli.scheduler import dask_client
-    from msalign.core.workers import Workers
-    from msalign.io.scratch import Scratch
+    from msalign.io.files.scratch import Scratch
+    from msalign.runtime.workers import Workers
 
     parameters, values = parameters_of(type(settings)), values_of(settings)
     recorded = {key: as_text(values[key]) for key, p in parameters.items() if p.recorded}

@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from typing import Any
 
 from msalign.errors import IllegalParameter, MsalignError
-from msalign.io.scratch import Scratch
-from msalign.io.source import require_readable
+from msalign.io.files.scratch import Scratch
+from msalign.io.files.source import require_readable
 from msalign.version import VERSION
 
 log = logging.getLogger(__name__)

@@ -4,11 +4,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from msalign.io.outputs import Outputs
+from msalign.io.files.outputs import Outputs
 
 if TYPE_CHECKING:
-    from msalign.core.workers import Workers
-    from msalign.io.scratch import Scratch
+    from msalign.io.files.scratch import Scratch
+    from msalign.runtime.workers import Workers
 
 
 @dataclass(frozen=True)

@@ -33,7 +33,7 @@ def run(settings: CommonSettings, job: Job) -> None:
     from msalign.cli.main import TOOLS
     from msalign.cli.runner import run_tool
     from msalign.io.examples import write_examples
-    from msalign.io.outputs import Outputs
+    from msalign.io.files.outputs import Outputs
 
     folder = Path(job.scratch.folder())
     files = write_examples(folder)

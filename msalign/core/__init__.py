@@ -1,1 +1,1 @@
-"""Numerics and plumbing that several tools share."""
+"""The science that several tools share."""

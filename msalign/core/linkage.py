@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msalign.core.heap import Ranks, sift_down
-from msalign.core.jit import helper, kernel
+from msalign.core.search.heap import Ranks, sift_down
 from msalign.model.arrays import Bools, Floats, Ints, offsets_of
 from msalign.model.tree import Tree
+from msalign.runtime.jit import helper, kernel
 
 # The distances from some items (rows) to others (columns).
 Distances = Callable[[Ints, Ints], Floats]

@@ -7,8 +7,8 @@ import numpy as np
 import orjson
 from numpy.typing import NDArray
 
-from msalign.core.jit import kernel
 from msalign.model.arrays import Bools, Bytes, Ints, offsets_of
+from msalign.runtime.jit import kernel
 
 _COMMA, _NULL = b",n"
 

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from msalign.errors import InputCorrupt
-from msalign.io import limits
+from msalign.io.files import limits
 from msalign.model.arrays import Bools, Floats, Ints
 
 log = logging.getLogger(__name__)

@@ -6,18 +6,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from msalign.core.assembly import Result
-from msalign.core.consensus import consensus_of
-from msalign.core.workers import Workers
-from msalign.io.cdt import write_dendrogram
+from msalign.core.cohort.groups import consensus_of
+from msalign.core.cohort.numbering import Result
 from msalign.io.cells import number_cells
-from msalign.io.outputs import Chunk, Outputs
+from msalign.io.files.outputs import Chunk, Outputs
+from msalign.io.tables.cdt import write_dendrogram
 from msalign.io.tables.delimited_out import Delimited
 from msalign.io.tables.sample_sheet import SampleSheet
 from msalign.io.xml.consensus_out import consensus_xml
 from msalign.model.alignment import Alignment, Grouping
 from msalign.model.arrays import TEXT, Floats, Ints, Texts
 from msalign.model.matrix import Clusters
+from msalign.runtime.workers import Workers
 
 log = logging.getLogger(__name__)
 

@@ -10,8 +10,8 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
-from msalign.core.jit import helper
 from msalign.model.arrays import Bytes
+from msalign.runtime.jit import helper
 
 _LOWEST_POWER, _HIGHEST_POWER = -80, 60
 _ZERO, _NINE, _POINT, _PLUS, _MINUS, _LOWER_E, _UPPER_E = b"09.+-eE"

@@ -8,13 +8,11 @@ from dataclasses import replace
 from functools import partial
 from itertools import chain
 
-from msalign.core.budget import Budget
-from msalign.core.cohort import Cohort
-from msalign.core.workers import Workers
+from msalign.core.cohort.features import Cohort
 from msalign.errors import IncompatibleData, InputCorrupt, MissingParameter, listed
-from msalign.io.names import extension, made_distinct
+from msalign.io.files.names import extension, made_distinct
+from msalign.io.files.source import open_source
 from msalign.io.options import ReadOptions
-from msalign.io.source import open_source
 from msalign.io.spectra.compounds import holds_compounds, read_compounds
 from msalign.io.tables.features import read_table_features
 from msalign.io.xml.features import read_xml_features
@@ -22,6 +20,8 @@ from msalign.io.xml.parser import looks_like_xml
 from msalign.model.features import (
     FeatureTable,
 )
+from msalign.runtime.budget import Budget
+from msalign.runtime.workers import Workers
 
 log = logging.getLogger(__name__)
 

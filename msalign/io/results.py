@@ -4,14 +4,14 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 
-from msalign.core.assembly import Result
-from msalign.core.workers import Workers
+from msalign.core.cohort.numbering import Result
 from msalign.errors import InputEmpty, MissingParameter
-from msalign.io.names import extension
-from msalign.io.outputs import Chunk
+from msalign.io.files.names import extension
+from msalign.io.files.outputs import Chunk
 from msalign.io.tables import alignment_out, exports, mztab
 from msalign.io.tables.delimited_out import Delimited
 from msalign.io.xml.consensus_out import consensus_xml
+from msalign.runtime.workers import Workers
 
 _FIXED_TIME = "1999-12-31T23:59:59"
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from msalign.core.assembly import Result
-from msalign.core.consensus import Consensus
+from msalign.core.cohort.groups import Consensus
+from msalign.core.cohort.numbering import Result
 from msalign.errors import listed
 from msalign.model.arrays import Bools, Floats
 from msalign.model.window import Window

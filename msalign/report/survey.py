@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from msalign.core.assembly import Result
-from msalign.core.consensus import Consensus
-from msalign.core.warp import apply_warps
+from msalign.core.cohort.groups import Consensus
+from msalign.core.cohort.numbering import Result
+from msalign.core.drift.warp import apply_warps
 from msalign.model.alignment import Grouping
 from msalign.model.arrays import Floats, stable_order
 

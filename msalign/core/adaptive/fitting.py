@@ -7,7 +7,7 @@ import numpy as np
 
 from msalign.core.adaptive.linker import Soft
 from msalign.core.adaptive.model import LEVEL, MZ, RT, Scatter, StudyModel
-from msalign.core.warp import apply_warp, fit_warp
+from msalign.core.drift.warp import apply_warp, fit_warp
 from msalign.model.arrays import Floats, Ints
 from msalign.model.warp import Warp
 from msalign.params.lowess import LowessParameters

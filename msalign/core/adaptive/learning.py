@@ -14,11 +14,11 @@ from msalign.core.adaptive.model import LEVEL, MZ, RT, Points, Scatter, StudyMod
 from msalign.core.adaptive.reference import choose_reference, estimate_tolerance
 from msalign.core.adaptive.ridge import SIGNIFICANT, Ridge, Run, find_ridge
 from msalign.core.tolerance import MzTolerance
-from msalign.core.workers import Workers
 from msalign.errors import listed
 from msalign.model.arrays import Bools, Floats, Ints
 from msalign.model.warp import Warp
 from msalign.model.window import Window
+from msalign.runtime.workers import Workers
 
 log = logging.getLogger(__name__)
 

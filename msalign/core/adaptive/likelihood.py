@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from msalign.core.adaptive.model import MZ, RT, Points, StudyModel
-from msalign.core.grid import NONE
-from msalign.core.jit import helper, kernel
-from msalign.core.pairs import Pairs
+from msalign.core.search.grid import NONE
+from msalign.core.search.pairs import Pairs
 from msalign.model.arrays import Floats, Ints
+from msalign.runtime.jit import helper, kernel
 
 # The share of true links whose intensities have nothing in common, as with a regulated compound.
 _UNRELATED_LEVELS = 0.05

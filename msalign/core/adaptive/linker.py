@@ -15,8 +15,8 @@ from msalign.core.adaptive.likelihood import (
     update_sums,
 )
 from msalign.core.adaptive.model import MZ, RT, Points, StudyModel
-from msalign.core.grid import NONE, Positions, grid_around, place
-from msalign.core.pairs import Pairs, find_pairs, take_free
+from msalign.core.search.grid import NONE, Positions, grid_around, place
+from msalign.core.search.pairs import Pairs, find_pairs, take_free
 from msalign.model.arrays import Floats, Ints
 
 # A pair with less than this chance is not linked, even if it has no rival.

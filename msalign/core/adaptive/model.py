@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msalign.core.warp import apply_warps
+from msalign.core.drift.warp import apply_warps
 from msalign.model.arrays import Floats, Ints
 from msalign.model.warp import Warp
 from msalign.model.window import Window

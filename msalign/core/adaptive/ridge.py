@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from msalign.core.adaptive.model import LEVEL, MZ, RT, Points
-from msalign.core.jit import kernel
 from msalign.core.tolerance import MzTolerance
 from msalign.model.arrays import Floats, Ints, ranges
+from msalign.runtime.jit import kernel
 
 # Shifts are searched up to this share of the run, in this many steps to either side.
 _REACH, _STEPS = 0.25, 100

@@ -9,12 +9,12 @@ from msalign.core.adaptive.learning import Hints, learn
 from msalign.core.adaptive.linker import Linker
 from msalign.core.adaptive.model import Points, StudyModel
 from msalign.core.adducts import adduct_codes
-from msalign.core.assembly import Links
-from msalign.core.cohort import Cohort, Part, Reach
-from msalign.core.workers import Workers
+from msalign.core.cohort.features import Cohort, Part, Reach
+from msalign.core.cohort.numbering import Links
 from msalign.model.arrays import Ints, stable_order
 from msalign.model.features import ADDUCT, CONFIDENCE, MOBILITY, RIVAL, FeatureTable, concatenate
 from msalign.model.warp import Warp
+from msalign.runtime.workers import Workers
 
 # Learning looks at about this many features, but at no fewer than so many per sample.
 _LEARNING_FEATURES, _MOST_PER_SAMPLE, _FEWEST_PER_SAMPLE = 300_000, 6000, 500

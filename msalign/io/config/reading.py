@@ -7,7 +7,7 @@ from msalign.errors import IllegalParameter
 from msalign.io.config.section_ini import ini_value, looks_like_section_ini, section_ini_entries
 from msalign.io.config.topp_ini import topp_entries
 from msalign.io.config.yaml_file import yaml_entries
-from msalign.io.text import read_small_text
+from msalign.io.files.text import read_small_text
 from msalign.params.common import TOOL_NAMES
 from msalign.params.declaration import (
     Value,

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from msalign.errors import InputCorrupt, quoted
 from msalign.io.config.entries import Entry
-from msalign.io.text import unquoted
+from msalign.io.files.text import unquoted
 
 _SECTION = re.compile(r"\[([\w:./ -]+)\]")
 _SETTING = re.compile(r"([\w:.-]+?)\s*(?:=|:\s|:$)\s*(.*)")

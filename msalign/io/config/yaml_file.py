@@ -8,8 +8,8 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from msalign.errors import InputCorrupt
-from msalign.io import limits
 from msalign.io.config.entries import Entry
+from msalign.io.files import limits
 from msalign.params.declaration import Value, as_text, parameters_of, sections_of
 from msalign.version import VERSION
 

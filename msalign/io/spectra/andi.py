@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from msalign.errors import InputCorrupt
-from msalign.io import limits
-from msalign.io.source import Source
+from msalign.io.files import limits
+from msalign.io.files.source import Source
 from msalign.io.spectra.raw_xml import checked_spectra
 from msalign.model.arrays import Floats, offsets_of, ranges
 from msalign.model.run import Run

@@ -5,12 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from msalign.core.assembly import Result
-from msalign.core.consensus import Consensus, consensus_of
-from msalign.core.workers import Workers
+from msalign.core.cohort.groups import Consensus, consensus_of
+from msalign.core.cohort.numbering import Result
 from msalign.io.cells import number_cells
-from msalign.io.names import extension
-from msalign.io.outputs import Chunk
+from msalign.io.files.names import extension
+from msalign.io.files.outputs import Chunk
 from msalign.io.spectra.mgf import mgf_entry
 from msalign.io.spectra.msp import msp_entry
 from msalign.io.tables.delimited_out import Delimited
@@ -20,6 +19,7 @@ from msalign.model.arrays import TEXT
 from msalign.model.features import AREA, IDENTITY, SPECTRUM, FeatureTable, Members, Sample
 from msalign.model.profiles import Components
 from msalign.model.spectra import Spectra
+from msalign.runtime.workers import Workers
 from msalign.version import VERSION
 
 

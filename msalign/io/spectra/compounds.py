@@ -8,15 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msalign.io import limits
 from msalign.io.checks import check_measures
-from msalign.io.names import sample_name
+from msalign.io.files import limits
+from msalign.io.files.names import sample_name
+from msalign.io.files.source import Source
+from msalign.io.files.text import decode, marked_encoding
 from msalign.io.options import ReadOptions
-from msalign.io.source import Source
 from msalign.io.spectra.entries import Entry
 from msalign.io.spectra.mgf import mgf_entries
 from msalign.io.spectra.msp import amdis_tags, is_amdis, msp_entries
-from msalign.io.text import decode, marked_encoding
 from msalign.model.arrays import TEXT
 from msalign.model.features import IDENTITY, SPECTRUM, FeatureTable, Sample
 from msalign.model.spectra import Spectra

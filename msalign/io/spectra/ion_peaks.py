@@ -7,7 +7,7 @@ import numpy as np
 
 from msalign.errors import IncompatibleData, InputCorrupt, MissingParameter
 from msalign.io.checks import check_measures, refuse
-from msalign.io.source import Source, open_source
+from msalign.io.files.source import Source, open_source
 from msalign.io.spectra import andi
 from msalign.io.spectra.raw_xml import read_raw_xml
 from msalign.io.tables.sheet import header_key, read_sheet

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from msalign.errors import InputCorrupt
-from msalign.io import limits
-from msalign.io.source import Source
+from msalign.io.files import limits
+from msalign.io.files.source import Source
 from msalign.io.xml.parser import GuardedParser, xml_encoding
 from msalign.model.arrays import offsets_of
 from msalign.model.run import Run

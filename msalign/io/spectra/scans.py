@@ -5,21 +5,21 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from msalign.core.consensus import Consensus
-from msalign.core.scans import ScanList, match_scans
-from msalign.core.workers import Workers
+from msalign.core.cohort.groups import Consensus
+from msalign.core.spectra.scans import ScanList, match_scans
 from msalign.errors import IllegalParameter
-from msalign.io import limits
-from msalign.io.outputs import Chunk
-from msalign.io.source import open_source
+from msalign.io.files import limits
+from msalign.io.files.outputs import Chunk
+from msalign.io.files.source import open_source
+from msalign.io.files.text import decode
 from msalign.io.spectra.mgf import mgf_entries, mgf_entry
 from msalign.io.spectra.raw_xml import read_raw_xml
-from msalign.io.text import decode
 from msalign.io.xml.parser import looks_like_xml
 from msalign.model.arrays import offsets_of
 from msalign.model.features import FeatureTable
 from msalign.model.spectra import Scans, Spectra
 from msalign.params.join_align import SpectraParameters
+from msalign.runtime.workers import Workers
 
 log = logging.getLogger(__name__)
 

@@ -4,10 +4,9 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from msalign.core.consensus import Consensus
-from msalign.core.workers import Workers
+from msalign.core.cohort.groups import Consensus
 from msalign.io.cells import Cells, batches, number_cells
-from msalign.io.outputs import Chunk
+from msalign.io.files.outputs import Chunk
 from msalign.io.tables.delimited_out import Delimited
 from msalign.model.features import (
     ADDUCT,
@@ -18,6 +17,7 @@ from msalign.model.features import (
     MOBILITY,
     TEXT_ID,
 )
+from msalign.runtime.workers import Workers
 
 _CELLS_PER_BATCH = 100_000
 _WIDE_TEXTS = {"best_ion": BEST_ION, "identity": IDENTITY, "identifiers": IDENTIFIERS}

@@ -6,8 +6,8 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from msalign.io.cells import Cells, join_columns, number_cells, text_cells
-from msalign.io.names import extension
-from msalign.io.outputs import Chunk
+from msalign.io.files.names import extension
+from msalign.io.files.outputs import Chunk
 from msalign.io.tables.sheet import defused
 from msalign.model.arrays import Floats
 

@@ -5,8 +5,8 @@ from collections import Counter
 from collections.abc import Collection, Sequence
 
 from msalign.errors import IllegalParameter, InputCorrupt, listed, quoted
-from msalign.io.names import sample_name
-from msalign.io.source import open_source
+from msalign.io.files.names import sample_name
+from msalign.io.files.source import open_source
 from msalign.io.tables.sheet import data_rows, find_header, header_key, make_sheet
 from msalign.model.features import Sample
 

@@ -6,14 +6,14 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from msalign.core.consensus import Consensus
-from msalign.core.workers import Workers
+from msalign.core.cohort.groups import Consensus
 from msalign.io.cells import Cells, number_cells, text_cells
-from msalign.io.names import base_name, extension, made_distinct
-from msalign.io.outputs import Chunk
+from msalign.io.files.names import base_name, extension, made_distinct
+from msalign.io.files.outputs import Chunk
 from msalign.io.tables.alignment_out import group_lines
 from msalign.io.tables.delimited_out import Delimited
 from msalign.model.features import Sample
+from msalign.runtime.workers import Workers
 
 _RAW_FORMATS = ("mzml", "mzxml", "mzdata", "raw", "wiff", "d", "cdf")
 

@@ -16,9 +16,9 @@ from msalign.io.checks import (
     distinct_ids,
     refuse,
 )
-from msalign.io.names import sample_name
+from msalign.io.files.names import sample_name
+from msalign.io.files.source import Source
 from msalign.io.options import ReadOptions
-from msalign.io.source import Source
 from msalign.io.tables.dialects import NUMBER_ROLES
 from msalign.io.tables.numbers import MISSING, spectra_of_texts
 from msalign.io.tables.recognise import Recognised, recognise

@@ -9,8 +9,8 @@ import numpy as np
 from msalign.errors import IncompatibleData, InputCorrupt, InputEmpty, listed, quoted
 from msalign.io.checks import check_range, refuse
 from msalign.io.features import read_file
+from msalign.io.files.source import open_source
 from msalign.io.options import ReadOptions
-from msalign.io.source import open_source
 from msalign.io.tables.recognise import timed_samples, warn_of_untimed
 from msalign.io.tables.sample_sheet import SampleSheet
 from msalign.io.tables.sheet import NoHeader, Sheet, header_key, read_sheet

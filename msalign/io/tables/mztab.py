@@ -6,10 +6,9 @@ from urllib.parse import quote
 
 import numpy as np
 
-from msalign.core.consensus import Consensus
-from msalign.core.workers import Workers
+from msalign.core.cohort.groups import Consensus
 from msalign.io.cells import Cells, number_cells, text_cells
-from msalign.io.outputs import Chunk
+from msalign.io.files.outputs import Chunk
 from msalign.io.spectra.mgf import one_line
 from msalign.io.tables.alignment_out import group_lines
 from msalign.io.tables.delimited_out import Delimited
@@ -18,6 +17,7 @@ from msalign.io.tables.sheet import defused
 from msalign.model.alignment import Alignment
 from msalign.model.arrays import Floats
 from msalign.model.features import BEST_ION, IDENTITY, Sample
+from msalign.runtime.workers import Workers
 from msalign.version import VERSION
 
 NULL = "null"

@@ -5,7 +5,6 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from msalign.core.jit import kernel
 from msalign.errors import InputCorrupt, quoted
 from msalign.io.cells import Cells, text_cells
 from msalign.io.checks import refuse
@@ -13,6 +12,7 @@ from msalign.io.decimal import parse_double
 from msalign.model.alignment import Grouping
 from msalign.model.arrays import Bytes, Floats, Ints
 from msalign.model.spectra import Spectra
+from msalign.runtime.jit import kernel
 
 MISSING = frozenset(("", "na", "n/a", "#n/a", "nan", "-nan", "null", "none"))
 _OTHER_MARK = {".": ",", ",": "."}

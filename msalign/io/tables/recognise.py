@@ -10,8 +10,8 @@ from itertools import islice
 import numpy as np
 
 from msalign.errors import IllegalParameter, InputCorrupt, listed, quoted
+from msalign.io.files.source import Source
 from msalign.io.options import ReadOptions
-from msalign.io.source import Source
 from msalign.io.tables.dialects import (
     DIALECTS,
     FIRST_SAMPLE,

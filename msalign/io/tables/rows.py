@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from msalign.errors import InputCorrupt, InputEmpty
-from msalign.io import limits
 from msalign.io.cells import Cells, text_cells
-from msalign.io.source import Source
+from msalign.io.files import limits
+from msalign.io.files.source import Source
+from msalign.io.files.text import decode
 from msalign.io.tables import xlsx
-from msalign.io.text import decode
 from msalign.model.arrays import Ints, offsets_of
 
 # A blank stands for any run of blanks.

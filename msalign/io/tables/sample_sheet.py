@@ -7,8 +7,8 @@ import numpy as np
 
 from msalign.errors import IncompatibleData, InputCorrupt, InputEmpty, listed, quoted
 from msalign.io.checks import refuse
-from msalign.io.names import sample_name
-from msalign.io.source import open_source
+from msalign.io.files.names import sample_name
+from msalign.io.files.source import open_source
 from msalign.io.tables.sheet import header_key, read_sheet
 from msalign.model.arrays import Floats
 from msalign.model.features import Sample

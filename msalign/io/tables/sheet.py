@@ -9,7 +9,7 @@ import numpy as np
 
 from msalign.errors import InputCorrupt, quoted
 from msalign.io.cells import Cells
-from msalign.io.source import Source
+from msalign.io.files.source import Source
 from msalign.io.tables.numbers import number_lists, parse_cells, parse_cells_or_lists
 from msalign.io.tables.rows import Reading, Rows, readings
 from msalign.model.arrays import Floats, Ints

@@ -9,7 +9,7 @@ import zlib
 from collections.abc import Iterator
 
 from msalign.errors import InputCorrupt
-from msalign.io import limits
+from msalign.io.files import limits
 
 SIGNATURE = b"PK\x03\x04"
 _NOT_COMPUTED = re.compile(rb"(</f>|<f [^>]*/>)\s*(<v\s*/>|<v></v>)?\s*</c>")

@@ -5,18 +5,18 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from msalign.core.assembly import Result
-from msalign.core.consensus import Consensus
-from msalign.core.workers import Workers
+from msalign.core.cohort.groups import Consensus
+from msalign.core.cohort.numbering import Result
 from msalign.io.cells import Cells, batches, join_columns, number_cells, text_cells
-from msalign.io.names import made_distinct, sample_name
-from msalign.io.outputs import Chunk
+from msalign.io.files.names import made_distinct, sample_name
+from msalign.io.files.outputs import Chunk
 from msalign.io.xml.features import SAMPLE_NAME_KEY
 from msalign.io.xml.identifications import IdentificationWriter
 from msalign.io.xml.markup import DECLARATION, escaped, rendered, start_tag, user_param
 from msalign.model.arrays import Floats, Ints
 from msalign.model.features import LINKED_GROUPS, FeatureTable
 from msalign.model.identifications import Node
+from msalign.runtime.workers import Workers
 from msalign.version import VERSION
 
 _MEMBERS_PER_BATCH = 16_000

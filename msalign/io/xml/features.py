@@ -17,9 +17,9 @@ from msalign.io.checks import (
     distinct_ids,
     refuse,
 )
-from msalign.io.names import sample_name
+from msalign.io.files.names import sample_name
+from msalign.io.files.source import Source
 from msalign.io.options import ReadOptions
-from msalign.io.source import Source
 from msalign.io.xml import layout
 from msalign.io.xml.annotations import Annotations, list_items, meta_keys
 from msalign.io.xml.fallback import unique_id

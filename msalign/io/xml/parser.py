@@ -7,8 +7,8 @@ from xml.etree.ElementTree import Element, TreeBuilder
 from xml.parsers import expat
 
 from msalign.errors import InputCorrupt
-from msalign.io import limits
-from msalign.io.text import marked_encoding
+from msalign.io.files import limits
+from msalign.io.files.text import marked_encoding
 
 _DECLARED = re.compile(rb"""<\?xml[^>]*?encoding\s*=\s*["']([\w.-]+)["']""")
 _CUT_OFF = {

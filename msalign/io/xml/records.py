@@ -7,8 +7,8 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from msalign.io import limits
-from msalign.io.source import Source
+from msalign.io.files import limits
+from msalign.io.files.source import Source
 from msalign.io.xml.fallback import FallbackReader
 from msalign.io.xml.layout import Block, Layout
 from msalign.io.xml.parser import xml_encoding

@@ -12,10 +12,9 @@ from xml.etree.ElementTree import fromstring
 
 import numpy as np
 
-from msalign.core.jit import helper, kernel
-from msalign.io import limits
 from msalign.io.cells import Cells, Lines, join_columns
 from msalign.io.decimal import parse_double
+from msalign.io.files import limits
 from msalign.io.xml.layout import (
     COLUMN_COUNT,
     FIRST_TEXT,
@@ -46,6 +45,7 @@ from msalign.io.xml.tokens import (
     starts_with,
 )
 from msalign.model.arrays import Bytes, Floats, Ints
+from msalign.runtime.jit import helper, kernel
 
 ENCODINGS = ("utf-8", "iso8859-1")
 _IGNORED, _LIST = -1, 0

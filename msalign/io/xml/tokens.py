@@ -5,8 +5,8 @@ The data must end in a zero byte, which no helper steps over.
 
 import numpy as np
 
-from msalign.core.jit import helper
 from msalign.model.arrays import Bytes, Ints
+from msalign.runtime.jit import helper
 
 OPEN, CLOSE, SLASH, EQUALS, QUOTE, AMPERSAND, UNDERSCORE = b'<>/="&_'
 NAME_START, NAME, BLANK, VALUE, TEXT = 1, 2, 4, 8, 16

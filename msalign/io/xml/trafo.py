@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from msalign.io.cells import join_columns, number_cells
-from msalign.io.outputs import Chunk
+from msalign.io.files.outputs import Chunk
 from msalign.io.xml.markup import DECLARATION, start_tag
 from msalign.model.warp import Warp
 

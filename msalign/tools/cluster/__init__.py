@@ -4,7 +4,6 @@ import logging
 
 import numpy as np
 
-from msalign.core.workers import Workers
 from msalign.errors import listed
 from msalign.model.arrays import Floats, Ints
 from msalign.model.ion_rules import IonRules
@@ -12,6 +11,7 @@ from msalign.model.matrix import Clusters, FeatureMatrix
 from msalign.model.tree import Tree
 from msalign.params.cluster import ClusterParameters
 from msalign.params.declaration import as_record
+from msalign.runtime.workers import Workers
 from msalign.tools.cluster.cut import leaders_of, parents_of
 from msalign.tools.cluster.distance import Features
 from msalign.tools.cluster.labels import label_ions

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from msalign.core.jit import helper, kernel
 from msalign.model.alignment import Grouping
 from msalign.model.arrays import Bools, Floats, Ints
 from msalign.model.tree import Tree
+from msalign.runtime.jit import helper, kernel
 
 
 def leaders_of(tree: Tree, rt: Floats, window: float, share: float) -> Ints:

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msalign.core.jit import helper, kernel
 from msalign.model.arrays import Floats, Ints
+from msalign.runtime.jit import helper, kernel
 
 # Features compared with one feature at a time, so that their sums stay in the fastest cache.
 _TILE = 256

@@ -7,10 +7,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from msalign.core.jit import helper, kernel
-from msalign.core.workers import Workers
 from msalign.model.arrays import Floats, Ints
 from msalign.model.tree import Tree
+from msalign.runtime.jit import helper, kernel
+from msalign.runtime.workers import Workers
 from msalign.tools.cluster.distance import Features, add_distances, fill_condensed
 
 _PAIRS_PER_TASK = 1_000_000

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from msalign.core.jit import helper, kernel
-from msalign.core.nnls import Problem, solve
 from msalign.errors import MsalignError
 from msalign.model.arrays import Floats, Ints, offsets_of, ranges
 from msalign.model.profiles import INTERPOLATED, SATURATED, IonPeaks, Profiles
 from msalign.model.spectra import Spectra
+from msalign.runtime.jit import helper, kernel
+from msalign.tools.gc_deconv.nnls import Problem, solve
 from msalign.tools.gc_deconv.overlaps import dot, span
 
 

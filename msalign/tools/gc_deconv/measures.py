@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from msalign.core.jit import helper, kernel
 from msalign.model.arrays import Bools, Floats, Ints, offsets_of, order_within
 from msalign.model.profiles import INTERPOLATED, IonPeaks, Profiles
+from msalign.runtime.jit import helper, kernel
 from msalign.tools.gc_deconv.overlaps import span
 
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from msalign.core.jit import helper, kernel, summing_helper
 from msalign.model.arrays import Floats, Ints, ranges
 from msalign.model.profiles import Profiles
+from msalign.runtime.jit import helper, kernel, summing_helper
 
 
 def overlapping_pairs(profiles: Profiles, least: float) -> tuple[Ints, Ints]:

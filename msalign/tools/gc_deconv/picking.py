@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msalign.core.jit import helper, kernel
+from msalign.core.spectra.traces import Traces, ion_traces
 from msalign.model.arrays import Floats, Ints, offsets_of, ranges
 from msalign.model.profiles import MEASURED, SATURATED, IonPeaks, Profiles
 from msalign.model.run import Run
 from msalign.params.gc_deconv import PickingParameters
+from msalign.runtime.jit import helper, kernel
 from msalign.tools.gc_deconv.filters import gaussian, opening
-from msalign.tools.gc_deconv.traces import Traces, ion_traces
 
 log = logging.getLogger(__name__)
 

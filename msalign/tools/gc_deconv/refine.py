@@ -11,12 +11,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from msalign.core.nnls import nnls
 from msalign.model.alignment import Grouping
 from msalign.model.arrays import Floats, Ints
 from msalign.model.profiles import IonPeaks, Profiles
 from msalign.tools.gc_deconv.decompose import decompose
 from msalign.tools.gc_deconv.grouping import Choice, is_clear
+from msalign.tools.gc_deconv.nnls import nnls
 from msalign.tools.gc_deconv.overlaps import overlapping_pairs, painted, products
 
 # A model needs this many ions, or two if one is this far above the noise.

@@ -5,9 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from msalign.core.consensus import number_groups
+from msalign.core.cohort.groups import number_groups
 from msalign.core.linkage import Distances, agglomerate
-from msalign.core.workers import Workers
 from msalign.errors import IllegalParameter, IncompatibleData, listed
 from msalign.model.alignment import Alignment, Grouping
 from msalign.model.arrays import Floats, Ints
@@ -18,6 +17,7 @@ from msalign.model.warp import Warp
 from msalign.model.window import Window
 from msalign.params.declaration import as_record
 from msalign.params.hier_align import HierAlignParameters
+from msalign.runtime.workers import Workers
 from msalign.tools.hier_align.cosine import Cosines
 from msalign.tools.hier_align.drift import correct_drift
 from msalign.tools.hier_align.quantify import quantify

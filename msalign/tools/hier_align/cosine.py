@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from msalign.core.jit import helper, kernel
 from msalign.model.arrays import Bools, Floats, Ints
 from msalign.model.spectra import Spectra
+from msalign.runtime.jit import helper, kernel
 
 
 def is_nominal(spectra: Spectra, mz_tol: float) -> bool:

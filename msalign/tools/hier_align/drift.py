@@ -4,7 +4,7 @@ import logging
 
 import numpy as np
 
-from msalign.core.warp import apply_warp, fit_warp
+from msalign.core.drift.warp import apply_warp, fit_warp
 from msalign.errors import listed
 from msalign.model.arrays import Floats, Ints, offsets_of
 from msalign.model.features import FeatureTable

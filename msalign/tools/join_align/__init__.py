@@ -7,10 +7,9 @@ import numpy as np
 
 from msalign.core.adaptive.learning import Hints
 from msalign.core.adaptive.study import Rules, learn_study
-from msalign.core.assembly import Links, Plan
-from msalign.core.cohort import Cohort, Part, Reach
+from msalign.core.cohort.features import Cohort, Part, Reach
+from msalign.core.cohort.numbering import Links, Plan
 from msalign.core.tolerance import MzTolerance
-from msalign.core.workers import Lazy, Workers
 from msalign.errors import IllegalParameter
 from msalign.model.alignment import Alignment
 from msalign.model.features import IDENTIFIERS, IDENTITY, MOBILITY
@@ -19,6 +18,7 @@ from msalign.model.warp import Warp
 from msalign.model.window import Window
 from msalign.params.declaration import as_record
 from msalign.params.join_align import JoinAlignParameters
+from msalign.runtime.workers import Lazy, Workers
 from msalign.tools.join_align.base_list import join_to_base_lists
 from msalign.tools.join_align.filters import warn_about_idle_filters
 from msalign.tools.join_align.sequential import join_in_sequence

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from msalign.core.grid import Positions
-from msalign.core.pairs import Pairs, take_free
+from msalign.core.search.grid import Positions
+from msalign.core.search.pairs import Pairs, take_free
 from msalign.model.arrays import Ints
 
 

@@ -5,13 +5,13 @@ from functools import partial
 
 import numpy as np
 
-from msalign.core.assembly import Links
-from msalign.core.cohort import Cohort
-from msalign.core.grid import NONE, place
-from msalign.core.pairs import Pairs, find_pairs
-from msalign.core.workers import Lazy, Workers
+from msalign.core.cohort.features import Cohort
+from msalign.core.cohort.numbering import Links
+from msalign.core.search.grid import NONE, place
+from msalign.core.search.pairs import Pairs, find_pairs
 from msalign.model.arrays import Ints
 from msalign.model.features import FeatureTable
+from msalign.runtime.workers import Lazy, Workers
 from msalign.tools.join_align.accept import accept, best_first
 from msalign.tools.join_align.stretch import Setting, Stretch
 

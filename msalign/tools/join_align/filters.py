@@ -5,8 +5,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from msalign.core.cohort import Cohort
-from msalign.core.similarity import Cosine, PeakTolerance, SpectrumScorer, isotope_scores
+from msalign.core.cohort.features import Cohort
+from msalign.core.spectra.similarity import Cosine, PeakTolerance, SpectrumScorer, isotope_scores
 from msalign.errors import MissingParameter
 from msalign.model.alignment import Grouping
 from msalign.model.arrays import Bools, Floats, Ints

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from msalign.core.assembly import Links
-from msalign.core.grid import Positions, place
-from msalign.core.pairs import Pairs, find_pairs
+from msalign.core.cohort.numbering import Links
+from msalign.core.search.grid import Positions, place
+from msalign.core.search.pairs import Pairs, find_pairs
 from msalign.model.features import FeatureTable
 from msalign.tools.join_align.accept import accept
 from msalign.tools.join_align.stretch import Setting, Stretch

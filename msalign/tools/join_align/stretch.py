@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msalign.core.grid import NONE, Positions, grid_around
-from msalign.core.pairs import Pairs
-from msalign.core.warp import apply_warps
+from msalign.core.drift.warp import apply_warps
+from msalign.core.search.grid import NONE, Positions, grid_around
+from msalign.core.search.pairs import Pairs
 from msalign.errors import IncompatibleData
 from msalign.model.alignment import Grouping
 from msalign.model.arrays import Floats, Ints, offsets_of

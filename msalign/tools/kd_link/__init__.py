@@ -5,15 +5,15 @@ from functools import partial
 
 import numpy as np
 
-from msalign.core.assembly import Links, Plan
-from msalign.core.cohort import Cohort
-from msalign.core.workers import Lazy, Workers
+from msalign.core.cohort.features import Cohort
+from msalign.core.cohort.numbering import Links, Plan
 from msalign.errors import IllegalParameter
 from msalign.model.alignment import Alignment
 from msalign.model.arrays import Floats, Ints
 from msalign.model.features import ADDUCT, MOBILITY, FeatureTable
 from msalign.params.declaration import as_record
 from msalign.params.kd_link import KdLinkParameters
+from msalign.runtime.workers import Lazy, Workers
 from msalign.tools.kd_link.adaptive import prepare_adaptive
 from msalign.tools.kd_link.classic import prepare_classic
 from msalign.tools.kd_link.method import fraction_rows

@@ -6,11 +6,11 @@ import numpy as np
 
 from msalign.core.adaptive.learning import Hints
 from msalign.core.adaptive.study import Rules, learn_study
-from msalign.core.cohort import Cohort, Reach
+from msalign.core.cohort.features import Cohort, Reach
 from msalign.core.tolerance import MzTolerance
-from msalign.core.workers import Workers
 from msalign.model.arrays import Ints
 from msalign.params.kd_link import KdLinkParameters
+from msalign.runtime.workers import Workers
 from msalign.tools.kd_link.method import Method
 
 # A sweep pays a fixed price for each sample, so a part should hold this many features of each.

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from msalign.core.jit import helper, kernel
-from msalign.core.neighbours import StripIndex, build_index, first_from, strips_around
+from msalign.core.search.strips import StripIndex, build_index, first_from, strips_around
 from msalign.core.tolerance import MzTolerance
 from msalign.model.arrays import Bools, Floats, Ints
 from msalign.model.features import FeatureTable
 from msalign.params.kd_link import KdLinkParameters
+from msalign.runtime.jit import helper, kernel
 
 
 def anchor_targets(features: FeatureTable, inputs: int, parameters: KdLinkParameters) -> Floats:

@@ -9,9 +9,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from msalign.core.jit import helper
-from msalign.core.neighbours import StripIndex, first_from, strips_around
+from msalign.core.search.strips import StripIndex, first_from, strips_around
 from msalign.model.arrays import Bools, Ints
+from msalign.runtime.jit import helper
 from msalign.tools.kd_link.candidates import FREE, Group, Points
 
 

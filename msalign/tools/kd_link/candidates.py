@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from msalign.core.adducts import adduct_codes
-from msalign.core.jit import helper
-from msalign.core.neighbours import StripIndex, first_from, strips_around
+from msalign.core.search.strips import StripIndex, first_from, strips_around
 from msalign.core.tolerance import MzTolerance
 from msalign.model.arrays import Floats, Ints
 from msalign.model.features import ADDUCT, FeatureTable
 from msalign.params.kd_link import DistanceTerm, KdLinkParameters
+from msalign.runtime.jit import helper
 
 FREE = -1
 

@@ -6,18 +6,17 @@ from functools import partial
 
 import numpy as np
 
-from msalign.core.cohort import Cohort, Part, Reach
-from msalign.core.stores import ColumnStore
-from msalign.core.warp import MIN_ANCHORS, apply_warp, fit_warp, thinned
-from msalign.core.workers import Lazy, Workers
+from msalign.core.cohort.features import Cohort, Part, Reach
+from msalign.core.drift.warp import MIN_ANCHORS, apply_warp, fit_warp, thinned
 from msalign.errors import listed
 from msalign.model.arrays import Floats, Ints, stable_order
 from msalign.model.features import CORRECTED_RT, FeatureTable
-from msalign.model.storage import Columns
 from msalign.model.warp import Warp
 from msalign.model.window import Window
 from msalign.params.kd_link import KdLinkParameters
 from msalign.params.lowess import LowessParameters
+from msalign.runtime.stores import Columns, ColumnStore
+from msalign.runtime.workers import Lazy, Workers
 from msalign.tools.kd_link.anchors import anchor_targets
 from msalign.tools.kd_link.greedy import link_greedily
 from msalign.tools.kd_link.method import Method, fraction_rows
@@ -35,7 +34,7 @@ def prepare_classic(
     widest = max(link.mz_tol, given.warp.mz_tol if given.warp.enabled else 0)
     reach = Reach(0.0, widest * 1e-6) if in_ppm else Reach(widest, 0.0)
     parts = cohort.parts(reach, max(len(cohort) // given.nr_partitions, _SMALLEST_PART))
-    corrected = ColumnStore(cohort.budget, cohort.is_spilled)
+    corrected = cohort.new_store()
     warps: list[Warp | None] = [None] * len(fraction_of)
     if given.warp.enabled:
         warps = _correct_rts(cohort, parts, fraction_of, given, workers, exact_warps, corrected)
@@ -67,7 +66,7 @@ def _correct_rts(
     corrected: ColumnStore,
 ) -> list[Warp | None]:
     """Anchors are found by part and warps fitted by sample, so the RTs are regrouped twice."""
-    by_sample = ColumnStore(cohort.budget, cohort.is_spilled)
+    by_sample = cohort.new_store()
     tables = Lazy(lambda index: cohort.load(parts[index]).for_work(), len(parts))
     found = workers.distribute(partial(_anchor_part, fraction_of, given), tables, "finding anchors")
     for index, columns in enumerate(found):

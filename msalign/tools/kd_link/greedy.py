@@ -9,14 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msalign.core.assembly import Links
-from msalign.core.heap import Ranks, sift_down, sift_up
-from msalign.core.jit import helper, kernel
-from msalign.core.neighbours import StripIndex, build_index
+from msalign.core.cohort.numbering import Links
+from msalign.core.search.heap import Ranks, sift_down, sift_up
+from msalign.core.search.strips import StripIndex, build_index
 from msalign.core.tolerance import MzTolerance
 from msalign.model.arrays import Bools, Ints
 from msalign.model.features import CORRECTED_RT, FeatureTable
 from msalign.params.kd_link import KdLinkParameters
+from msalign.runtime.jit import helper, kernel
 from msalign.tools.kd_link.blocks import blocks, contest_window, is_contested
 from msalign.tools.kd_link.candidates import (
     FREE,

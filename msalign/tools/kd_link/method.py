@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msalign.core.assembly import Links
-from msalign.core.cohort import Part
+from msalign.core.cohort.features import Part
+from msalign.core.cohort.numbering import Links
 from msalign.model.arrays import Ints
 from msalign.model.features import FeatureTable
 from msalign.model.warp import Warp

@@ -1,0 +1,257 @@
+"""What a group's members say together: its centre, charge, annotations and quality."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from msalign.core.adducts import ion_name
+from msalign.core.cohort.quality import quality_columns, split_partners
+from msalign.model.alignment import Alignment, Grouping
+from msalign.model.arrays import Bools, Floats, Ints, Texts, no_texts, offsets_of, ranges
+from msalign.model.features import (
+    ADDUCT,
+    ADDUCT_GROUP,
+    BEST_ION,
+    CONFIDENCE,
+    IDENTIFIERS,
+    IDENTITY,
+    LINKED_GROUPS,
+    MOBILITY,
+    RIVAL,
+    SEPARATOR,
+    FeatureTable,
+)
+from msalign.model.identifications import Peptide
+
+_PER_GROUP = (
+    "number",
+    "mz",
+    "rt",
+    "intensity",
+    "quality",
+    "charge",
+    "sizes",
+    "looks_split",
+    "peptides",
+)
+_CLOSE_RIVAL = 0.25
+
+
+@dataclass(frozen=True, eq=False)
+class Consensus:
+    """Groups to be written, each with one entry in every array."""
+
+    # What made them. For a study on disk, this has the samples but no rows.
+    alignment: Alignment
+    number: Ints
+    mz: Floats
+    rt: Floats
+    intensity: Floats
+    quality: Floats
+    charge: Ints
+    sizes: Ints
+    # Whether the group has a near duplicate with which it shares no sample.
+    looks_split: Bools
+    # A list of (index of the input, its identification), or None.
+    peptides: NDArray[Any]
+    # Annotations by their meta key; "" for none.
+    texts: Mapping[str, Texts]
+    # Further columns by name; NaN for none.
+    numbers: Mapping[str, Floats | Ints]
+    members: FeatureTable
+    # The members of all these groups in turn; None if they are on disk.
+    order: Ints | None
+    # How many features each of the members' samples has in all.
+    member_sizes: Ints
+    # The identifications of groups that a filter dropped.
+    orphans: list[tuple[int, Peptide]] = field(default_factory=list)
+
+    def __len__(self) -> int:
+        return len(self.number)
+
+    @cached_property
+    def starts(self) -> Ints:
+        """Where each group's members start in `order`."""
+        return offsets_of(self.sizes)
+
+    def members_of(self, groups: slice) -> Ints:
+        """Indices into `members`."""
+        return np.asarray(self.order)[self.starts[groups.start] : self.starts[groups.stop]]
+
+    def take(self, groups: Ints) -> "Consensus":
+        order = (
+            None
+            if self.order is None
+            else self.order[ranges(self.starts[groups], self.sizes[groups])]
+        )
+        return replace(
+            self,
+            **{name: getattr(self, name)[groups] for name in _PER_GROUP},
+            texts={key: texts[groups] for key, texts in self.texts.items()},
+            numbers={key: values[groups] for key, values in self.numbers.items()},
+            order=order,
+        )
+
+    def only(self, keep: Bools) -> "Consensus":
+        """These groups, under their old numbers."""
+        lost = [found for own in self.peptides[~keep].tolist() if own for found in own]
+        return replace(self.take(np.flatnonzero(keep)), orphans=self.orphans + lost)
+
+    def without_members(self, about: Alignment) -> "Consensus":
+        return replace(self, alignment=about, members=about.members, order=None)
+
+    @staticmethod
+    def joined(pieces: Sequence["Consensus"]) -> "Consensus":
+        """The groups of several parts, without members."""
+        first = max(pieces, key=lambda piece: len(piece.numbers))
+        filled = [piece for piece in pieces if len(piece)] or [first]
+        columns: dict[str, Any] = {
+            name: np.concatenate([getattr(piece, name) for piece in filled]) for name in _PER_GROUP
+        }
+        texts = {key: np.concatenate([own.texts[key] for own in filled]) for key in first.texts}
+        numbers: dict[str, Any] = {
+            key: np.concatenate([own.numbers[key] for own in filled]) for key in first.numbers
+        }
+        return replace(first, **columns, texts=texts, numbers=numbers)
+
+    def intensities(self, groups: slice) -> Floats:
+        """A row per group and a column per sample; NaN where the sample is absent."""
+        members, chosen, sizes = self.members, self.members_of(groups), self.sizes[groups]
+        values = np.full((len(sizes), len(members.samples)), np.nan)
+        rows = np.repeat(np.arange(len(sizes)), sizes)
+        values[rows, members.sample[chosen]] = members.intensity[chosen]
+        return values
+
+
+def consensus_of(alignment: Alignment) -> Consensus:
+    features, grouping = alignment.features, alignment.grouping
+    centred, by_group = alignment.centred
+    mz, rt = by_group.mean(centred.mz), by_group.mean(centred.rt)
+    mobility = np.full(grouping.count, np.nan)
+    if MOBILITY in centred.numbers:
+        mobility = by_group.known_mean(centred.numbers[MOBILITY])
+    return Consensus(
+        alignment,
+        np.arange(1, grouping.count + 1, dtype=np.uint64)
+        if alignment.group_ids is None
+        else alignment.group_ids,
+        mz,
+        rt,
+        by_group.mean(centred.intensity),
+        grouping.mean(features.quality).astype(np.float32),
+        _charges(alignment),
+        alignment.member_grouping.sizes,
+        split_partners(alignment, mz, rt, mobility) >= 0,
+        _peptides(features, grouping),
+        texts={
+            BEST_ION: _best_ions(features, grouping),
+            IDENTITY: _distinct_names(features, grouping, IDENTITY),
+            IDENTIFIERS: _distinct_names(features, grouping, IDENTIFIERS),
+            LINKED_GROUPS: _linked_groups(features, grouping),
+        },
+        numbers={
+            MOBILITY: mobility,
+            **_rivalry(features, grouping),
+            **quality_columns(alignment, mz, rt, mobility),
+        },
+        order=alignment.member_grouping.order,
+        members=alignment.features.annotated_members(),
+        member_sizes=alignment.members.sample_sizes,
+    )
+
+
+def _rivalry(features: FeatureTable, grouping: Grouping) -> dict[str, Ints]:
+    """1 for a group in which a member had another option that was nearly as likely."""
+    if RIVAL not in features.numbers:
+        return {}
+    is_close = features.numbers[RIVAL] >= _CLOSE_RIVAL * features.numbers[CONFIDENCE]
+    return {"close_rival": (np.bincount(grouping.label, is_close, grouping.count) > 0) * 1}
+
+
+def _charges(alignment: Alignment) -> Ints:
+    table, grouping = alignment.centred
+    if not alignment.tallest_charge:
+        return _commonest_charge(table.charge, grouping)
+    # MZmine's rule, the tallest feature's charge; but a known one beats an unknown one.
+    tallest = grouping.best(np.where(table.charge != 0, table.intensity, np.nan))
+    return np.append(table.charge, 0)[tallest]
+
+
+def number_groups(label: Ints, *keys: Floats) -> Ints:
+    """Renumber labels from 1, in the order of each group's means of the keys."""
+    grouping = Grouping(label, int(label.max(initial=-1)) + 1)
+    used = np.flatnonzero(grouping.sizes)
+    order = np.lexsort([grouping.mean(key)[used] for key in reversed(keys)])
+    numbers = np.zeros(grouping.count, np.int64)
+    numbers[used[order]] = np.arange(1, len(used) + 1)
+    return numbers[label]
+
+
+def _commonest_charge(charge: Ints, grouping: Grouping) -> Ints:
+    best, most = np.zeros(grouping.count, np.int32), np.zeros(grouping.count, np.int64)
+    lowest = int(charge.min(initial=0))
+    present = (np.flatnonzero(np.bincount(charge - lowest)) + lowest).tolist()
+    for value in sorted(present, key=abs):
+        counts = np.bincount(grouping.label[charge == value], minlength=grouping.count)
+        best[counts > most] = value
+        most = np.maximum(most, counts)
+    return best
+
+
+def _best_ions(features: FeatureTable, grouping: Grouping) -> Texts:
+    """The ion of each group's best-quality member that has one; the first wins ties."""
+    ions = no_texts(grouping.count)
+    if ADDUCT not in features.meta and BEST_ION not in features.meta:
+        return ions
+    formulas, names = features.text(ADDUCT), features.text(BEST_ION)
+    has_formula = (formulas != "") & (features.charge != 0)
+    best = grouping.best(np.where(has_formula | (names != ""), features.quality, np.nan))
+    best = best[best >= 0]
+    ions[grouping.label[best]] = [
+        ion_name(formulas[i], int(features.charge[i])) if has_formula[i] else names[i]
+        for i in best.tolist()
+    ]
+    return ions
+
+
+def _linked_groups(features: FeatureTable, grouping: Grouping) -> Texts:
+    if ADDUCT_GROUP not in features.meta and LINKED_GROUPS not in features.meta:
+        return no_texts(grouping.count)
+    own = np.strings.replace(features.text(ADDUCT_GROUP), ",", r"\|")
+    earlier = np.strings.strip(features.text(LINKED_GROUPS), "[]")
+    joined = no_texts(grouping.count)
+    for group, texts in _texts_by_group(np.where(own != "", own, earlier), grouping):
+        joined[group] = f"[{','.join(texts)}]"
+    return joined
+
+
+def _distinct_names(features: FeatureTable, grouping: Grouping, key: str) -> Texts:
+    joined = no_texts(grouping.count)
+    if key in features.meta:
+        for group, texts in _texts_by_group(features.meta[key], grouping):
+            joined[group] = SEPARATOR.join(dict.fromkeys(SEPARATOR.join(texts).split(SEPARATOR)))
+    return joined
+
+
+def _texts_by_group(texts: Texts, grouping: Grouping) -> Iterator[tuple[int, list[str]]]:
+    """The groups that have any text, each with its members' texts."""
+    present = grouping.order[(texts != "")[grouping.order]]
+    groups, starts = np.unique(grouping.label[present], return_index=True)
+    ends = [*starts[1:].tolist(), len(present)]
+    for group, start, end in zip(groups.tolist(), starts.tolist(), ends, strict=False):
+        yield group, texts[present[start:end]].tolist()
+
+
+def _peptides(features: FeatureTable, grouping: Grouping) -> NDArray[Any]:
+    peptides, starts = np.full(grouping.count, None), offsets_of(features.sample_sizes)
+    for index, sample in enumerate(features.samples):
+        if by_row := sample.identifications.by_row:
+            rows = features.row[starts[index] : starts[index + 1]]
+            for position in np.flatnonzero(np.isin(rows, list(by_row))).tolist():
+                group, found = grouping.label[starts[index] + position], by_row[int(rows[position])]
+                peptides[group] = [*(peptides[group] or ()), *((index, own) for own in found)]
+    return peptides

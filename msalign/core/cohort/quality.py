@@ -1,0 +1,168 @@
+"""MZmine's alignment quality columns, and the search for rows that look split."""
+
+import numpy as np
+
+from msalign.core.search.grid import (
+    NONE,
+    Grid,
+    Positions,
+    closeness,
+    first_near,
+    grid_around,
+    place,
+)
+from msalign.model.alignment import Alignment, Grouping
+from msalign.model.arrays import Floats, Ints
+from msalign.model.features import MOBILITY
+from msalign.model.window import Window
+from msalign.runtime.jit import helper, kernel
+
+MEMBER_COUNT = "aligned_features_n"
+
+
+def quality_columns(
+    alignment: Alignment, mz: Floats, rt: Floats, mobility: Floats
+) -> dict[str, Floats | Ints]:
+    """One value per group, given the groups' centres. MEMBER_COUNT comes last."""
+    members, grouping = alignment.members, alignment.member_grouping
+    centres = Positions.of(mz, rt, mobility)
+    points = Positions.of(members.mz, members.rt, members.number(MOBILITY))
+    fraction, runs = _fractions(alignment)
+    extras, scores = np.zeros(grouping.count, np.int64), np.zeros(grouping.count)
+    if alignment.window:
+        grid = _grid_of(alignment.window, centres)
+        marks = np.full(grouping.count, NONE)
+        sample, label = members.sample.astype(np.int64), grouping.label.astype(np.int64)
+        _survey(
+            alignment.window, grid, centres, points, sample, label, fraction, marks, extras, scores
+        )
+    spreads = [_spread(values, grouping) for values in (members.mz, members.rt)]
+    spreads.append((mobility, mobility))
+    if MOBILITY in members.numbers:
+        spreads[2] = _spread(points.mobility, grouping)
+    windowed: dict[str, Floats | Ints] = {
+        "align_extra_features": extras,
+        "weighted_distance_score": scores / np.maximum(grouping.sizes, 1),
+    }
+    return {
+        "rate": grouping.sizes / runs[fraction],
+        **(windowed if alignment.window else {}),
+        "mz_diff": spreads[0][0],
+        "mz_diff_ppm": 1e6 * spreads[0][0] / np.where(mz > 0, mz, np.nan),
+        "rt_absolute_error": spreads[1][0],
+        "ion_mobility_absolute_error": spreads[2][0],
+        "mz_mean_abs_dev": spreads[0][1],
+        "rt_mean_abs_dev": spreads[1][1],
+        "ion_mobility_mean_abs_dev": spreads[2][1],
+        MEMBER_COUNT: grouping.sizes,
+    }
+
+
+def split_partners(alignment: Alignment, mz: Floats, rt: Floats, mobility: Floats) -> Ints:
+    """For each group, one inside its window with which it shares no sample, or NONE."""
+    grouping, partners = alignment.member_grouping, np.full(len(mz), NONE)
+    if alignment.window:
+        centres = Positions.of(mz, rt, mobility)
+        grid, samples = (
+            _grid_of(alignment.window, centres),
+            alignment.members.sample[grouping.order],
+        )
+        fraction = _fractions(alignment)[0]
+        _find_partners(
+            alignment.window, grid, centres, grouping.starts, samples, fraction, partners
+        )
+    return partners
+
+
+def _grid_of(window: Window, centres: Positions) -> Grid:
+    grid = grid_around(window, len(centres.mz), centres)
+    place(grid, centres, np.arange(len(centres.mz)))
+    return grid
+
+
+def _fractions(alignment: Alignment) -> tuple[Ints, Ints]:
+    """Each group's fraction, and each fraction's number of samples."""
+    features = alignment.features
+    by_input = np.array(alignment.fractions or [0] * len(features.samples))
+    fraction = np.zeros(alignment.grouping.count, np.int64)
+    if alignment.fractions:
+        fraction[alignment.grouping.label] = by_input[features.sample]
+    inputs = features.members.parent_sample if features.members else slice(None)
+    return fraction, np.bincount(by_input[inputs])
+
+
+def _spread(values: Floats, grouping: Grouping) -> tuple[Floats, Floats]:
+    """Each group's range and mean absolute deviation."""
+    # The extra value keeps the start of an empty last group in range.
+    ordered, starts = np.append(values[grouping.order], np.nan), grouping.starts[:-1]
+    extent = np.fmax.reduceat(ordered, starts) - np.fmin.reduceat(ordered, starts)
+    mean = grouping.known_mean if np.isnan(values).any() else grouping.mean
+    return extent, mean(np.abs(values - mean(values)[grouping.label]))
+
+
+@kernel
+def _survey(
+    window: Window,
+    grid: Grid,
+    centres: Positions,
+    points: Positions,
+    sample: Ints,
+    label: Ints,
+    fraction: Ints,
+    marks: Ints,
+    extras: Ints,
+    scores: Floats,
+) -> None:
+    """Sum the members' scores, and count the features in each window beyond those used."""
+    for point in range(len(sample)):
+        # A mark is one feature of this sample that the group may have in its window for free.
+        if point == 0 or sample[point] != sample[point - 1]:
+            for own in range(point, len(sample)):
+                if sample[own] != sample[point]:
+                    break
+                marks[label[own]] = sample[point]
+        scores[label[point]] += closeness(window, centres, label[point], points, point)[1]
+        for corner in range(4):
+            group = first_near(grid, points.mz[point], points.rt[point], corner)
+            while group != NONE:
+                inside = closeness(window, centres, group, points, point)[0]
+                if inside and fraction[group] == fraction[label[point]]:
+                    extras[group] += marks[group] != sample[point]
+                    marks[group] = NONE
+                group = grid.following[group]
+
+
+@helper
+def _share_a_sample(starts: Ints, samples: Ints, one: int, other: int) -> bool:
+    left, right = starts[one], starts[other]
+    while left < starts[one + 1] and right < starts[other + 1]:
+        if samples[left] == samples[right]:
+            return True
+        if samples[left] < samples[right]:
+            left += 1
+        else:
+            right += 1
+    return False
+
+
+@kernel
+def _find_partners(
+    window: Window,
+    grid: Grid,
+    centres: Positions,
+    starts: Ints,
+    samples: Ints,
+    fraction: Ints,
+    partners: Ints,
+) -> None:
+    for group in range(len(partners)):
+        for corner in range(4):
+            other = first_near(grid, centres.mz[group], centres.rt[group], corner)
+            while other != NONE and partners[group] == NONE:
+                if (
+                    fraction[other] == fraction[group]
+                    and closeness(window, centres, group, centres, other)[0]
+                    and not _share_a_sample(starts, samples, group, other)
+                ):
+                    partners[group] = other
+                other = grid.following[other]

@@ -1,0 +1,1 @@
+"""LOWESS and RT warps."""

@@ -1,0 +1,1 @@
+"""Finding features that lie near each other."""

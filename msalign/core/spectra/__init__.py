@@ -1,0 +1,1 @@
+"""Similarity of spectra, scans for features, and ion traces."""

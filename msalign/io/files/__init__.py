@@ -1,0 +1,1 @@
+"""Opening, decoding, limits, names, scratch space and atomic outputs."""

@@ -1,0 +1,1 @@
+"""Kernels and their cache, workers, the memory budget and spilled stores. No chemistry."""

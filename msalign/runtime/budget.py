@@ -1,0 +1,41 @@
+"""Turning a memory limit into sizes."""
+
+from dataclasses import dataclass
+
+from msalign.runtime.stores import Storage
+
+# The interpreter, NumPy, numba and the buffers of readers and writers.
+_PROGRAM_BYTES = 200 << 20
+# Per feature: while a whole study is aligned in memory; and in the hungriest work unit.
+_WHOLE_BYTES, _WORKING_BYTES = 260, 700
+# Below these, more is lost to overhead than a limit could gain.
+_FEWEST_BUFFERED, _SMALLEST_PART = 5000, 1000
+_LARGEST_PART = 600_000
+
+
+@dataclass(frozen=True)
+class Budget:
+    """Without a `storage`, everything stays in memory."""
+
+    limit: int = 1 << 62
+    threads: int = 1
+    storage: Storage | None = None
+
+    @property
+    def _usable(self) -> int:
+        return max(self.limit - _PROGRAM_BYTES, self.limit // 20)
+
+    def holds(self, features: int) -> bool:
+        return self.storage is None or features * _WHOLE_BYTES <= self._usable
+
+    @property
+    def buffered(self) -> int:
+        """How many features a store gathers before it writes them out."""
+        return max(_FEWEST_BUFFERED, self._usable // (3 * _WHOLE_BYTES))
+
+    @property
+    def part(self) -> int:
+        """How many features a work unit may have."""
+        return min(
+            max(_SMALLEST_PART, self._usable // (2 * self.threads * _WORKING_BYTES)), _LARGEST_PART
+        )

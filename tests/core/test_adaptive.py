@@ -1,0 +1,204 @@
+"""kd-link's adaptive mode, and its warp in join-align."""
+
+import itertools
+import logging
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import msalign
+from benchmarks import accuracy
+from benchmarks.make_cohort import cohort_table, simulate
+from benchmarks.scoring import agreement
+from msalign.core.adaptive import likelihood
+from msalign.core.cohort.groups import consensus_of
+from msalign.core.search.pairs import Pairs
+from msalign.model.features import ADDUCT, CONFIDENCE, MOBILITY, concatenate
+from tests.builders import partition, rows_of, sample_table
+
+ADAPTIVE = {"mode": "adaptive"}
+
+
+def tables_of(runs):
+    return [
+        sample_table(run.name, run.mz, run.rt, run.intensity, charge=run.charge) for run in runs
+    ]
+
+
+@pytest.mark.parametrize(("drift", "given"), [(12, ADAPTIVE), (60, ADAPTIVE), (60, accuracy.AUTO)])
+def test_recovers_the_truth_and_the_scatter(drift, given, caplog):
+    table, truth = cohort_table(12, 4000, drift=drift, seed=5)
+    with caplog.at_level(logging.INFO, "msalign"):
+        result = msalign.kd_link(table, given, threads=2)
+    assert agreement(result.group, truth).pairwise_f1 >= 0.99
+    learned = next(record.args for record in caplog.records if "scatter" in record.msg)
+    assert (learned[1], learned[4], learned[5]) == pytest.approx((1.2, 1.0, 0.2), rel=0.2)
+
+
+def test_confidence_means_what_it_says():
+    table, truth = cohort_table(8, 6000, seed=2)
+    table = replace(table, rt=table.rt + np.random.default_rng(0).normal(0, 5, len(table)))
+    result = msalign.kd_link(table, ADAPTIVE)
+    pairs = result.group * 10_000 + truth
+    in_majority = (
+        2 * np.unique(pairs, return_counts=True)[1][np.unique(pairs, return_inverse=True)[1]]
+        > result.grouping.sizes[result.group - 1]
+    )
+    sure = result.features.numbers[CONFIDENCE] > 0.95
+    assert in_majority[sure].mean() > 0.98
+    assert in_majority[result.features.numbers[CONFIDENCE] < 0.7].mean() < 0.8
+    flagged = consensus_of(result).numbers["close_rival"][result.group - 1] == 1
+    assert (~in_majority[flagged]).mean() > 5 * (~in_majority[~flagged]).mean()
+
+
+def test_input_order_and_threads_play_no_part():
+    tables = tables_of(simulate(6, 1500, drift=40))
+    found = []
+    for order, threads in (([0, 1, 2, 3, 4, 5], 1), ([4, 2, 5, 0, 3, 1], 2)):
+        result = msalign.kd_link(concatenate([tables[i] for i in order]), ADAPTIVE, threads=threads)
+        found.append(
+            partition(
+                result.group,
+                [
+                    (order[s], r)
+                    for s, r in zip(result.features.sample, result.features.row, strict=True)
+                ],
+            )
+        )
+    assert found[0] == found[1]
+
+
+@pytest.mark.parametrize("samples", [3, 8])
+def test_blank_empty_and_scrambled_runs_are_named_and_harm_nothing(caplog, samples):
+    runs, rng = list(simulate(samples + 1, 2500, drift=40)), np.random.default_rng(0)
+    scrambled = runs.pop()
+    odd = [
+        sample_table(
+            "a_blank",
+            rng.uniform(80, 900, 5000),
+            rng.uniform(40, 1200, 5000),
+            rng.lognormal(12, 2, 5000),
+        ),
+        sample_table("a_empty", [], []),
+        sample_table(
+            "a_scrambled", scrambled.mz, rng.permutation(scrambled.rt), scrambled.intensity
+        ),
+    ]
+    truth = np.concatenate([run.compound for run in runs])
+    alone = agreement(msalign.kd_link(concatenate(tables_of(runs)), ADAPTIVE).group, truth)
+    with caplog.at_level(logging.INFO, "msalign"):
+        result = msalign.kd_link(concatenate(odd + tables_of(runs)), ADAPTIVE)
+    assert "starting from s0" in caplog.text
+    assert "anchors for a_blank, a_empty, a_scrambled;" in caplog.text
+    assert result.warps[:3] == (None,) * 3
+    assert agreement(result.group[-len(truth) :], truth).pairwise_f1 > alone.pairwise_f1 - 0.003
+
+
+@pytest.mark.parametrize(
+    ("columns", "given", "groups"),
+    [
+        ([{"charge": [1]}, {"charge": [0]}, {"charge": [2]}], {}, 2),
+        (
+            [{"charge": [1]}, {"charge": [0]}, {"charge": [2]}],
+            {"link:charge_merging": "Identical"},
+            3,
+        ),
+        ([{"charge": [1]}, {"charge": [0]}, {"charge": [2]}], {"link:charge_merging": "Any"}, 1),
+        (
+            [{"meta": {ADDUCT: [a]}} for a in ("H1", "", "Na1")],
+            {"link:adduct_merging": "With_unknown_adducts"},
+            2,
+        ),
+        ([{"meta": {ADDUCT: [a]}} for a in ("H1", "", "Na1")], {}, 1),
+        ([{"numbers": {MOBILITY: np.array([m])}} for m in (1.0, 1.01, 1.1)], {}, 2),
+        (
+            [{"numbers": {MOBILITY: np.array([m])}} for m in (1.0, np.nan, 1.1)],
+            {"link:mobility_tol": 0},
+            1,
+        ),
+    ],
+)
+def test_charge_adduct_and_mobility(columns, given, groups):
+    tables = [
+        sample_table(f"s{index}", [200.0], [300.0], **own) for index, own in enumerate(columns)
+    ]
+    assert msalign.kd_link(concatenate(tables), ADAPTIVE | given).group.max() == groups
+
+
+def test_chances_equal_enumeration_where_pairs_form_no_cycle():
+    pairs = Pairs(
+        np.array([0, 1, 1, 2, 2]), np.array([0, 0, 1, 1, 2]), np.array([9.0, 4.0, 0.5, 7.0, 2.0])
+    )
+    matchings = [
+        chosen
+        for chosen in map(np.array, itertools.product([False, True], repeat=5))
+        if all(len(set(side[chosen])) == chosen.sum() for side in pairs[:2])
+    ]
+    expected = np.average(
+        matchings, axis=0, weights=[pairs.score[chosen].prod() for chosen in matchings]
+    )
+    likelihood.to_chances(pairs, 0, np.empty(3), np.empty(3), np.ones(5))
+    np.testing.assert_allclose(pairs.score, expected)
+
+
+def test_a_compound_that_shifts_in_one_batch_is_one_row():
+    runs = list(simulate(16, 1500, seed=3))
+    tables = [
+        sample_table(
+            run.name,
+            np.append(run.mz, 55.5),
+            np.append(run.rt, 600 + 14 * (index % 2)),
+            np.append(run.intensity, 1e6),
+        )
+        for index, run in enumerate(runs)
+    ]
+    result = msalign.kd_link(
+        concatenate(tables), ADAPTIVE | {"warp:enabled": False, "link:rt_tol": 60}
+    )
+    assert len(set(result.group[result.features.mz == 55.5])) == 1
+
+
+def test_on_the_command_line(cli, pair):
+    assert (
+        "needs -algorithm:mode adaptive"
+        in cli("kd-link", pair, "-out o.csv -algorithm:link:rt_tol auto", code=6).log
+    )
+    cli(
+        "kd-link -write_ini p.ini -algorithm:mode adaptive -algorithm:link:rt_tol auto -algorithm:link:mz_tol auto"
+    )
+    assert (
+        "too few matches"
+        in cli("kd-link", pair, "-ini p.ini -out o.csv -out_long l.csv -trafo_out w").log
+    )
+    assert [row["close_rival"] for row in rows_of("o.csv")] == ["0"] * 4
+    assert all(0.9 < float(row["confidence"]) <= 1 for row in rows_of("l.csv"))
+    assert len(list(Path("w").iterdir())) == 2
+
+
+def test_join_align_can_use_the_warp():
+    table, truth = cohort_table(6, 2500, drift=40)
+    plain, warped = (
+        agreement(msalign.join_align(table, {"warp:enabled": on}).group, truth)
+        for on in (False, True)
+    )
+    assert plain.pairwise_f1 < 0.6
+    steady = agreement(msalign.join_align(cohort_table(6, 2500, drift=0)[0]).group, truth)
+    assert warped.pairwise_f1 > steady.pairwise_f1 - 0.005
+
+
+def test_labelled_studies(data, monkeypatch):
+    monkeypatch.setattr(accuracy, "DATA", data)
+    scores = [
+        (
+            float(task["KD"]),
+            accuracy.score(task, table, ADAPTIVE),
+            accuracy.score(task, table, accuracy.AUTO),
+        )
+        for task, table in accuracy.tasks()
+    ]
+    openms, hinted, automatic = np.array(scores).T
+    assert hinted.mean() >= 0.801
+    assert (hinted >= openms - 0.005).all()
+    assert automatic.mean() >= hinted.mean() - 0.02
