@@ -47,7 +47,7 @@ def labelled_studies(studies):
 
 def _without_intensity(points, model, evidence=likelihood.evidence_of):
     found = evidence(points, replace(model, novelty_slope=0.0))
-    found.scale[2], found.strays[2] = 1e12, found.level_density
+    found.scale[2], found.strays[2] = 1e12, found.strays[2] / likelihood._UNRELATED_LEVELS
     return found
 
 
@@ -60,7 +60,7 @@ WITHOUT = {
     "nothing": [],
     "the ridge, starting from no shift": [(learning, "find_ridge", _without_ridge)],
     "refitting, keeping the first model": [(learning, "_improve", lambda points, model, *_: model)],
-    "intensities": [(linker, "evidence_of", _without_intensity)],
+    "intensities": [(likelihood, "evidence_of", _without_intensity)],
     "weighing rivals jointly": [(likelihood, "_BELIEF_ROUNDS", 0)],
     "merging": [(linker.Linker, "merge", lambda self: None)],
 }

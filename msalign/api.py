@@ -4,8 +4,8 @@ import os
 from collections.abc import Iterable, Mapping, Sequence
 
 from msalign.core.cohort.features import Cohort
-from msalign.core.cohort.groups import consensus_of
-from msalign.core.cohort.numbering import Result, gather
+from msalign.core.cohort.groups import group_table
+from msalign.core.cohort.numbering import gather
 from msalign.io.config.ion_rules import read_ion_rules
 from msalign.io.features import read_cohort
 from msalign.io.files.names import require_format, sample_name
@@ -29,8 +29,8 @@ from msalign.params.kd_link import KdLinkParameters
 from msalign.runtime.workers import Workers
 from msalign.tools.cluster import cluster_ions
 from msalign.tools.hier_align import align_compounds
-from msalign.tools.join_align import plan_joins
-from msalign.tools.kd_link import plan_links
+from msalign.tools.join_align import join_cohort
+from msalign.tools.kd_link import link_cohort
 
 Path = str | os.PathLike[str]
 
@@ -74,7 +74,7 @@ def kd_link(
     samples, as with `-keep_subelements`.
     """
     checked = from_mapping(KdLinkParameters, parameters or {})
-    return gather(plan_links(Cohort([features]), checked, Workers(threads), fractions))
+    return gather(link_cohort(Cohort([features]), checked, Workers(threads), fractions))
 
 
 def join_align(
@@ -88,7 +88,7 @@ def join_align(
     checked, workers = from_mapping(JoinAlignParameters, parameters or {}), Workers(threads)
     paths = _names(spectra)
     scans = read_scans(paths, features, checked.spectra, workers) if paths else None
-    return gather(plan_joins(Cohort([features]), checked, workers, scans))
+    return gather(join_cohort(Cohort([features]), checked, workers, scans))
 
 
 def gc_deconv(
@@ -149,7 +149,7 @@ def write_alignment(
     name = os.fspath(path)
     formats = parameters_of(AlignerSettings)["out_long" if long else "out"].formats
     require_format(name, formats, "this file")
-    writer = ResultWriter(Result(consensus_of(alignment)), Workers(), polarity=polarity)
+    writer = ResultWriter(group_table(alignment), Workers(), polarity=polarity)
     with Outputs() as outputs:
         outputs.reserve(name)
         outputs.write(name, writer.long(name) if long else writer.main(name))

@@ -5,6 +5,8 @@ import os
 import re
 import subprocess
 import sys
+from collections import Counter, defaultdict
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import msalign
@@ -18,6 +20,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 LAYERS = (
     "errors version",
     "params model",
+    "runtime",
     "core",
     "io tools report",
     "api cli",
@@ -43,6 +46,24 @@ def test_imports_point_one_way_and_no_tool_imports_another():
     for own, other in found:
         assert own[0] == other[0] or layer[other[0]] < layer[own[0]], (own, other)
         assert not own[0] == other[0] == "tools" or own[1] == other[1], (own, other)
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    def module(parts):
+        path = ROOT.joinpath("msalign", *parts)
+        found = path.is_dir() or path.with_suffix(".py").exists()
+        return tuple(parts) if found else module(parts[:-1])
+
+    needs = defaultdict(set)
+    for importer, imported in imports():
+        needs[tuple(part for part in importer if part != "__init__")].add(module(imported))
+    assert len(list(TopologicalSorter(needs).static_order())) > 150
+
+
+def test_no_two_classes_have_one_name():
+    texts = (path.read_text("utf-8") for path in (ROOT / "msalign").rglob("*.py"))
+    names = Counter(name for text in texts for name in re.findall(r"(?m)^class _?(\w+)", text))
+    assert [name for name, count in names.items() if count > 1] == []
 
 
 def test_generated_files_are_current():

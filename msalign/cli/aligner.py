@@ -2,14 +2,14 @@
 
 import logging
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from msalign.cli.tool import Job
 from msalign.core.cohort.features import Cohort
-from msalign.core.cohort.groups import Consensus
-from msalign.core.cohort.numbering import Result
+from msalign.core.cohort.groups import GroupTable
 from msalign.errors import InputEmpty, MissingParameter
 from msalign.io.features import read_cohort
 from msalign.io.options import ReadOptions
@@ -19,6 +19,8 @@ from msalign.params.common import AlignerSettings, CohortSettings, ReadingSettin
 from msalign.runtime.budget import Budget
 
 log = logging.getLogger(__name__)
+
+_SIZE_LINES = 15
 
 
 def read_options(settings: ReadingSettings, **more: Any) -> ReadOptions:
@@ -52,15 +54,16 @@ def classes(cohort: Cohort, settings: AlignerSettings) -> list[str]:
     return read_sample_sheet(settings.samples).classes_of(samples) if settings.samples else []
 
 
-def write(result: Result, classes: list[str], settings: AlignerSettings, job: Job) -> Consensus:
+def write(
+    groups: GroupTable, classes: list[str], settings: AlignerSettings, job: Job
+) -> GroupTable:
     """Returns the groups that were written."""
-    groups = result.groups
     groups = replace(groups, alignment=groups.alignment.with_parameters(job.parameters))
     _summarise(groups)
     if settings.report:
         from msalign.report.alignment import alignment_report
 
-        job.outputs.write(settings.report, [alignment_report(replace(result, groups=groups))])
+        job.outputs.write(settings.report, [alignment_report(groups)])
     if settings.min_samples > 1:
         keep = groups.sizes >= settings.min_samples
         log.info(
@@ -68,9 +71,7 @@ def write(result: Result, classes: list[str], settings: AlignerSettings, job: Jo
             *(settings.min_samples, (~keep).sum(), len(keep), groups.sizes[~keep].sum()),
         )
         groups = groups.only(keep)
-    writer = ResultWriter(
-        replace(result, groups=groups), job.workers, settings.test, settings.polarity, classes
-    )
+    writer = ResultWriter(groups, job.workers, settings.test, settings.polarity, classes)
     for path in settings.out:
         job.outputs.write(path, writer.main(path))
     if path := settings.out_long:
@@ -82,11 +83,16 @@ def write(result: Result, classes: list[str], settings: AlignerSettings, job: Jo
     return groups
 
 
-def _summarise(groups: Consensus) -> None:
+def _summarise(groups: GroupTable) -> None:
     counts = np.bincount(groups.sizes)
     log.info("Number of groups:")
-    for size in np.flatnonzero(counts)[::-1].tolist():
-        log.info("  of size %4d: %7d", size, counts[size])
+    step = -(-(len(counts) - 2) // _SIZE_LINES) or 1
+    # Complete groups and lone features matter most, so they keep lines of their own.
+    firsts = sorted({1, *range(2, len(counts) - 1, step), len(counts) - 1})
+    for first, end in reversed(list(pairwise([*firsts, len(counts)]))):
+        if count := counts[first:end].sum():
+            sizes = f"{first}-{end - 1}" if end - first > 1 else first
+            log.info("  of size %4s: %7d", sizes, count)
     log.info("  total:        %7d", counts.sum())
     # Compounds that merely co-elute are no duplicates.
     if not groups.alignment.spectra:

@@ -32,12 +32,12 @@ def run(settings: GcDeconvSettings, job: Job) -> None:
         from msalign.report.components import ComponentReport
 
         report = ComponentReport()
-    for source, raw, own, components in zip(settings.in_, raws, paths, results, strict=True):
+    for source, raw, files, components in zip(settings.in_, raws, paths, results, strict=True):
         name = sample_name(source)
         title = f"{name} {settings.algorithm.suffix}".strip()
         sample = Sample(name, os.path.basename(raw or source), label=title)
         parameters = job.parameters | {"in": source, "raw": raw}
-        for path in own:
+        for path in files:
             chunks = component_file(path, components, sample, parameters, time_stamp(settings.test))
             job.outputs.write(path, chunks)
         if report:
@@ -65,11 +65,13 @@ def _reserve(settings: GcDeconvSettings, job: Job) -> list[list[str]]:
         job.outputs.make_folder(settings.out_dir)
         suffix = re.sub(r"[\s/\\]+", "_", settings.algorithm.suffix)
         suffix = "_" * suffix[:1].isalnum() + suffix
-        for source, own in zip(settings.in_, paths, strict=True):
+        for source, files in zip(settings.in_, paths, strict=True):
             for kind in settings.out_formats:
-                own.append(os.path.join(settings.out_dir, f"{sample_name(source)}{suffix}.{kind}"))
-                require_format(own[-1], COMPONENT_FORMATS, "a file of -out_formats")
-                job.outputs.reserve(own[-1])
+                files.append(
+                    os.path.join(settings.out_dir, f"{sample_name(source)}{suffix}.{kind}")
+                )
+                require_format(files[-1], COMPONENT_FORMATS, "a file of -out_formats")
+                job.outputs.reserve(files[-1])
     return paths
 
 

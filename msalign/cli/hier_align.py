@@ -6,8 +6,7 @@ from msalign.params.hier_align import HierAlignSettings
 
 def run(settings: HierAlignSettings, job: Job) -> None:
     from msalign.cli import aligner
-    from msalign.core.cohort.groups import consensus_of
-    from msalign.core.cohort.numbering import Result
+    from msalign.core.cohort.groups import group_table
     from msalign.io.spectra.components_out import consensus_msp
     from msalign.io.tables import cdt
     from msalign.tools.hier_align import align_compounds
@@ -17,7 +16,7 @@ def run(settings: HierAlignSettings, job: Job) -> None:
     cohort = aligner.read(settings, job, needs_mz=False, rename_repeats=settings.force)
     classes = aligner.classes(cohort, settings)
     alignment = align_compounds(cohort.whole(), settings.algorithm, job.workers)
-    written = aligner.write(Result(consensus_of(alignment)), classes, settings, job)
+    written = aligner.write(group_table(alignment), classes, settings, job)
     if settings.out_msp and alignment.spectra:
         job.outputs.write(settings.out_msp, consensus_msp(written, alignment.spectra))
     if settings.out_cdt:

@@ -13,7 +13,7 @@ def run(settings: JoinAlignSettings, job: Job) -> None:
     from msalign.cli import aligner
     from msalign.core.cohort.numbering import assemble
     from msalign.io.spectra.scans import read_scans, scans_mgf
-    from msalign.tools.join_align import plan_joins
+    from msalign.tools.join_align import join_cohort
 
     method = settings.algorithm
     if settings.out_mgf and not settings.spectra:
@@ -31,8 +31,8 @@ def run(settings: JoinAlignSettings, job: Job) -> None:
         scans = read_scans(settings.spectra, cohort.whole(), method.spectra, job.workers)
     elif settings.spectra:
         log.warning("-spectra is not used without -algorithm:spectra:enabled or -out_mgf")
-    plan = plan_joins(cohort, method, job.workers, scans, extends=bool(settings.extend))
-    written = aligner.write(assemble(plan, job.workers), classes, settings, job)
+    labelled = join_cohort(cohort, method, job.workers, scans, extends=bool(settings.extend))
+    written = aligner.write(assemble(labelled, job.workers), classes, settings, job)
     if scans and settings.out_mgf:
         job.outputs.write(settings.out_mgf, scans_mgf(written, scans, method.spectra.ms_level))
 

@@ -14,7 +14,7 @@ def run(settings: KdLinkSettings, job: Job) -> None:
     from msalign.core.cohort.numbering import assemble
     from msalign.io.tables.design import fractions_of
     from msalign.io.xml.trafo import trafo_xml
-    from msalign.tools.kd_link import plan_links
+    from msalign.tools.kd_link import link_cohort
 
     extends = bool(settings.extend)
     if extends and settings.design:
@@ -30,7 +30,7 @@ def run(settings: KdLinkSettings, job: Job) -> None:
     fractions = (
         fractions_of(samples, settings.design, force=settings.force) if settings.design else None
     )
-    plan = plan_links(
+    labelled = link_cohort(
         cohort,
         settings.algorithm,
         job.workers,
@@ -38,19 +38,19 @@ def run(settings: KdLinkSettings, job: Job) -> None:
         extends=extends,
         exact_warps=bool(trafo_paths),
     )
-    for path, warp in zip(trafo_paths, plan.about.warps[extends:], strict=False):
+    for path, warp in zip(trafo_paths, labelled.about.warps[extends:], strict=False):
         job.outputs.write(path, trafo_xml(warp))
-    aligner.write(assemble(plan, job.workers), classes, settings, job)
+    aligner.write(assemble(labelled, job.workers), classes, settings, job)
 
 
-def _reserve_trafos(given: Sequence[str], names: list[str], job: Job) -> Sequence[str]:
-    paths = given
-    if len(given) == 1 and extension(given[0]) != "trafoxml":
-        job.outputs.make_folder(given[0])
-        paths = [os.path.join(given[0], f"{name.replace('/', '_')}.trafoXML") for name in names]
-    elif given and len(given) != len(names):
+def _reserve_trafos(requested: Sequence[str], names: list[str], job: Job) -> Sequence[str]:
+    paths = requested
+    if len(requested) == 1 and extension(requested[0]) != "trafoxml":
+        job.outputs.make_folder(requested[0])
+        paths = [os.path.join(requested[0], f"{name.replace('/', '_')}.trafoXML") for name in names]
+    elif requested and len(requested) != len(names):
         raise IllegalParameter(
-            f"-trafo_out names {len(given)} files for {len(names)} inputs; give one per input, "
+            f"-trafo_out names {len(requested)} files for {len(names)} inputs; give one per input, "
             "or one folder"
         )
     for path in paths:

@@ -11,40 +11,66 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 import click
+from click.shell_completion import shell_complete
 
 from msalign.cli import cluster, gc_deconv, hier_align, inspection, join_align, kd_link, warmup
-from msalign.cli.arguments import asks_for, help_text
-from msalign.cli.completion import completion_script
+from msalign.cli.command import ToolCommand, request_in
+from msalign.cli.completion import VARIABLE, completion
 from msalign.cli.logs import logging_to_stderr
-from msalign.cli.runner import run_tool
 from msalign.errors import IllegalParameter, MissingParameter, MsalignError, quoted
 from msalign.io.files.outputs import Outputs
 from msalign.version import VERSION
 
 log = logging.getLogger(__name__)
 
-TOOLS = {
-    tool.name: tool
-    for tool in (
-        kd_link.TOOL,
-        join_align.TOOL,
-        gc_deconv.TOOL,
-        hier_align.TOOL,
-        cluster.TOOL,
-        inspection.INFO,
-        inspection.EXPLAIN,
-        warmup.TOOL,
-    )
-}
+_MODULES = (kd_link, join_align, gc_deconv, hier_align, cluster)
+_HELPERS = (inspection.INFO, inspection.EXPLAIN, warmup.TOOL)
+TOOLS = {tool.name: tool for tool in (*(module.TOOL for module in _MODULES), *_HELPERS)}
 _INTERRUPTED = "interrupted; files that were not finished are unchanged"
+
+
+class _ToolGroup(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        name, request = "".join(args[:1]), request_in(args)
+        if request == ["--version"] or (request and name.startswith("-")):
+            args = [request[0].replace("helphelp", "help")]
+        elif not name and not ctx.resilient_parsing:
+            raise MissingParameter(f"name a tool: {', '.join(TOOLS)}; see msalign --help")
+        elif name not in self.commands and not ctx.resilient_parsing:
+            nearest = difflib.get_close_matches(name, TOOLS, n=1)
+            advice = f"did you mean {nearest[0]}?" if nearest else f"choose from {', '.join(TOOLS)}"
+            raise IllegalParameter(f"unknown tool {quoted(name)}; {advice}")
+        return super().parse_args(ctx, args)
+
+
+@click.group(
+    cls=_ToolGroup,
+    commands=[*map(ToolCommand, TOOLS.values()), completion],
+    subcommand_metavar="TOOL [FLAGS]",
+    context_settings={"max_content_width": 110},
+)
+@click.version_option(VERSION, message="msalign %(version)s")
+def _msalign() -> None:
+    """Turn per-sample feature lists into one table. See msalign TOOL --help."""
 
 
 def main(arguments: Sequence[str], outputs: Outputs | None = None) -> int:
     """Run a command line in this process, and return its exit code."""
+    if instruction := os.environ.get(VARIABLE):
+        return shell_complete(_msalign, {}, "msalign", VARIABLE, instruction)
     with logging_to_stderr():
         try:
+            # Not click's own main, which has other exit codes for Ctrl-C and a closed pipe.
             with outputs or Outputs() as staged:
-                _dispatch(arguments, staged)
+                _msalign.invoke(_msalign.make_context("msalign", list(arguments), obj=staged))
+        except click.exceptions.Exit:
+            return 0
+        except click.UsageError as error:
+            log.error(error.format_message())
+            return IllegalParameter.exit_code
         except KeyboardInterrupt:
             log.error(_INTERRUPTED)
             return 128 + signal.SIGINT
@@ -83,39 +109,6 @@ def run_as_process() -> NoReturn:
             stream.flush()
     # Everything is written. A normal exit would wait for abandoned work and unload the compiler.
     os._exit(code)
-
-
-def _dispatch(arguments: Sequence[str], outputs: Outputs) -> None:
-    name, rest = (arguments[0], arguments[1:]) if arguments else ("", ())
-    request = asks_for(arguments)
-    if request == "version":
-        click.echo(f"msalign {VERSION}")
-    elif name == "completion":
-        click.echo(completion_script("".join(rest), TOOLS.values()), nl=False)
-    elif name in TOOLS:
-        if request:
-            click.echo(help_text(TOOLS[name], advanced=request == "helphelp"), nl=False)
-        else:
-            run_tool(TOOLS[name], rest, outputs)
-    elif request and name.startswith("-"):
-        click.echo(_overview(), nl=False)
-    elif not name:
-        raise MissingParameter(f"name a tool: {', '.join(TOOLS)}; see msalign --help")
-    else:
-        nearest = difflib.get_close_matches(name, TOOLS, n=1)
-        advice = f"did you mean {nearest[0]}?" if nearest else f"choose from {', '.join(TOOLS)}"
-        raise IllegalParameter(f"unknown tool {quoted(name)}; {advice}")
-
-
-def _overview() -> str:
-    formatter = click.HelpFormatter(max_width=110)
-    formatter.write_usage("msalign", "TOOL [FLAGS]")
-    formatter.write_paragraph()
-    formatter.write_text("Turn per-sample feature lists into one table. See msalign TOOL --help.")
-    with formatter.section("Tools"):
-        rows = [(tool.name, tool.summary) for tool in TOOLS.values()]
-        formatter.write_dl([*rows, ("completion", "Print the completion script for bash or zsh.")])
-    return formatter.getvalue()
 
 
 def _describe(error: Exception) -> str:

@@ -3,12 +3,11 @@
 import contextlib
 import logging
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
 from msalign.cli import logs
-from msalign.cli.arguments import parse_arguments
 from msalign.cli.tool import Job, Tool
 from msalign.errors import IllegalParameter, MissingParameter
 from msalign.io.config.presets import preset_path
@@ -30,24 +29,23 @@ from msalign.params.declaration import (
 log = logging.getLogger(__name__)
 
 
-def run_tool(tool: Tool, arguments: Sequence[str], outputs: Outputs) -> None:
-    flags, name_lists = parse_arguments(tool, arguments)
+def run_tool(tool: Tool, flags: dict[str, Any], outputs: Outputs) -> None:
     if flags.get("debug"):
         logs.log_details()
-    config, values = str(flags.get("config", "")), {}
+    config, values = flags.get("config", ""), {}
     read = partial(
         read_config,
         declaration=tool.settings,
         tool_names=[name for name in (tool.name, tool.replaces) if name],
-        instance=int(str(flags.get("instance", 1))),
+        instance=flags.get("instance", 1),
         idle_keys=tool.idle_keys,
         tolerant=tool.tolerates_foreign_keys,
     )
-    if "preset" in flags and not (values := read(preset_path(str(flags["preset"])))):
+    if "preset" in flags and not (values := read(preset_path(flags["preset"]))):
         raise IllegalParameter(f"the preset {flags['preset']} has no settings for {tool.name}")
     values |= (read(config, overridden=flags.keys()) if config else {}) | flags
     settings = with_values(tool.settings(), values)
-    for path in (*name_lists, *(path for _, path in _files(settings, "input"))):
+    for _, path in _files(settings, "input"):
         outputs.protect(path)
     if "write_config" in flags or "write_ini" in flags:
         _write_settings(tool, settings, flags, outputs)

@@ -78,10 +78,10 @@ def _local_cluster(distributed: Any, processes: int) -> Any:
 def _check_workers(client: Any) -> None:
     def installed_version() -> str:
         try:
-            from msalign.version import VERSION as own
+            from msalign.version import VERSION as installed
         except ImportError:
             return "none"
-        return own
+        return installed
 
     versions = client.run(installed_version)
     if other := {version for version in versions.values() if version != VERSION}:

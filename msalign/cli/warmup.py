@@ -3,7 +3,11 @@
 import logging
 from pathlib import Path
 
+import click
+
+from msalign.cli.logs import muted
 from msalign.cli.tool import Job, Tool
+from msalign.io.files.outputs import Outputs
 from msalign.params.common import CommonSettings
 
 log = logging.getLogger(__name__)
@@ -29,14 +33,10 @@ _COMMANDS = (
 
 
 def run(settings: CommonSettings, job: Job) -> None:
-    from msalign.cli.logs import muted
-    from msalign.cli.main import TOOLS
-    from msalign.cli.runner import run_tool
     from msalign.io.examples import write_examples
-    from msalign.io.files.outputs import Outputs
 
     folder = Path(job.scratch.folder())
-    files = write_examples(folder)
+    files, group = write_examples(folder), click.get_current_context().find_root().command
     for command in job.workers.track(_COMMANDS, "compiling"):
         name, *words = command.split()
         arguments = [
@@ -45,7 +45,7 @@ def run(settings: CommonSettings, job: Job) -> None:
             for path in files.get(word.strip("{}"), [word.replace("{out}", str(folder / "out"))])
         ]
         with muted(), Outputs() as outputs:
-            run_tool(TOOLS[name], [*arguments, "-no_progress"], outputs)
+            group.invoke(group.make_context("", [name, *arguments, "-no_progress"], obj=outputs))
     log.info("all kernels are compiled")
 
 

@@ -29,7 +29,7 @@ _SMALLEST_BATCH = 128
 _CELLS_PER_BLOCK = 4_000_000
 
 
-class _Window(NamedTuple):
+class _Loaded(NamedTuple):
     """The loaded clusters, in the order of their lowest items."""
 
     # Sums of distances for average linkage, otherwise distances.
@@ -41,7 +41,7 @@ class _Window(NamedTuple):
     waiting_at: Floats
 
 
-class _Progress(NamedTuple):
+class _Merging(NamedTuple):
     heap: Ints
     ranks: Ranks
     # Per merge: the two clusters, and their distance.
@@ -105,36 +105,36 @@ class _Sweep:
             # A chain can be as long as the data. Its far items cannot give the minimum, and one of
             # them is enough to raise the flag.
             members = [
-                [own[0], *(item for item in own[1:] if self._reach[item] >= new[0])]
-                for own in members
+                [leaves[0], *(item for item in leaves[1:] if self._reach[item] >= new[0])]
+                for leaves in members
             ]
-        starts = offsets_of(np.array([len(own) for own in members], np.int64))
+        starts = offsets_of(np.array([len(leaves) for leaves in members], np.int64))
         first = 0
         while first < len(members):
             end = max(first + 1, int(np.searchsorted(starts, starts[first] + step, "right")) - 1)
             items = np.concatenate(members[first:end])
-            block, own = self._distances(items, new), starts[first:end] - starts[first]
-            flags = np.logical_or.reduceat(block >= self._limit, own).astype(np.uint8)
+            block, firsts = self._distances(items, new), starts[first:end] - starts[first]
+            flags = np.logical_or.reduceat(block >= self._limit, firsts).astype(np.uint8)
             if self._linkage == _MEDIAN:
                 flags[np.diff(starts[first : end + 1]) > 1] |= _BOUND
-            values = _REDUCERS[self._linkage].reduceat(block, own)
+            values = _REDUCERS[self._linkage].reduceat(block, firsts)
             self._store(slice(first, end), slice(len(members), None), values, flags)
             first = end
 
     def merge(self) -> None:
         """Make every merge that is certain, and forget the clusters that will never merge."""
         count = len(self._members)
-        is_open = self._reach[[max(own) for own in self._members]] >= self.loaded
-        size = np.array([len(own) for own in self._members], float)
-        window = _Window(
+        is_open = self._reach[[max(leaves) for leaves in self._members]] >= self.loaded
+        size = np.array([len(leaves) for leaves in self._members], float)
+        loaded = _Loaded(
             self._matrix, self._flags, size, is_open * _WAITING, np.full(count, np.inf)
         )
         ranks = Ranks(np.zeros(count, np.int32), np.zeros(count), -np.arange(count))
-        progress = _Progress(np.arange(count), ranks, np.empty((count, 3)), np.array([count, 0]))
-        _start(window, self._linkage, progress)
+        progress = _Merging(np.arange(count), ranks, np.empty((count, 3)), np.array([count, 0]))
+        _start(loaded, self._linkage, progress)
         done = 0
         while True:
-            one, other = _merge(window, self._linkage, self._limit, progress)
+            one, other = _merge(loaded, self._linkage, self._limit, progress)
             for kept, gone, height in progress.merges[done : progress.counts[1]].tolist():
                 self._record(int(kept), int(gone), height)
             done = progress.counts[1]
@@ -143,7 +143,7 @@ class _Sweep:
             median = np.median(self._distances(*(np.array(self._members[i]) for i in (one, other))))
             self._matrix[one, other] = self._matrix[other, one] = median
             self._flags[one, other] = self._flags[other, one] = self._flags[one, other] & _FAR_PAIR
-        keep = np.flatnonzero((window.state == _WAITING) | _may_merge(window, self._limit))
+        keep = np.flatnonzero((loaded.state == _WAITING) | _may_merge(loaded, self._limit))
         cells = np.ix_(keep, keep)
         self._matrix, self._flags = self._matrix[cells], self._flags[cells]
         self._members = [self._members[index] for index in keep]
@@ -165,84 +165,84 @@ class _Sweep:
         return tree, np.array(self._close[leaves:], bool)[order]
 
 
-def _may_merge(window: _Window, limit: float) -> Bools:
+def _may_merge(loaded: _Loaded, limit: float) -> Bools:
     """The free clusters that are near a waiting one; among themselves they are all far."""
-    return (window.state == _FREE) & (window.waiting_at < limit)
+    return (loaded.state == _FREE) & (loaded.waiting_at < limit)
 
 
 @helper
-def _distance(window: _Window, linkage: int, one: int, other: int) -> float:
-    value = window.matrix[one, other]
-    return value / (window.size[one] * window.size[other]) if linkage == _AVERAGE else value
+def _distance(loaded: _Loaded, linkage: int, one: int, other: int) -> float:
+    value = loaded.matrix[one, other]
+    return value / (loaded.size[one] * loaded.size[other]) if linkage == _AVERAGE else value
 
 
 @helper
-def _nearest_later(window: _Window, linkage: int, one: int) -> tuple[float, int]:
+def _nearest_later(loaded: _Loaded, linkage: int, one: int) -> tuple[float, int]:
     best, nearest = np.inf, -1
-    for other in range(one + 1, len(window.state)):
-        if window.state[other] == _FREE:
-            distance = _distance(window, linkage, one, other)
+    for other in range(one + 1, len(loaded.state)):
+        if loaded.state[other] == _FREE:
+            distance = _distance(loaded, linkage, one, other)
             if distance < best:
                 best, nearest = distance, other
     return best, nearest
 
 
 @helper
-def _make_wait(window: _Window, linkage: int, one: int) -> None:
-    window.state[one] = _WAITING
-    for other in range(len(window.state)):
-        if window.state[other] == _FREE:
-            distance = _distance(window, linkage, one, other)
-            window.waiting_at[other] = min(window.waiting_at[other], distance)
+def _make_wait(loaded: _Loaded, linkage: int, one: int) -> None:
+    loaded.state[one] = _WAITING
+    for other in range(len(loaded.state)):
+        if loaded.state[other] == _FREE:
+            distance = _distance(loaded, linkage, one, other)
+            loaded.waiting_at[other] = min(loaded.waiting_at[other], distance)
 
 
 @helper
-def _spread_waiting(window: _Window, linkage: int, height: float) -> bool:
+def _spread_waiting(loaded: _Loaded, linkage: int, height: float) -> bool:
     """Those that could merge with a waiting cluster by this height must wait too. Any new?"""
     found = False
-    for one in range(len(window.state)):
-        if window.waiting_at[one] <= height and window.state[one] == _FREE:
-            _make_wait(window, linkage, one)
+    for one in range(len(loaded.state)):
+        if loaded.waiting_at[one] <= height and loaded.state[one] == _FREE:
+            _make_wait(loaded, linkage, one)
             found = True
     return found
 
 
 @kernel
-def _start(window: _Window, linkage: int, progress: _Progress) -> None:
-    count = len(window.state)
+def _start(loaded: _Loaded, linkage: int, progress: _Merging) -> None:
+    count = len(loaded.state)
     for one in range(count):
-        if window.state[one] == _WAITING:
-            _make_wait(window, linkage, one)
+        if loaded.state[one] == _WAITING:
+            _make_wait(loaded, linkage, one)
         else:
-            progress.ranks.cost[one] = _nearest_later(window, linkage, one)[0]
+            progress.ranks.cost[one] = _nearest_later(loaded, linkage, one)[0]
     for slot in range(count // 2 - 1, -1, -1):
         sift_down(progress.heap, count, slot, progress.ranks)
 
 
 @helper
-def _join(window: _Window, linkage: int, kept: int, gone: int) -> None:
-    window.state[gone], window.waiting_at[kept] = _GONE, np.inf
-    window.size[kept] += window.size[gone]
-    for other in range(len(window.state)):
-        if window.state[other] == _GONE or other == kept:
+def _join(loaded: _Loaded, linkage: int, kept: int, gone: int) -> None:
+    loaded.state[gone], loaded.waiting_at[kept] = _GONE, np.inf
+    loaded.size[kept] += loaded.size[gone]
+    for other in range(len(loaded.state)):
+        if loaded.state[other] == _GONE or other == kept:
             continue
-        first, second = window.matrix[kept, other], window.matrix[gone, other]
-        flags = window.flags[kept, other] | window.flags[gone, other]
+        first, second = loaded.matrix[kept, other], loaded.matrix[gone, other]
+        flags = loaded.flags[kept, other] | loaded.flags[gone, other]
         if linkage == _AVERAGE:
             value = first + second
         else:
             value = max(first, second) if linkage == _COMPLETE else min(first, second)
-        window.matrix[kept, other] = window.matrix[other, kept] = value
-        window.flags[kept, other] = window.flags[other, kept] = flags | _BOUND * (
+        loaded.matrix[kept, other] = loaded.matrix[other, kept] = value
+        loaded.flags[kept, other] = loaded.flags[other, kept] = flags | _BOUND * (
             linkage == _MEDIAN
         )
-        if window.state[other] == _WAITING:
-            distance = _distance(window, linkage, kept, other)
-            window.waiting_at[kept] = min(window.waiting_at[kept], distance)
+        if loaded.state[other] == _WAITING:
+            distance = _distance(loaded, linkage, kept, other)
+            loaded.waiting_at[kept] = min(loaded.waiting_at[kept], distance)
 
 
 @kernel
-def _merge(window: _Window, linkage: int, limit: float, progress: _Progress) -> tuple[int, int]:
+def _merge(loaded: _Loaded, linkage: int, limit: float, progress: _Merging) -> tuple[int, int]:
     """Merge until done, giving (-1, -1), or until the median of the returned pair is needed.
 
     A cluster's cost in the heap is a lower bound of its distance to any later one.
@@ -250,19 +250,19 @@ def _merge(window: _Window, linkage: int, limit: float, progress: _Progress) -> 
     heap, ranks, counts = progress.heap, progress.ranks, progress.counts
     while counts[0] > 0 and ranks.cost[heap[0]] < limit:
         one = heap[0]
-        if window.state[one] != _FREE:
+        if loaded.state[one] != _FREE:
             counts[0] -= 1
             heap[0] = heap[counts[0]]
         else:
-            distance, other = _nearest_later(window, linkage, one)
+            distance, other = _nearest_later(loaded, linkage, one)
             if distance > ranks.cost[one]:
                 ranks.cost[one] = distance
-            elif window.flags[one, other] & _BOUND:
+            elif loaded.flags[one, other] & _BOUND:
                 return one, other
-            elif not _spread_waiting(window, linkage, distance):
+            elif not _spread_waiting(loaded, linkage, distance):
                 merge = progress.merges[counts[1]]
                 merge[0], merge[1], merge[2] = one, other, distance
                 counts[1] += 1
-                _join(window, linkage, one, other)
+                _join(loaded, linkage, one, other)
         sift_down(heap, counts[0], 0, ranks)
     return -1, -1

@@ -6,8 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from msalign.core.cohort.groups import consensus_of
-from msalign.core.cohort.numbering import Result
+from msalign.core.cohort.groups import group_table
 from msalign.io.cells import number_cells
 from msalign.io.files.outputs import Chunk, Outputs
 from msalign.io.tables.cdt import write_dendrogram
@@ -35,7 +34,7 @@ def _member_lists(clusters: Clusters) -> list[str]:
     names, by_rank = clusters.matrix.names, clusters.by_rank
     groups = Grouping(clusters.cluster[by_rank], int(clusters.cluster.max()) + 1)
     members = np.split(by_rank[groups.order], groups.starts[1:-1])
-    lists = [";".join(names[index] for index in own.tolist()) for own in members]
+    lists = [";".join(names[index] for index in ions.tolist()) for ions in members]
     shown = (groups.sizes[clusters.cluster] <= _LONGEST_REPEATED_LIST) | (
         clusters.parent == np.arange(len(names))
     )
@@ -78,20 +77,20 @@ def cluster_table(
     rows = sorted(range(len(names)), key=names.__getitem__)
     rows = [row for row in rows if clusters.parent[row] == row] if parents_only else rows
     step = max(1, _CELLS_PER_BATCH // len(columns))
-    for own in (rows[first : first + step] for first in range(0, len(rows), step)):
+    for batch in (rows[first : first + step] for first in range(0, len(rows), step)):
         cells = [
-            style.cells(column[row] for row in own)
+            style.cells(column[row] for row in batch)
             if isinstance(column, list) or column.dtype == TEXT
-            else number_cells(column[own])
+            else number_cells(column[batch])
             for _, column in columns
         ]
-        yield style.lines(cells, len(own))
+        yield style.lines(cells, len(batch))
 
 
 def cluster_xml(clusters: Clusters, time_stamp: str, workers: Workers) -> Iterator[Chunk]:
     """The input's rows under their own ids, with the clusters as meta values."""
     table, names = clusters.matrix.as_table(), np.array(clusters.matrix.names, TEXT)
-    rows = consensus_of(Alignment(table, np.arange(len(table)) + 1, "cluster", clusters.parameters))
+    rows = group_table(Alignment(table, np.arange(len(table)) + 1, "cluster", clusters.parameters))
     added: dict[str, Texts | Floats | Ints] = {
         "name": names,
         "parent_peak": names[clusters.parent],
@@ -116,7 +115,7 @@ def cluster_xml(clusters: Clusters, time_stamp: str, workers: Workers) -> Iterat
             "consensusXML cannot hold the %d features without any intensity",
             (rows.sizes == 0).sum(),
         )
-    return consensus_xml(Result(rows.only(rows.sizes > 0)), time_stamp, workers)
+    return consensus_xml(rows.only(rows.sizes > 0), time_stamp, workers)
 
 
 def write_cluster_tree(

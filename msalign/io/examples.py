@@ -29,12 +29,12 @@ def write_examples(folder: Path) -> dict[str, list[str]]:
         files.setdefault(kind, []).append(str(folder / name))
 
     for sample in range(4):
-        own = (
+        measures = (
             mz + rng.normal(0, 2e-4, 200),
             rt + rng.normal(sample, 1, 200),
             height * rng.uniform(1, 2, 200),
         )
-        rows = list(enumerate(np.column_stack(own).tolist(), 1))
+        rows = list(enumerate(np.column_stack(measures).tolist(), 1))
         features = "".join(_FEATURE.format(row, *values, values[0] + 1) for row, values in rows)
         write(
             "lists",

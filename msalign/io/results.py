@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 
-from msalign.core.cohort.numbering import Result
+from msalign.core.cohort.groups import GroupTable
 from msalign.errors import InputEmpty, MissingParameter
 from msalign.io.files.names import extension
 from msalign.io.files.outputs import Chunk
@@ -29,7 +29,7 @@ def require_polarity(path: str, polarity: str) -> None:
 class ResultWriter:
     """Each method yields one file's bytes."""
 
-    result: Result
+    groups: GroupTable
     workers: Workers
     fixed_time: bool = False
     polarity: str = "unknown"
@@ -37,16 +37,16 @@ class ResultWriter:
     classes: Sequence[str] = ()
 
     def _lines(self, render: Callable[..., Iterator[Chunk]], *arguments: object) -> Iterator[Chunk]:
-        for batch in self.result.batches():
+        for batch in self.groups.batches():
             yield from render(batch, *arguments, self.workers)
 
     def main(self, path: str) -> Iterator[Chunk]:
-        groups, style = self.result.groups, Delimited.for_path(path)
+        groups, style = self.groups, Delimited.for_path(path)
         samples = groups.members.samples
         if extension(path) in ("consensusxml", "mztab") and not len(groups):
             raise InputEmpty(f"{path}: this format cannot hold a result without any group")
         if extension(path) == "consensusxml":
-            yield from consensus_xml(self.result, time_stamp(self.fixed_time), self.workers)
+            yield from consensus_xml(self.groups, time_stamp(self.fixed_time), self.workers)
         elif extension(path) == "mztab":
             require_polarity(path, self.polarity)
             classes = self.classes or ["undefined"] * len(samples)
@@ -66,10 +66,10 @@ class ResultWriter:
 
     def gnps(self) -> Iterator[Chunk]:
         style = Delimited(",")
-        yield exports.gnps_header(self.result.groups.members.samples, style)
+        yield exports.gnps_header(self.groups.members.samples, style)
         yield from self._lines(exports.gnps_lines, style)
 
     def metaboanalyst(self, path: str) -> Iterator[Chunk]:
-        style, samples = Delimited.for_path(path), self.result.groups.members.samples
+        style, samples = Delimited.for_path(path), self.groups.members.samples
         yield exports.metaboanalyst_header(samples, self.classes, style)
         yield from self._lines(exports.metaboanalyst_lines, style)

@@ -36,6 +36,9 @@ class Grouping:
     def starts(self) -> Ints:
         return offsets_of(self.sizes)
 
+    def items(self) -> list[Ints]:
+        return np.split(self.order, self.starts[1:-1])[: self.count]
+
     def mean(self, values: Floats) -> Floats:
         return np.bincount(self.label, values, self.count) / np.maximum(self.sizes, 1)
 

@@ -10,6 +10,8 @@ Ints = NDArray[np.integer[Any]]
 Bools = NDArray[np.bool_]
 Bytes = NDArray[np.uint8]
 Texts = NDArray[Any]
+# Stands in for a divisor of 0.
+TINY = 1e-300
 TEXT = np.dtypes.StringDType()
 
 
@@ -43,3 +45,8 @@ def ranges(starts: Ints, lengths: Ints) -> Ints:
     """The ranges of the given starts and lengths, one after another."""
     offsets = offsets_of(lengths)
     return np.repeat(starts - offsets[:-1], lengths) + np.arange(offsets[-1])
+
+
+def run_starts(owner: Ints, key: Ints | Floats) -> Ints:
+    """Where each run of equal (owner, key) starts, in items that are sorted by both."""
+    return np.flatnonzero((np.diff(owner, prepend=-1) > 0) | (np.diff(key, prepend=-1) != 0))

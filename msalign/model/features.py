@@ -29,6 +29,8 @@ MOBILITY = "ion_mobility"
 # other option.
 CONFIDENCE = "confidence"
 RIVAL = "rival"
+# Any number that the members of one group share.
+LABEL = "label"
 CORRECTED_RT = "corrected_rt"
 ISOTOPES = "isotopes"
 # A GC compound's spectrum. Its table's `intensity` is the amount of the ion at its `mz`.

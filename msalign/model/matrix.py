@@ -37,7 +37,7 @@ class FeatureMatrix:
             result[inside.parent, members.sample] = values
             return result
 
-        def own(values: Floats, shared: Floats) -> Floats | None:
+        def if_distinct(values: Floats, shared: Floats) -> Floats | None:
             return None if (values == shared[inside.parent]).all() else matrix(values)
 
         ids = zip(table.text(TEXT_ID).tolist(), table.feature_id.tolist(), strict=True)
@@ -56,8 +56,8 @@ class FeatureMatrix:
             table.rt,
             [sample.name for sample in members.samples],
             matrix(members.intensity),
-            own(members.rt, table.rt),
-            own(members.mz, table.mz),
+            if_distinct(members.rt, table.rt),
+            if_distinct(members.mz, table.mz),
             columns,
             table,
         )
@@ -67,8 +67,8 @@ class FeatureMatrix:
             return self.source
         sample, row = np.nonzero(~np.isnan(self.intensity.T))
 
-        def position(own: Floats | None, shared: Floats) -> Floats:
-            values = shared[row] if own is None else own[row, sample]
+        def position(per_sample: Floats | None, shared: Floats) -> Floats:
+            values = shared[row] if per_sample is None else per_sample[row, sample]
             return np.where(np.isnan(values), shared[row], values)
 
         zeros = np.zeros(len(row))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msalign.model.arrays import Floats, Ints, offsets_of, order_within, ranges
+from msalign.model.arrays import Floats, Ints, offsets_of, order_within, ranges, run_starts
 
 
 class Spectra(NamedTuple):
@@ -54,8 +54,8 @@ class Spectra(NamedTuple):
         return np.bincount(self.owner, self.intensity, len(self.starts) - 1).astype(float)
 
     def peaks(self, index: int) -> tuple[Floats, Floats]:
-        own = slice(self.starts[index], self.starts[index + 1])
-        return self.mz[own], self.intensity[own]
+        span = slice(self.starts[index], self.starts[index + 1])
+        return self.mz[span], self.intensity[span]
 
     def base_peaks(self) -> tuple[Floats, Floats]:
         """The m/z and intensity of each spectrum's first strongest peak; 0 for an empty one."""
@@ -73,6 +73,12 @@ class Spectra(NamedTuple):
         np.minimum.at(error, owner, errors)
         found[owner[errors == error[owner]]] = self.intensity[errors == error[owner]]
         return found
+
+    def merged(self, combine: np.ufunc) -> "Spectra":
+        """With the peaks of equal m/z in a spectrum combined into one."""
+        first = run_starts(self.owner, self.mz)
+        intensity = combine.reduceat(self.intensity, first)
+        return Spectra(np.searchsorted(first, self.starts), self.mz[first], intensity)
 
     def take(self, indices: Ints) -> "Spectra":
         """An index of -1 gives an empty spectrum."""

@@ -2,15 +2,39 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
+from msalign.model.arrays import Floats
+
+
+class MzTolerance(NamedTuple):
+    """A half-width in m/z: the wider of an absolute one and one in ppm."""
+
+    absolute: float = 0.0
+    ppm: float = 0.0
+
+    @classmethod
+    def in_unit(cls, value: float, unit: str) -> "MzTolerance":
+        return cls(ppm=value) if unit == "ppm" else cls(absolute=value)
+
+    def half_width(self, mz: Floats) -> Floats:
+        return np.maximum(self.absolute, mz * self.ppm * 1e-6)
+
+    def low(self, mz: Floats) -> Floats:
+        return mz - self.half_width(mz)
+
+    def high(self, mz: Floats) -> Floats:
+        """The highest m/z that has `mz` in its window, so that neighbourhood is symmetric."""
+        return np.maximum(mz + self.absolute, mz / (1.0 - self.ppm * 1e-6))
+
 
 class Window(NamedTuple):
-    """Each half-width is the larger of an absolute one and a share of the centre's value.
+    """The RT half-width is the larger of an absolute one and a share of the centre's RT.
 
     A weight of 0 switches its dimension off, window and all.
     """
 
-    mz_absolute: float
-    mz_relative: float
+    mz: MzTolerance
     rt_absolute: float
     rt_relative: float = 0.0
     mobility: float = 0.0

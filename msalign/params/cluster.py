@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from msalign.params.common import TABLE_FORMATS, MemorySettings, TableSettings
-from msalign.params.declaration import option, section
+from msalign.params.declaration import option, output, section
 
 
 @dataclass(frozen=True)
@@ -40,22 +40,13 @@ class ClusterSettings(MemorySettings, TableSettings):
     in_: tuple[str, ...] = option(
         (), "One aligned table: consensusXML, MetaboZen's, or another.", file="input", required=True
     )
-    out: tuple[str, ...] = option(
-        (),
+    out: tuple[str, ...] = output(
         "Results with a row per feature, each in the format of its extension.",
-        file="output",
-        formats=("consensusXML", *TABLE_FORMATS),
-        recorded=False,
+        "consensusXML",
+        *TABLE_FORMATS,
+        several=True,
     )
-    out_parents: str = option(
-        "", "The parents' rows alone.", file="output", formats=TABLE_FORMATS, recorded=False
-    )
-    out_cdt: str = option(
-        "",
-        "The dendrogram, with a .gtr beside it.",
-        file="output",
-        formats=("cdt",),
-        recorded=False,
-    )
+    out_parents: str = output("The parents' rows alone.", *TABLE_FORMATS)
+    out_cdt: str = output("The dendrogram, with a .gtr beside it.", "cdt")
     rules: str = option("", "Your own rules for naming ions.", file="input", advanced=True)
     algorithm: ClusterParameters = section(ClusterParameters(), "The method")

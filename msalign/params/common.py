@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 
 from msalign.errors import IllegalParameter, quoted
-from msalign.params.declaration import option
+from msalign.params.declaration import option, output
 
 TOOL_NAMES = ("kd-link", "join-align", "gc-deconv", "hier-align", "cluster")
 TABLE_FORMATS = ("csv", "tsv")
@@ -78,13 +78,7 @@ class ReadingSettings(CommonSettings):
 
 @dataclass(frozen=True)
 class ReportSettings(CommonSettings):
-    report: str = option(
-        "",
-        "A page that shows whether to trust the result.",
-        file="output",
-        formats=("html", "htm"),
-        recorded=False,
-    )
+    report: str = output("A page that shows whether to trust the result.", "html", "htm")
 
 
 @dataclass(frozen=True)
@@ -103,29 +97,17 @@ class TableSettings(ReportSettings, ReadingSettings):
 
 @dataclass(frozen=True)
 class AlignerSettings(TableSettings):
-    out: tuple[str, ...] = option(
-        (),
+    out: tuple[str, ...] = output(
         "Results, each in the format of its extension; - is TSV on standard output.",
-        file="output",
-        formats=("consensusXML", *TABLE_FORMATS, "mzTab"),
-        recorded=False,
+        "consensusXML",
+        *TABLE_FORMATS,
+        "mzTab",
+        several=True,
     )
-    out_long: str = option(
-        "",
-        "A table with one line per input feature and its group.",
-        file="output",
-        formats=TABLE_FORMATS,
-        recorded=False,
-    )
-    out_gnps: str = option(
-        "", "The quantification table for GNPS.", file="output", formats=("csv",), recorded=False
-    )
-    out_metaboanalyst: str = option(
-        "",
-        "A table for MetaboAnalyst, with the classes from -samples.",
-        file="output",
-        formats=(*TABLE_FORMATS, "txt"),
-        recorded=False,
+    out_long: str = output("A table with one line per input feature and its group.", *TABLE_FORMATS)
+    out_gnps: str = output("The quantification table for GNPS.", "csv")
+    out_metaboanalyst: str = output(
+        "A table for MetaboAnalyst, with the classes from -samples.", *TABLE_FORMATS, "txt"
     )
     min_samples: int = option(1, "Write only groups with at least this many samples.", minimum=0)
 

@@ -55,15 +55,15 @@ class Parameter:
             return f"{self.minimum:g} or more" + ", or auto" * self.automatic
         return f"{self.minimum:g} to {self.maximum:g}"
 
-    def parse(self, given: object, origin: str) -> Value:
+    def parse(self, raw: object, origin: str) -> Value:
         """Check and convert a value; `origin` tells the user where it came from."""
         try:
-            return self._convert(given)
+            return self._convert(raw)
         except ValueError as problem:
             raise IllegalParameter(f"{origin}: {self.key} {problem}") from None
 
-    def _convert(self, given: object) -> Value:
-        items = [str(item) for item in given] if isinstance(given, list | tuple) else [str(given)]
+    def _convert(self, raw: object) -> Value:
+        items = [str(item) for item in raw] if isinstance(raw, list | tuple) else [str(raw)]
         if self.kind is tuple:
             return tuple(item for item in items if item)
         if len(items) != 1 and not (self.kind is str and self.joins_lists):
@@ -107,6 +107,11 @@ def parse_boolean(text: str) -> bool:
 def option(default: Value, help: str, **details: Any) -> Any:
     """Declare a dataclass field as a parameter. `details` are fields of `Parameter`."""
     return field(default=default, metadata={"parameter": Parameter(default, help, **details)})
+
+
+def output(help: str, *formats: str, several: bool = False) -> Any:
+    """Declare a file to write. Its name cannot change a result, so it is not recorded."""
+    return option(() if several else "", help, file="output", formats=formats, recorded=False)
 
 
 def section(defaults: object, help: str) -> Any:
@@ -189,18 +194,18 @@ def find_parameter(declaration: type, key: str, origin: str) -> Parameter:
     raise IllegalParameter(f"{origin}: unknown parameter {quoted(key)}; {advice}")
 
 
-def from_mapping(declaration: type[Settings], given: Mapping[str, object]) -> Settings:
+def from_mapping(declaration: type[Settings], mapping: Mapping[str, object]) -> Settings:
     """Settings from a mapping whose keys are nested, joined by colons, or both."""
 
-    def flatten(mapping: Mapping[str, object], prefix: str) -> Iterator[tuple[str, object]]:
-        for key, value in mapping.items():
+    def flatten(level: Mapping[str, object], prefix: str) -> Iterator[tuple[str, object]]:
+        for key, value in level.items():
             if isinstance(value, Mapping):
                 yield from flatten(value, f"{prefix}{key}:")
             else:
                 yield (prefix + key).removeprefix("algorithm:"), value
 
     values = {}
-    for key, value in flatten(given, ""):
+    for key, value in flatten(mapping, ""):
         parameter = find_parameter(declaration, key, "parameters")
         values[parameter.key] = parameter.parse(value, "parameters")
     return with_values(declaration(), values)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from msalign.errors import IllegalParameter, quoted
 from msalign.params.common import TABLE_FORMATS, ReportSettings, SchedulerSettings
-from msalign.params.declaration import AUTO, option, section
+from msalign.params.declaration import AUTO, option, output, section
 
 COMPONENT_FORMATS = ("consensusXML", *TABLE_FORMATS, "msp", "mgf")
 _MZ_RANGE = re.compile(r"(\d+(?:\.\d*)?)(?:\s*[-\u2013]\s*(\d+(?:\.\d*)?))?")
@@ -85,12 +85,10 @@ class GcDeconvSettings(SchedulerSettings, ReportSettings):
         required=True,
     )
     raw: tuple[str, ...] = option((), "For featureXML inputs: each one's raw run.", file="input")
-    out: tuple[str, ...] = option(
-        (),
+    out: tuple[str, ...] = output(
         "Results of a single run, each in the format of its extension.",
-        file="output",
-        formats=COMPONENT_FORMATS,
-        recorded=False,
+        *COMPONENT_FORMATS,
+        several=True,
     )
     out_dir: str = option("", "A folder for each run's results.", recorded=False)
     out_formats: tuple[str, ...] = option(

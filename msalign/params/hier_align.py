@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from msalign.errors import IllegalParameter
 from msalign.params.common import AlignerSettings
-from msalign.params.declaration import Parameter, option, section
+from msalign.params.declaration import Parameter, option, output, section
 
 
 @dataclass(frozen=True)
@@ -50,14 +50,6 @@ class HierAlignParameters:
 
 @dataclass(frozen=True)
 class HierAlignSettings(AlignerSettings):
-    out_msp: str = option(
-        "", "Each row's consensus spectrum.", file="output", formats=("msp",), recorded=False
-    )
-    out_cdt: str = option(
-        "",
-        "The dendrogram, with a .gtr beside it.",
-        file="output",
-        formats=("cdt",),
-        recorded=False,
-    )
+    out_msp: str = output("Each row's consensus spectrum.", "msp")
+    out_cdt: str = output("The dendrogram, with a .gtr beside it.", "cdt")
     algorithm: HierAlignParameters = section(HierAlignParameters(), "The method")

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from msalign.errors import IllegalParameter
 from msalign.params.common import CohortSettings
-from msalign.params.declaration import option, section
+from msalign.params.declaration import option, output, section
 
 # The powers of m/z and of intensity.
 PEAK_WEIGHTS = {
@@ -97,11 +97,7 @@ class JoinAlignSettings(CohortSettings):
     spectra: tuple[str, ...] = option(
         (), "One mzML or MGF file per input, in the same order.", file="input"
     )
-    out_mgf: str = option(
-        "",
-        "Each group's most intense scan from -spectra, to go with -out_gnps.",
-        file="output",
-        formats=("mgf",),
-        recorded=False,
+    out_mgf: str = output(
+        "Each group's most intense scan from -spectra, to go with -out_gnps.", "mgf"
     )
     algorithm: JoinAlignParameters = section(JoinAlignParameters(), "The method")

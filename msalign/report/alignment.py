@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from msalign.core.cohort.groups import Consensus
-from msalign.core.cohort.numbering import Result
+from msalign.core.cohort.groups import GroupTable
 from msalign.errors import listed
 from msalign.model.arrays import Bools, Floats
 from msalign.model.window import Window
@@ -20,8 +19,8 @@ _FEW_MATCHES, _LARGE_ERROR, _CROWDED_EDGE = 0.75, 2.5, 0.04
 _MANY_SPLIT = 0.05
 
 
-def alignment_report(result: Result) -> bytes:
-    groups, survey = result.groups, Survey.of(result)
+def alignment_report(groups: GroupTable) -> bytes:
+    survey = Survey.of(groups)
     about, names = groups.alignment, [sample.name for sample in groups.members.samples]
     matched = survey.matched / np.maximum(groups.member_sizes, 1)
     error = survey.rt_error / np.maximum(survey.matched, 1)
@@ -104,7 +103,7 @@ def alignment_report(result: Result) -> bytes:
 def _dimensions(window: Window | None) -> Iterator[tuple[int, str, str]]:
     """The row in the survey, the name and the tolerance in words."""
     if window and window.mz_weight:
-        widths = {"ppm": 1e6 * window.mz_relative, "Da": window.mz_absolute}
+        widths = {"ppm": window.mz.ppm, "Da": window.mz.absolute}
         yield 0, "m/z", " or ".join(f"{w:.3g} {unit}" for unit, w in widths.items() if w) or "0"
     if window and window.rt_weight:
         percent = 100 * window.rt_relative
@@ -166,7 +165,7 @@ def _tolerance_finding(name: str, width: str, share: float) -> Finding:
     return Finding(f"The {name} tolerance of {width} leaves room for the scatter: {evidence}.")
 
 
-def _group_findings(groups: Consensus) -> Iterator[Finding]:
+def _group_findings(groups: GroupTable) -> Iterator[Finding]:
     complete = int((groups.sizes == len(groups.members.samples)).sum())
     yield Finding(
         f"{len(groups):,} rows: {complete:,} have every sample, "

@@ -48,18 +48,20 @@ def _describe(table: FeatureTable, row: int) -> str:
     )
 
 
-def _tolerances(tool: str, given: Mapping[str, str], mz: float, rt: float) -> dict[str, float]:
+def _tolerances(tool: str, recorded: Mapping[str, str], mz: float, rt: float) -> dict[str, float]:
     """The half-widths at this position, of the dimensions that had a fixed one."""
 
     def number(key: str) -> float:
-        return float(given.get(key, "nan").replace("auto", "nan"))
+        return float(recorded.get(key, "nan").replace("auto", "nan"))
 
     if tool == "kd-link":
-        if given.get("mode") == "adaptive":
+        if recorded.get("mode") == "adaptive":
             return {}
-        unit = mz * 1e-6 if given.get("mz_unit") == "ppm" else 1
+        unit = mz * 1e-6 if recorded.get("mz_unit") == "ppm" else 1
         return {"m/z": number("link:mz_tol") * unit, "RT": number("link:rt_tol")}
-    widths = {"RT": number("rt_tol") * (rt / 100 if given.get("rt_tol_unit") == "percent" else 1)}
+    widths = {
+        "RT": number("rt_tol") * (rt / 100 if recorded.get("rt_tol_unit") == "percent" else 1)
+    }
     if tool == "join-align":
         widths["m/z"] = max(number("mz_tol_abs"), number("mz_tol_ppm") * mz * 1e-6)
         widths["mobility"] = number("mobility_tol") or np.nan
@@ -73,40 +75,40 @@ def _tolerances(tool: str, given: Mapping[str, str], mz: float, rt: float) -> di
 
 def _reasons(table: FeatureTable, one: int, other: int) -> Iterator[str]:
     whole = table.samples[0]
-    tool, given = whole.made_by.removeprefix("msalign "), whole.parameters
+    tool, recorded = whole.made_by.removeprefix("msalign "), whole.parameters
     samples = table.members_or_self().table.samples
     if shared := [
         samples[i].name for i in np.intersect1d(_samples(table, one), _samples(table, other))
     ]:
         yield f"both have a feature of {listed(shared, 5)}, and a group takes one per sample"
     columns = {"m/z": table.mz, "RT": table.rt, "mobility": table.number(MOBILITY)}
-    for name, width in _tolerances(tool, given, table.mz[one], table.rt[one]).items():
+    for name, width in _tolerances(tool, recorded, table.mz[one], table.rt[one]).items():
         if (apart := abs(columns[name][one] - columns[name][other])) > width:
             unit = " s" * (name == "RT")
-            warped = name == "RT" and given.get("warp:enabled") == "true"
+            warped = name == "RT" and recorded.get("warp:enabled") == "true"
             note = " (before drift correction)" * warped
             limit = f"the tolerance of {width:.4g}{unit}"
             yield f"{name} differs by {apart:.4g}{unit}{note}, beyond {limit}"
     mobility = np.abs(np.log(columns["mobility"][one] / columns["mobility"][other]))
     if (
-        given.get("mode") == "adaptive"
-        and 0 < np.log1p(float(given.get("link:mobility_tol", 0)) / 100) < mobility
+        recorded.get("mode") == "adaptive"
+        and 0 < np.log1p(float(recorded.get("link:mobility_tol", 0)) / 100) < mobility
     ):
         yield "their ion mobilities differ by more than link:mobility_tol"
-    charge_rule = given.get(
-        "link:charge_merging", "known" if given.get("require_same_charge") == "true" else "Any"
+    charge_rule = recorded.get(
+        "link:charge_merging", "known" if recorded.get("require_same_charge") == "true" else "Any"
     )
     if _conflict(table.charge[[one, other]], charge_rule):
         key = "link:charge_merging" if tool == "kd-link" else "require_same_charge"
         yield f"charges {table.charge[one]} and {table.charge[other]} do not merge under {key}"
     if _conflict(
-        adduct_codes(table.text(BEST_ION)[[one, other]]), given.get("link:adduct_merging", "Any")
+        adduct_codes(table.text(BEST_ION)[[one, other]]), recorded.get("link:adduct_merging", "Any")
     ):
         yield "their adducts do not merge under link:adduct_merging"
     names = [
         set(table.text(IDENTITY)[row].casefold().split(SEPARATOR)) - {""} for row in (one, other)
     ]
-    if given.get("require_same_id") == "true" and all(names) and not names[0] & names[1]:
+    if recorded.get("require_same_id") == "true" and all(names) and not names[0] & names[1]:
         yield "their identities conflict under require_same_id"
 
 
@@ -116,18 +118,18 @@ def _conflict(values: Ints, rule: str) -> bool:
 
 def _last_resort(table: FeatureTable) -> str:
     whole = table.samples[0]
-    given = whole.parameters
-    if not given:
+    recorded = whole.parameters
+    if not recorded:
         return "they share no sample; only our consensusXML records the tolerances to judge by"
     causes = {
-        "they are in different fractions": given.get("design"),
-        "an extended result never merges earlier groups": given.get("extend"),
-        "the isotope filter failed": given.get("isotopes:enabled") == "true",
-        "the spectra filter failed": given.get("spectra:enabled") == "true",
-        "some pair of their spectra scores at or below min_score": "min_score" in given,
-        "the learned scatter makes two compounds likelier than one": given.get("mode")
+        "they are in different fractions": recorded.get("design"),
+        "an extended result never merges earlier groups": recorded.get("extend"),
+        "the isotope filter failed": recorded.get("isotopes:enabled") == "true",
+        "the spectra filter failed": recorded.get("spectra:enabled") == "true",
+        "some pair of their spectra scores at or below min_score": "min_score" in recorded,
+        "the learned scatter makes two compounds likelier than one": recorded.get("mode")
         == "adaptive",
-        "single members lay outside the window when the groups formed": given.get("mode")
+        "single members lay outside the window when the groups formed": recorded.get("mode")
         != "adaptive",
     }
     return "no rule separates the centres; " + ", or ".join(

@@ -4,8 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from msalign.core.cohort.groups import Consensus
-from msalign.core.cohort.numbering import Result
+from msalign.core.cohort.groups import GroupTable
 from msalign.core.drift.warp import apply_warps
 from msalign.model.alignment import Grouping
 from msalign.model.arrays import Floats, stable_order
@@ -30,8 +29,7 @@ class Survey:
     least_size: int
 
     @classmethod
-    def of(cls, result: Result) -> "Survey":
-        groups = result.groups
+    def of(cls, groups: GroupTable) -> "Survey":
         count, fractions = len(groups.members.samples), max(len(set(groups.alignment.fractions)), 1)
         edges = np.linspace(groups.rt.min(), groups.rt.max() + 1e-6, _RT_BINS + 1)
         per_sample, per_bin = np.zeros((2, count)), np.zeros((2, count, _RT_BINS))
@@ -44,11 +42,11 @@ class Survey:
             edges,
             max(2, count // fractions // 10),
         )
-        for batch in result.batches():
+        for batch in groups.batches():
             survey._add(batch)
         return survey
 
-    def _add(self, batch: Consensus) -> None:
+    def _add(self, batch: GroupTable) -> None:
         chosen, about = batch.members_of(slice(0, len(batch))), batch.alignment
         members = batch.members
         sample, mz, raw_rt = members.sample[chosen], members.mz[chosen], members.rt[chosen]
@@ -59,7 +57,7 @@ class Survey:
         if window := about.window:
             linked = np.diff(groups.label) == 0
             widths = (
-                np.maximum(window.mz_absolute, window.mz_relative * mz),
+                window.mz.half_width(mz),
                 np.maximum(window.rt_absolute, window.rt_relative * np.abs(rt)),
             )
             for row, (values, width) in enumerate(zip((mz, rt), widths, strict=True)):

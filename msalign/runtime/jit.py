@@ -1,31 +1,50 @@
 """How kernels are compiled: cached on disk, and without the GIL so that threads can share them."""
 
+import logging
 from collections.abc import Callable
+from functools import cache
 from typing import Any, TypeVar
 
 import numba
 
-from msalign.runtime.kernel_cache import KernelCache
-
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Kernels allocate nothing: their callers hand them every array. That lets numba drop reference
-# counting, whose atomic operations would otherwise dominate small helper calls.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+
+@cache
+def warn_of_no_cache() -> None:
+    logging.getLogger(__name__).warning(
+        "the kernel cache does not work with numba %s, so every run compiles; update msalign",
+        numba.__version__,
+    )
+
+
+def _compiled(function: Function, **private: Any) -> Any:
+    """`private` options only save time, so those that numba no longer knows are left out."""
+    # Kernels allocate nothing: their callers hand them every array. That lets numba drop reference
+    # counting, whose atomic operations would otherwise dominate small helper calls.
+    options = {"_nrt": False, "no_cfunc_wrapper": True, **private}
+    known = getattr(getattr(getattr(numba, "core", None), "cpu", None), "CPUTargetOptions", None)
+    options = {name: value for name, value in options.items() if hasattr(known, name)}
+    return numba.njit(nogil=True, error_model="numpy", **options)(function)
 
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls."""
-    compiled = numba.njit(**_OPTIONS)(function)
-    compiled._cache = KernelCache(function)
+    compiled = _compiled(function)
+    try:
+        from msalign.runtime.kernel_cache import KernelCache
+
+        KernelCache(function, warn_of_no_cache).replace_that_of(compiled)
+    except (ImportError, AttributeError, TypeError):
+        warn_of_no_cache()
     return compiled
 
 
 def helper(function: Function) -> Function:
     """Compile a function that only kernels call; it is inlined into them."""
-    return numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
+    return _compiled(function, forceinline=True, no_cpython_wrapper=True)
 
 
 def summing_helper(function: Function) -> Function:
     """A `helper` whose sums may be reordered, so that they use vector instructions."""
-    return numba.njit(fastmath={"reassoc", "nsz"}, no_cpython_wrapper=True, **_OPTIONS)(function)
+    return _compiled(function, fastmath={"reassoc", "nsz"}, no_cpython_wrapper=True)

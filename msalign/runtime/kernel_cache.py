@@ -11,7 +11,7 @@ import os
 import pickle
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -58,8 +58,14 @@ def _source_files(module: str, found: set[str]) -> set[str]:
 
 
 class KernelCache(NullCache):
-    def __init__(self, function: Any) -> None:
-        self._module, self._name = function.__module__, function.__name__
+    def __init__(self, function: Any, give_up: Callable[[], None]) -> None:
+        self._module, self._name, self._give_up = function.__module__, function.__name__, give_up
+        self._rebuild = CompileResult._rebuild
+
+    def replace_that_of(self, dispatcher: Any) -> None:
+        if not isinstance(dispatcher._cache, NullCache):
+            raise TypeError("numba keeps its cache elsewhere")
+        dispatcher._cache = self
 
     def _file_name(self, signature: Any, codegen: Any) -> str:
         versions = sys.version, numba.__version__, bool(numba.config.BOUNDSCHECK)
@@ -68,19 +74,21 @@ class KernelCache(NullCache):
         return f"{self._name}-{digest[:24]}.pickle"
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        name = self._file_name(sig, target_context.codegen())
         for folder in cache_folders():
             # A missing or damaged file means compiling again.
             with contextlib.suppress(Exception):
                 # Kernels that allocate nothing run without the compiler having been set up.
-                payload = pickle.loads((folder / name).read_bytes())
-                return CompileResult._rebuild(target_context, *payload)
+                data = (folder / self._file_name(sig, target_context.codegen())).read_bytes()
+                return self._rebuild(target_context, *pickle.loads(data))
         return None
 
     def save_overload(self, sig: Any, cres: Any) -> None:
-        if cres.library.has_dynamic_globals:
-            return
-        name, data = self._file_name(sig, cres.codegen), serialize.dumps(cres._reduce())
+        try:
+            if cres.library.has_dynamic_globals:
+                return
+            name, data = self._file_name(sig, cres.codegen), serialize.dumps(cres._reduce())
+        except (AttributeError, TypeError):
+            return self._give_up()
         for folder in cache_folders():
             temporary = folder / f"{name}.{os.urandom(6).hex()}"
             try:

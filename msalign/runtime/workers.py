@@ -1,5 +1,6 @@
 """The one place where work is spread: over threads, or over a Dask cluster."""
 
+import contextlib
 import logging
 import os
 import threading
@@ -12,7 +13,7 @@ from typing import Any, TypeVar, overload
 from msalign.errors import MsalignError
 
 Item = TypeVar("Item")
-Result = TypeVar("Result")
+Outcome = TypeVar("Outcome")
 # Wraps an iterator of results, given a label and their number.
 Progress = Callable[[Iterator[Any], str, int], Iterator[Any]]
 
@@ -61,8 +62,8 @@ class Workers:
         self._progress, self._inline, self._cluster = progress, inline, cluster
 
     def map(
-        self, work: Callable[[Item], Result], items: Sequence[Item], label: str
-    ) -> Iterator[Result]:
+        self, work: Callable[[Item], Outcome], items: Sequence[Item], label: str
+    ) -> Iterator[Outcome]:
         """Yield `work(item)` in the items' order, from this process, a few at a time."""
         if self._inline:
             return map(work, items)
@@ -75,8 +76,8 @@ class Workers:
         return self._tracked(results, label, len(items))
 
     def distribute(
-        self, work: Callable[[Item], Result], items: Sequence[Item], label: str
-    ) -> Iterator[Result]:
+        self, work: Callable[[Item], Outcome], items: Sequence[Item], label: str
+    ) -> Iterator[Outcome]:
         """Like `map`, but on the cluster if there is one. `work` and the items must pickle."""
         if self._cluster is None:
             return self.map(work, items, label)
@@ -108,12 +109,20 @@ def _in_order(submit: Callable[[int], Any], count: int, ahead: int) -> Iterator[
         for index in range(count):
             pending.append(submit(index))
             if len(pending) > ahead:
-                yield pending.popleft().result()
+                yield _awaited(pending.popleft())
         while pending:
-            yield pending.popleft().result()
+            yield _awaited(pending.popleft())
     finally:
         for future in pending:
             future.cancel()
+
+
+def _awaited(future: Any) -> Any:
+    """An endless wait would miss a signal that arrives just as it begins."""
+    while not future.done():
+        with contextlib.suppress(TimeoutError):
+            return future.result(timeout=0.25)
+    return future.result()
 
 
 def _key(label: str) -> str:

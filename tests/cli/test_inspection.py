@@ -1,13 +1,20 @@
 """info, explain, presets and completion."""
 
+import os
 import shutil
 import subprocess
+import sys
 from pathlib import Path
 
 import pytest
 import yaml
 
 from benchmarks.make_demo import write_run
+
+
+@pytest.fixture(autouse=True)
+def msalign_on_the_path(monkeypatch):
+    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
 
 
 def test_info_states_the_layout_the_unit_and_the_ranges(cli):

@@ -168,3 +168,15 @@ def test_a_design_keeps_fractions_apart(cli, pair):
     assert "no Spectra_Filepath matches a_2;" in cli(uneven, "-in a_2.csv", code=6).log
     Path("a_2.csv").rename("e.csv")
     assert "no Spectra_Filepath matches e;" in cli(uneven, "-in e.csv", code=6).log
+
+
+@pytest.mark.parametrize("samples", [2, 17, 18, 120])
+def test_the_table_of_group_sizes_stays_short_and_adds_up(cli, samples):
+    for sample in range(samples):
+        rows = "".join(f"{100 + size},300,5\n" for size in range(sample + 1, samples + 1))
+        Path(f"s{sample}.csv").write_text("mz,rt,intensity\n" + rows)
+    log = cli("join-align -out o.csv -in", *Path().glob("s*.csv")).log
+    lines = [line.split()[2:] for line in log.splitlines() if "of size" in line]
+    assert len(lines) <= 17
+    assert (lines[0], lines[-1]) == ([f"{samples}:", "1"], ["1:", "1"])
+    assert sum(int(count) for _, count in lines) == samples

@@ -13,7 +13,7 @@ from benchmarks import accuracy
 from benchmarks.make_cohort import cohort_table, simulate
 from benchmarks.scoring import agreement
 from msalign.core.adaptive import likelihood
-from msalign.core.cohort.groups import consensus_of
+from msalign.core.cohort.groups import group_table
 from msalign.core.search.pairs import Pairs
 from msalign.model.features import ADDUCT, CONFIDENCE, MOBILITY, concatenate
 from tests.builders import partition, rows_of, sample_table
@@ -49,7 +49,7 @@ def test_confidence_means_what_it_says():
     sure = result.features.numbers[CONFIDENCE] > 0.95
     assert in_majority[sure].mean() > 0.98
     assert in_majority[result.features.numbers[CONFIDENCE] < 0.7].mean() < 0.8
-    flagged = consensus_of(result).numbers["close_rival"][result.group - 1] == 1
+    flagged = group_table(result).numbers["close_rival"][result.group - 1] == 1
     assert (~in_majority[flagged]).mean() > 5 * (~in_majority[~flagged]).mean()
 
 

@@ -9,8 +9,8 @@ import openpyxl
 import pytest
 
 import msalign
-from msalign.core.cohort.groups import consensus_of
-from msalign.model.window import Window
+from msalign.core.cohort.groups import group_table
+from msalign.model.window import MzTolerance, Window
 from tests.builders import rows_of
 
 MS_DIAL = (
@@ -202,11 +202,11 @@ def test_real_exports(data, name):
 def test_quality_columns_equal_mzmines(data, name):
     table, theirs = msalign.read_features(data / "tables" / name), rows_of(data / "tables" / name)
     # The file does not state its tolerances; MZmine's Orbitrap and UHPLC presets fit its scores.
-    window = Window(0.0015, 5e-6, 6.0, mz_weight=3.0)
+    window = Window(MzTolerance(0.0015, 5.0), 6.0, mz_weight=3.0)
     own_rows = msalign.Alignment(
         table, np.arange(len(table)) + 1, window=window, centred_on_members=True
     )
-    ours = consensus_of(own_rows).numbers
+    ours = group_table(own_rows).numbers
     states = [[v for k, v in row.items() if k.endswith("feature_state")] for row in theirs]
     # Gap filling adds features after the scores were computed.
     rows = [index for index, found in enumerate(states) if set(found) == {"DETECTED"}]

@@ -186,6 +186,8 @@ def test_openms_applies_our_trafos_as_we_do(cli, tmp_path, curve):
     inputs = write_cohort(tmp_path / "cohort", 3, 600)
     Path("few.csv").write_text("mz,rt,intensity\n1,2,3\n")
     keys = dict(zip(("interpolation_type", "extrapolation_type"), curve.split(), strict=True))
+    # Between straight pieces Akima's slope is 0/0, which each library settles its own way.
+    keys["delta"] = 0 if "akima" in curve else -1
     flags = " ".join(f"-algorithm:LOWESS:{key} {value}" for key, value in keys.items())
     log = cli("kd-link -out o.csv -trafo_out warps", flags, "-in few.csv", *inputs).log
     assert "to correct the RTs of few;" in log

@@ -78,7 +78,7 @@ def run(command, folder=FOLDER):
 def interface(run=run):
     """Flags, keys with their defaults and choices, presets and exported names."""
     tools = {}
-    for tool in re.findall(r"^  ([a-z-]+)  ", run("--help"), re.M):
+    for tool in re.findall(r"^  ([a-z][a-z-]+)  ", run("--help"), re.M):
         if tool != "completion":
             text = run(f"{tool} --helphelp")
             tools[tool] = {

@@ -265,3 +265,24 @@ def test_jobs_may_share_a_cold_or_damaged_cache(tmp_path):
         [kernel] = tmp_path.glob("*/*")
         assert kernel.stat().st_size > 100
         kernel.write_bytes(kernel.read_bytes()[:100])
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        "numba.njit(lambda: 1)(); del numba.core.caching.NullCache",
+        "del numba.core.compiler.CompileResult._rebuild",
+        "del numba.core.compiler.CompileResult._reduce",
+        "del numba.core.codegen.CPUCodegen.magic_tuple",
+    ],
+)
+def test_a_numba_with_other_private_names_compiles_and_says_so_once(tmp_path, change):
+    script = (
+        f"import numba, numba.core.caching, numba.core.codegen, numpy; {change}\n"
+        "from msalign.io.cells import join_columns, number_cells\n"
+        "print(bytes(join_columns([number_cells(numpy.ones(1)), '!'], 1).data).decode())"
+    )
+    environment = os.environ | {"MSALIGN_CACHE_DIR": str(tmp_path)}
+    done = subprocess.run([sys.executable, "-c", script], env=environment, capture_output=True)
+    assert (done.stdout, done.stderr.count(b"\n")) == (b"1.0!\n", 1), done.stderr
+    assert b"every run compiles" in done.stderr

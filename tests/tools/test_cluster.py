@@ -16,7 +16,7 @@ from msalign.params.cluster import ClusterParameters, LabelParameters
 from msalign.runtime.workers import Workers
 from msalign.tools.cluster import cluster_ions
 from msalign.tools.cluster.cut import leaders_of
-from msalign.tools.cluster.distance import Features, fill_condensed
+from msalign.tools.cluster.distance import SampleRows, fill_condensed
 from msalign.tools.cluster.labels import label_ions
 from tests import openms
 from tests.builders import rows_of
@@ -60,7 +60,7 @@ def test_distances_follow_the_definition(alpha, tau):
     _, _, intensity, rt = random_table(0, 300, 5, zeros=0.4)
     intensity[1], rt[1], rt[2, :3], rt[3, 2:] = intensity[0], rt[0], np.nan, np.nan
     ours = np.zeros(300 * 299 // 2)
-    fill_condensed(Features.of(intensity, rt, alpha, tau), 0, 300, ours)
+    fill_condensed(SampleRows.of(intensity, rt, alpha, tau), 0, 300, ours)
     np.testing.assert_allclose(
         ours, plain_cluster.distances(intensity, rt, alpha, tau), atol=1e-10, rtol=0
     )

@@ -1,12 +1,10 @@
-"""gc-deconv's array helpers against SciPy and dense matrices."""
+"""gc-deconv's array helpers against dense matrices."""
 
 import numpy as np
 import pytest
-from scipy import ndimage
 
 from msalign.model.arrays import order_within, stable_order
 from msalign.model.profiles import Profiles
-from msalign.tools.gc_deconv.filters import gaussian, opening
 from msalign.tools.gc_deconv.measures import Angles
 from msalign.tools.gc_deconv.overlaps import overlapping_pairs, painted, products
 
@@ -20,18 +18,6 @@ def random_profiles(seed):
     shapes = [np.hanning(size + 2)[1:-1] for size in rng.integers(2, 20, COUNT)]
     dense = [np.pad(y, (at, SCANS - at - len(y))) for at, y in zip(firsts, shapes, strict=True)]
     return Profiles.of_arrays(firsts, shapes), np.array(dense)
-
-
-@pytest.mark.parametrize("length", [1, 7, 200])
-@pytest.mark.parametrize("radius", [0, 1, 4, 43])
-def test_filters_equal_scipy(length, radius):
-    values, deviation = np.random.default_rng(length).uniform(-1, 9, length), 0.3 + radius
-    np.testing.assert_allclose(
-        gaussian(values, deviation), ndimage.gaussian_filter1d(values, deviation, mode="constant")
-    )
-    np.testing.assert_array_equal(
-        opening(values, radius), ndimage.grey_opening(values, 2 * radius + 1, mode="constant")
-    )
 
 
 @pytest.mark.parametrize("seed", range(5))

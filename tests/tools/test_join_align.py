@@ -9,11 +9,12 @@ import msalign
 from benchmarks.make_cohort import cohort_table
 from benchmarks.scoring import strict_f1
 from msalign.core.cohort.features import Cohort
-from msalign.core.cohort.groups import consensus_of
+from msalign.core.cohort.groups import group_table
 from msalign.core.cohort.numbering import gather
-from msalign.core.spectra.similarity import Cosine, PeakTolerance, SpectrumScorer, isotope_scores
+from msalign.core.spectra.similarity import CosineRule, SpectrumScorer, isotope_scores
 from msalign.model.features import IDENTITY, ISOTOPES, MOBILITY, Members, concatenate
 from msalign.model.spectra import Scans, Spectra
+from msalign.model.window import MzTolerance
 from msalign.params.declaration import from_mapping
 from msalign.params.join_align import PEAK_WEIGHTS, JoinAlignParameters
 from msalign.runtime.workers import Workers
@@ -93,7 +94,7 @@ def align(lists, parameters):
     table = concatenate([table_of(name, [f for [f] in entries]) for name, entries in lists.items()])
     spectra = spectra_of([f.scan for entries in lists.values() for [f] in entries])
     scans = Scans(spectra, np.arange(len(table))) if parameters.spectra.enabled else None
-    return gather(join_align.plan_joins(Cohort([table]), parameters, Workers(2), scans))
+    return gather(join_align.join_cohort(Cohort([table]), parameters, Workers(2), scans))
 
 
 def numbers_of(rows):
@@ -161,7 +162,7 @@ def test_quality_columns_equal_brute_force(case):
     everyone = [f for entries in lists.values() for [f] in entries]
     parameters = from_mapping(JoinAlignParameters, CASES[case] | {"order": "base_list"})
     result = align(lists, parameters)
-    columns = consensus_of(result).numbers
+    columns = group_table(result).numbers
     assert columns["align_extra_features"].any()
     for group in range(result.group.max()):
         row = [everyone[i] for i in np.flatnonzero(result.group == group + 1)]
@@ -211,8 +212,8 @@ def test_worked_examples():
 
 def test_worked_similarities():
     spectra = Spectra.of_lists([([50, 60], [3, 4]), ([50, 70], [12, 5]), ([50, 60], [10, 5])])
-    tolerance, zero, one, two = PeakTolerance(0.01, 0.0), *np.arange(3)[:, None]
-    plain = Cosine(tolerance, 0.0, 1.0, True, True, False)
+    tolerance, zero, one, two = MzTolerance(0.01, 0.0), *np.arange(3)[:, None]
+    plain = CosineRule(tolerance, 0.0, 1.0, True, True, False)
     assert SpectrumScorer(spectra, plain)(zero, one) == pytest.approx(36 / (5 * 13))
     assert SpectrumScorer(spectra, plain._replace(keep_base=False))(zero, one) == pytest.approx(
         12 / 13

@@ -1,11 +1,19 @@
-"""How likely a feature is to belong to a group, and two groups to be one."""
+"""Step 4. How likely a feature is to belong to a group, and two groups to be one.
 
-import math
+For a feature x and a group of n members from the S other samples, the odds against x being new are
+
+    n / (S - n + 1) * product over m/z, RT and level of (t(x - centre) + stray) / background
+
+t is the learned Student density, widened by sqrt(1 + 1/n) since the centre is uncertain too. The
+first factor says that a compound which most other samples show is likely to be in this one too.
+"""
+
 from typing import NamedTuple
 
 import numpy as np
 
-from msalign.core.adaptive.model import MZ, RT, Points, StudyModel
+from msalign.core.adaptive.model import LEVEL, MZ, RT, Points, StudyModel, t_constant
+from msalign.core.cohort.quality import share_a_sample
 from msalign.core.search.grid import NONE
 from msalign.core.search.pairs import Pairs
 from msalign.model.arrays import Floats, Ints
@@ -16,25 +24,43 @@ _UNRELATED_LEVELS = 0.05
 # A few links stray further than any fitted tail; they are spread evenly over the window.
 _STRAYS = 0.01
 _BELIEF_ROUNDS = 8
+# Levels of all features are taken to follow a t with this many degrees of freedom.
+_LEVEL_FREEDOM = 4
+# Each m/z window is taken to hold this many features more per sample than it does.
+_UNSEEN_FEATURES = 0.5
+# In a group that can outvote it, a member beyond so many RT scales counts less for the centre.
+_OUTVOTING, _OUTLIER, _LEAST_WEIGHT = 3, 3, 0.05
+# Mobility is the row after MZ, RT and LEVEL in a group's centre.
+MOBILITY_ROW = 3
 # Columns of a group's sums.
-COUNT, _WEIGHT, _MOBILITY, _MOBILITIES, _CHARGES, _ADDUCTS = range(3, 9)
+COUNT, _WEIGHT, _MOBILITY, _MOBILITIES, _CHARGES, _ADDUCTS, SUM_COLUMNS = range(3, 10)
 
 
 class Evidence(NamedTuple):
-    """Per feature, except for the first three."""
+    """Per feature, except for the first two."""
 
-    # Per dimension: degrees of freedom and the density's constant; and the strays' density.
+    # Per dimension: degrees of freedom and the density's constant.
     freedom: Floats
     constant: Floats
     strays: Floats
     values: Floats
     scale: Floats
-    # The density, in m/z and RT, of features that match nothing; and that of all levels.
+    # The density of features that match nothing.
     background: Floats
-    level_density: Floats
     charge: Ints
     adduct: Ints
     mobility: Floats
+
+
+class Places(NamedTuple):
+    """Per feature."""
+
+    group: Ints
+    # The chance that it is where it belongs, and that of its best other option.
+    confidence: Floats
+    rival: Floats
+    # In its group's centre.
+    weight: Floats
 
 
 class Groups(NamedTuple):
@@ -45,71 +71,48 @@ class Groups(NamedTuple):
     adduct: Ints
 
 
-def _t_constant(freedom: float) -> float:
-    return math.exp(math.lgamma((freedom + 1) / 2) - math.lgamma(freedom / 2)) / math.sqrt(
-        freedom * math.pi
-    )
-
-
 def evidence_of(points: Points, model: StudyModel) -> Evidence:
-    values = model.corrected(points)
-    covariates, window = model.covariates(values), model.window
-    scale = np.stack([scatter.scale(covariates) for scatter in model.scatter])
-    freedom = np.array([scatter.freedom for scatter in model.scatter])
+    values, window = model.corrected(points), model.window
+    covariates, reach = model.covariates(values), window.mz.half_width(values[MZ])
     # m/z values come in clumps, so their density is counted around each feature.
-    reach = np.maximum(window.mz_absolute, window.mz_relative * values[MZ])
-    order = np.argsort(values[MZ])
-    mz, near = values[MZ, order], np.empty(len(order))
-    near[order] = np.searchsorted(mz, mz + reach[order], "right") - np.searchsorted(
-        mz, mz - reach[order]
-    )
-    mz_density = (near / len(model.order) + 0.5) / (2 * reach)
-    log_odds = model.novelty[points.sample] + model.novelty_slope * covariates[2]
-    background = mz_density * np.exp(np.interp(values[RT], *model.rt_density) + log_odds)
-    level_density = 0.375 * (1 + covariates[2] ** 2 / 4) ** -2.5 / model.spread[1]
-    strays = np.stack(
-        [
-            _STRAYS / (2 * reach),
-            np.full(len(reach), _STRAYS / (2 * window.rt_absolute)),
-            _UNRELATED_LEVELS * level_density,
-        ]
-    )
-    constant = np.array([_t_constant(value) for value in freedom])
+    order, near = np.argsort(values[MZ]), np.empty(len(reach))
+    mz, width = values[MZ, order], reach[order]
+    near[order] = np.searchsorted(mz, mz + width, "right") - np.searchsorted(mz, mz - width)
+    mz_density = (near / len(model.order) + _UNSEEN_FEATURES) / (2 * reach)
+    log_odds = model.novelty[points.sample] + model.novelty_slope * covariates[LEVEL]
+    level_density = (1 + covariates[LEVEL] ** 2 / _LEVEL_FREEDOM) ** (-(_LEVEL_FREEDOM + 1) / 2)
+    level_density *= t_constant(_LEVEL_FREEDOM) / model.spread[1]
+    rt_strays = np.full(len(reach), _STRAYS / (2 * window.rt_absolute))
+    rt_density = np.exp(np.interp(values[RT], *model.rt_density))
     return Evidence(
-        freedom,
-        constant,
-        strays,
-        values,
-        scale,
-        background,
-        level_density,
-        points.charge,
-        points.adduct,
-        points.mobility,
+        freedom=np.array([scatter.freedom for scatter in model.scatter]),
+        constant=np.array([t_constant(scatter.freedom) for scatter in model.scatter]),
+        strays=np.stack([_STRAYS / (2 * reach), rt_strays, _UNRELATED_LEVELS * level_density]),
+        values=values,
+        scale=np.stack([scatter.scale(covariates) for scatter in model.scatter]),
+        background=mz_density * rt_density * level_density * np.exp(log_odds),
+        charge=points.charge,
+        adduct=points.adduct,
+        mobility=points.mobility,
     )
 
 
 @kernel
 def update_sums(
-    groups: Groups,
-    evidence: Evidence,
-    weight: Floats,
-    features: Ints,
-    group_of: Ints,
-    sign: float,
+    groups: Groups, evidence: Evidence, places: Places, features: Ints, sign: float
 ) -> None:
     for feature in features:
-        group = group_of[feature]
+        group, weight = places.group[feature], sign * places.weight[feature]
         sums = groups.sums[group]
         sums[COUNT] += sign
-        sums[_WEIGHT] += sign * weight[feature]
+        sums[_WEIGHT] += weight
         for row in range(3):
-            sums[row] += sign * weight[feature] * evidence.values[row, feature]
+            sums[row] += weight * evidence.values[row, feature]
             groups.centre[row, group] = sums[row] / sums[_WEIGHT] if sums[COUNT] else 0.0
         if not np.isnan(evidence.mobility[feature]):
             sums[_MOBILITY] += sign * evidence.mobility[feature]
             sums[_MOBILITIES] += sign
-        groups.centre[3, group] = (
+        groups.centre[MOBILITY_ROW, group] = (
             sums[_MOBILITY] / sums[_MOBILITIES] if sums[_MOBILITIES] else np.nan
         )
         if evidence.charge[feature]:
@@ -124,25 +127,21 @@ def update_sums(
 
 
 @helper
-def _conflict(one: int, other: int) -> bool:
-    return one != other and one != 0 and other != 0
+def _may_join(groups: Groups, group: int, charge: int, adduct: int, mobility: float) -> bool:
+    return (
+        (charge == groups.charge[group] or charge == 0 or groups.charge[group] == 0)
+        and (adduct == groups.adduct[group] or adduct == 0 or groups.adduct[group] == 0)
+        and not abs(mobility - groups.centre[MOBILITY_ROW, group]) > 1
+    )
 
 
 @helper
-def _ratio(
-    evidence: Evidence,
-    feature: int,
-    position: Floats,
-    at: int,
-    centre: Floats,
-    group: int,
-    widening: float,
-) -> float:
-    """How much likelier a position is for a member of the group than for an unmatched feature."""
-    ratio = 1 / (evidence.background[feature] * evidence.level_density[feature])
+def _ratio(evidence: Evidence, feature: int, one: Floats, other: Floats, widening: float) -> float:
+    """The formula's product for two positions, with the scales and densities at `feature`."""
+    ratio = 1 / evidence.background[feature]
     for row in range(3):
         scale, freedom = evidence.scale[row, feature] * widening, evidence.freedom[row]
-        z = (position[row, at] - centre[row, group]) / scale
+        z = (one[row] - other[row]) / scale
         density = evidence.constant[row] / scale * (1 + z * z / freedom) ** (-(freedom + 1) / 2)
         ratio *= density + evidence.strays[row, feature]
     return ratio
@@ -153,22 +152,10 @@ def link_odds(groups: Groups, evidence: Evidence, others: int, pairs: Pairs) -> 
     for pair in range(len(pairs.score)):
         feature, group = pairs.entry[pair], pairs.row[pair]
         size, pairs.score[pair] = groups.sums[group, COUNT], 0.0
-        if (
-            size
-            and not _conflict(evidence.charge[feature], groups.charge[group])
-            and not _conflict(evidence.adduct[feature], groups.adduct[group])
-            and not abs(evidence.mobility[feature] - groups.centre[3, group]) > 1
-        ):
-            ratio = _ratio(
-                evidence,
-                feature,
-                evidence.values,
-                feature,
-                groups.centre,
-                group,
-                np.sqrt(1 + 1 / size),
-            )
-            # A compound that most other samples show is likely to be in this one too.
+        charge, adduct = evidence.charge[feature], evidence.adduct[feature]
+        if size and _may_join(groups, group, charge, adduct, evidence.mobility[feature]):
+            position, centre = evidence.values[:, feature], groups.centre[:, group]
+            ratio = _ratio(evidence, feature, position, centre, np.sqrt(1 + 1 / size))
             pairs.score[pair] = ratio * size / (others - size + 1)
 
 
@@ -186,11 +173,11 @@ def to_chances(
         for pair in range(len(message)):
             by_feature[pairs.entry[pair] - first] += pairs.score[pair] * message[pair]
         for pair in range(len(message)):
-            own, total = pairs.score[pair] * message[pair], by_feature[pairs.entry[pair] - first]
+            odds, total = pairs.score[pair] * message[pair], by_feature[pairs.entry[pair] - first]
             if round_number == _BELIEF_ROUNDS:
-                pairs.score[pair] = own / (1 + total)
+                pairs.score[pair] = odds / (1 + total)
             else:
-                message[pair] = pairs.score[pair] / (1 + max(total - own, 0.0))
+                message[pair] = pairs.score[pair] / (1 + max(total - odds, 0.0))
                 by_group[pairs.row[pair]] += message[pair]
         for pair in range(len(message)):
             message[pair] = 1 / (1 + max(by_group[pairs.row[pair]] - message[pair], 0.0))
@@ -198,69 +185,39 @@ def to_chances(
 
 @kernel
 def settle(
-    groups: Groups,
-    evidence: Evidence,
-    own: Ints,
-    pairs: Pairs,
-    group_of: Ints,
-    confidence: Floats,
-    rival: Floats,
-    weight: Floats,
+    groups: Groups, evidence: Evidence, places: Places, features: Ints, pairs: Pairs
 ) -> None:
-    """Note how sure each choice was. An outlier gets less weight in its group's centre."""
-    for feature in own:
-        confidence[feature], rival[feature], weight[feature] = 1.0, 0.0, 1.0
+    """Note how sure each choice was, and how much it counts for the group's centre."""
+    for feature in features:
+        places.confidence[feature], places.rival[feature], places.weight[feature] = 1.0, 0.0, 1.0
     for pair in range(len(pairs.score)):
-        feature, chance = pairs.entry[pair], pairs.score[pair]
-        if group_of[feature] == pairs.row[pair]:
-            z = (
-                evidence.values[RT, feature] - groups.centre[RT, pairs.row[pair]]
-            ) / evidence.scale[RT, feature]
-            confidence[feature] = chance
-            weight[feature] = (
-                1.0
-                if groups.sums[pairs.row[pair], COUNT] < 3
-                else max(0.05, min(1.0, 9 / (z * z + 1e-9)))
-            )
+        feature, group, chance = pairs.entry[pair], pairs.row[pair], pairs.score[pair]
+        if places.group[feature] == group:
+            places.confidence[feature] = chance
+            error = evidence.values[RT, feature] - groups.centre[RT, group]
+            if error and groups.sums[group, COUNT] >= _OUTVOTING:
+                weight = (_OUTLIER * evidence.scale[RT, feature] / error) ** 2
+                places.weight[feature] = max(_LEAST_WEIGHT, min(1.0, weight))
         else:
-            rival[feature] = max(rival[feature], chance)
-            confidence[feature] -= chance if group_of[feature] == NONE else 0.0
+            places.rival[feature] = max(places.rival[feature], chance)
+            places.confidence[feature] -= chance if places.group[feature] == NONE else 0.0
 
 
 @kernel
 def merge_odds(
-    groups: Groups,
-    evidence: Evidence,
-    sample: Ints,
-    order: Ints,
-    starts: Ints,
-    samples: int,
-    pairs: Pairs,
+    groups: Groups, evidence: Evidence, members: tuple[Ints, Ints, Ints], samples: int, pairs: Pairs
 ) -> None:
+    """Step 5. `members` are the groups' starts, and their members' indices and samples."""
+    starts, order, sample = members
     for pair in range(len(pairs.score)):
-        one, other = pairs.entry[pair], pairs.row[pair]
-        left, right, pairs.score[pair] = starts[one], starts[other], 0.0
-        while (
-            left < starts[one + 1]
-            and right < starts[other + 1]
-            and sample[order[left]] != sample[order[right]]
-        ):
-            if sample[order[left]] < sample[order[right]]:
-                left += 1
-            else:
-                right += 1
-        if (
-            (left == starts[one + 1] or right == starts[other + 1])
-            and not _conflict(groups.charge[one], groups.charge[other])
-            and not _conflict(groups.adduct[one], groups.adduct[other])
-            and not abs(groups.centre[3, one] - groups.centre[3, other]) > 1
-        ):
-            odds = _ratio(
-                evidence, order[starts[one]], groups.centre, one, groups.centre, other, np.sqrt(2.0)
-            )
+        one, other, pairs.score[pair] = pairs.entry[pair], pairs.row[pair], 0.0
+        centre = groups.centre[:, one]
+        fits = _may_join(
+            groups, other, groups.charge[one], groups.adduct[one], centre[MOBILITY_ROW]
+        )
+        if fits and not share_a_sample(starts, sample, one, other):
+            odds = _ratio(evidence, order[starts[one]], centre, groups.centre[:, other], 2**0.5)
             # Divided by the chance that two unrelated groups of these sizes miss each other.
-            for taken in range(starts[one + 1] - starts[one]):
-                odds = min(
-                    odds * (samples - taken) / (samples - taken - groups.sums[other, COUNT]), 1e100
-                )
+            for left in range(samples, samples - (starts[one + 1] - starts[one]), -1):
+                odds = min(odds * left / (left - groups.sums[other, COUNT]), 1e100)
             pairs.score[pair] = odds

@@ -1,30 +1,23 @@
-"""Linking by likelihood: each sample in turn is taken out and assigned to the others' groups."""
+"""Steps 4 and 5. Each sample in turn is taken out and assigned to the others' groups."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from msalign.core.adaptive.likelihood import (
-    COUNT,
-    Groups,
-    evidence_of,
-    link_odds,
-    merge_odds,
-    settle,
-    to_chances,
-    update_sums,
-)
+from msalign.core.adaptive import likelihood
+from msalign.core.adaptive.likelihood import COUNT, MOBILITY_ROW, SUM_COLUMNS, Groups, Places
 from msalign.core.adaptive.model import MZ, RT, Points, StudyModel
 from msalign.core.search.grid import NONE, Positions, grid_around, place
 from msalign.core.search.pairs import Pairs, find_pairs, take_free
+from msalign.model.alignment import Grouping
 from msalign.model.arrays import Floats, Ints
 
-# A pair with less than this chance is not linked, even if it has no rival.
-_LEAST_CHANCE = 0.05
+# A pair with less than this chance is not linked, even if it has no rival; below that, forgotten.
+_LEAST_CHANCE, _NEGLIGIBLE = 0.05, 1e-3
 
 
-class Soft(NamedTuple):
-    """The pairs of one sweep that had any chance."""
+class Options(NamedTuple):
+    """The pairs of a feature and a group that had any chance in one sweep."""
 
     feature: Ints
     chance: Floats
@@ -37,136 +30,96 @@ class Linker:
     """Groups of one stretch of m/z."""
 
     def __init__(self, points: Points, model: StudyModel) -> None:
-        count = len(points.sample)
-        self._points, self._starts = (
-            points,
-            np.searchsorted(points.sample, np.arange(len(model.warps) + 1)),
-        )
-        self.group = np.full(count, NONE)
-        # The chance that each feature is where it belongs, and that of its best other option.
-        self.confidence, self.rival = np.ones(count), np.zeros(count)
-        self._weight, self._totals = np.ones(count), np.empty(count)
+        count, self._points = len(points.sample), points
+        self._starts = np.searchsorted(points.sample, np.arange(len(model.order) + 1))
+        self._places = Places(np.full(count, NONE), np.ones(count), np.zeros(count), np.ones(count))
+        self.group, self.confidence, self.rival, _ = self._places
+        self._totals = np.empty(count)
         self.use(model)
 
     def use(self, model: StudyModel) -> None:
         """Keep the groups, but judge them by this model from now on."""
-        self._model, self._evidence = model, evidence_of(self._points, model)
+        self._model, self._evidence = model, likelihood.evidence_of(self._points, model)
         self.values = self._evidence.values
         self._recount()
 
     def _recount(self) -> None:
-        count, model = len(self.group), self._model
+        count = len(self.group)
+        sums, self.centres = np.zeros((count, SUM_COLUMNS)), np.zeros((MOBILITY_ROW + 1, count))
+        self._groups = Groups(sums, self.centres, *np.zeros((2, count), np.int64))
         self._positions = Positions.of(self.values[MZ], self.values[RT], self._points.mobility)
-        self._groups = Groups(
-            np.zeros((count, 9)), np.zeros((4, count)), *np.zeros((2, count), np.int64)
-        )
-        self._centres = Positions.of(*(self._groups.centre[row] for row in (MZ, RT, 3)))
-        self._grid = grid_around(model.window, count, self._positions)
-        self._add(np.flatnonzero(self.group != NONE), 1.0)
-        self._free = np.flatnonzero(self.sizes == 0)[::-1].copy()
-        self._free_count = len(self._free)
-        self._free = np.append(self._free, np.empty(count - self._free_count, np.int64))
+        self._rows = Positions.of(*(self.centres[row] for row in (MZ, RT, MOBILITY_ROW)))
+        self.sizes, self.centres = sums[:, COUNT], self.centres[:MOBILITY_ROW]
+        self._grid = grid_around(self._model.window, count, self._positions)
+        self._add(np.flatnonzero(self.group != NONE))
+        # A stack of the group numbers that are not in use.
+        self._free: list[int] = np.flatnonzero(self.sizes == 0)[::-1].tolist()
 
-    @property
-    def sizes(self) -> Floats:
-        return self._groups.sums[:, COUNT]
-
-    @property
-    def centres(self) -> Floats:
-        return self._groups.centre[:3]
-
-    def sweep(self, *, record: bool = False) -> list[Soft]:
-        is_first, soft = bool((self.group == NONE).all()), []
+    def sweep(self, *, record: bool = False) -> list[Options]:
+        is_first, options = not self.sizes.any(), []
         for position, sample in enumerate(self._model.order):
-            own = np.arange(self._starts[sample], self._starts[sample + 1])
-            if len(own):
-                others = position if is_first else len(self._model.order) - 1
-                pairs = self._reassign(own, others)
+            features = np.arange(self._starts[sample], self._starts[sample + 1])
+            if len(features):
+                if not is_first:
+                    self._take_out(features)
+                pairs = self._chances(features, position if is_first else len(self._starts) - 2)
+                self._assign(features, pairs)
                 if record:
                     residual = self.values[:, pairs.entry] - self.centres[:, pairs.row]
-                    soft.append(Soft(pairs.entry, pairs.score, residual, self.sizes[pairs.row]))
-                self._add(own, 1.0)
-        return soft
+                    options.append(
+                        Options(pairs.entry, pairs.score, residual, self.sizes[pairs.row])
+                    )
+                self._add(features)
+        return options
 
-    def _add(self, features: Ints, sign: float) -> None:
-        update_sums(self._groups, self._evidence, self._weight, features, self.group, sign)
-        if sign > 0:
-            place(self._grid, self._centres, self.group[features])
+    def _add(self, features: Ints) -> None:
+        likelihood.update_sums(self._groups, self._evidence, self._places, features, 1.0)
+        place(self._grid, self._rows, self.group[features])
 
-    def _reassign(self, own: Ints, others: int) -> Pairs:
-        if self.group[own[0]] != NONE:
-            self._add(own, -1.0)
-            emptied = self.group[own][self.sizes[self.group[own]] == 0]
-            self._free[self._free_count : self._free_count + len(emptied)] = emptied
-            self._free_count += len(emptied)
-        pairs = find_pairs(
-            self._model.window,
-            self._grid,
-            self._positions,
-            self._centres,
-            own,
-            grid_holds_rows=True,
-        )
-        link_odds(self._groups, self._evidence, others, pairs)
-        pairs = pairs.take(pairs.score > 1e-3)
-        to_chances(pairs, own[0], np.empty(len(own)), self._totals, np.ones(len(pairs.score)))
-        pairs = pairs.take(pairs.score > 1e-3)
+    def _take_out(self, features: Ints) -> None:
+        likelihood.update_sums(self._groups, self._evidence, self._places, features, -1.0)
+        groups = self.group[features]
+        self._free += groups[self.sizes[groups] == 0].tolist()
+
+    def _near(self, positions: Positions, asking: Ints) -> Pairs:
+        window = self._model.window
+        return find_pairs(window, self._grid, positions, self._rows, asking, grid_holds_rows=True)
+
+    def _chances(self, features: Ints, other_samples: int) -> Pairs:
+        pairs = self._near(self._positions, features)
+        likelihood.link_odds(self._groups, self._evidence, other_samples, pairs)
+        pairs = pairs.take(pairs.score > _NEGLIGIBLE)
+        scratch = np.empty(len(features)), self._totals, np.ones(len(pairs.score))
+        likelihood.to_chances(pairs, features[0], *scratch)
+        return pairs.take(pairs.score > _NEGLIGIBLE)
+
+    def _assign(self, features: Ints, pairs: Pairs) -> None:
+        """The likeliest pairs first. A feature that gets no group opens one."""
         likely = pairs.take(pairs.score > _LEAST_CHANCE)
-        joined = likely.take(
-            take_free(
-                likely,
-                likely.row,
-                lambda rivals: rivals[np.argsort(-likely.score[rivals], kind="stable")],
-            )
-        )
-        self.group[own] = NONE
-        self.group[joined.entry] = joined.row
-        settle(
-            self._groups,
-            self._evidence,
-            own,
-            pairs,
-            self.group,
-            self.confidence,
-            self.rival,
-            self._weight,
-        )
-        alone = own[self.group[own] == NONE]
-        self._free_count -= len(alone)
-        self.group[alone] = self._free[self._free_count : self._free_count + len(alone)]
-        return pairs
+        joined = likely.take(take_free(likely, likely.row, likely.best_first))
+        self.group[features], self.group[joined.entry] = NONE, joined.row
+        likelihood.settle(self._groups, self._evidence, self._places, features, pairs)
+        if len(alone := features[self.group[features] == NONE]):
+            self.group[alone] = self._free[-len(alone) :]
+            del self._free[-len(alone) :]
 
     def merge(self) -> None:
         """Join groups that share no sample, if they are near enough for that to be no accident."""
-        alive = np.flatnonzero(self.sizes > 0)
-        pairs = find_pairs(
-            self._model.window,
-            self._grid,
-            self._centres,
-            self._centres,
-            alive,
-            grid_holds_rows=True,
-        )
-        sizes, samples = self.sizes, len(self._model.order)
-        small, large = sizes[pairs.entry], sizes[pairs.row]
-        is_ordered = (small < large) | (
-            (small == large) & (self.centres[MZ, pairs.entry] < self.centres[MZ, pairs.row])
-        )
+        pairs, samples = self._near(self._rows, np.flatnonzero(self.sizes)), len(self._model.order)
+        small, large = self.sizes[pairs.entry], self.sizes[pairs.row]
+        is_lighter = self.centres[MZ, pairs.entry] < self.centres[MZ, pairs.row]
+        is_ordered = (small < large) | ((small == large) & is_lighter)
         pairs = pairs.take(is_ordered & (small > 1) & (small + large <= samples))
-        order = np.argsort(self.group, kind="stable")
-        starts = np.searchsorted(self.group[order], np.arange(len(sizes) + 1))
-        merge_odds(self._groups, self._evidence, self._points.sample, order, starts, samples, pairs)
-        target = np.arange(len(sizes))
-        used: set[int] = set()
-        pairs = pairs.take(pairs.score > 1)
-        for entry, row, odds in zip(
-            *(x.tolist() for x in pairs.take(np.argsort(-pairs.score, kind="stable"))), strict=True
-        ):
+        groups = Grouping(self.group.copy(), len(self.group))
+        members = groups.starts, groups.order, self._points.sample[groups.order]
+        likelihood.merge_odds(self._groups, self._evidence, members, samples, pairs)
+        pairs, used = pairs.take(pairs.best_first(np.flatnonzero(pairs.score > 1))), set[int]()
+        for entry, row, odds in zip(*(column.tolist() for column in pairs), strict=True):
             if entry not in used and row not in used:
                 used |= {entry, row}
-                target[entry] = row
+                moved = groups.order[groups.starts[entry] : groups.starts[entry + 1]]
+                self.group[moved] = row
                 # The moved features are as sure as the merge is.
-                self.confidence[order[starts[entry] : starts[entry + 1]]] *= odds / (1 + odds)
+                self.confidence[moved] *= odds / (1 + odds)
         if used:
-            self.group = target[self.group]
             self._recount()

@@ -1,6 +1,7 @@
 """What is learned about a study, and the features as that knowledge sees them."""
 
 from dataclasses import dataclass
+from math import exp, lgamma, pi, sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -8,10 +9,28 @@ import numpy as np
 from msalign.core.drift.warp import apply_warps
 from msalign.model.arrays import Floats, Ints
 from msalign.model.warp import Warp
-from msalign.model.window import Window
+from msalign.model.window import MzTolerance, Window
 
 # The dimensions in which features scatter.
 MZ, RT, LEVEL = range(3)
+# Trends with m/z and intensity are not followed beyond this many standard deviations.
+_TREND_LIMIT = 2.5
+
+
+class LinkRules(NamedTuple):
+    charge_merging: str = "With_charge_zero"
+    adduct_merging: str = "Any"
+    # Relative; 0 ignores mobility.
+    mobility_tol: float = 0.0
+
+
+class Hints(NamedTuple):
+    """What the user says. A tolerance of None or NaN asks for an estimate."""
+
+    mz: MzTolerance | None
+    rt: float
+    correct_rt: bool = True
+    rules: LinkRules = LinkRules()
 
 
 class Points(NamedTuple):
@@ -40,6 +59,10 @@ class Scatter(NamedTuple):
 
     def scale(self, covariates: Floats) -> Floats:
         return np.exp(self.coefficients @ covariates)
+
+    @property
+    def typical(self) -> float:
+        return float(np.exp(self.coefficients[0]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,5 +96,11 @@ class StudyModel:
     def covariates(self, values: Floats) -> Floats:
         """A constant, and log m/z and LEVEL in standard deviations from their means."""
         raw = np.stack([np.log(np.maximum(values[MZ], 1)), values[LEVEL]])
-        standard = np.clip((raw - self.typical[:, None]) / self.spread[:, None], -2.5, 2.5)
+        standard = (raw - self.typical[:, None]) / self.spread[:, None]
+        standard = np.clip(standard, -_TREND_LIMIT, _TREND_LIMIT)
         return np.vstack([np.ones(values.shape[1]), standard])
+
+
+def t_constant(freedom: float) -> float:
+    """The height of Student's density at 0."""
+    return exp(lgamma((freedom + 1) / 2) - lgamma(freedom / 2)) / sqrt(freedom * pi)

@@ -1,13 +1,15 @@
-"""Where learning starts: an m/z tolerance and a reference run."""
+"""Step 1. Where learning starts: an m/z tolerance and a reference run."""
 
 import numpy as np
 
-from msalign.core.adaptive.ridge import SIGNIFICANT, Run, find_ridge
-from msalign.core.tolerance import MzTolerance
+from msalign.core.adaptive.ridge import SIGNIFICANT, Landmarks, find_ridge
 from msalign.model.arrays import Ints
+from msalign.model.window import MzTolerance
 
-_TOLERANCES_TRIED = [MzTolerance(ppm, True) for ppm in (4, 12, 40, 120, 400, 1200, 2500)]
+_TOLERANCES_TRIED = [MzTolerance(ppm=ppm) for ppm in (4, 12, 40, 120, 400, 1200, 2500)]
+# A tolerance with this share of the best support is as good.
 _NEARLY = 0.8
+# Each pair of so many runs is compared.
 _CANDIDATES = 6
 
 
@@ -15,14 +17,13 @@ def _typical_samples(sizes: Ints) -> list[int]:
     """A few samples from the middle half by size, which leaves out blanks and noisy runs."""
     by_size = np.argsort(-sizes, kind="stable")[: max(int((sizes > 0).sum()), 1)]
     edge = len(by_size) // 4 if len(by_size) > _CANDIDATES else 0
-    return list(
-        dict.fromkeys(
-            by_size[np.linspace(edge, len(by_size) - 1 - edge, _CANDIDATES).astype(int)].tolist()
-        )
-    )
+    places = np.linspace(edge, len(by_size) - 1 - edge, _CANDIDATES).astype(int)
+    return by_size[np.unique(places)].tolist()
 
 
-def estimate_tolerance(runs: list[Run], sizes: Ints, rt_range: tuple[float, float]) -> MzTolerance:
+def estimate_tolerance(
+    runs: list[Landmarks], sizes: Ints, rt_range: tuple[float, float]
+) -> MzTolerance:
     """The tolerance at which matches between runs stand out most from chance."""
     typical = _typical_samples(sizes)
     pairs = list(zip(typical, typical[1:] + typical[:1], strict=True))
@@ -39,7 +40,7 @@ def estimate_tolerance(runs: list[Run], sizes: Ints, rt_range: tuple[float, floa
 
 
 def choose_reference(
-    runs: list[Run], sizes: Ints, tolerance: MzTolerance, rt_range: tuple[float, float]
+    runs: list[Landmarks], sizes: Ints, tolerance: MzTolerance, rt_range: tuple[float, float]
 ) -> int:
     typical = _typical_samples(sizes)
     support = np.zeros((len(typical),) * 2)

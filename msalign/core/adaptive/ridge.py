@@ -1,22 +1,25 @@
-"""A first warp between two runs: the ridge of their m/z-matched pairs over RT and shift."""
+"""Step 2. A first warp between two runs: the ridge of their m/z-matched pairs over RT and shift."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from msalign.core.adaptive.model import LEVEL, MZ, RT, Points
-from msalign.core.tolerance import MzTolerance
-from msalign.model.arrays import Floats, Ints, ranges
+from msalign.core.adaptive.model import LEVEL, MZ, RT
+from msalign.model.arrays import TINY, Floats, Ints, ranges
+from msalign.model.window import MzTolerance
 from msalign.runtime.jit import kernel
 
 # Shifts are searched up to this share of the run, in this many steps to either side.
 _REACH, _STEPS = 0.25, 100
 _RT_BINS = 32
-_STRONGEST = 1500
+# Weaker features than these are mostly noise. Within the top few percent, rank says little.
+_STRONGEST, _TOP_RANKS = 1500, 0.03
 # The widths of the ridge that are tried, in steps.
 _WIDTHS = (1.0, 2.5, 6.0)
 # What a step of the path sideways costs, in standard deviations of the background.
 _STIFFNESS = 0.6
+# Added to every cell, so that a handful of pairs does not seem significant.
+_EXTRA_PAIRS = 1 / 8
 # Held-out support below this many standard deviations could be chance.
 SIGNIFICANT = 3.5
 
@@ -31,7 +34,7 @@ class Ridge(NamedTuple):
     support_unshifted: float
 
 
-class Run(NamedTuple):
+class Landmarks(NamedTuple):
     """A sample's strongest features, sorted by m/z."""
 
     mz: Floats
@@ -40,55 +43,49 @@ class Run(NamedTuple):
     rank: Floats
 
     @classmethod
-    def of(cls, points: Points, own: slice) -> "Run":
-        values = points.values[:, own]
+    def of(cls, values: Floats) -> "Landmarks":
         strongest = np.argsort(-values[LEVEL], kind="stable")[:_STRONGEST]
         order = np.argsort(values[MZ, strongest], kind="stable")
-        return cls(
-            values[MZ, strongest[order]],
-            values[RT, strongest[order]],
-            (order + 1) / max(len(order), 1),
-        )
+        chosen, rank = strongest[order], (order + 1) / max(len(order), 1)
+        return cls(values[MZ, chosen], values[RT, chosen], rank)
 
 
 def find_ridge(
-    run: Run, reference: Run, tolerance: MzTolerance, rt_range: tuple[float, float]
+    run: Landmarks, reference: Landmarks, tolerance: MzTolerance, rt_range: tuple[float, float]
 ) -> Ridge:
     """The shift that takes the run's RTs to the reference's."""
     span = rt_range[1] - rt_range[0]
     step = _REACH * span / _STEPS
-    own, other, weight = _matches(run, reference, tolerance, _REACH * span)
-    row = np.clip((run.rt[own] - rt_range[0]) / span * _RT_BINS, 0, _RT_BINS - 1).astype(np.int64)
-    column = np.round((reference.rt[other] - run.rt[own]) / step).astype(np.int64) + _STEPS
-    # Alternate features take turns at being held out.
-    cell, shape = (
-        ((own % 2) * _RT_BINS + row) * (2 * _STEPS + 1) + column,
-        (2, _RT_BINS, 2 * _STEPS + 1),
+    landmark, other, weight = _matches(run, reference, tolerance, _REACH * span)
+    row = np.clip((run.rt[landmark] - rt_range[0]) / span * _RT_BINS, 0, _RT_BINS - 1).astype(
+        np.int64
     )
+    column = np.round((reference.rt[other] - run.rt[landmark]) / step).astype(np.int64) + _STEPS
+    # Alternate features take turns at being held out.
+    shape = (2, _RT_BINS, 2 * _STEPS + 1)
+    cell = np.ravel_multi_index((landmark % 2, row, column), shape)
     sums = np.bincount(cell, weight, np.prod(shape)).astype(float).reshape(shape)
     squares = np.bincount(cell, weight**2, np.prod(shape)).astype(float).reshape(shape)
-    ridges = [_trace(sums, squares, width) for width in _WIDTHS]
-    best = max(range(len(ridges)), key=lambda index: ridges[index][1])
-    path, support, _ = ridges[best]
+    paths, supports, unshifted = zip(*(_trace(sums, squares, w) for w in _WIDTHS), strict=True)
+    best = int(np.argmax(supports))
     centres = rt_range[0] + (np.arange(_RT_BINS) + 0.5) * span / _RT_BINS
-    return Ridge(
-        centres, (path - _STEPS) * step, _WIDTHS[best] * step, support, max(r[2] for r in ridges)
-    )
+    shift = (paths[best] - _STEPS) * step
+    return Ridge(centres, shift, _WIDTHS[best] * step, supports[best], max(unshifted))
 
 
 def _matches(
-    run: Run, reference: Run, tolerance: MzTolerance, reach: float
+    run: Landmarks, reference: Landmarks, tolerance: MzTolerance, reach: float
 ) -> tuple[Ints, Ints, Floats]:
     """Pairs count more if they are strong, alike in rank, and each other's only option."""
     first = np.searchsorted(reference.mz, tolerance.low(run.mz))
     counts = np.searchsorted(reference.mz, tolerance.high(run.mz), "right") - first
-    own, other = np.repeat(np.arange(len(run.mz)), counts), ranges(first, counts)
-    near = np.abs(reference.rt[other] - run.rt[own]) <= reach
-    own, other = own[near], other[near]
-    ranks = np.log(run.rank[own] + 0.03), np.log(reference.rank[other] + 0.03)
-    weight = np.exp(-0.25 * (ranks[0] + ranks[1])) / (1 + (ranks[0] - ranks[1]) ** 2)
-    rivals = np.bincount(own, weight)[own] + np.bincount(other, weight)[other] - weight
-    return own, other, weight * np.sqrt(weight / rivals)
+    landmark, other = np.repeat(np.arange(len(run.mz)), counts), ranges(first, counts)
+    near = np.abs(reference.rt[other] - run.rt[landmark]) <= reach
+    landmark, other = landmark[near], other[near]
+    ranks = np.log([run.rank[landmark] + _TOP_RANKS, reference.rank[other] + _TOP_RANKS])
+    weight = np.exp(-ranks.mean(axis=0) / 2) / (1 + (ranks[0] - ranks[1]) ** 2)
+    rivals = np.bincount(landmark, weight)[landmark] + np.bincount(other, weight)[other] - weight
+    return landmark, other, weight * np.sqrt(weight / rivals)
 
 
 def _blur(width: float) -> Floats:
@@ -97,6 +94,7 @@ def _blur(width: float) -> Floats:
 
 
 _BLURS = {width: _blur(width) for width in _WIDTHS}
+# Chance pairs vary only slowly with the shift.
 _BACKGROUND = _blur(_STEPS / 3) / _blur(_STEPS / 3).sum(axis=0)
 
 
@@ -104,11 +102,8 @@ def _trace(sums: Floats, squares: Floats, width: float) -> tuple[Floats, float, 
     """The path through both halves; each half's support for the other's path, and for no shift."""
     blur = _BLURS[width]
     excess = (sums - sums @ _BACKGROUND) @ blur
-    # One pair more everywhere keeps a handful of pairs from seeming significant.
-    variance = (
-        squares @ _BACKGROUND @ blur**2
-        + max(squares.sum() / max(sums.sum(), 1e-300), 1e-9) ** 2 / 8
-    )
+    pair_weight = max(squares.sum() / max(sums.sum(), TINY), 1e-9)
+    variance = squares @ _BACKGROUND @ blur**2 + _EXTRA_PAIRS * pair_weight**2
     rows = np.arange(_RT_BINS)
     unit = np.sqrt(variance.mean() * 2)
 

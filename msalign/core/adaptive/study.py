@@ -5,31 +5,33 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from msalign.core.adaptive.learning import Hints, learn
+from msalign.core.adaptive.learning import learn
 from msalign.core.adaptive.linker import Linker
-from msalign.core.adaptive.model import Points, StudyModel
+from msalign.core.adaptive.model import Hints, LinkRules, Points, StudyModel
 from msalign.core.adducts import adduct_codes
-from msalign.core.cohort.features import Cohort, Part, Reach
-from msalign.core.cohort.numbering import Links
+from msalign.core.cohort.features import Cohort, Part
 from msalign.model.arrays import Ints, stable_order
-from msalign.model.features import ADDUCT, CONFIDENCE, MOBILITY, RIVAL, FeatureTable, concatenate
+from msalign.model.features import (
+    ADDUCT,
+    CONFIDENCE,
+    LABEL,
+    MOBILITY,
+    RIVAL,
+    FeatureTable,
+    concatenate,
+)
 from msalign.model.warp import Warp
+from msalign.model.window import MzTolerance
+from msalign.runtime.stores import Columns
 from msalign.runtime.workers import Workers
 
 # Learning looks at about this many features, but at no fewer than so many per sample.
 _LEARNING_FEATURES, _MOST_PER_SAMPLE, _FEWEST_PER_SAMPLE = 300_000, 6000, 500
 # It takes every n-th stretch of this m/z width, so that it sees each compound in all samples.
-_STRETCH = 3.0015
-
-
-@dataclass(frozen=True)
-class Rules:
-    """Which features may share a group."""
-
-    charge_merging: str = "With_charge_zero"
-    adduct_merging: str = "Any"
-    # Relative; 0 ignores mobility.
-    mobility_tol: float = 0.0
+# The width follows the mass defect, and the offset puts the cuts between the clumps of ions.
+_STRETCH, _STRETCH_OFFSET = 3.0015, 0.13
+# After the first sweep has made the groups, so many more settle them.
+_SWEEPS = 2
 
 
 @dataclass(frozen=True)
@@ -37,38 +39,32 @@ class Study:
     """What was learned about some of a cohort's samples."""
 
     model: StudyModel
-    rules: Rules
+    rules: LinkRules
     # For each sample of the cohort, its number in the model; -1 if it is not in it.
     numbers: Ints
 
     @property
-    def reach(self) -> Reach:
-        window = self.model.window
-        return Reach(
-            window.mz_absolute, window.mz_relative + 2 * float(np.abs(self.model.mz_bias).max())
-        )
+    def reach(self) -> MzTolerance:
+        mz = self.model.window.mz
+        return mz._replace(ppm=mz.ppm + 2e6 * float(np.abs(self.model.mz_bias).max()))
 
     def warp_of(self, sample: int) -> Warp | None:
         return self.model.warps[self.numbers[sample]]
 
-    def link(self, features: FeatureTable) -> Links:
+    def link(self, features: FeatureTable) -> Columns:
         """All features must be of this study's samples."""
         points, order = _points(features, self.numbers, self.rules)
         linker = Linker(points, self.model)
         linker.sweep()
-        for _ in range(2):
+        for _ in range(_SWEEPS):
             linker.sweep()
             linker.merge()
         back = np.argsort(order)
-        return Links(
-            linker.group[back],
-            {CONFIDENCE: linker.confidence[back].round(4), RIVAL: linker.rival[back]},
-        )
+        confidence = linker.confidence[back].round(4)
+        return {LABEL: linker.group[back], CONFIDENCE: confidence, RIVAL: linker.rival[back]}
 
 
-def learn_study(
-    cohort: Cohort, samples: Sequence[int], hints: Hints, rules: Rules, workers: Workers
-) -> Study:
+def learn_study(cohort: Cohort, samples: Sequence[int], hints: Hints, workers: Workers) -> Study:
     by_name = sorted(samples, key=lambda sample: cohort.head.samples[sample].name)
     numbers = np.full(len(cohort.head.samples), -1)
     numbers[by_name] = np.arange(len(by_name))
@@ -77,7 +73,9 @@ def learn_study(
 
     def chosen(part: Part) -> FeatureTable:
         table = cohort.load(part)
-        keep = (np.floor(table.mz / _STRETCH + 0.13) % every == 0) & (numbers[table.sample] >= 0)
+        keep = (np.floor(table.mz / _STRETCH + _STRETCH_OFFSET) % every == 0) & (
+            numbers[table.sample] >= 0
+        )
         return table.take(np.flatnonzero(keep))
 
     def subset() -> FeatureTable:
@@ -90,43 +88,29 @@ def learn_study(
         # The features crowd into a few stretches, and those were missed.
         every = 1
         table = subset()
-    points = _points(table.take(np.lexsort((table.row, table.sample))), numbers, rules)[0]
+    points = _points(table.take(np.lexsort((table.row, table.sample))), numbers, hints.rules)[0]
     names = tuple(cohort.head.samples[sample].name for sample in by_name)
-    return Study(learn(points, hints._replace(names=names), workers), rules, numbers)
+    return Study(learn(points, names, hints, workers), hints.rules, numbers)
 
 
-def _points(features: FeatureTable, numbers: Ints, rules: Rules) -> tuple[Points, Ints]:
+def _points(features: FeatureTable, numbers: Ints, rules: LinkRules) -> tuple[Points, Ints]:
     """The points, and the feature that each of them is."""
 
     def codes(values: Ints, mode: str) -> Ints:
         # Under Identical, unknown is a value like any other.
-        known = values.astype(np.int64)
-        return (
-            known * 0
-            if mode == "Any"
-            else np.where(known == 0, -(2**40), known)
-            if mode == "Identical"
-            else known
-        )
+        unknown = -(2**40) if mode == "Identical" else 0
+        return np.where(values == 0, unknown, values.astype(np.int64)) * (mode != "Any")
 
     mobility = np.full(len(features), np.nan)
     if rules.mobility_tol and MOBILITY in features.numbers:
         # On this scale, features more than 1 apart conflict.
         positive = np.where(features.numbers[MOBILITY] > 0, features.numbers[MOBILITY], np.nan)
         mobility = np.log(positive) / np.log1p(rules.mobility_tol)
-    values = np.stack(
-        [features.mz, features.rt, np.log10(np.maximum(features.intensity, 0) + 1e-30)]
-    )
-    values[2] = np.where(features.intensity > 0, values[2], 0)
-    adducts = (
-        adduct_codes(features.text(ADDUCT)) if rules.adduct_merging != "Any" else features.charge
-    )
-    points = Points(
-        numbers[features.sample],
-        values,
-        codes(features.charge, rules.charge_merging),
-        codes(adducts, rules.adduct_merging),
-        mobility,
-    )
+    level = np.log10(np.where(features.intensity > 0, features.intensity, 1))
+    charge, adduct = codes(features.charge, rules.charge_merging), codes(features.charge, "Any")
+    if rules.adduct_merging != "Any":
+        adduct = codes(adduct_codes(features.text(ADDUCT)), rules.adduct_merging)
+    values = np.stack([features.mz, features.rt, level])
+    points = Points(numbers[features.sample], values, charge, adduct, mobility)
     order = stable_order(points.sample)
     return points.take(order), order

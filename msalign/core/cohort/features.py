@@ -11,6 +11,7 @@ import numpy as np
 from msalign.core.cohort.saved import SavedTable, read_between
 from msalign.model.arrays import Floats, Ints
 from msalign.model.features import FeatureTable, concatenate
+from msalign.model.window import MzTolerance
 from msalign.runtime.budget import Budget
 from msalign.runtime.stores import ColumnStore, Storage
 
@@ -18,13 +19,6 @@ log = logging.getLogger(__name__)
 
 # Gaps are looked for on a grid that is at least this coarse, in shares of the m/z.
 _FINEST_GRID = 1e-6
-
-
-class Reach(NamedTuple):
-    """Features further apart than `absolute + relative * mz` have nothing to do with each other."""
-
-    absolute: float
-    relative: float
 
 
 class Part(NamedTuple):
@@ -127,26 +121,24 @@ class Cohort:
         for run in self._runs:
             yield from run.keys(1 << 20)
 
-    def parts(self, reach: Reach | None, size: int) -> list[Part]:
+    def parts(self, reach: MzTolerance | None, size: int) -> list[Part]:
         """Stretches of about `size` features, or as many as the budget allows, that `reach` does
         not connect. Without a reach they are cut anywhere."""
         weight = max(1.0, self.member_sizes.sum() / max(len(self), 1))
         size = max(1, min(size, int(self.budget.part / weight)))
-        if reach and not reach.relative < 0.5:
+        if reach and not reach.ppm < 5e5:
             return [Part(-np.inf, np.inf)]
         # On this axis, two points with a whole empty cell between them are out of reach.
-        relative = (
-            max(1.01 * reach.relative / (1 - reach.relative), _FINEST_GRID) if reach else 1e-4
-        )
+        relative = max(1.01 * reach.ppm / (1e6 - reach.ppm), _FINEST_GRID) if reach else 1e-4
         shift = (1.01 * reach.absolute + 1e-9) / relative if reach else 1.0
         cells, counts = np.empty(0), np.empty(0)
         for mz in self._sorted_masses():
-            own = np.floor(np.log1p(mz / shift) / relative)
-            first = np.flatnonzero(np.diff(own, prepend=-1))
-            cells, index = np.unique(np.append(cells, own[first]), return_inverse=True)
-            counts = np.bincount(index, np.append(counts, np.diff(first, append=len(own)))).astype(
-                float
-            )
+            cell_of = np.floor(np.log1p(mz / shift) / relative)
+            first = np.flatnonzero(np.diff(cell_of, prepend=-1))
+            cells, index = np.unique(np.append(cells, cell_of[first]), return_inverse=True)
+            counts = np.bincount(
+                index, np.append(counts, np.diff(first, append=len(cell_of)))
+            ).astype(float)
         gaps = np.flatnonzero(np.diff(cells) > (1 if reach else 0))
         before, cuts, done = np.cumsum(counts)[gaps], [], 0.0
         largest = 0.0

@@ -1,6 +1,6 @@
 """What a group's members say together: its centre, charge, annotations and quality."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -27,22 +27,14 @@ from msalign.model.features import (
 )
 from msalign.model.identifications import Peptide
 
-_PER_GROUP = (
-    "number",
-    "mz",
-    "rt",
-    "intensity",
-    "quality",
-    "charge",
-    "sizes",
-    "looks_split",
-    "peptides",
-)
+_CENTRE = ("number", "mz", "rt", "intensity", "quality", "charge")
+_PER_GROUP = (*_CENTRE, "sizes", "looks_split", "peptides")
+# A second choice is close with this share of the first one's chance.
 _CLOSE_RIVAL = 0.25
 
 
 @dataclass(frozen=True, eq=False)
-class Consensus:
+class GroupTable:
     """Groups to be written, each with one entry in every array."""
 
     # What made them. For a study on disk, this has the samples but no rows.
@@ -69,6 +61,8 @@ class Consensus:
     member_sizes: Ints
     # The identifications of groups that a filter dropped.
     orphans: list[tuple[int, Peptide]] = field(default_factory=list)
+    # For a study on disk: yields some of its groups in batches that have their members.
+    load: Callable[["GroupTable"], Iterator["GroupTable"]] | None = None
 
     def __len__(self) -> int:
         return len(self.number)
@@ -78,11 +72,14 @@ class Consensus:
         """Where each group's members start in `order`."""
         return offsets_of(self.sizes)
 
+    def batches(self) -> Iterator["GroupTable"]:
+        return self.load(self) if self.load else iter([self])
+
     def members_of(self, groups: slice) -> Ints:
         """Indices into `members`."""
         return np.asarray(self.order)[self.starts[groups.start] : self.starts[groups.stop]]
 
-    def take(self, groups: Ints) -> "Consensus":
+    def take(self, groups: Ints) -> "GroupTable":
         order = (
             None
             if self.order is None
@@ -96,25 +93,27 @@ class Consensus:
             order=order,
         )
 
-    def only(self, keep: Bools) -> "Consensus":
+    def only(self, keep: Bools) -> "GroupTable":
         """These groups, under their old numbers."""
-        lost = [found for own in self.peptides[~keep].tolist() if own for found in own]
+        lost = [
+            found for peptides in self.peptides[~keep].tolist() if peptides for found in peptides
+        ]
         return replace(self.take(np.flatnonzero(keep)), orphans=self.orphans + lost)
 
-    def without_members(self, about: Alignment) -> "Consensus":
+    def without_members(self, about: Alignment) -> "GroupTable":
         return replace(self, alignment=about, members=about.members, order=None)
 
     @staticmethod
-    def joined(pieces: Sequence["Consensus"]) -> "Consensus":
+    def joined(pieces: Sequence["GroupTable"]) -> "GroupTable":
         """The groups of several parts, without members."""
         first = max(pieces, key=lambda piece: len(piece.numbers))
         filled = [piece for piece in pieces if len(piece)] or [first]
         columns: dict[str, Any] = {
             name: np.concatenate([getattr(piece, name) for piece in filled]) for name in _PER_GROUP
         }
-        texts = {key: np.concatenate([own.texts[key] for own in filled]) for key in first.texts}
+        texts = {key: np.concatenate([part.texts[key] for part in filled]) for key in first.texts}
         numbers: dict[str, Any] = {
-            key: np.concatenate([own.numbers[key] for own in filled]) for key in first.numbers
+            key: np.concatenate([part.numbers[key] for part in filled]) for key in first.numbers
         }
         return replace(first, **columns, texts=texts, numbers=numbers)
 
@@ -127,14 +126,14 @@ class Consensus:
         return values
 
 
-def consensus_of(alignment: Alignment) -> Consensus:
+def group_table(alignment: Alignment) -> GroupTable:
     features, grouping = alignment.features, alignment.grouping
     centred, by_group = alignment.centred
     mz, rt = by_group.mean(centred.mz), by_group.mean(centred.rt)
     mobility = np.full(grouping.count, np.nan)
     if MOBILITY in centred.numbers:
         mobility = by_group.known_mean(centred.numbers[MOBILITY])
-    return Consensus(
+    return GroupTable(
         alignment,
         np.arange(1, grouping.count + 1, dtype=np.uint64)
         if alignment.group_ids is None
@@ -221,10 +220,10 @@ def _best_ions(features: FeatureTable, grouping: Grouping) -> Texts:
 def _linked_groups(features: FeatureTable, grouping: Grouping) -> Texts:
     if ADDUCT_GROUP not in features.meta and LINKED_GROUPS not in features.meta:
         return no_texts(grouping.count)
-    own = np.strings.replace(features.text(ADDUCT_GROUP), ",", r"\|")
+    decharged = np.strings.replace(features.text(ADDUCT_GROUP), ",", r"\|")
     earlier = np.strings.strip(features.text(LINKED_GROUPS), "[]")
     joined = no_texts(grouping.count)
-    for group, texts in _texts_by_group(np.where(own != "", own, earlier), grouping):
+    for group, texts in _texts_by_group(np.where(decharged != "", decharged, earlier), grouping):
         joined[group] = f"[{','.join(texts)}]"
     return joined
 
@@ -253,5 +252,8 @@ def _peptides(features: FeatureTable, grouping: Grouping) -> NDArray[Any]:
             rows = features.row[starts[index] : starts[index + 1]]
             for position in np.flatnonzero(np.isin(rows, list(by_row))).tolist():
                 group, found = grouping.label[starts[index] + position], by_row[int(rows[position])]
-                peptides[group] = [*(peptides[group] or ()), *((index, own) for own in found)]
+                peptides[group] = [
+                    *(peptides[group] or ()),
+                    *((index, peptide) for peptide in found),
+                ]
     return peptides

@@ -1,51 +1,37 @@
 """From the groups that a tool finds in each part to one numbered result."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from msalign.core.cohort.features import Cohort, Part
-from msalign.core.cohort.groups import Consensus, consensus_of
+from msalign.core.cohort.groups import GroupTable, group_table
 from msalign.core.cohort.saved import SavedTable, read_between
 from msalign.model.alignment import Alignment
 from msalign.model.arrays import Floats, Ints, offsets_of, stable_order
-from msalign.model.features import FeatureTable, concatenate
+from msalign.model.features import LABEL, FeatureTable, concatenate
+from msalign.runtime.stores import Columns
 from msalign.runtime.workers import Workers
 
 _GROUP = "group position"
 
 
-class Links(NamedTuple):
-    """Per feature of a part: any label that its group's members share, and further measures."""
-
-    label: Ints
-    numbers: Mapping[str, Floats] = {}
-
-
 @dataclass(frozen=True)
-class Plan:
+class LabelledParts:
+    """What an aligner makes of a cohort, before the groups are numbered."""
+
     cohort: Cohort
     parts: Sequence[Part]
-    # One for each part; the work happens as they are asked for.
-    links: Iterator[Links]
+    # For each part its features' LABEL, and any further measures. They are made when asked for.
+    labels: Iterator[Columns]
     # The result without rows.
     about: Alignment
     by_rt: bool = False
     # Whether the first input is an earlier result, whose rows keep their ids and come first.
     extends: bool = False
-
-
-@dataclass(frozen=True)
-class Result:
-    """All groups; and the same in batches that also have their members."""
-
-    groups: Consensus
-    load: Callable[[Consensus], Iterator[Consensus]] = field(default=lambda groups: iter([groups]))
-
-    def batches(self) -> Iterator[Consensus]:
-        return self.load(self.groups)
 
 
 class _SortKeys(NamedTuple):
@@ -57,17 +43,17 @@ class _SortKeys(NamedTuple):
     earlier_id: Ints
 
 
-def _sort_keys(alignment: Alignment, plan: Plan) -> _SortKeys:
+def _sort_keys(alignment: Alignment, labelled: LabelledParts) -> _SortKeys:
     (table, grouping), features = alignment.centred, alignment.features
     means = grouping.mean(table.mz), grouping.mean(table.rt)
     earlier, ids = np.full(grouping.count, np.inf), np.zeros(grouping.count, np.uint64)
-    if plan.extends:
-        own = features.sample == 0
-        earlier[alignment.group[own] - 1], ids[alignment.group[own] - 1] = (
-            features.row[own],
-            features.feature_id[own],
+    if labelled.extends:
+        is_earlier = features.sample == 0
+        earlier[alignment.group[is_earlier] - 1], ids[alignment.group[is_earlier] - 1] = (
+            features.row[is_earlier],
+            features.feature_id[is_earlier],
         )
-    return _SortKeys(means[not plan.by_rt], means[plan.by_rt], earlier, ids)
+    return _SortKeys(means[not labelled.by_rt], means[labelled.by_rt], earlier, ids)
 
 
 def _order_and_ids(keys: _SortKeys) -> tuple[Ints, Ints]:
@@ -85,78 +71,69 @@ def _order_and_ids(keys: _SortKeys) -> tuple[Ints, Ints]:
     return order, ids
 
 
-def _aligned(features: FeatureTable, links: Links, about: Alignment) -> Alignment:
+def _aligned(features: FeatureTable, columns: Columns, about: Alignment) -> Alignment:
     """With the groups numbered by their first feature, whatever labels they had."""
-    first = np.empty(int(links.label.max(initial=-1)) + 1, np.int64)
-    first[links.label[::-1]] = np.arange(len(features))[::-1]
-    group = np.cumsum(first[links.label] == np.arange(len(features)))[first[links.label]]
-    return replace(
-        about,
-        features=replace(features, numbers={**features.numbers, **links.numbers}),
-        group=group,
-    )
+    numbers = {**features.numbers, **columns}
+    label = numbers.pop(LABEL).astype(np.int64, copy=False)
+    first = np.empty(int(label.max(initial=-1)) + 1, np.int64)
+    first[label[::-1]] = np.arange(len(features))[::-1]
+    group = np.cumsum(first[label] == np.arange(len(features)))[first[label]]
+    return replace(about, features=replace(features, numbers=numbers), group=group)
 
 
-def gather(plan: Plan) -> Alignment:
+def gather(labelled: LabelledParts) -> Alignment:
     """The result of a cohort that is in memory."""
-    features = plan.cohort.whole()
-    label, first = np.empty(len(features), np.int64), 0
-    numbers: dict[str, Floats] = {}
-    for part, links in zip(plan.parts, plan.links, strict=True):
-        indices = plan.cohort.indices(part)
-        label[indices], first = links.label + first, first + int(links.label.max(initial=-1)) + 1
-        for key, values in links.numbers.items():
-            if key not in numbers:
-                numbers[key] = np.full(len(features), np.nan)
-            numbers[key][indices] = values
-    unordered = _aligned(features, Links(label, numbers), plan.about)
-    order, ids = _order_and_ids(_sort_keys(unordered, plan))
+    features = labelled.cohort.whole()
+    whole: dict[str, Any] = defaultdict(lambda: np.full(len(features), np.nan))
+    whole[LABEL], first = np.empty(len(features), np.int64), 0
+    for part, columns in zip(labelled.parts, labelled.labels, strict=True):
+        indices = labelled.cohort.indices(part)
+        for key, values in {**columns, LABEL: columns[LABEL] + first}.items():
+            whole[key][indices] = values
+        first += int(columns[LABEL].max(initial=-1)) + 1
+    unordered = _aligned(features, whole, labelled.about)
+    order, ids = _order_and_ids(_sort_keys(unordered, labelled))
     group = np.argsort(order)[unordered.group - 1] + 1
-    return replace(unordered, group=group, group_ids=ids if plan.extends else None)
+    return replace(unordered, group=group, group_ids=ids if labelled.extends else None)
 
 
-def assemble(plan: Plan, workers: Workers) -> Result:
-    cohort = plan.cohort
+def assemble(labelled: LabelledParts, workers: Workers) -> GroupTable:
+    cohort = labelled.cohort
     if not cohort.is_spilled:
-        return Result(consensus_of(gather(plan)))
+        return group_table(gather(labelled))
     # Group numbers need all centres, and the members must then be sorted by them: two passes.
-    saved = []
-    for links in plan.links:
-        saved.append(
-            (
-                cohort.storage.save({"label": links.label.astype(np.int32), **links.numbers}),
-                len(links.label),
-                list(links.numbers),
-            )
-        )
+    saved = [
+        (cohort.storage.save(columns), len(columns[LABEL]), list(columns))
+        for columns in labelled.labels
+    ]
 
     def aligned(index: int) -> Alignment:
-        columns, count, keys = saved[index]
-        links = Links(
-            columns.read("label", 0, count), {key: columns.read(key, 0, count) for key in keys}
-        )
-        return _aligned(cohort.load(plan.parts[index]), links, plan.about)
+        stored, count, keys = saved[index]
+        columns = {key: stored.read(key, 0, count) for key in keys}
+        return _aligned(cohort.load(labelled.parts[index]), columns, labelled.about)
 
-    def summarise(index: int) -> tuple[Consensus, _SortKeys]:
+    def summarise(index: int) -> tuple[GroupTable, _SortKeys]:
         alignment = aligned(index)
-        return consensus_of(alignment).without_members(plan.about), _sort_keys(alignment, plan)
+        return group_table(alignment).without_members(labelled.about), _sort_keys(
+            alignment, labelled
+        )
 
     pieces, keys = zip(*workers.map(summarise, range(len(saved)), "summarising"), strict=True)
     order, ids = _order_and_ids(_SortKeys(*map(np.concatenate, zip(*keys, strict=True))))
     position, firsts = np.argsort(order), offsets_of(np.array([len(piece) for piece in pieces]))
     groups = replace(
-        Consensus.joined(pieces).take(order), number=ids, member_sizes=cohort.member_sizes
+        GroupTable.joined(pieces).take(order), number=ids, member_sizes=cohort.member_sizes
     )
 
     def members_of(index: int) -> FeatureTable:
         alignment = aligned(index)
         members = alignment.features.annotated_members()
-        own = position[firsts[index] + alignment.member_grouping.label].astype(float)
-        return replace(members, numbers={**members.numbers, _GROUP: own})
+        places = position[firsts[index] + alignment.member_grouping.label].astype(float)
+        return replace(members, numbers={**members.numbers, _GROUP: places})
 
     runs = list(_in_runs(workers.map(members_of, range(len(saved)), "sorting"), cohort))
     cohort.discard()
-    return Result(groups, lambda chosen: _batches(chosen, ids, runs, cohort.budget.part))
+    return replace(groups, load=lambda chosen: _batches(chosen, ids, runs, cohort.budget.part))
 
 
 def _in_runs(tables: Iterator[FeatureTable], cohort: Cohort) -> Iterator[SavedTable]:
@@ -175,8 +152,8 @@ def _in_runs(tables: Iterator[FeatureTable], cohort: Cohort) -> Iterator[SavedTa
 
 
 def _batches(
-    groups: Consensus, ids: Ints, runs: list[SavedTable], size: int
-) -> Iterator[Consensus]:
+    groups: GroupTable, ids: Ints, runs: list[SavedTable], size: int
+) -> Iterator[GroupTable]:
     """`groups` may be a selection of those with these `ids`."""
     positions = np.flatnonzero(np.isin(ids, groups.number))
     first = 0
@@ -190,5 +167,5 @@ def _batches(
         position = members.numbers[_GROUP].astype(np.int64)
         order = stable_order(position)
         order = order[np.isin(position[order], positions[first:end])]
-        yield replace(groups.take(np.arange(first, end)), members=members, order=order)
+        yield replace(groups.take(np.arange(first, end)), members=members, order=order, load=None)
         first = end

@@ -117,10 +117,10 @@ def _survey(
     for point in range(len(sample)):
         # A mark is one feature of this sample that the group may have in its window for free.
         if point == 0 or sample[point] != sample[point - 1]:
-            for own in range(point, len(sample)):
-                if sample[own] != sample[point]:
+            for fellow in range(point, len(sample)):
+                if sample[fellow] != sample[point]:
                     break
-                marks[label[own]] = sample[point]
+                marks[label[fellow]] = sample[point]
         scores[label[point]] += closeness(window, centres, label[point], points, point)[1]
         for corner in range(4):
             group = first_near(grid, points.mz[point], points.rt[point], corner)
@@ -133,7 +133,7 @@ def _survey(
 
 
 @helper
-def _share_a_sample(starts: Ints, samples: Ints, one: int, other: int) -> bool:
+def share_a_sample(starts: Ints, samples: Ints, one: int, other: int) -> bool:
     left, right = starts[one], starts[other]
     while left < starts[one + 1] and right < starts[other + 1]:
         if samples[left] == samples[right]:
@@ -162,7 +162,7 @@ def _find_partners(
                 if (
                     fraction[other] == fraction[group]
                     and closeness(window, centres, group, centres, other)[0]
-                    and not _share_a_sample(starts, samples, group, other)
+                    and not share_a_sample(starts, samples, group, other)
                 ):
                     partners[group] = other
                 other = grid.following[other]

@@ -1,6 +1,6 @@
 """Fitting and applying RT warps.
 
-The splines are those of scipy.interpolate, whose import alone would double a typical run.
+The default spline is our own, since importing SciPy's takes a quarter of a 50-sample run.
 """
 
 from collections.abc import Sequence
@@ -95,13 +95,14 @@ def _interpolate(warp: Warp, rt: Floats) -> Floats:
     x, y = _knots(warp)
     if warp.interpolation == "linear":
         return np.interp(rt, x, y)
+    if warp.interpolation == "akima":
+        from scipy.interpolate import Akima1DInterpolator
+
+        return Akima1DInterpolator(x, y)(rt)
     widths = np.diff(x)
     secants = np.diff(y) / widths
-    if warp.interpolation == "akima":
-        slopes = _akima_slopes(secants)
-    else:
-        slopes = np.empty(len(x))
-        _natural_slopes(widths, secants, np.empty(len(x)), slopes)
+    slopes = np.empty(len(x))
+    _natural_slopes(widths, secants, np.empty(len(x)), slopes)
     piece = np.minimum(np.searchsorted(x, rt, side="right") - 1, len(x) - 2)
     offset, secant = rt - x[piece], secants[piece]
     share = offset / widths[piece]
@@ -122,16 +123,6 @@ def _natural_slopes(widths: Floats, secants: Floats, upper: Floats, slopes: Floa
     slopes[last] = (3 * secants[last - 1] - slopes[last - 1]) / (2 - upper[last - 1])
     for i in range(last - 1, -1, -1):
         slopes[i] -= upper[i] * slopes[i + 1]
-
-
-def _akima_slopes(secants: Floats) -> Floats:
-    first, last = secants[0] - secants[1], secants[-1] - secants[-2]
-    before, after = secants[0] + first * np.array([2, 1]), secants[-1] + last * np.array([1, 2])
-    padded = np.concatenate([before, secants, after])
-    bends = np.abs(np.diff(padded))
-    total = bends[2:] + bends[:-2]
-    share = np.divide(bends[2:], total, out=np.full(len(total), 0.5), where=total > 0)
-    return share * padded[1:-2] + (1 - share) * padded[2:-1]
 
 
 def _end_lines(warp: Warp) -> list[tuple[float, float, float]]:

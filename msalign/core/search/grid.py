@@ -1,6 +1,6 @@
 """Weighted windows, and a hash grid that finds the points inside them.
 
-Unlike a strip index, the grid needs no sorting and lets points be added and moved.
+Rows are added and move as they take members, which the sorted index of `strips` cannot follow.
 """
 
 from typing import NamedTuple
@@ -42,8 +42,10 @@ class Grid(NamedTuple):
     cells_per_second: float
 
 
-def new_grid(window: Window, capacity: int, highest_mz: float, latest_rt: float) -> Grid:
-    """An empty grid for windows whose centres lie below the given m/z and abs(RT)."""
+def grid_around(window: Window, capacity: int, centres: Positions) -> Grid:
+    """An empty grid for windows around any of these centres."""
+    highest_mz = float(centres.mz.max(initial=0))
+    latest_rt = float(np.abs(centres.rt).max(initial=0))
 
     def density(absolute: float, relative: float, weight: float, highest: float) -> float:
         width = 2.001 * max(absolute, relative * highest, 1e-9 * highest, 1e-9)
@@ -53,16 +55,9 @@ def new_grid(window: Window, capacity: int, highest_mz: float, latest_rt: float)
         np.full(1 << max(4, int(2 * capacity).bit_length()), NONE, np.int32),
         np.empty(capacity, np.int32),
         np.full(capacity, NONE, np.int32),
-        density(window.mz_absolute, window.mz_relative, window.mz_weight, highest_mz),
+        density(window.mz.absolute, window.mz.ppm * 1e-6, window.mz_weight, highest_mz),
         density(window.rt_absolute, window.rt_relative, window.rt_weight, latest_rt),
     )
-
-
-def grid_around(window: Window, capacity: int, *others: Positions) -> Grid:
-    """An empty grid for windows around any of these positions."""
-    highest = max(float(positions.mz.max(initial=0)) for positions in others)
-    latest = max(float(np.abs(positions.rt).max(initial=0)) for positions in others)
-    return new_grid(window, capacity, highest, latest)
 
 
 @helper
@@ -132,7 +127,8 @@ def closeness(
     mz, rt = centres.mz[centre], centres.rt[centre]
     mz_share = rt_share = mobility_share = mobility_weight = 0.0
     if window.mz_weight:
-        mz_share = _share(points.mz[point] - mz, max(window.mz_absolute, mz * window.mz_relative))
+        half_width = max(window.mz.absolute, mz * (window.mz.ppm * 1e-6))
+        mz_share = _share(points.mz[point] - mz, half_width)
     if window.rt_weight:
         half_width = max(window.rt_absolute, abs(rt) * window.rt_relative)
         rt_share = _share(points.rt[point] - rt, half_width)

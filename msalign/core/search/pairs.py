@@ -19,6 +19,9 @@ class Pairs(NamedTuple):
     def take(self, chosen: Ints | Bools) -> "Pairs":
         return Pairs(self.entry[chosen], self.row[chosen], self.score[chosen])
 
+    def best_first(self, chosen: Ints) -> Ints:
+        return chosen[np.argsort(-self.score[chosen], kind="stable")]
+
 
 def find_pairs(
     window: Window,

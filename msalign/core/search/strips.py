@@ -1,15 +1,17 @@
 """A 2-D index for box queries: strips along m/z, each sorted by RT.
 
 A strip is about one m/z window wide, so a query looks at a few strips, with one binary search
-each. That holds however dense the data is, and the index takes linear memory.
+each. That holds however dense the data is, and the index takes linear memory. Unlike the
+hash `grid` it is fixed once built, but neighbours lie side by side in memory and in order, which
+kd-link needs to rank whole boxes of centres at once.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from msalign.core.tolerance import MzTolerance
 from msalign.model.arrays import Floats, Ints
+from msalign.model.window import MzTolerance
 from msalign.runtime.jit import helper, kernel
 
 

@@ -7,18 +7,14 @@ import numpy as np
 from msalign.core.search.strips import first_from
 from msalign.model.arrays import Floats, Ints
 from msalign.model.spectra import Spectra
+from msalign.model.window import MzTolerance
 from msalign.runtime.jit import helper, kernel
 
 _UNPAIRED = -1
 
 
-class PeakTolerance(NamedTuple):
-    absolute: float
-    relative: float
-
-
-class Cosine(NamedTuple):
-    tolerance: PeakTolerance
+class CosineRule(NamedTuple):
+    tolerance: MzTolerance
     mz_power: float
     intensity_power: float
     # Whether each side's unpaired peaks count, facing zero.
@@ -30,7 +26,7 @@ class Cosine(NamedTuple):
 class SpectrumScorer:
     """Scores pairs out of one set of spectra, from any number of threads."""
 
-    def __init__(self, spectra: Spectra, cosine: Cosine) -> None:
+    def __init__(self, spectra: Spectra, cosine: CosineRule) -> None:
         self._spectra, self._cosine = spectra, cosine
         self._weighted = spectra.mz**cosine.mz_power * spectra.intensity**cosine.intensity_power
         self._strongest_first = np.lexsort((-spectra.intensity, spectra.owner))
@@ -44,7 +40,7 @@ class SpectrumScorer:
 
 
 def isotope_scores(
-    patterns: Spectra, base: Ints, incoming: Ints, tolerance: PeakTolerance, min_intensity: float
+    patterns: Spectra, base: Ints, incoming: Ints, tolerance: MzTolerance, min_intensity: float
 ) -> Floats:
     """From 0 to 1. No pattern may be empty."""
     scores = np.empty(len(base))
@@ -53,8 +49,8 @@ def isotope_scores(
 
 
 @helper
-def _half_width(tolerance: PeakTolerance, mz: float) -> float:
-    return max(tolerance.absolute, mz * tolerance.relative) * (1 + 1e-9)
+def _half_width(tolerance: MzTolerance, mz: float) -> float:
+    return max(tolerance.absolute, mz * tolerance.ppm * 1e-6) * (1 + 1e-9)
 
 
 @helper
@@ -62,7 +58,7 @@ def _pair_up(
     spectra: Spectra,
     weighted: Floats,
     ranked: Ints,
-    cosine: Cosine,
+    cosine: CosineRule,
     base: int,
     other: int,
     partner: Ints,
@@ -94,7 +90,7 @@ def _cosines(
     spectra: Spectra,
     weighted: Floats,
     ranked: Ints,
-    cosine: Cosine,
+    cosine: CosineRule,
     base: Ints,
     incoming: Ints,
     partner: Ints,
@@ -136,7 +132,7 @@ def _isotope_scores(
     patterns: Spectra,
     base: Ints,
     incoming: Ints,
-    tolerance: PeakTolerance,
+    tolerance: MzTolerance,
     min_intensity: float,
     scores: Floats,
 ) -> None:

@@ -3,12 +3,12 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import gaussian_filter1d
 
-from msalign.model.arrays import Floats, Ints, stable_order
+from msalign.model.arrays import Floats, Ints, run_starts, stable_order
 from msalign.model.run import Run
 from msalign.params.gc_deconv import PickingParameters
 from msalign.runtime.jit import kernel
-from msalign.tools.gc_deconv.filters import gaussian
 
 # Typical compounds weigh this much more than their nominal mass.
 _MASS_PER_UNIT = 1.0004
@@ -29,20 +29,22 @@ class Traces(NamedTuple):
     is_nominal: bool
 
 
-def ion_traces(run: Run, given: PickingParameters) -> Traces:
+def ion_traces(run: Run, parameters: PickingParameters) -> Traces:
     mz, intensity, scan = run.spectra.mz, run.spectra.intensity, run.spectra.owner
-    is_nominal = looks_nominal(run) if given.masses == "auto" else given.masses == "nominal"
+    is_nominal = (
+        looks_nominal(run) if parameters.masses == "auto" else parameters.masses == "nominal"
+    )
     if is_nominal:
         units = np.maximum(nominal_masses(mz, intensity), 0)
         centres = np.flatnonzero(np.bincount(units)).astype(float)
         ion: Ints = np.searchsorted(centres, units)
     else:
-        ion = _accurate_ions(mz, intensity, given.mz_tol_ppm * 1e-6)
+        ion = _accurate_ions(mz, intensity, parameters.mz_tol_ppm * 1e-6)
         centres = np.bincount(ion, mz * intensity) / np.bincount(ion, intensity)
     order = stable_order(ion)
     ion, scan = ion[order], scan[order]
-    first = np.flatnonzero((np.diff(ion, prepend=-1) > 0) | (np.diff(scan, prepend=-1) != 0))
-    sums = np.add.reduceat(intensity[order], first) if len(first) else intensity
+    first = run_starts(ion, scan)
+    sums = np.add.reduceat(intensity[order], first)
     return Traces(ion[first], scan[first], sums, centres, is_nominal)
 
 
@@ -67,7 +69,9 @@ def nominal_masses(mz: Floats, intensity: Floats) -> Ints:
     whole, weights = units.astype(np.int64), np.sqrt(intensity)
     phases = (2 * np.pi * (units - whole)).astype(np.float32)
     sine, cosine = (
-        gaussian(np.bincount(whole, weights * part(phases)).astype(float), _CALIBRATION_RANGE)
+        gaussian_filter1d(
+            np.bincount(whole, weights * part(phases)), _CALIBRATION_RANGE, mode="constant"
+        )
         for part in (np.sin, np.cos)
     )
     offsets = np.arctan2(sine, cosine) / (2 * np.pi)

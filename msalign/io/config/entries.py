@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 
-class Entry(NamedTuple):
+class Assignment(NamedTuple):
     # Sections joined by colons.
     key: str
     # None where the file leaves the value open.

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 
 from msalign.errors import InputCorrupt, quoted
-from msalign.io.config.entries import Entry
+from msalign.io.config.entries import Assignment
 from msalign.io.files.text import unquoted
 
 _SECTION = re.compile(r"\[([\w:./ -]+)\]")
@@ -26,8 +26,8 @@ def looks_like_section_ini(text: str) -> bool:
     return has_section or re.match(r"[\w:.-]+\s*=", first) is not None
 
 
-def section_ini_entries(text: str, path: str) -> list[Entry]:
-    entries: list[Entry] = []
+def section_ini_entries(text: str, path: str) -> list[Assignment]:
+    entries: list[Assignment] = []
     prefix, indent = "", 0
     for number, line in _meaningful_lines(text):
         depth = len(line) - len(line.lstrip())
@@ -36,7 +36,7 @@ def section_ini_entries(text: str, path: str) -> list[Entry]:
             prefix = "" if name.lower() in _TOP_SECTIONS else name + ":"
         elif setting := _SETTING.fullmatch(line.strip()):
             key, indent = prefix + setting[1].replace(".", ":"), depth
-            entries.append(Entry(key, setting[2] or None, f"{path}: line {number}"))
+            entries.append(Assignment(key, setting[2] or None, f"{path}: line {number}"))
         elif entries and depth > indent:
             value = f"{entries[-1].value or ''} {line.strip()}"
             entries[-1] = entries[-1]._replace(value=value.strip())

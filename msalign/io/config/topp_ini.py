@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from xml.etree.ElementTree import Element
 
 from msalign.errors import IllegalParameter, InputCorrupt, listed
-from msalign.io.config.entries import Entry
+from msalign.io.config.entries import Assignment
 from msalign.io.xml.markup import DECLARATION, rendered
 from msalign.io.xml.parser import parse_tree
 from msalign.model.identifications import Node
@@ -14,7 +14,9 @@ from msalign.version import VERSION
 _TYPES = {bool: "string", int: "int", float: "double", str: "string", tuple: "string"}
 
 
-def topp_entries(text: str, path: str, tool_names: Sequence[str], instance: int) -> list[Entry]:
+def topp_entries(
+    text: str, path: str, tool_names: Sequence[str], instance: int
+) -> list[Assignment]:
     """The tool's instance, on top of what the file's `common` sections give it."""
     root = parse_tree(text, path)
     if root.tag != "PARAMETERS":
@@ -28,7 +30,7 @@ def topp_entries(text: str, path: str, tool_names: Sequence[str], instance: int)
                 f"{path}: has parameters for {listed(tops)}, not for {' or '.join(tool_names)}"
             )
         # An algorithm's parameters alone, as pyopenms stores them.
-        return [Entry(key, value, path) for key, value in items.items()]
+        return [Assignment(key, value, path) for key, value in items.items()]
     prefix = f"{tool}:{instance}:"
     if not any(key.startswith(prefix) for key in items):
         raise IllegalParameter(f"{path}: has no instance {instance} of {tool}; check -instance")
@@ -37,8 +39,8 @@ def topp_entries(text: str, path: str, tool_names: Sequence[str], instance: int)
         for key, value in items.items()
         if key.startswith(f"common:{tool}:") or (key.startswith("common:") and key.count(":") == 1)
     }
-    own = {key.removeprefix(prefix): v for key, v in items.items() if key.startswith(prefix)}
-    return [Entry(key, value, path) for key, value in (shared | own).items()]
+    specific = {key.removeprefix(prefix): v for key, v in items.items() if key.startswith(prefix)}
+    return [Assignment(key, value, path) for key, value in (shared | specific).items()]
 
 
 def _items(node: Element, prefix: str, path: str) -> Iterator[tuple[str, str | list[str]]]:

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from msalign.errors import InputCorrupt
-from msalign.io.config.entries import Entry
+from msalign.io.config.entries import Assignment
 from msalign.io.files import limits
 from msalign.params.declaration import Value, as_text, parameters_of, sections_of
 from msalign.version import VERSION
@@ -17,7 +17,7 @@ _NULLS = ("", "~", "null", "Null", "NULL")
 _PLAIN = re.compile(r"(?!(true|false|yes|no|on|off|null|y|n)$)[a-z][\w-]*", re.IGNORECASE)
 
 
-def yaml_entries(text: str, path: str) -> list[Entry]:
+def yaml_entries(text: str, path: str) -> list[Assignment]:
     """Values stay text, so that `1e-3`, `010` and `no` mean what each parameter takes them for."""
     import yaml
 
@@ -34,7 +34,7 @@ def yaml_entries(text: str, path: str) -> list[Entry]:
             raise fail(node, f"more than {limits.PARAMETER_VALUES} values")
         return node.value
 
-    def walk(mapping: Any, prefix: tuple[str, ...]) -> Iterator[Entry]:
+    def walk(mapping: Any, prefix: tuple[str, ...]) -> Iterator[Assignment]:
         if not isinstance(mapping, yaml.MappingNode):
             raise fail(mapping, "not a parameter file: `name: value` lines are expected")
         if len(prefix) > limits.PARAMETER_DEPTH:
@@ -45,10 +45,10 @@ def yaml_entries(text: str, path: str) -> list[Entry]:
             if isinstance(node, yaml.MappingNode):
                 yield from walk(node, key)
             elif isinstance(node, yaml.SequenceNode):
-                yield Entry(":".join(key), [scalar(item) for item in node.value], origin)
+                yield Assignment(":".join(key), [scalar(item) for item in node.value], origin)
             else:
                 is_null = not node.style and node.value in _NULLS
-                yield Entry(":".join(key), None if is_null else node.value, origin)
+                yield Assignment(":".join(key), None if is_null else node.value, origin)
 
     root = yaml_document(text, path)
     return list(walk(root, ())) if root else []

@@ -5,8 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from msalign.core.cohort.groups import Consensus, consensus_of
-from msalign.core.cohort.numbering import Result
+from msalign.core.cohort.groups import GroupTable, group_table
 from msalign.io.cells import number_cells
 from msalign.io.files.names import extension
 from msalign.io.files.outputs import Chunk
@@ -29,7 +28,7 @@ def component_file(
     kind = extension(path)
     if kind == "consensusxml":
         return consensus_xml(
-            Result(_as_consensus(components, sample, parameters)), time, Workers(inline=True)
+            _as_consensus(components, sample, parameters), time, Workers(inline=True)
         )
     if kind in ("msp", "mgf"):
         return _entries(components, sample, kind)
@@ -71,7 +70,7 @@ def _entries(components: Components, sample: Sample, kind: str) -> Iterator[Chun
 
 def _as_consensus(
     components: Components, sample: Sample, parameters: Mapping[str, str]
-) -> Consensus:
+) -> GroupTable:
     """A component per element, with its ions as members."""
     spectra, owner = components.spectra, components.spectra.owner
     ions = FeatureTable.of_sample(sample, spectra.mz, components.rt[owner], spectra.intensity)
@@ -84,21 +83,21 @@ def _as_consensus(
     )
     group = np.arange(len(table)) + 1
     return replace(
-        consensus_of(Alignment(table, group, "gc-deconv", parameters, name=sample.label)),
+        group_table(Alignment(table, group, "gc-deconv", parameters, name=sample.label)),
         texts={SPECTRUM: np.array(_spectrum_texts(spectra), TEXT)},
         numbers={AREA: components.area, "fallback": components.fallback * 1},
     )
 
 
-def consensus_msp(consensus: Consensus, spectra: Spectra) -> Iterator[Chunk]:
+def consensus_msp(table: GroupTable, spectra: Spectra) -> Iterator[Chunk]:
     """`spectra` has one per group, also for those that a filter dropped."""
-    for index, number in enumerate(consensus.number.tolist()):
-        rt = consensus.rt[index]
+    for index, number in enumerate(table.number.tolist()):
+        rt = table.rt[index]
         fields = {
-            "NAME": consensus.texts[IDENTITY][index] or f"row {number} at {rt:.1f} s",
+            "NAME": table.texts[IDENTITY][index] or f"row {number} at {rt:.1f} s",
             "ID": number,
             "RETENTIONTIME": rt / 60,
-            "QUANTMASS": consensus.mz[index],
-            "AREA": consensus.intensity[index],
+            "QUANTMASS": table.mz[index],
+            "AREA": table.intensity[index],
         }
         yield msp_entry(fields, *spectra.peaks(number - 1))

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from msalign.core.cohort.groups import Consensus
+from msalign.core.cohort.groups import GroupTable
 from msalign.core.spectra.scans import ScanList, match_scans
 from msalign.errors import IllegalParameter
 from msalign.io.files import limits
@@ -25,7 +25,7 @@ log = logging.getLogger(__name__)
 
 
 def read_scans(
-    paths: Sequence[str], features: FeatureTable, given: SpectraParameters, workers: Workers
+    paths: Sequence[str], features: FeatureTable, parameters: SpectraParameters, workers: Workers
 ) -> Scans:
     """One file for each of the table's samples. Only the scans that features get are kept."""
     if len(paths) != len(features.samples):
@@ -35,14 +35,22 @@ def read_scans(
     starts = offsets_of(features.sample_sizes)
 
     def read(index: int) -> Scans:
-        own = features.take(np.arange(starts[index], starts[index + 1]))
-        scans = _read_file(paths[index], given.ms_level)
-        scan_of = match_scans(own, scans, given.precursor_mz_tol, given.precursor_rt_tol)
+        listed = features.take(np.arange(starts[index], starts[index + 1]))
+        scans = _read_file(paths[index], parameters.ms_level)
+        scan_of = match_scans(
+            listed, scans, parameters.precursor_mz_tol, parameters.precursor_rt_tol
+        )
         found = scan_of >= 0
         log.log(
             logging.INFO if found.any() else logging.WARNING,
             "%s: %d of the %d features of %s have an MS%d scan",
-            *(paths[index], found.sum(), len(own), features.samples[index].name, given.ms_level),
+            *(
+                paths[index],
+                found.sum(),
+                len(listed),
+                features.samples[index].name,
+                parameters.ms_level,
+            ),
         )
         used, scan_of[found] = np.unique(scan_of[found], return_inverse=True)
         return Scans(scans.spectra.take(used), scan_of)
@@ -77,15 +85,15 @@ def _read_file(path: str, ms_level: int) -> ScanList:
     )
 
 
-def scans_mgf(consensus: Consensus, scans: Scans, ms_level: int) -> Iterator[Chunk]:
+def scans_mgf(table: GroupTable, scans: Scans, ms_level: int) -> Iterator[Chunk]:
     """Each group's most intense scan, with SCANS equal to the group's number, as GNPS wants."""
     totals = np.append(scans.spectra.totals, np.nan)[scans.scan_of]
-    best, ids = consensus.alignment.grouping.best(totals), consensus.alignment.group_ids
-    best = best[consensus.number - 1 if ids is None else np.isin(ids, consensus.number)]
+    best, ids = table.alignment.grouping.best(totals), table.alignment.group_ids
+    best = best[table.number - 1 if ids is None else np.isin(ids, table.number)]
     for group in np.flatnonzero(best >= 0).tolist():
-        number, charge = consensus.number[group], consensus.charge[group]
-        fields = {"FEATURE_ID": number, "PEPMASS": consensus.mz[group], "SCANS": number}
-        fields |= {"RTINSECONDS": consensus.rt[group], "MSLEVEL": ms_level}
+        number, charge = table.number[group], table.charge[group]
+        fields = {"FEATURE_ID": number, "PEPMASS": table.mz[group], "SCANS": number}
+        fields |= {"RTINSECONDS": table.rt[group], "MSLEVEL": ms_level}
         if charge:
             fields["CHARGE"] = f"{abs(charge)}{'+' if charge > 0 else '-'}"
         yield mgf_entry(fields, *scans.spectra.peaks(scans.scan_of[best[group]]))

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from msalign.core.cohort.groups import Consensus
+from msalign.core.cohort.groups import GroupTable
 from msalign.io.cells import Cells, batches, number_cells
 from msalign.io.files.outputs import Chunk
 from msalign.io.tables.delimited_out import Delimited
@@ -26,69 +26,69 @@ _LONG_TEXTS = {"adduct": ADDUCT, "identity": IDENTITY, "identifiers": IDENTIFIER
 
 
 def group_lines(
-    consensus: Consensus,
+    table: GroupTable,
     style: Delimited,
     workers: Workers,
     columns: Callable[[slice], Sequence[Cells | str]],
 ) -> Iterator[Chunk]:
     """A line per group, from the columns of each batch of groups."""
-    step = max(1, _CELLS_PER_BATCH // (len(consensus.members.samples) + 10))
+    step = max(1, _CELLS_PER_BATCH // (len(table.members.samples) + 10))
 
     def render(first: int) -> Chunk:
-        groups = slice(first, min(first + step, len(consensus)))
+        groups = slice(first, min(first + step, len(table)))
         return style.lines(columns(groups), groups.stop - first)
 
-    return workers.map(render, range(0, len(consensus), step), "writing")
+    return workers.map(render, range(0, len(table), step), "writing")
 
 
-def wide_header(consensus: Consensus) -> list[str]:
+def wide_header(table: GroupTable) -> list[str]:
     """The columns before the samples. Readers know the last of them, so others can be added."""
-    return ["group", "mz", "rt", "charge", "quality", *_WIDE_TEXTS, *consensus.numbers]
+    return ["group", "mz", "rt", "charge", "quality", *_WIDE_TEXTS, *table.numbers]
 
 
-def wide_lines(consensus: Consensus, style: Delimited, workers: Workers) -> Iterator[Chunk]:
+def wide_lines(table: GroupTable, style: Delimited, workers: Workers) -> Iterator[Chunk]:
     def columns(groups: slice) -> list[Cells]:
-        centre = (consensus.number, consensus.mz, consensus.rt, consensus.charge, consensus.quality)
+        centre = (table.number, table.mz, table.rt, table.charge, table.quality)
         return [
             *(number_cells(values[groups]) for values in centre),
-            *(style.cells(consensus.texts[key][groups].tolist()) for key in _WIDE_TEXTS.values()),
-            *(number_cells(values[groups]) for values in consensus.numbers.values()),
-            style.matrix(consensus.intensities(groups)),
+            *(style.cells(table.texts[key][groups].tolist()) for key in _WIDE_TEXTS.values()),
+            *(number_cells(values[groups]) for values in table.numbers.values()),
+            style.matrix(table.intensities(groups)),
         ]
 
-    return group_lines(consensus, style, workers, columns)
+    return group_lines(table, style, workers, columns)
 
 
 def long_header() -> list[str]:
     return [*_LONG, *_LONG_TEXTS, CONFIDENCE]
 
 
-def long_lines(consensus: Consensus, style: Delimited, workers: Workers) -> Iterator[Chunk]:
-    members = consensus.members
+def long_lines(table: GroupTable, style: Delimited, workers: Workers) -> Iterator[Chunk]:
+    members = table.members
     names = style.cells(sample.name for sample in members.samples)
 
     def render(batch: tuple[int, int]) -> Chunk:
         groups = slice(*batch)
-        own = members.take(consensus.members_of(groups))
-        ids = number_cells(own.feature_id)
-        if TEXT_ID in own.meta:
-            pairs = zip(own.meta[TEXT_ID].tolist(), ids.texts(), strict=True)
+        lines = members.take(table.members_of(groups))
+        ids = number_cells(lines.feature_id)
+        if TEXT_ID in lines.meta:
+            pairs = zip(lines.meta[TEXT_ID].tolist(), ids.texts(), strict=True)
             ids = style.cells(text or number for text, number in pairs)
-        numbers = (own.mz, own.rt, own.intensity, own.charge, own.number(MOBILITY))
+        numbers = (lines.mz, lines.rt, lines.intensity, lines.charge, lines.number(MOBILITY))
         columns = [
-            number_cells(np.repeat(consensus.number[groups], consensus.sizes[groups])),
-            names.take(own.sample),
-            number_cells(own.row),
+            number_cells(np.repeat(table.number[groups], table.sizes[groups])),
+            names.take(lines.sample),
+            number_cells(lines.row),
             ids,
             *map(number_cells, numbers),
             *(
-                style.cells(own.meta[key].tolist()) if key in own.meta else ""
+                style.cells(lines.meta[key].tolist()) if key in lines.meta else ""
                 for key in _LONG_TEXTS.values()
             ),
-            number_cells(own.number(CONFIDENCE)),
+            number_cells(lines.number(CONFIDENCE)),
         ]
-        return style.lines(columns, len(own))
+        return style.lines(columns, len(lines))
 
     return workers.map(
-        render, list(batches(consensus.starts, _CELLS_PER_BATCH // len(_LONG))), "writing"
+        render, list(batches(table.starts, _CELLS_PER_BATCH // len(_LONG))), "writing"
     )

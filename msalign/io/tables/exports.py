@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from msalign.core.cohort.groups import Consensus
+from msalign.core.cohort.groups import GroupTable
 from msalign.io.cells import Cells, number_cells, text_cells
 from msalign.io.files.names import base_name, extension, made_distinct
 from msalign.io.files.outputs import Chunk
@@ -30,12 +30,12 @@ def gnps_header(samples: Sequence[Sample], style: Delimited) -> bytes:
     return style.line(["row ID", "row m/z", "row retention time", *areas])
 
 
-def gnps_lines(consensus: Consensus, style: Delimited, workers: Workers) -> Iterator[Chunk]:
+def gnps_lines(table: GroupTable, style: Delimited, workers: Workers) -> Iterator[Chunk]:
     def columns(groups: slice) -> list[Cells]:
-        centre = (consensus.number[groups], consensus.mz[groups], consensus.rt[groups] / 60)
-        return [*map(number_cells, centre), style.matrix(consensus.intensities(groups), absent="0")]
+        centre = (table.number[groups], table.mz[groups], table.rt[groups] / 60)
+        return [*map(number_cells, centre), style.matrix(table.intensities(groups), absent="0")]
 
-    return group_lines(consensus, style, workers, columns)
+    return group_lines(table, style, workers, columns)
 
 
 def _plain_names(names: Sequence[str]) -> list[str]:
@@ -53,18 +53,14 @@ def metaboanalyst_header(
     return style.line(["Sample", *names]) + style.line(["Label", *_plain_names(classes)])
 
 
-def metaboanalyst_lines(
-    consensus: Consensus, style: Delimited, workers: Workers
-) -> Iterator[Chunk]:
+def metaboanalyst_lines(table: GroupTable, style: Delimited, workers: Workers) -> Iterator[Chunk]:
     def columns(groups: slice) -> list[Cells]:
-        centres = (
-            values[groups].tolist() for values in (consensus.number, consensus.mz, consensus.rt)
-        )
+        centres = (values[groups].tolist() for values in (table.number, table.mz, table.rt))
         names = (f"G{n}_mz{mz:.4f}_rt{rt:.1f}" for n, mz, rt in zip(*centres, strict=True))
-        values = consensus.intensities(groups)
+        values = table.intensities(groups)
         return [
             text_cells(re.sub(r"\W", "_", name) for name in names),
             style.matrix(np.where(values > 0, values, np.nan)),
         ]
 
-    return group_lines(consensus, style, workers, columns)
+    return group_lines(table, style, workers, columns)

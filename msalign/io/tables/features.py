@@ -48,7 +48,7 @@ _META_ROLES = {"identity": IDENTITY, "identifiers": IDENTIFIERS, "ion": BEST_ION
 def read_table_features(source: Source, options: ReadOptions) -> FeatureTable:
     found = recognise(source, options)
     path, sheet = source.path, found.sheet
-    shared, own = _numbers(found, options)
+    shared, per_sample = _numbers(found, options)
     log.debug("%s: %s with %d rows", path, found.dialect.name, len(sheet))
     whole = Sample(
         sample_name(path),
@@ -66,7 +66,7 @@ def read_table_features(source: Source, options: ReadOptions) -> FeatureTable:
         table = replace(table, mz=mz, spectra={SPECTRUM: spectra})
     table = table if ids is None else replace(table, feature_id=ids)
     if found.samples:
-        table = _with_sample_columns(table, found, own)
+        table = _with_sample_columns(table, found, per_sample)
     elif "sample" in found.columns:
         table = _with_sample_rows(table, found)
     return _with_distinct_ids(table, path)
@@ -85,16 +85,18 @@ def _numbers(
 ) -> tuple[dict[str, Floats], dict[str, Floats]]:
     """By role: the rows' values, and those of the samples' own columns. RTs are in seconds."""
     roles = [role for role in NUMBER_ROLES if role in found.columns]
-    cells = [(role, index) for index, (_, own) in enumerate(found.samples) for role in own]
+    cells = [
+        (role, index) for index, (_, per_sample) in enumerate(found.samples) for role in per_sample
+    ]
     columns = [found.columns[role] for role in roles]
     values = found.sheet.numbers(columns + [found.samples[i][1][role] for role, i in cells])
     shared = {role: values[:, position] for position, role in enumerate(roles)}
-    own = {role: np.full((len(found.samples), len(values)), np.nan) for role in dict(cells)}
+    per_sample = {role: np.full((len(found.samples), len(values)), np.nan) for role in dict(cells)}
     for position, (role, index) in enumerate(cells, len(roles)):
-        own[role][index] = values[:, position]
+        per_sample[role][index] = values[:, position]
     unit = found.dialect.rt_unit if options.rt_unit == "auto" else options.rt_unit
     if unit == "min":
-        for values_by_role in (shared, own):
+        for values_by_role in (shared, per_sample):
             values_by_role.get("rt", np.empty(0))[...] *= 60
     latest = np.fmax.reduce(shared["rt"], initial=0)
     if (
@@ -108,7 +110,7 @@ def _numbers(
             found.sheet.path,
             latest,
         )
-    return shared, own
+    return shared, per_sample
 
 
 def _measures(values: dict[str, Floats], place: Place) -> dict[str, Any]:
@@ -158,11 +160,11 @@ def _ids_and_meta(found: Recognised) -> tuple[Ints | None, dict[str, Texts]]:
 
 
 def _with_sample_columns(
-    rows: FeatureTable, found: Recognised, own: dict[str, Floats]
+    rows: FeatureTable, found: Recognised, per_sample: dict[str, Floats]
 ) -> FeatureTable:
-    present = ~np.isnan(own["intensity"])
+    present = ~np.isnan(per_sample["intensity"])
     if found.dialect.zero_is_absent:
-        present &= own["intensity"] != 0
+        present &= per_sample["intensity"] != 0
     sample, row = np.nonzero(present)
     shared: dict[str, Floats | Ints] = {
         "mz": rows.mz,
@@ -171,10 +173,10 @@ def _with_sample_columns(
         "mobility": rows.number(MOBILITY),
     }
     values = {role: column[row].astype(float) for role, column in shared.items()}
-    for role, matrix in own.items():
-        given = matrix[present]
-        unknown = np.isnan(given) | ((given == 0) & (role in ("mz", "charge")))
-        values[role] = np.where(unknown, values.get(role, np.nan), given)
+    for role, matrix in per_sample.items():
+        stated = matrix[present]
+        unknown = np.isnan(stated) | ((stated == 0) & (role in ("mz", "charge")))
+        values[role] = np.where(unknown, values.get(role, np.nan), stated)
     measures = _measures(values, lambda member: found.sheet.place(int(row[member])))
     samples = tuple(
         Sample(sample_name(name), name, format=found.dialect.name) for name, _ in found.samples

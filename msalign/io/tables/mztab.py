@@ -6,7 +6,7 @@ from urllib.parse import quote
 
 import numpy as np
 
-from msalign.core.cohort.groups import Consensus
+from msalign.core.cohort.groups import GroupTable
 from msalign.io.cells import Cells, number_cells, text_cells
 from msalign.io.files.outputs import Chunk
 from msalign.io.spectra.mgf import one_line
@@ -70,7 +70,7 @@ def metadata(alignment: Alignment, classes: Sequence[str], polarity: str) -> Ite
         items[f"assay[{number}]"] = sample.name
         items[f"assay[{number}]-ms_run_ref"] = f"ms_run[{number}]"
     for number, name in enumerate(dict.fromkeys(classes), 1):
-        assays = (f"assay[{index + 1}]" for index, own in enumerate(classes) if own == name)
+        assays = (f"assay[{index + 1}]" for index, label in enumerate(classes) if label == name)
         items[f"study_variable[{number}]"] = name
         items[f"study_variable[{number}]-assay_refs"] = "|".join(assays)
         items[f"study_variable[{number}]-description"] = name
@@ -101,12 +101,10 @@ def molecule_header(classes: Sequence[str]) -> bytes:
     return b"\n" + _line(*_SML.split(), *assays, *(name for names in statistics for name in names))
 
 
-def molecule_lines(
-    consensus: Consensus, classes: Sequence[str], workers: Workers
-) -> Iterator[Chunk]:
+def molecule_lines(table: GroupTable, classes: Sequence[str], workers: Workers) -> Iterator[Chunk]:
     def columns(groups: slice) -> list[Cells | str]:
-        number, values = number_cells(consensus.number[groups]), consensus.intensities(groups)
-        identities = consensus.texts[IDENTITY][groups].tolist()
+        number, values = number_cells(table.number[groups]), table.intensities(groups)
+        identities = table.texts[IDENTITY][groups].tolist()
         # A bar would announce several candidates, each with an entry in every other column.
         names = text_cells(defused(one_line(n.replace("|", "; "))) or NULL for n in identities)
         abundances = np.hstack([values, *_class_statistics(values, classes)])
@@ -122,31 +120,31 @@ def molecule_lines(
             NULL,
             NULL,
         ]
-        cells += [_adducts(consensus, groups), NULL, NULL, NULL]
+        cells += [_adducts(table, groups), NULL, NULL, NULL]
         return [*cells, _STYLE.matrix(abundances, absent=NULL)]
 
-    return group_lines(consensus, _STYLE, workers, columns)
+    return group_lines(table, _STYLE, workers, columns)
 
 
 def feature_header(classes: Sequence[str]) -> bytes:
     return b"\n" + _line(*_SMF.split(), *_numbered("abundance_assay", len(classes)))
 
 
-def feature_lines(consensus: Consensus, workers: Workers) -> Iterator[Chunk]:
+def feature_lines(table: GroupTable, workers: Workers) -> Iterator[Chunk]:
     def columns(groups: slice) -> list[Cells | str]:
-        charge = np.maximum(np.abs(consensus.charge[groups]), 1)
+        charge = np.maximum(np.abs(table.charge[groups]), 1)
         return [
-            *("SMF", number_cells(consensus.number[groups]), NULL, NULL),
-            *(_adducts(consensus, groups), NULL),
-            *map(number_cells, (consensus.mz[groups], charge, consensus.rt[groups])),
-            *(NULL, NULL, _STYLE.matrix(consensus.intensities(groups), absent=NULL)),
+            *("SMF", number_cells(table.number[groups]), NULL, NULL),
+            *(_adducts(table, groups), NULL),
+            *map(number_cells, (table.mz[groups], charge, table.rt[groups])),
+            *(NULL, NULL, _STYLE.matrix(table.intensities(groups), absent=NULL)),
         ]
 
-    return group_lines(consensus, _STYLE, workers, columns)
+    return group_lines(table, _STYLE, workers, columns)
 
 
-def _adducts(consensus: Consensus, groups: slice) -> Cells:
-    ions = consensus.texts[BEST_ION][groups].tolist()
+def _adducts(table: GroupTable, groups: slice) -> Cells:
+    ions = table.texts[BEST_ION][groups].tolist()
     return text_cells(ion if _ADDUCT.fullmatch(ion) else NULL for ion in ions)
 
 
@@ -154,10 +152,10 @@ def _class_statistics(values: Floats, classes: Sequence[str]) -> tuple[Floats, F
     """Each class's mean and coefficient of variation in percent, over its present values."""
     means, variations = [], []
     for name in dict.fromkeys(classes):
-        own = values[:, [label == name for label in classes]]
-        count = (~np.isnan(own)).sum(axis=1)
+        of_class = values[:, [label == name for label in classes]]
+        count = (~np.isnan(of_class)).sum(axis=1)
         with np.errstate(divide="ignore", invalid="ignore"):
-            means.append(np.nansum(own, axis=1) / count)
-            variance = np.nansum((own - means[-1][:, None]) ** 2, axis=1) / (count - 1)
+            means.append(np.nansum(of_class, axis=1) / count)
+            variance = np.nansum((of_class - means[-1][:, None]) ** 2, axis=1) / (count - 1)
             variations.append(100 * np.sqrt(variance) / means[-1])
     return np.column_stack(means), np.column_stack(variations)

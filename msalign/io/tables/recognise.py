@@ -96,7 +96,9 @@ def recognise(source: Source, options: ReadOptions) -> Recognised:
         samples = _listed_samples(sheet, dialect, found, _line_above(reading, index))
     if not samples and "intensity" not in found:
         raise InputCorrupt(f"{source.path}: this {dialect.name} has no intensities of any sample")
-    return Recognised(dialect, sheet, found, [(names.get(key, key), own) for key, own in samples])
+    return Recognised(
+        dialect, sheet, found, [(names.get(key, key), roles) for key, roles in samples]
+    )
 
 
 def _with_choices(dialect: Dialect, chosen: Mapping[str, str], mobility_key: str) -> Dialect:

@@ -73,9 +73,9 @@ class Sheet:
 
     def find_sample(self, name: str) -> int | None:
         """Samples such as `a-1` and `a_1` differ, so only their case may be off."""
-        exact = [column for column, own in enumerate(self.header) if own == name]
+        exact = [column for column, title in enumerate(self.header) if title == name]
         found = exact or [
-            c for c, own in enumerate(self.header) if own.casefold() == name.casefold()
+            c for c, title in enumerate(self.header) if title.casefold() == name.casefold()
         ]
         if len(found) > 1:
             raise InputCorrupt(f"{self.path}: two columns are called {quoted(name)}; rename one")

@@ -5,8 +5,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from msalign.core.cohort.groups import Consensus
-from msalign.core.cohort.numbering import Result
+from msalign.core.cohort.groups import GroupTable
 from msalign.io.cells import Cells, batches, join_columns, number_cells, text_cells
 from msalign.io.files.names import made_distinct, sample_name
 from msalign.io.files.outputs import Chunk
@@ -28,8 +27,8 @@ _SCHEMA = {
 }
 
 
-def consensus_xml(result: Result, time_stamp: str, workers: Workers) -> Iterator[Chunk]:
-    groups, about = result.groups, result.groups.alignment
+def consensus_xml(groups: GroupTable, time_stamp: str, workers: Workers) -> Iterator[Chunk]:
+    about = groups.alignment
     identifications = IdentificationWriter(about.features)
     yield "".join(
         [
@@ -41,31 +40,31 @@ def consensus_xml(result: Result, time_stamp: str, workers: Workers) -> Iterator
             "\t<consensusElementList>\n",
         ]
     ).encode()
-    for batch in result.batches():
+    for batch in groups.batches():
         yield from _consensus_elements(batch, identifications, workers)
     yield b"\t</consensusElementList>\n</consensusXML>\n"
 
 
 def _consensus_elements(
-    consensus: Consensus, identifications: IdentificationWriter, workers: Workers
+    table: GroupTable, identifications: IdentificationWriter, workers: Workers
 ) -> Iterator[Chunk]:
-    starts = consensus.starts
+    starts = table.starts
 
     def render(batch: tuple[int, int]) -> Chunk:
         first, end = batch
         groups = slice(first, end)
         elements = _elements(
-            consensus.members, consensus.members_of(groups), starts[first : end + 1] - starts[first]
+            table.members, table.members_of(groups), starts[first : end + 1] - starts[first]
         )
         columns: list[Cells | str] = [
-            *('\t\t<consensusElement id="e_', number_cells(consensus.number[groups])),
-            *('" quality="', number_cells(consensus.quality[groups])),
-            *('" charge="', number_cells(consensus.charge[groups])),
-            *('">\n\t\t\t<centroid rt="', number_cells(consensus.rt[groups])),
-            *('" mz="', number_cells(consensus.mz[groups])),
-            *('" it="', number_cells(consensus.intensity[groups])),
+            *('\t\t<consensusElement id="e_', number_cells(table.number[groups])),
+            *('" quality="', number_cells(table.quality[groups])),
+            *('" charge="', number_cells(table.charge[groups])),
+            *('">\n\t\t\t<centroid rt="', number_cells(table.rt[groups])),
+            *('" mz="', number_cells(table.mz[groups])),
+            *('" it="', number_cells(table.intensity[groups])),
             *('"/>\n\t\t\t<groupedElementList>\n', elements, "\t\t\t</groupedElementList>\n"),
-            *_annotations(consensus, identifications, groups),
+            *_annotations(table, identifications, groups),
             "\t\t</consensusElement>\n",
         ]
         return join_columns(columns, end - first).data
@@ -73,7 +72,7 @@ def _consensus_elements(
     return workers.map(render, list(batches(starts, _MEMBERS_PER_BATCH)), "writing")
 
 
-def _root_attributes(groups: Consensus) -> dict[str, object]:
+def _root_attributes(groups: GroupTable) -> dict[str, object]:
     alignment, members = groups.alignment, groups.members
     kinds = {sample.experiment_type for sample in members.samples}
     kind = kinds.pop() if len(kinds) == 1 else "other"
@@ -97,7 +96,7 @@ def _processing(tool: str, parameters: Mapping[str, str], time_stamp: str) -> No
     return Node("dataProcessing", {"completion_time": time_stamp}, children)
 
 
-def _map_list(groups: Consensus) -> Node:
+def _map_list(groups: GroupTable) -> Node:
     members = groups.members
     # OpenMS wants run and label together to be unique.
     keys = made_distinct(f"{sample.label}\0{sample.run}" for sample in members.samples)
@@ -125,16 +124,19 @@ def _elements(members: FeatureTable, chosen: Ints, boundaries: Ints) -> Cells:
 
 
 def _annotations(
-    consensus: Consensus, identifications: IdentificationWriter, groups: slice
+    table: GroupTable, identifications: IdentificationWriter, groups: slice
 ) -> Iterator[Cells]:
-    if any(found := [own or () for own in consensus.peptides[groups].tolist()]):
-        yield text_cells("".join(identifications.peptide(i, p, 3) for i, p in own) for own in found)
-    for key, texts in consensus.texts.items():
+    if any(found := [held or () for held in table.peptides[groups].tolist()]):
+        yield text_cells(
+            "".join(identifications.peptide(i, p, 3) for i, p in held) for held in found
+        )
+    for key, texts in table.texts.items():
         if (texts[groups] != "").any():
             kind = "stringList" if key == LINKED_GROUPS else "string"
-            own = texts[groups].tolist()
-            yield text_cells(text and rendered(user_param(key, text, kind), 3) for text in own)
-    for key, values in consensus.numbers.items():
+            yield text_cells(
+                text and rendered(user_param(key, text, kind), 3) for text in texts[groups].tolist()
+            )
+    for key, values in table.numbers.items():
         yield from number_params(key, values[groups])
 
 

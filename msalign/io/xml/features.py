@@ -97,11 +97,11 @@ def _provenance(document: Document) -> dict[str, Any]:
     for step in document.root.findall("dataProcessing")[-1:]:
         name = next((software.get("name", "") for software in step.findall("software")), "")
         params = (param.attributes for param in user_params_of(step, document.encoding))
-        given = {
+        recorded = {
             p["name"].removeprefix("parameter: ").removeprefix("algorithm:"): p["value"]
             for p in params
         }
-        return {"made_by": name, "parameters": given if name.startswith("msalign") else {}}
+        return {"made_by": name, "parameters": recorded if name.startswith("msalign") else {}}
     return {}
 
 

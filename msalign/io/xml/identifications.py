@@ -178,13 +178,13 @@ class IdentificationWriter:
     def header(self, orphans: Sequence[tuple[int, Peptide]]) -> str:
         """The runs, and as unassigned also the `orphans` of groups that are not written."""
         samples = enumerate(self._features.samples)
-        own = [
+        loose = [
             (index, found)
             for index, sample in samples
             for found in sample.identifications.unassigned
         ]
         tag = "UnassignedPeptideIdentification"
-        unassigned = (self.peptide(index, found, 1, tag) for index, found in (*own, *orphans))
+        unassigned = (self.peptide(index, found, 1, tag) for index, found in (*loose, *orphans))
         return "".join(rendered(run, 1) for run in self._runs) + "".join(unassigned)
 
     def peptide(

@@ -13,7 +13,7 @@ from msalign.params.cluster import ClusterParameters
 from msalign.params.declaration import as_record
 from msalign.runtime.workers import Workers
 from msalign.tools.cluster.cut import leaders_of, parents_of
-from msalign.tools.cluster.distance import Features
+from msalign.tools.cluster.distance import SampleRows
 from msalign.tools.cluster.labels import label_ions
 from msalign.tools.cluster.upgma import average_linkage
 
@@ -25,7 +25,7 @@ _BASE_BYTES, _MATRIX_COPIES = 300 << 20, 16
 
 def cluster_ions(
     matrix: FeatureMatrix,
-    given: ClusterParameters,
+    parameters: ClusterParameters,
     memory: int,
     workers: Workers,
     polarity: str = "unknown",
@@ -40,10 +40,10 @@ def cluster_ions(
         names = [matrix.names[index] for index in np.flatnonzero(~usable)]
         log.warning("without any intensity or any RT, and so left alone: %s", listed(names))
     budget = max(memory - _BASE_BYTES - _MATRIX_COPIES * matrix.intensity.nbytes, memory // 10)
-    rounds = _Rounds(matrix, rt, totals / len(matrix.samples), given, budget, workers)
+    rounds = _Rounds(matrix, rt, totals / len(matrix.samples), parameters, budget, workers)
     parent, current = np.arange(len(totals)), by_rank[usable[by_rank]]
     trees: list[tuple[Ints, Tree]] = []
-    for number in range(1 + given.recursive_safety_limit * given.recursive_clustering):
+    for number in range(1 + parameters.recursive_safety_limit * parameters.recursive_clustering):
         step = np.arange(len(totals))
         step[current], forest = rounds.run(current, number)
         trees = trees or forest
@@ -53,16 +53,16 @@ def cluster_ions(
         if len(current) in (before, 1):
             break
     else:
-        if given.recursive_clustering:
+        if parameters.recursive_clustering:
             log.warning("recursive_safety_limit was reached while clusters were still merging")
     cluster = np.empty(len(totals), np.int64)
     cluster[by_rank] = np.cumsum(parent[by_rank] == by_rank) - 1
     cluster = cluster[parent]
     labels = {}
     if rules and polarity != "unknown":
-        labels = label_ions(matrix, cluster, rules, polarity, given.labels)
-    tree = _one_tree(trees, len(totals), 2 + given.alpha).joined(matrix.rt, 1.0)
-    return Clusters(matrix, cluster, parent, by_rank, tree, labels, as_record(given))
+        labels = label_ions(matrix, cluster, rules, polarity, parameters.labels)
+    tree = _one_tree(trees, len(totals), 2 + parameters.alpha).joined(matrix.rt, 1.0)
+    return Clusters(matrix, cluster, parent, by_rank, tree, labels, as_record(parameters))
 
 
 def _sample_rts(matrix: FeatureMatrix) -> Floats:
@@ -78,38 +78,38 @@ class _Rounds:
         matrix: FeatureMatrix,
         rt: Floats,
         abundance: Floats,
-        given: ClusterParameters,
+        parameters: ClusterParameters,
         memory: int,
         workers: Workers,
     ) -> None:
         self._matrix, self._rt, self._abundance = matrix, rt, abundance
-        self._given, self._memory, self._workers = given, memory, workers
+        self._parameters, self._memory, self._workers = parameters, memory, workers
 
     def run(self, chosen: Ints, number: int) -> tuple[Ints, list[tuple[Ints, Tree]]]:
         """The parents of features in rank order; and each block's features and tree."""
-        if self._given.mode == "exact":
+        if self._parameters.mode == "exact":
             parents, tree = self._block(chosen, self._memory, self._workers)
             return parents, [(chosen, tree)]
-        blocks = _rt_blocks(self._matrix.rt[chosen], self._given.block_size, number)
+        blocks = _rt_blocks(self._matrix.rt[chosen], self._parameters.block_size, number)
         share = self._memory // self._workers.count
         results = self._workers.map(
-            lambda own: self._block(chosen[own], share, Workers(inline=True)), blocks, "blocks"
+            lambda block: self._block(chosen[block], share, Workers(inline=True)), blocks, "blocks"
         )
         parents, forest = np.empty(len(chosen), np.int64), []
-        for own, (found, tree) in zip(blocks, results, strict=True):
-            parents[own] = found
-            forest.append((chosen[own], tree))
+        for block, (found, tree) in zip(blocks, results, strict=True):
+            parents[block] = found
+            forest.append((chosen[block], tree))
         return parents, forest
 
     def _block(self, chosen: Ints, memory: int, workers: Workers) -> tuple[Ints, Tree]:
-        given, matrix, rt = self._given, self._matrix, self._rt[chosen]
-        features = Features.of(matrix.intensity[chosen], rt, given.alpha, given.tau)
+        parameters, matrix, rt = self._parameters, self._matrix, self._rt[chosen]
+        features = SampleRows.of(matrix.intensity[chosen], rt, parameters.alpha, parameters.tau)
         tree = average_linkage(features, memory, workers)
-        leader = leaders_of(tree, rt, given.rt_1sWindow, given.frac_peaks)
-        centre, width = matrix.rt[chosen], given.cluster_outlier_1sWidth
+        leader = leaders_of(tree, rt, parameters.rt_1sWindow, parameters.frac_peaks)
+        centre, width = matrix.rt[chosen], parameters.cluster_outlier_1sWidth
         is_near = (centre[leader] - width <= centre) & (centre <= centre[leader] + width)
         leader = np.where(is_near, leader, np.arange(len(chosen)))
-        share = given.parent_mz_check_intensity_frac
+        share = parameters.parent_mz_check_intensity_frac
         return chosen[parents_of(leader, matrix.mz[chosen], self._abundance[chosen], share)], tree
 
 

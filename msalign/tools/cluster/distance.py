@@ -13,7 +13,7 @@ _TILE = 256
 _SHARED, _X, _Y, _XX, _YY, _XY, _RT_SHARED, _RT_SQUARES = range(8)
 
 
-class Features(NamedTuple):
+class SampleRows(NamedTuple):
     """A row per sample and a column per feature. Missing values are 0, with 0 in their mask."""
 
     # log10 intensities; and the same less each feature's mean, which keeps the sums exact enough.
@@ -27,7 +27,7 @@ class Features(NamedTuple):
     tau: float
 
     @classmethod
-    def of(cls, intensity: Floats, rt: Floats, alpha: float, tau: float) -> "Features":
+    def of(cls, intensity: Floats, rt: Floats, alpha: float, tau: float) -> "SampleRows":
         """From matrices with a row per feature."""
         has_level, has_rt = ~np.isnan(intensity.T), ~np.isnan(rt.T)
         level = np.log10(np.where(intensity.T > 0, intensity.T, 1))
@@ -38,18 +38,18 @@ class Features(NamedTuple):
         return cls(level, centred, has, times, timed, counts, alpha, tau)
 
 
-def add_distances(features: Features, members: Ints, start: int, out: Floats) -> None:
+def add_distances(features: SampleRows, members: Ints, start: int, out: Floats) -> None:
     """Add to `out` each member's distances to the features from `start` on."""
     _add_rows(features, members, start, out, np.empty((8, _TILE)))
 
 
-def fill_condensed(features: Features, first: int, end: int, condensed: Floats) -> None:
+def fill_condensed(features: SampleRows, first: int, end: int, condensed: Floats) -> None:
     """Fill these rows of a zeroed condensed matrix, in SciPy's layout."""
     _fill(features, first, end, condensed, np.empty((8, _TILE)))
 
 
 @helper
-def _sum_up(features: Features, one: int, start: int, count: int, sums: Floats) -> None:
+def _sum_up(features: SampleRows, one: int, start: int, count: int, sums: Floats) -> None:
     for row in range(8):
         for other in range(count):
             sums[row, other] = 0.0
@@ -74,7 +74,7 @@ def _sum_up(features: Features, one: int, start: int, count: int, sums: Floats) 
 
 
 @helper
-def _are_equal(features: Features, one: int, other: int) -> bool:
+def _are_equal(features: SampleRows, one: int, other: int) -> bool:
     total = 0.0
     for sample in range(len(features.level)):
         total += abs(features.level[sample, one] - features.level[sample, other])
@@ -82,7 +82,7 @@ def _are_equal(features: Features, one: int, other: int) -> bool:
 
 
 @helper
-def _careful_term(features: Features, one: int, other: int) -> float:
+def _careful_term(features: SampleRows, one: int, other: int) -> float:
     """For a pair in which one side hardly varies, so that running sums would cancel out."""
     level, has = features.level, features.has_level
     first, shared, mean_x, mean_y = -1, 0, 0.0, 0.0
@@ -104,7 +104,7 @@ def _careful_term(features: Features, one: int, other: int) -> float:
 
 
 @helper
-def _rt_term(features: Features, shared: float, squares: float) -> float:
+def _rt_term(features: SampleRows, shared: float, squares: float) -> float:
     # From 38 tau on, the exponential is lost in rounding.
     if shared == 0 or squares > shared * (38 * features.tau + 0.001) ** 2:
         return features.alpha
@@ -113,7 +113,7 @@ def _rt_term(features: Features, shared: float, squares: float) -> float:
 
 
 @helper
-def _distance(features: Features, one: int, other: int, sums: Floats, at: int) -> float:
+def _distance(features: SampleRows, one: int, other: int, sums: Floats, at: int) -> float:
     shared = sums[_SHARED, at]
     if shared < 3 and 2 * shared != features.level_count[one] + features.level_count[other]:
         return 2 + features.alpha
@@ -128,7 +128,7 @@ def _distance(features: Features, one: int, other: int, sums: Floats, at: int) -
 
 
 @kernel
-def _add_row(features: Features, one: int, start: int, out: Floats, sums: Floats) -> None:
+def _add_row(features: SampleRows, one: int, start: int, out: Floats, sums: Floats) -> None:
     for tile in range(0, len(out), _TILE):
         count = min(_TILE, len(out) - tile)
         _sum_up(features, one, start + tile, count, sums)
@@ -137,13 +137,13 @@ def _add_row(features: Features, one: int, start: int, out: Floats, sums: Floats
 
 
 @kernel
-def _add_rows(features: Features, members: Ints, start: int, out: Floats, sums: Floats) -> None:
+def _add_rows(features: SampleRows, members: Ints, start: int, out: Floats, sums: Floats) -> None:
     for one in members:
         _add_row(features, one, start, out, sums)
 
 
 @kernel
-def _fill(features: Features, first: int, end: int, condensed: Floats, sums: Floats) -> None:
+def _fill(features: SampleRows, first: int, end: int, condensed: Floats, sums: Floats) -> None:
     count = len(features.level_count)
     for one in range(first, end):
         offset = one * (2 * count - one - 1) // 2

@@ -9,6 +9,7 @@ from msalign.model.alignment import Grouping
 from msalign.model.arrays import TEXT, Floats, Ints, Texts, no_texts, ranges
 from msalign.model.ion_rules import IonForm, IonRules
 from msalign.model.matrix import FeatureMatrix
+from msalign.model.window import MzTolerance
 from msalign.params.cluster import LabelParameters
 
 # Clusters are laid this far apart on one m/z axis, so that one search serves them all.
@@ -28,21 +29,25 @@ class _Isotopes(NamedTuple):
 
 
 def label_ions(
-    matrix: FeatureMatrix, cluster: Ints, rules: IonRules, polarity: str, given: LabelParameters
+    matrix: FeatureMatrix,
+    cluster: Ints,
+    rules: IonRules,
+    polarity: str,
+    parameters: LabelParameters,
 ) -> dict[str, Texts | Floats]:
-    tolerance = np.maximum(given.mz_tol_abs, matrix.mz * given.mz_tol_ppm * 1e-6)
+    tolerance = MzTolerance(parameters.mz_tol_abs, parameters.mz_tol_ppm).half_width(matrix.mz)
     isotopes = _find_isotopes(matrix, cluster, rules, tolerance)
     forms = [form for form in rules.ions if (form.charge > 0) == (polarity == "positive")]
     ion, mass = no_texts(len(cluster)), np.full(len(cluster), np.nan)
     roots = np.flatnonzero(isotopes.root == np.arange(len(cluster)))
     groups = Grouping(cluster[roots], int(cluster.max(initial=-1)) + 1)
     for index in np.flatnonzero(groups.sizes > 1).tolist() if forms else ():
-        own = roots[groups.order[groups.starts[index] : groups.starts[index + 1]]]
+        ions = roots[groups.order[groups.starts[index] : groups.starts[index + 1]]]
         found = _read_cluster(
-            matrix.mz[own], tolerance[own], isotopes.charge[own], forms, rules.margin
+            matrix.mz[ions], tolerance[ions], isotopes.charge[ions], forms, rules.margin
         )
         for member, (name, neutral) in found.items():
-            ion[own[member]], mass[own[member]] = name, neutral
+            ion[ions[member]], mass[ions[member]] = name, neutral
     isotope, in_series = no_texts(len(cluster)), isotopes.charge[isotopes.root] > 0
     isotope[in_series] = "M"
     for feature, atoms in isotopes.atoms.items():
@@ -144,17 +149,19 @@ def _read_cluster(
     labelled: dict[int, tuple[str, float]] = {}
     settled: set[int] = set()
     for reading in ranked:
-        own = dict(reading)
-        if not settled.isdisjoint(own):
+        form_of = dict(reading)
+        if not settled.isdisjoint(form_of):
             continue
         rivals = [
             dict(other)
             for other in ranked
             if readings[other] > readings[reading] - margin and settled.isdisjoint(dict(other))
         ]
-        clear = [i for i in own if all(rival.get(i, own[i]) == own[i] for rival in rivals)]
-        settled.update(own)
+        clear = [
+            i for i in form_of if all(rival.get(i, form_of[i]) == form_of[i] for rival in rivals)
+        ]
+        settled.update(form_of)
         if len(clear) > 1:
-            neutral = float(np.mean([masses[i, own[i]] for i in clear]))
-            labelled |= {i: (forms[own[i]].name, neutral) for i in clear}
+            neutral = float(np.mean([masses[i, form_of[i]] for i in clear]))
+            labelled |= {i: (forms[form_of[i]].name, neutral) for i in clear}
     return labelled

@@ -11,13 +11,13 @@ from msalign.model.arrays import Floats, Ints
 from msalign.model.tree import Tree
 from msalign.runtime.jit import helper, kernel
 from msalign.runtime.workers import Workers
-from msalign.tools.cluster.distance import Features, add_distances, fill_condensed
+from msalign.tools.cluster.distance import SampleRows, add_distances, fill_condensed
 
 _PAIRS_PER_TASK = 1_000_000
 _FEWEST_CACHED_ROWS = 8
 
 
-def average_linkage(features: Features, memory: int, workers: Workers) -> Tree:
+def average_linkage(features: SampleRows, memory: int, workers: Workers) -> Tree:
     """`memory` is the bytes that distances may take."""
     count = len(features.level_count)
     merges = np.empty((max(count - 1, 0), 3))
@@ -100,7 +100,7 @@ def _chain(condensed: Floats, size: Floats, alive: Ints, chain: Ints, merges: Fl
 class _RowCache:
     """The same chain with only some clusters' rows in memory; others are computed when needed."""
 
-    def __init__(self, features: Features, capacity: int, workers: Workers) -> None:
+    def __init__(self, features: SampleRows, capacity: int, workers: Workers) -> None:
         self._features, self._workers = features, workers
         count = len(features.level_count)
         # Distances to the clusters, each of which sits at one of its items.

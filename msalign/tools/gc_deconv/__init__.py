@@ -19,16 +19,18 @@ log = logging.getLogger(__name__)
 _GROUP_HEIGHT_IN_NOISE = 20
 
 
-def deconvolve(data: Run | IonPeaks, given: GcDeconvParameters, name: str) -> Components:
-    peaks = pick_peaks(data, given.peaks, name) if isinstance(data, Run) else data
+def deconvolve(data: Run | IonPeaks, parameters: GcDeconvParameters, name: str) -> Components:
+    peaks = pick_peaks(data, parameters.peaks, name) if isinstance(data, Run) else data
     usable = (peaks.profiles.sizes > 1) & (peaks.profiles.heights > 0)
     peaks = peaks if usable.all() else peaks.take(np.flatnonzero(usable))
-    choice = choose_models(peaks, given, _distance(peaks, given, name), _min_height(peaks, given))
-    ions = rejoined(peaks, given.mzmine_quirks)
-    refines = given.refine and not given.mzmine_quirks and peaks.noise is not None
+    choice = choose_models(
+        peaks, parameters, _distance(peaks, parameters, name), _min_height(peaks, parameters)
+    )
+    ions = rejoined(peaks, parameters.mzmine_quirks)
+    refines = parameters.refine and not parameters.mzmine_quirks and peaks.noise is not None
     shapes, models = unit_height(peaks.profiles.take(choice.models)), choice.models
     if refines:
-        shapes, models = refined_models(peaks, ions, choice, given.shape_tolerance)
+        shapes, models = refined_models(peaks, ions, choice, parameters.shape_tolerance)
         # Next to a model, a group without candidates is only that compound's fringe.
         uncovered = ~np.isin(peaks.profiles.apexes[choice.fallbacks], shapes.scans)
         choice = choice._replace(fallbacks=choice.fallbacks[uncovered])
@@ -62,22 +64,22 @@ def deconvolve(data: Run | IonPeaks, given: GcDeconvParameters, name: str) -> Co
     )
 
 
-def _distance(peaks: IonPeaks, given: GcDeconvParameters, name: str) -> float:
+def _distance(peaks: IonPeaks, parameters: GcDeconvParameters, name: str) -> float:
     interval = scan_interval(peaks.times)
-    if np.isnan(given.min_cluster_distance):
+    if np.isnan(parameters.min_cluster_distance):
         return 1.5 * interval
-    if given.min_cluster_distance < interval and len(peaks.mz):
+    if parameters.min_cluster_distance < interval and len(peaks.mz):
         log.warning(
             "%s: min_cluster_distance is below the scan interval of %.3g s, so only apexes in one "
             "scan are grouped",
             *(name, interval),
         )
-    return given.min_cluster_distance
+    return parameters.min_cluster_distance
 
 
-def _min_height(peaks: IonPeaks, given: GcDeconvParameters) -> float:
-    if not np.isnan(given.min_cluster_intensity):
-        return given.min_cluster_intensity
+def _min_height(peaks: IonPeaks, parameters: GcDeconvParameters) -> float:
+    if not np.isnan(parameters.min_cluster_intensity):
+        return parameters.min_cluster_intensity
     if peaks.noise is None or not len(peaks.noise):
         return 0.0
     return _GROUP_HEIGHT_IN_NOISE * float(peaks.noise.min())

@@ -22,14 +22,14 @@ def rejoined(peaks: IonPeaks, quirks: bool) -> IonPeaks:
     if quirks:
         chain = np.cumsum(opens) - 1
         opens |= np.searchsorted(chain, chain, "right") - np.arange(len(mz)) >= 3
-    own = np.flatnonzero(profiles.kind != INTERPOLATED)
-    owner, scan = (np.cumsum(opens) - 1)[profiles.owner[own]], profiles.scans[own]
+    measured = np.flatnonzero(profiles.kind != INTERPOLATED)
+    owner, scan = (np.cumsum(opens) - 1)[profiles.owner[measured]], profiles.scans[measured]
     by_scan = np.argsort(owner * len(peaks.times) + scan, kind="stable")
     points = (
         owner[by_scan],
         scan[by_scan],
-        profiles.values[own[by_scan]],
-        profiles.kind[own[by_scan]],
+        profiles.values[measured[by_scan]],
+        profiles.kind[measured[by_scan]],
     )
     noise = None if peaks.noise is None else peaks.noise[order][opens]
     return IonPeaks(peaks.times, mz[opens], Profiles.of_points(*points, peaks.times), noise)
@@ -52,7 +52,7 @@ def decompose(ions: IonPeaks, models: Profiles) -> Spectra:
         rt = ions.times[ions.profiles.first[failed]]
         raise MsalignError(f"the fit of m/z {ions.mz[failed]:g} from {rt:.1f} s does not settle")
     owner, mz = by_apex[ranges(first, counts)], np.repeat(ions.mz, counts)
-    return strongest_per_ion(owner, mz, shares, len(apexes))
+    return Spectra.of_peaks(owner, mz, shares, len(apexes)).merged(np.maximum)
 
 
 def scan_spectra(peaks: IonPeaks, scans: Ints) -> Spectra:
@@ -60,15 +60,7 @@ def scan_spectra(peaks: IonPeaks, scans: Ints) -> Spectra:
     profiles, last = peaks.profiles, peaks.profiles.last
     owner, peak = np.nonzero((profiles.first <= scans[:, None]) & (scans[:, None] <= last))
     values = profiles.values[profiles.starts[peak] + scans[owner] - profiles.first[peak]]
-    return strongest_per_ion(owner, peaks.mz[peak], values, len(scans))
-
-
-def strongest_per_ion(owner: Ints, mz: Floats, intensity: Floats, count: int) -> Spectra:
-    peaks = Spectra.of_peaks(owner, mz, intensity, count)
-    owner, mz = peaks.owner, peaks.mz
-    first = np.flatnonzero((np.diff(owner, prepend=-1) > 0) | (np.diff(mz, prepend=-1) != 0))
-    strongest = np.maximum.reduceat(peaks.intensity, first)
-    return Spectra(np.searchsorted(first, peaks.starts), mz[first], strongest)
+    return Spectra.of_peaks(owner, peaks.mz[peak], values, len(scans)).merged(np.maximum)
 
 
 @helper

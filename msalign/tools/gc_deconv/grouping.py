@@ -29,28 +29,28 @@ class Choice(NamedTuple):
 
 
 def choose_models(
-    peaks: IonPeaks, given: GcDeconvParameters, distance: float, min_height: float
+    peaks: IonPeaks, parameters: GcDeconvParameters, distance: float, min_height: float
 ) -> Choice:
     heights, rt = peaks.profiles.heights, peaks.times[peaks.profiles.apexes]
     by_rt = np.argsort(rt, kind="stable")
     rt_group = np.empty(len(rt), np.int64)
     rt_group[by_rt] = _rt_groups(
-        rt[by_rt], heights[by_rt], given.min_cluster_size, distance, min_height
+        rt[by_rt], heights[by_rt], parameters.min_cluster_size, distance, min_height
     )
-    slopes = sharpness(peaks, given.mzmine_quirks)
-    merit = {"sharpness": slopes, "intensity": heights, "mz": peaks.mz}[given.model_peak]
-    allowed = ~_is_excluded(peaks.mz, given)
-    is_candidate = (rt_group >= 0) & (slopes >= given.min_sharpness) & allowed
-    if given.find_shared_peaks:
+    slopes = sharpness(peaks, parameters.mzmine_quirks)
+    merit = {"sharpness": slopes, "intensity": heights, "mz": peaks.mz}[parameters.model_peak]
+    allowed = ~_is_excluded(peaks.mz, parameters)
+    is_candidate = (rt_group >= 0) & (slopes >= parameters.min_sharpness) & allowed
+    if parameters.find_shared_peaks:
         is_candidate &= ~is_shared(
-            peaks.profiles, given.min_edge_to_height, given.min_delta_to_height
+            peaks.profiles, parameters.min_edge_to_height, parameters.min_delta_to_height
         )
-    if not given.mzmine_quirks:
+    if not parameters.mzmine_quirks:
         is_candidate &= is_clear(peaks)
-    if peaks.noise is not None and not given.mzmine_quirks:
+    if peaks.noise is not None and not parameters.mzmine_quirks:
         is_candidate &= _is_among_tallest(peaks.profiles.apexes, heights * is_candidate)
     candidates = by_rt[is_candidate[by_rt]]
-    shapes = _shape_groups(peaks, candidates, rt_group[candidates], given.shape_tolerance)
+    shapes = _shape_groups(peaks, candidates, rt_group[candidates], parameters.shape_tolerance)
     shape_group = np.full(len(rt), -1)
     shape_group[candidates] = shapes
     models = candidates[Grouping(shapes, int(shapes.max(initial=-1)) + 1).best(merit[candidates])]
@@ -95,12 +95,13 @@ def _rt_groups(
     return np.where(is_near & tall[group], np.cumsum(tall)[group] - 1, -1)
 
 
-def _is_excluded(mz: Floats, given: GcDeconvParameters) -> Bools:
+def _is_excluded(mz: Floats, parameters: GcDeconvParameters) -> Bools:
     excluded = np.zeros(len(mz), bool)
-    for low, high in given.excluded_ranges():
+    for low, high in parameters.excluded_ranges():
         # A whole number stands for its nominal mass; decimals ask for an accurate one.
         below, above = (
-            0.0 if given.mzmine_quirks else 0.5 if x.is_integer() else 0.01 for x in (low, high)
+            0.0 if parameters.mzmine_quirks else 0.5 if x.is_integer() else 0.01
+            for x in (low, high)
         )
         excluded |= (mz >= low - below) & ((mz < high + above) | (mz == high))
     return excluded

@@ -8,17 +8,17 @@ from msalign.runtime.jit import helper, kernel
 from msalign.tools.gc_deconv.overlaps import span
 
 
-def _own_points(profiles: Profiles) -> tuple[Ints, Ints, Floats, Ints]:
+def _measured_points(profiles: Profiles) -> tuple[Ints, Ints, Floats, Ints]:
     """The measured points' owners, scans and values, and where each profile's points start."""
-    own = profiles.kind != INTERPOLATED
-    owner = profiles.owner[own]
+    measured = profiles.kind != INTERPOLATED
+    owner = profiles.owner[measured]
     starts = offsets_of(np.bincount(owner, minlength=len(profiles.first)))
-    return owner, profiles.scans[own], profiles.values[own], starts
+    return owner, profiles.scans[measured], profiles.values[measured], starts
 
 
 def sharpness(peaks: IonPeaks, quirks: bool) -> Floats:
     """The median slope, per point, from the apex to the points above a quarter of its height."""
-    owner, scan, y, starts = _own_points(peaks.profiles)
+    owner, scan, y, starts = _measured_points(peaks.profiles)
     count, height, apex_scan = len(peaks.mz), peaks.profiles.heights, peaks.profiles.apexes
     first, last, times = starts[:-1], starts[1:] - 1, peaks.times
     share = (times[apex_scan] - times[scan[first]]) / (times[scan[last]] - times[scan[first]])
@@ -38,7 +38,7 @@ def sharpness(peaks: IonPeaks, quirks: bool) -> Floats:
 
 
 def is_shared(profiles: Profiles, edge_to_height: float, delta_to_height: float) -> Bools:
-    owner, _, y, starts = _own_points(profiles)
+    owner, _, y, starts = _measured_points(profiles)
     # Without its flat steps, a plateau is one maximum.
     changes = np.flatnonzero((np.diff(y) != 0) & (np.diff(owner) == 0))
     rises, step_owner = np.diff(y)[changes] > 0, owner[changes]

@@ -4,6 +4,7 @@ import logging
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import gaussian_filter1d, grey_opening
 
 from msalign.core.spectra.traces import Traces, ion_traces
 from msalign.model.arrays import Floats, Ints, offsets_of, ranges
@@ -11,7 +12,6 @@ from msalign.model.profiles import MEASURED, SATURATED, IonPeaks, Profiles
 from msalign.model.run import Run
 from msalign.params.gc_deconv import PickingParameters
 from msalign.runtime.jit import helper, kernel
-from msalign.tools.gc_deconv.filters import gaussian, opening
 
 log = logging.getLogger(__name__)
 
@@ -22,6 +22,21 @@ _VALLEY_NOISE, _VALLEY_SHARE = 4.0, 0.1
 # A peak ends where it has fallen to this share of its height, or into the noise.
 _FOOT = 0.002
 _FEWEST_POINTS = 3
+# Below this many noise levels a peak's flank cannot be followed.
+_LOST_IN_NOISE = 0.3
+# An opening runs along the noise's lower edge, this many smoothed noise levels below its middle.
+_LOWER_EDGE = 1.5
+# Widths in scans: none narrower can be measured; and the guess for a run without a whole peak.
+_NARROWEST, _USUAL_WIDTH = 1.5, 5.0
+# The width is that of so many ions' tallest peaks. Overload widens some, hence a low quantile.
+_WIDTH_IONS, _WIDTH_QUANTILE = 100, 0.4
+# Fourth differences of white noise have a median size of this many standard deviations.
+_FOURTH_DIFFERENCE, _MEDIAN_WIGGLE = np.array([1, -4, 6, -4, 1]), np.sqrt(70) / 1.4826
+# An instrument that fills under this share of its traces drops what is below a threshold. That
+# shows as a low quantile of the intensities, and is set at a few noise levels.
+_FILLED, _THRESHOLD_QUANTILE, _THRESHOLD_IN_NOISE = 0.9, 0.05, 3
+# Shares of the highest intensity: float32's resolution, and how flat a saturated top is.
+_LEAST_NOISE, _PLATEAU = 1e-6, 1 - 1e-4
 
 
 class Noise(NamedTuple):
@@ -31,17 +46,19 @@ class Noise(NamedTuple):
     constant_to: float
 
 
-def pick_peaks(run: Run, given: PickingParameters, name: str) -> IonPeaks:
-    traces = ion_traces(run, given) if len(run.spectra.mz) else None
+def pick_peaks(run: Run, parameters: PickingParameters, name: str) -> IonPeaks:
+    traces = ion_traces(run, parameters) if len(run.spectra.mz) else None
     if traces is None or len(run.rt) < _FEWEST_POINTS:
         return IonPeaks(run.rt, np.empty(0), Profiles.of_arrays([], []), np.empty(0))
     interval = scan_interval(run.rt)
     noise = _noise(traces)
-    if not np.isnan(given.noise):
-        noise = noise._replace(level=given.noise)
-    width = _peak_width(traces) if np.isnan(given.peak_width) else given.peak_width / interval
-    width = float(np.clip(width, 1.5, len(run.rt)))
-    peaks = _pick(traces, run.rt, noise, width, given.min_snr)
+    if not np.isnan(parameters.noise):
+        noise = noise._replace(level=parameters.noise)
+    width = (
+        _peak_width(traces) if np.isnan(parameters.peak_width) else parameters.peak_width / interval
+    )
+    width = float(np.clip(width, _NARROWEST, len(run.rt)))
+    peaks = _pick(traces, run.rt, noise, width, parameters.min_snr)
     log.info(
         "%s: %d ion peaks; %s mass, noise %.3g, peaks %.2g s wide, scans %.2g s apart",
         *(name, len(peaks.mz), "nominal" if traces.is_nominal else "accurate"),
@@ -63,16 +80,16 @@ def _noise(traces: Traces) -> Noise:
     whole = np.flatnonzero(
         (traces.ion[4:] == traces.ion[:-4]) & (traces.scan[4:] - traces.scan[:-4] == 4)
     )
-    # Instruments drop what lies below a threshold, so that nothing smaller can be told from noise.
-    floor = float(np.quantile(y, 0.05)) / 3
+    floor = float(np.quantile(y, _THRESHOLD_QUANTILE)) / _THRESHOLD_IN_NOISE
     if not len(whole):
         return Noise(floor, float(np.median(y)))
     levels = np.convolve(y, np.ones(5), "valid")[whole] / 5
     weak = levels <= np.median(levels)
-    wiggle = np.abs(np.convolve(y, [1, -4, 6, -4, 1], "valid")[whole[weak]])
-    level = 1.4826 * float(np.median(wiggle)) / np.sqrt(70)
-    is_thresholded = len(y) < 0.9 * len(traces.mz) * (traces.scan.max() + 1)
-    return Noise(max(level, floor * is_thresholded, 1e-6 * y.max()), float(np.median(levels[weak])))
+    wiggle = np.abs(np.convolve(y, _FOURTH_DIFFERENCE, "valid")[whole[weak]])
+    level = float(np.median(wiggle)) / _MEDIAN_WIGGLE
+    is_thresholded = len(y) < _FILLED * len(traces.mz) * (traces.scan.max() + 1)
+    level = max(level, floor * is_thresholded, _LEAST_NOISE * y.max())
+    return Noise(level, float(np.median(levels[weak])))
 
 
 def _peak_width(traces: Traces) -> float:
@@ -80,10 +97,10 @@ def _peak_width(traces: Traces) -> float:
     starts = offsets_of(np.bincount(traces.ion))
     tallest = np.maximum.reduceat(traces.intensity, starts[:-1])
     widths, weights, scans = [], [], traces.scan.max() + 1
-    for ion in np.argsort(-tallest, kind="stable")[:100].tolist():
-        own = slice(starts[ion], starts[ion + 1])
+    for ion in np.argsort(-tallest, kind="stable")[:_WIDTH_IONS].tolist():
+        points = slice(starts[ion], starts[ion + 1])
         trace = np.zeros(scans + 2)
-        trace[traces.scan[own] + 1] = traces.intensity[own]
+        trace[traces.scan[points] + 1] = traces.intensity[points]
         apex, base = int(trace.argmax()), np.median(trace)
         half = (trace[apex] + base) / 2
         below = np.flatnonzero(trace < half)
@@ -94,9 +111,9 @@ def _peak_width(traces: Traces) -> float:
             widths.append(right - fall - left - rise)
             weights.append(np.sqrt(trace[apex] - base))
     # The weights keep ions that hold only noise from making the peaks seem narrow.
-    return (
-        float(np.quantile(widths, 0.4, weights=weights, method="inverted_cdf")) if widths else 5.0
-    )
+    if not widths:
+        return _USUAL_WIDTH
+    return float(np.quantile(widths, _WIDTH_QUANTILE, weights=weights, method="inverted_cdf"))
 
 
 def _pick(traces: Traces, times: Floats, noise: Noise, width: float, min_snr: float) -> IonPeaks:
@@ -107,12 +124,12 @@ def _pick(traces: Traces, times: Floats, noise: Noise, width: float, min_snr: fl
     place = np.cumsum(steps)
     raw = np.zeros(place[-1] + margin)
     raw[place] = traces.intensity
-    smooth = gaussian(raw, _SMOOTHING * width)
-    baseline = opening(smooth, int(_BASELINE_WINDOW * width) // 2)
+    smooth = gaussian_filter1d(raw, _SMOOTHING * width, mode="constant")
+    baseline = grey_opening(smooth, int(_BASELINE_WINDOW * width) | 1, mode="constant")
     local_noise = noise.level * np.sqrt(np.maximum(1, baseline / noise.constant_to))
-    # An opening runs along the noise's lower edge, not through its middle.
+    # The share of white noise that passes the Gaussian filter.
     damping = min(1.0, 1 / np.sqrt(2 * np.sqrt(np.pi) * _SMOOTHING * width))
-    baseline += np.minimum(1.5 * damping * local_noise, baseline)
+    baseline += np.minimum(_LOWER_EDGE * damping * local_noise, baseline)
     bounds = np.empty((len(place), 3), np.int64)
     count = _find_peaks(smooth - baseline, local_noise, damping, min_snr, bounds)
     start, apex, end = bounds[:count].T
@@ -138,9 +155,9 @@ def _pick(traces: Traces, times: Floats, noise: Noise, width: float, min_snr: fl
 
 def _ceiling(raw: Floats) -> float:
     """The detector's limit, if the highest intensity forms a plateau; else infinity."""
-    at_top = raw >= raw.max() * (1 - 1e-4)
+    at_top = raw >= raw.max() * _PLATEAU
     in_pairs = (at_top[1:] & at_top[:-1]).sum()
-    return float(raw.max() * (1 - 1e-4)) if in_pairs >= 2 else np.inf
+    return float(raw.max() * _PLATEAU) if in_pairs >= 2 else np.inf
 
 
 @helper
@@ -160,7 +177,9 @@ def _find_peaks(signal: Floats, noise: Floats, damping: float, min_snr: float, b
         ):
             apex = end = at
             # Go on until the signal ends or rises again from a valley.
-            while at < len(signal) - 1 and signal[at] > max(_FOOT * signal[apex], 0.3 * noise[at]):
+            while at < len(signal) - 1 and signal[at] > max(
+                _FOOT * signal[apex], _LOST_IN_NOISE * noise[at]
+            ):
                 at += 1
                 if signal[at] < signal[end]:
                     end = at
@@ -169,7 +188,9 @@ def _find_peaks(signal: Floats, noise: Floats, damping: float, min_snr: float, b
                 elif signal[at] > signal[apex]:
                     apex = end = at
             start = apex
-            while start > valley and signal[start] > max(_FOOT * signal[apex], 0.3 * noise[start]):
+            while start > valley and signal[start] > max(
+                _FOOT * signal[apex], _LOST_IN_NOISE * noise[start]
+            ):
                 start -= 1
             if count < len(bounds):
                 bounds[count, 0], bounds[count, 1], bounds[count, 2] = start, apex, end + 1

@@ -53,9 +53,9 @@ def refined_models(
     snr = peaks.profiles.heights / np.maximum(np.asarray(peaks.noise), 1e-300)
     members = np.split(grouped[groups.order], groups.starts[1:-1])
     models = [
-        _mean_shape(peaks.profiles, own)
-        for own in members
-        if len(own) >= _FEWEST_IONS or (len(own) == 2 and snr[own].max() >= _STRONG)
+        _mean_shape(peaks.profiles, group)
+        for group in members
+        if len(group) >= _FEWEST_IONS or (len(group) == 2 and snr[group].max() >= _STRONG)
     ]
     purifier = _Purifier(peaks)
     for _ in range(_ROUNDS):
@@ -74,9 +74,9 @@ def _profiles(models: list[_Model]) -> Profiles:
 
 
 def _mean_shape(profiles: Profiles, members: Ints) -> _Model:
-    own = profiles.take(members)
-    start = int(own.first.min())
-    total = np.bincount(own.scans - start, own.values).astype(float)
+    shapes = profiles.take(members)
+    start = int(shapes.first.min())
+    total = np.bincount(shapes.scans - start, shapes.values).astype(float)
     return _Model(start, total / total.max(), members, float(total.max()))
 
 
@@ -175,11 +175,11 @@ class _Purifier:
         shares = ions @ design.T @ inverse
         core = design[0] > 0.05
         scatter = np.sqrt(np.mean((ions - shares @ design)[:, core] ** 2, axis=1))
-        own = np.flatnonzero(shares[:, 0] > 5 * scatter * np.sqrt(inverse[0, 0]))
-        if len(own) < _FEWEST_IONS:
+        telling = np.flatnonzero(shares[:, 0] > 5 * scatter * np.sqrt(inverse[0, 0]))
+        if len(telling) < _FEWEST_IONS:
             return model
-        ratio = shares[own, 1:] / shares[own, :1]
-        error = scatter[own, None] * np.sqrt(np.diag(inverse)[1:]) / shares[own, :1] + 0.002
+        ratio = shares[telling, 1:] / shares[telling, :1]
+        error = scatter[telling, None] * np.sqrt(np.diag(inverse)[1:]) / shares[telling, :1] + 0.002
         # The purest ions are those that may be as low as the second lowest is at most.
         weights = (ratio - error <= np.partition(ratio + error, 1, axis=0)[1]) / error**2
         excess = np.minimum(0, (ratio * weights).sum(axis=0) / weights.sum(axis=0))

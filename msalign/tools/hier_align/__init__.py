@@ -14,7 +14,7 @@ from msalign.model.features import SPECTRUM, FeatureTable
 from msalign.model.identifications import Identifications
 from msalign.model.spectra import Spectra
 from msalign.model.warp import Warp
-from msalign.model.window import Window
+from msalign.model.window import MzTolerance, Window
 from msalign.params.declaration import as_record
 from msalign.params.hier_align import HierAlignParameters
 from msalign.runtime.workers import Workers
@@ -31,7 +31,7 @@ _CELLS_PER_TASK = 100_000
 
 
 def align_compounds(
-    features: FeatureTable, given: HierAlignParameters, workers: Workers
+    features: FeatureTable, parameters: HierAlignParameters, workers: Workers
 ) -> Alignment:
     if features.members:
         features = features.annotated_members()
@@ -39,52 +39,58 @@ def align_compounds(
             features,
             samples=tuple(replace(s, identifications=Identifications()) for s in features.samples),
         )
-    spectra = _spectra(features, given)
-    cosines, rt = Cosines(spectra, given.mz_tol), features.rt
+    spectra = _spectra(features, parameters)
+    cosines, rt = Cosines(spectra, parameters.mz_tol), features.rt
     warps: tuple[Warp | None, ...] = ()
-    if given.warp.enabled:
-        rt, warps = correct_drift(features, cosines, given.warp)
+    if parameters.warp.enabled:
+        rt, warps = correct_drift(features, cosines, parameters.warp)
     order = np.lexsort((features.row, features.name_ranks[features.sample], rt))
-    reach = np.searchsorted(rt[order], rt[order] + given.rt_tol * (1 + 1e-6), "right") - 1
-    distances = _distances(features, rt, order, cosines, given, workers)
-    tree, is_compatible = agglomerate(distances, reach, given.linkage, _LIMIT)
+    reach = np.searchsorted(rt[order], rt[order] + parameters.rt_tol * (1 + 1e-6), "right") - 1
+    distances = _distances(features, rt, order, cosines, parameters, workers)
+    tree, is_compatible = agglomerate(distances, reach, parameters.linkage, _LIMIT)
     label = np.empty(len(features), np.int64)
     label[order] = tree.labels(is_compatible)
     group = number_groups(label, features.rt)
     rows = Grouping(group - 1, int(group.max(initial=0)))
     found = quantify(
-        features, spectra, rows, (given.mz_tol, given.rt_tol), given.preferred_quantifiers()
+        features,
+        spectra,
+        rows,
+        (parameters.mz_tol, parameters.rt_tol),
+        parameters.preferred_quantifiers(),
     )
     nodes = np.append(order, np.arange(tree.leaves, tree.leaves + len(tree.left)))
     return Alignment(
         replace(features, mz=found.mz, intensity=found.intensity),
         group,
         "hier-align",
-        as_record(given),
+        as_record(parameters),
         warps,
-        Window(0.0, 0.0, given.rt_tol, mz_weight=0.0),
-        name=given.name,
+        Window(MzTolerance(), parameters.rt_tol, mz_weight=0.0),
+        name=parameters.name,
         tree=tree._replace(left=nodes[tree.left], right=nodes[tree.right]).joined(rt, _LIMIT),
         spectra=found.spectra,
     )
 
 
-def _spectra(features: FeatureTable, given: HierAlignParameters) -> Spectra:
+def _spectra(features: FeatureTable, parameters: HierAlignParameters) -> Spectra:
     """Each feature's spectrum; one that has only an m/z is a spectrum of one ion."""
     if len(features.samples) < 2:
         raise IllegalParameter("hier-align needs at least two samples; give more to -in")
-    if given.min_score >= given.mz_weight + given.rt_weight:
+    if parameters.min_score >= parameters.mz_weight + parameters.rt_weight:
         raise IllegalParameter(
-            f"no pair can score above min_score {given.min_score:g} while the weights add up to "
-            f"{given.mz_weight + given.rt_weight:g}; lower it"
+            f"no pair can score above min_score {parameters.min_score:g} while the weights add up "
+            f"to {parameters.mz_weight + parameters.rt_weight:g}; lower it"
         )
-    own = features.spectrum(SPECTRUM)
-    lone = np.flatnonzero((own.sizes == 0) & (features.mz > 0))
-    peaks = (np.append(own.owner, lone), np.append(own.mz, features.mz[lone]))
-    spectra = Spectra.of_peaks(*peaks, np.append(own.intensity, np.ones(len(lone))), len(features))
+    listed_spectra = features.spectrum(SPECTRUM)
+    lone = np.flatnonzero((listed_spectra.sizes == 0) & (features.mz > 0))
+    peaks = (np.append(listed_spectra.owner, lone), np.append(listed_spectra.mz, features.mz[lone]))
+    spectra = Spectra.of_peaks(
+        *peaks, np.append(listed_spectra.intensity, np.ones(len(lone))), len(features)
+    )
     has_any = np.bincount(features.sample, spectra.sizes, len(features.samples)) > 0
     lacking = np.flatnonzero(~has_any & (features.sample_sizes > 0))
-    if len(lacking) and (given.mz_weight or given.warp.enabled):
+    if len(lacking) and (parameters.mz_weight or parameters.warp.enabled):
         raise IncompatibleData(
             f"no spectra or m/z values in {listed([features.samples[i].name for i in lacking])}; "
             "to align by RT alone give -algorithm:mz_weight 0 -algorithm:min_score 0, and no warp"
@@ -97,20 +103,20 @@ def _distances(
     rt: Floats,
     order: Ints,
     cosines: Cosines,
-    given: HierAlignParameters,
+    parameters: HierAlignParameters,
     workers: Workers,
 ) -> Distances:
     def block(rows: Ints, columns: Ints) -> Floats:
         apart = np.abs(rt[rows, None] - rt[columns])
         same_sample = features.sample[rows, None] == features.sample[columns]
-        far = apart > given.rt_tol
-        if given.require_same_quantifier:
-            far |= np.abs(features.mz[rows, None] - features.mz[columns]) > given.mz_tol
-        score = given.rt_weight * (1 - apart / given.rt_tol)
-        if given.mz_weight:
-            score += given.mz_weight * cosines(rows, columns, ~(same_sample | far))
-        distance = 1 - score / (given.mz_weight + given.rt_weight)
-        distance[score <= given.min_score] = _TOO_UNLIKE
+        far = apart > parameters.rt_tol
+        if parameters.require_same_quantifier:
+            far |= np.abs(features.mz[rows, None] - features.mz[columns]) > parameters.mz_tol
+        score = parameters.rt_weight * (1 - apart / parameters.rt_tol)
+        if parameters.mz_weight:
+            score += parameters.mz_weight * cosines(rows, columns, ~(same_sample | far))
+        distance = 1 - score / (parameters.mz_weight + parameters.rt_weight)
+        distance[score <= parameters.min_score] = _TOO_UNLIKE
         distance[far] = _TOO_FAR
         distance[same_sample] = _SAME_SAMPLE
         return distance

@@ -16,10 +16,7 @@ def is_nominal(spectra: Spectra, mz_tol: float) -> bool:
 
 def rounded(spectra: Spectra) -> Spectra:
     """With whole m/z values, summed where they fall together."""
-    mz, owner = np.floor(spectra.mz + 0.5), spectra.owner
-    first = np.flatnonzero((np.diff(owner, prepend=-1) > 0) | (np.diff(mz, prepend=-1) != 0))
-    sums = np.add.reduceat(spectra.intensity, first) if len(first) else spectra.intensity
-    return Spectra.of_peaks(owner[first], mz[first], sums, len(spectra.sizes))
+    return spectra._replace(mz=np.floor(spectra.mz + 0.5)).merged(np.add)
 
 
 class Cosines:
@@ -61,8 +58,8 @@ def _binned(
     result: Floats,
 ) -> None:
     for row in range(len(rows)):
-        own = range(spectra.starts[rows[row]], spectra.starts[rows[row] + 1])
-        for peak in own:
+        peaks = range(spectra.starts[rows[row]], spectra.starts[rows[row] + 1])
+        for peak in peaks:
             dense[ion[peak]] = spectra.intensity[peak]
         for column in range(len(columns)):
             if wanted[row, column]:
@@ -72,7 +69,7 @@ def _binned(
                 ):
                     total += dense[ion[np.uint64(peak)]] * spectra.intensity[np.uint64(peak)]
                 result[row, column] = total
-        for peak in own:
+        for peak in peaks:
             dense[ion[peak]] = 0.0
 
 

@@ -22,7 +22,7 @@ _ANCHORS_PER_FIT = 12
 
 
 def correct_drift(
-    features: FeatureTable, cosines: Cosines, given: DriftParameters
+    features: FeatureTable, cosines: Cosines, parameters: DriftParameters
 ) -> tuple[Floats, tuple[Warp | None, ...]]:
     """The RTs on the scale of the sample with the most compounds, and each sample's warp."""
     starts, names = offsets_of(features.sample_sizes), [sample.name for sample in features.samples]
@@ -30,17 +30,17 @@ def correct_drift(
     targets, rt = np.arange(starts[reference], starts[reference + 1]), features.rt.copy()
     warps: list[Warp | None] = []
     for sample in range(len(names)):
-        own, warp = np.arange(starts[sample], starts[sample + 1]), None
-        if sample != reference and len(own):
-            near = np.abs(features.rt[own, None] - features.rt[targets]) <= given.rt_tol
-            rows, columns = _confident(cosines(own, targets, near), given.min_cosine)
+        compounds, warp = np.arange(starts[sample], starts[sample + 1]), None
+        if sample != reference and len(compounds):
+            near = np.abs(features.rt[compounds, None] - features.rt[targets]) <= parameters.rt_tol
+            rows, columns = _confident(cosines(compounds, targets, near), parameters.min_cosine)
             span = float(np.clip(_ANCHORS_PER_FIT / max(len(rows), 1), 0.2, 1))
             curve = LowessParameters(
                 span, interpolation_type="linear", extrapolation_type="two-point-linear"
             )
-            warp = fit_warp(rt[own[rows]], rt[targets[columns]], curve, _FEWEST_MATCHES)
+            warp = fit_warp(rt[compounds[rows]], rt[targets[columns]], curve, _FEWEST_MATCHES)
         if warp:
-            rt[own] = apply_warp(warp, rt[own])
+            rt[compounds] = apply_warp(warp, rt[compounds])
         warps.append(warp)
     log.info(
         "RTs are corrected to those of %s; the results keep the original ones", names[reference]

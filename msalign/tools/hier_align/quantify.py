@@ -27,7 +27,7 @@ class Quantities(NamedTuple):
     spectra: Spectra
 
 
-class _Row(NamedTuple):
+class _IonTable(NamedTuple):
     mz: Floats
     # A line per member, a column per ion; 0 for absent.
     amounts: Floats
@@ -45,26 +45,26 @@ def quantify(
     spectra = _as_amounts(
         features, rounded(spectra) if is_nominal(spectra, mz_tol) else spectra, mz_tol
     )
-    members = np.split(rows.order, rows.starts[1:-1])
-    tables = (_table(spectra.take(own), mz_tol) for own in members)
+    members = rows.items()
+    tables = (_table(spectra.take(compounds), mz_tol) for compounds in members)
     means = [(row.mz, row.amounts.mean(axis=0)) for row in tables]
     mz, intensity, rt = features.mz.copy(), features.intensity.copy(), rows.mean(features.rt)
     shapes, without_common_ion = [], 0
-    for index, own in enumerate(members):
+    for index, compounds in enumerate(members):
         if not len(means[index][0]):
             shapes.append(means[index])
             continue
-        row = _table(spectra.take(own), mz_tol)
+        row = _table(spectra.take(compounds), mz_tol)
         shapes.append(_consensus(row))
         near = range(*np.searchsorted(rt, [rt[index] - rt_tol, rt[index] + rt_tol]))
         ion = _choose(row, [means[i] for i in near if i != index], preferred, mz_tol)
         if ion is None:
             without_common_ion += 1
-            intensity[own] = np.where(
-                row.amounts.any(axis=1), row.amounts.sum(axis=1), intensity[own]
+            intensity[compounds] = np.where(
+                row.amounts.any(axis=1), row.amounts.sum(axis=1), intensity[compounds]
             )
         elif row.amounts.shape[1] > 1:
-            mz[own], intensity[own] = row.mz[ion], row.amounts[:, ion]
+            mz[compounds], intensity[compounds] = row.mz[ion], row.amounts[:, ion]
     if without_common_ion:
         log.warning(
             "%d rows have no ion common to their samples; all ions are summed", without_common_ion
@@ -74,13 +74,15 @@ def quantify(
 
 def _as_amounts(features: FeatureTable, spectra: Spectra, mz_tol: float) -> Spectra:
     """Scaled so that the ion at a feature's m/z, or else its base peak, has its intensity."""
-    own = spectra.intensity_near(features.mz, max(mz_tol, 1e-6))
-    own = np.where(own > 0, own, spectra.base_peaks()[1])
+    model_height = spectra.intensity_near(features.mz, max(mz_tol, 1e-6))
+    model_height = np.where(model_height > 0, model_height, spectra.base_peaks()[1])
     owner = spectra.owner
-    return spectra._replace(intensity=spectra.intensity * features.intensity[owner] / own[owner])
+    return spectra._replace(
+        intensity=spectra.intensity * features.intensity[owner] / model_height[owner]
+    )
 
 
-def _table(spectra: Spectra, mz_tol: float) -> _Row:
+def _table(spectra: Spectra, mz_tol: float) -> _IonTable:
     """Ions are told apart by gaps wider than the tolerance, and by half units at the latest."""
     order = np.argsort(spectra.mz, kind="stable")
     mz = spectra.mz[order]
@@ -92,10 +94,10 @@ def _table(spectra: Spectra, mz_tol: float) -> _Row:
     np.add.at(amounts, (spectra.owner[order], ion), intensity)
     weights = np.maximum(intensity, 1e-300)
     offsets = np.bincount(ion, (mz - mz[opens][ion]) * weights) / np.bincount(ion, weights)
-    return _Row(mz[opens] + offsets, amounts)
+    return _IonTable(mz[opens] + offsets, amounts)
 
 
-def _consensus(row: _Row) -> tuple[Floats, Floats]:
+def _consensus(row: _IonTable) -> tuple[Floats, Floats]:
     """The mean of the scaled spectra, over the ions that at least half of them have."""
     scaled = row.amounts / np.maximum(row.amounts.max(axis=1, keepdims=True), 1e-300)
     support = (scaled > 0).mean(axis=0)
@@ -104,7 +106,10 @@ def _consensus(row: _Row) -> tuple[Floats, Floats]:
 
 
 def _choose(
-    row: _Row, neighbours: list[tuple[Floats, Floats]], preferred: Sequence[float], mz_tol: float
+    row: _IonTable,
+    neighbours: list[tuple[Floats, Floats]],
+    preferred: Sequence[float],
+    mz_tol: float,
 ) -> int | None:
     """A strong ion whose share of the spectrum is steady, and that the rows nearby lack."""
     common: Ints = np.flatnonzero((row.amounts > 0).all(axis=0))

@@ -6,23 +6,23 @@ from functools import partial
 import numpy as np
 
 from msalign.core.cohort.features import Cohort
-from msalign.core.cohort.numbering import Links
 from msalign.core.search.grid import NONE, place
 from msalign.core.search.pairs import Pairs, find_pairs
 from msalign.model.arrays import Ints
-from msalign.model.features import FeatureTable
+from msalign.model.features import LABEL, FeatureTable
+from msalign.runtime.stores import Columns
 from msalign.runtime.workers import Lazy, Workers
 from msalign.tools.join_align.accept import accept, best_first
-from msalign.tools.join_align.stretch import Setting, Stretch
+from msalign.tools.join_align.stretch import JoinRules, Stretch
 
 
 def join_to_base_lists(
-    setting: Setting,
+    rules: JoinRules,
     cohort: Cohort,
     tables: Sequence[FeatureTable],
     workers: Workers,
     first: int | None,
-) -> Iterator[Links]:
+) -> Iterator[Columns]:
     """`first` is an input that must be the first base.
 
     The choice of each base needs counts from all parts. So each round is a pass over them, until
@@ -40,9 +40,11 @@ def join_to_base_lists(
 
     def remaining(index: int) -> FeatureTable:
         table = tables[index]
-        own = rows.setdefault(index, np.full(len(table), NONE, np.int32))
+        row_of = rows.setdefault(index, np.full(len(table), NONE, np.int32))
         return (
-            table if (own == NONE).all() else table.take(np.flatnonzero(own == NONE), members=True)
+            table
+            if (row_of == NONE).all()
+            else table.take(np.flatnonzero(row_of == NONE), members=True)
         )
 
     def record(index: int, found: Ints) -> None:
@@ -53,29 +55,29 @@ def join_to_base_lists(
     weight = 2 * cohort.member_sizes.sum() / max(len(cohort), 1)
     while cohort.is_spilled and left.any() and not cohort.budget.holds(int(weight * left.sum())):
         results = workers.distribute(
-            partial(_one_round, setting, next_base()), Lazy(remaining, len(tables)), "aligning"
+            partial(_one_round, rules, next_base()), Lazy(remaining, len(tables)), "aligning"
         )
         for index, (found, placed) in enumerate(results):
             record(index, found)
             left -= placed
     stretches = list(
-        workers.map(lambda i: _indexed(remaining(i), setting), range(len(tables)), "indexing")
+        workers.map(lambda i: _indexed(remaining(i), rules), range(len(tables)), "indexing")
     )
     while left.any():
         left -= sum(workers.map(partial(_join_to_base, next_base()), stretches, ""))
     for index in range(len(tables)):
         record(index, stretches.pop(0).row)
-        yield Links(rows.pop(index))
+        yield {LABEL: rows.pop(index)}
 
 
-def _indexed(features: FeatureTable, setting: Setting) -> Stretch:
-    stretch = Stretch(features, setting)
+def _indexed(features: FeatureTable, rules: JoinRules) -> Stretch:
+    stretch = Stretch(features, rules)
     place(stretch.grid, stretch.positions, np.arange(len(features)))
     return stretch
 
 
-def _one_round(setting: Setting, base: int, features: FeatureTable) -> tuple[Ints, Ints]:
-    stretch = _indexed(features, setting)
+def _one_round(rules: JoinRules, base: int, features: FeatureTable) -> tuple[Ints, Ints]:
+    stretch = _indexed(features, rules)
     placed = _join_to_base(base, stretch)
     return stretch.row, placed
 
@@ -109,9 +111,9 @@ def _accept_whole_rows(pairs: Pairs, stretch: Stretch) -> Pairs:
     for pair, entry, row in zip(
         order.tolist(), pairs.entry[order].tolist(), pairs.row[order].tolist(), strict=True
     ):
-        own = stretch.samples_of(entry)
-        if entry not in placed and held.setdefault(row, set()).isdisjoint(own):
-            held[row].update(own)
+        samples = stretch.samples_of(entry)
+        if entry not in placed and held.setdefault(row, set()).isdisjoint(samples):
+            held[row].update(samples)
             placed.add(entry)
             taken.append(pair)
     return pairs.take(np.array(taken, np.int64))

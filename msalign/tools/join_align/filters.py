@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from msalign.core.cohort.features import Cohort
-from msalign.core.spectra.similarity import Cosine, PeakTolerance, SpectrumScorer, isotope_scores
+from msalign.core.spectra.similarity import CosineRule, SpectrumScorer, isotope_scores
 from msalign.errors import MissingParameter
 from msalign.model.alignment import Grouping
 from msalign.model.arrays import Bools, Floats, Ints
@@ -19,6 +19,7 @@ from msalign.model.features import (
     FeatureTable,
 )
 from msalign.model.spectra import Scans
+from msalign.model.window import MzTolerance
 from msalign.params.join_align import PEAK_WEIGHTS, JoinAlignParameters, SpectraParameters
 
 log = logging.getLogger(__name__)
@@ -116,70 +117,77 @@ class PairFilters:
 
 
 def warn_about_idle_filters(
-    cohort: Cohort, given: JoinAlignParameters, scans: Scans | None
+    cohort: Cohort, parameters: JoinAlignParameters, scans: Scans | None
 ) -> None:
     head = cohort.head
     inner = head.members.table if head.members else head
     for name, is_on, what, has_data in (
-        ("require_same_charge", given.require_same_charge, "a charge", cohort.has_charge),
+        ("require_same_charge", parameters.require_same_charge, "a charge", cohort.has_charge),
         (
             "require_same_id",
-            given.require_same_id,
+            parameters.require_same_id,
             "an identity",
             {IDENTITY, IDENTIFIERS} & {*head.meta},
         ),
         (
             "the isotope filter",
-            given.isotopes.enabled,
+            parameters.isotopes.enabled,
             "an isotope pattern",
             ISOTOPES in head.spectra,
         ),
         (
             "mobility_tol",
-            given.mobility_tol and given.mobility_weight,
+            parameters.mobility_tol and parameters.mobility_weight,
             "a mobility",
             MOBILITY in inner.numbers,
         ),
     ):
         if is_on and not has_data:
             log.warning("%s is on, but no feature has %s, so every pair passes", name, what)
-    if given.isotopes.enabled and not given.isotopes.min_score:
+    if parameters.isotopes.enabled and not parameters.isotopes.min_score:
         log.warning("the isotope filter is on, but rejects nothing while isotopes:min_score is 0")
-    if given.spectra.enabled and given.spectra.ms_level > 2:
+    if parameters.spectra.enabled and parameters.spectra.ms_level > 2:
         log.warning("the spectra filter passes every pair at an ms_level above 2")
-    elif given.spectra.enabled and scans is None:
+    elif parameters.spectra.enabled and scans is None:
         raise MissingParameter("the spectra filter is on but has no spectra; give -spectra")
-    elif given.spectra.enabled and scans and not len(scans.spectra.mz):
-        outcome = "nothing can be aligned" if given.spectra.ms_level == 2 else "every pair passes"
+    elif parameters.spectra.enabled and scans and not len(scans.spectra.mz):
+        outcome = (
+            "nothing can be aligned" if parameters.spectra.ms_level == 2 else "every pair passes"
+        )
         log.warning("the spectra filter is on, but no feature has a scan, so %s", outcome)
 
 
 def _isotope_filter(
     features: FeatureTable, height: Floats, parameters: JoinAlignParameters
 ) -> _SpokesmanFilter:
-    patterns, given = features.spectrum(ISOTOPES), parameters.isotopes
-    tolerance = PeakTolerance(given.mz_tol_abs, given.mz_tol_ppm * 1e-6)
+    patterns, isotopes = features.spectrum(ISOTOPES), parameters.isotopes
+    tolerance = MzTolerance(isotopes.mz_tol_abs, isotopes.mz_tol_ppm)
 
     def alike(base: Ints, incoming: Ints) -> Bools:
-        scores = isotope_scores(patterns, base, incoming, tolerance, given.min_intensity)
-        return scores >= given.min_score / 100 - _ROUNDING
+        scores = isotope_scores(patterns, base, incoming, tolerance, isotopes.min_intensity)
+        return scores >= isotopes.min_score / 100 - _ROUNDING
 
     return _SpokesmanFilter(np.where(patterns.sizes > 0, height, -np.inf), alike, True)
 
 
-def _spectra_filter(height: Floats, given: SpectraParameters, scans: Scans) -> _SpokesmanFilter:
+def _spectra_filter(
+    height: Floats, parameters: SpectraParameters, scans: Scans
+) -> _SpokesmanFilter:
     totals = np.append(scans.spectra.totals, 0)[scans.scan_of]
-    cosine = Cosine(
-        PeakTolerance(given.mz_tol_abs, given.mz_tol_ppm * 1e-6),
-        *PEAK_WEIGHTS[given.weights],
-        keep_base=given.unmatched in ("keep_all", "keep_base"),
-        keep_incoming=given.unmatched in ("keep_all", "keep_incoming"),
-        composite=given.function == "composite",
+    cosine = CosineRule(
+        MzTolerance(parameters.mz_tol_abs, parameters.mz_tol_ppm),
+        *PEAK_WEIGHTS[parameters.weights],
+        keep_base=parameters.unmatched in ("keep_all", "keep_base"),
+        keep_incoming=parameters.unmatched in ("keep_all", "keep_incoming"),
+        composite=parameters.function == "composite",
     )
     scorer = SpectrumScorer(scans.spectra, cosine)
 
     def alike(base: Ints, incoming: Ints) -> Bools:
-        return scorer(scans.scan_of[base], scans.scan_of[incoming]) >= given.min_cosine - _ROUNDING
+        return (
+            scorer(scans.scan_of[base], scans.scan_of[incoming])
+            >= parameters.min_cosine - _ROUNDING
+        )
 
-    rank = np.where(totals > 0, totals if given.ms_level == 2 else height, -np.inf)
-    return _SpokesmanFilter(rank, alike, given.ms_level == 1)
+    rank = np.where(totals > 0, totals if parameters.ms_level == 2 else height, -np.inf)
+    return _SpokesmanFilter(rank, alike, parameters.ms_level == 1)

@@ -2,29 +2,31 @@
 
 import numpy as np
 
-from msalign.core.cohort.numbering import Links
 from msalign.core.search.grid import Positions, place
 from msalign.core.search.pairs import Pairs, find_pairs
-from msalign.model.features import FeatureTable
+from msalign.model.features import LABEL, FeatureTable
+from msalign.runtime.stores import Columns
 from msalign.tools.join_align.accept import accept
-from msalign.tools.join_align.stretch import Setting, Stretch
+from msalign.tools.join_align.stretch import JoinRules, Stretch
 
 
-def join_in_sequence(setting: Setting, features: FeatureTable) -> Links:
-    stretch = Stretch(features, setting)
+def join_in_sequence(rules: JoinRules, features: FeatureTable) -> Columns:
+    stretch = Stretch(features, rules)
     means = _RunningMeans(stretch)
     positions, rows = stretch.positions, means.positions
     for source in np.flatnonzero(features.sample_sizes).tolist():
-        own = stretch.of_source(source)
-        found = find_pairs(stretch.window, stretch.grid, positions, rows, own, grid_holds_rows=True)
+        entries = stretch.of_source(source)
+        found = find_pairs(
+            stretch.window, stretch.grid, positions, rows, entries, grid_holds_rows=True
+        )
         found = stretch.passing(found)
         joined = accept(found, found.row, positions, rows)
-        stretch.row[own] = own
+        stretch.row[entries] = entries
         stretch.row[joined.entry] = joined.row
         means.add(joined)
-        place(stretch.grid, rows, stretch.row[own])
+        place(stretch.grid, rows, stretch.row[entries])
         stretch.filters.add(joined.entry, joined.row)
-    return Links(stretch.row)
+    return {LABEL: stretch.row}
 
 
 class _RunningMeans:

@@ -18,8 +18,8 @@ from msalign.params.join_align import JoinAlignParameters
 from msalign.tools.join_align.filters import PairFilters
 
 
-class Setting(NamedTuple):
-    given: JoinAlignParameters
+class JoinRules(NamedTuple):
+    parameters: JoinAlignParameters
     window: Window
     warps: tuple[Warp | None, ...]
     # By the index in the whole table.
@@ -29,13 +29,13 @@ class Setting(NamedTuple):
 class Stretch:
     """A row has the number of the entry that opened it."""
 
-    def __init__(self, features: FeatureTable, setting: Setting) -> None:
+    def __init__(self, features: FeatureTable, rules: JoinRules) -> None:
         self.window, self.source, self.starts = (
-            setting.window,
+            rules.window,
             features.sample,
             offsets_of(features.sample_sizes),
         )
-        self.filters = PairFilters(features, setting.given, setting.scans)
+        self.filters = PairFilters(features, rules.parameters, rules.scans)
         mz, rt, mobility = features.mz, features.rt, features.number(MOBILITY)
         # How many features stand behind each entry's m/z and RT, and behind its mobility.
         self.weight: Floats = np.ones(len(features))
@@ -48,13 +48,16 @@ class Stretch:
                     "a row of an aligned input is empty or holds a sample twice; join-align needs "
                     "one feature per sample and row"
                 )
-            own = inner.number(MOBILITY)
+            member_mobility = inner.number(MOBILITY)
             self.weight, self.mobility_weight = (
                 rows.sizes * 1.0,
-                np.bincount(rows.label, ~np.isnan(own), rows.count) * 1.0,
+                np.bincount(rows.label, ~np.isnan(member_mobility), rows.count) * 1.0,
             )
-            mobility, self._members = rows.known_mean(own), (rows.starts, inner.sample[rows.order])
-        self.positions = Positions.of(mz, apply_warps(setting.warps, features.sample, rt), mobility)
+            mobility, self._members = (
+                rows.known_mean(member_mobility),
+                (rows.starts, inner.sample[rows.order]),
+            )
+        self.positions = Positions.of(mz, apply_warps(rules.warps, features.sample, rt), mobility)
         self.grid = grid_around(self.window, len(features), self.positions)
         self.row = np.full(len(features), NONE)
 

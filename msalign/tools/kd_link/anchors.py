@@ -3,9 +3,9 @@
 import numpy as np
 
 from msalign.core.search.strips import StripIndex, build_index, first_from, strips_around
-from msalign.core.tolerance import MzTolerance
 from msalign.model.arrays import Bools, Floats, Ints
 from msalign.model.features import FeatureTable
+from msalign.model.window import MzTolerance
 from msalign.params.kd_link import KdLinkParameters
 from msalign.runtime.jit import helper, kernel
 
@@ -13,7 +13,7 @@ from msalign.runtime.jit import helper, kernel
 def anchor_targets(features: FeatureTable, inputs: int, parameters: KdLinkParameters) -> Floats:
     """For each feature in an anchor, the anchor's mean RT; NaN for the others."""
     warp, sample_count = parameters.warp, len(features.samples)
-    tolerance = MzTolerance(warp.mz_tol, parameters.mz_unit == "ppm")
+    tolerance = MzTolerance.in_unit(warp.mz_tol, parameters.mz_unit)
     max_ratio = 10 ** min(warp.max_pairwise_log_fc, 100) if warp.max_pairwise_log_fc >= 0 else 0.0
     index, numbers = build_index(features.mz, features.rt, tolerance)
     sample, root = features.sample[numbers], np.arange(len(numbers))

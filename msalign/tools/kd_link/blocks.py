@@ -12,11 +12,11 @@ import numpy as np
 from msalign.core.search.strips import StripIndex, first_from, strips_around
 from msalign.model.arrays import Bools, Ints
 from msalign.runtime.jit import helper
-from msalign.tools.kd_link.candidates import FREE, Group, Points
+from msalign.tools.kd_link.candidates import FREE, Candidates, IndexedFeatures
 
 
 def blocks(
-    index: StripIndex, points: Points, taken_by: Ints, contested: Bools, size: int
+    index: StripIndex, points: IndexedFeatures, taken_by: Ints, contested: Bools, size: int
 ) -> Iterator[tuple[int, int]]:
     """Ranges of positions. Each must be linked before the next, which repeats its free centres."""
     start, end, count = 0, 0, len(taken_by)
@@ -34,7 +34,7 @@ def blocks(
 
 
 @helper
-def is_contested(group: Group, size: int, contested: Bools) -> bool:
+def is_contested(group: Candidates, size: int, contested: Bools) -> bool:
     found = False
     for slot in range(size):
         found |= contested[group.member[group.samples[slot]]]
@@ -43,7 +43,7 @@ def is_contested(group: Group, size: int, contested: Bools) -> bool:
 
 @helper
 def contest_window(
-    index: StripIndex, points: Points, rt_tol: float, centre: int, contested: Bools
+    index: StripIndex, points: IndexedFeatures, rt_tol: float, centre: int, contested: Bools
 ) -> None:
     low, high, rt = points.mz_low[centre], points.mz_high[centre], index.rt[centre]
     first_strip, end_strip = strips_around(index, centre, low, high)

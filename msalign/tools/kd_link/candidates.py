@@ -6,9 +6,9 @@ import numpy as np
 
 from msalign.core.adducts import adduct_codes
 from msalign.core.search.strips import StripIndex, first_from, strips_around
-from msalign.core.tolerance import MzTolerance
 from msalign.model.arrays import Floats, Ints
 from msalign.model.features import ADDUCT, FeatureTable
+from msalign.model.window import MzTolerance
 from msalign.params.kd_link import DistanceTerm, KdLinkParameters
 from msalign.runtime.jit import helper
 
@@ -20,7 +20,7 @@ class _Term(NamedTuple):
     weight: float
 
 
-class Rules(NamedTuple):
+class Metric(NamedTuple):
     rt_tol: float
     rt_scale: float
     level_scale: float
@@ -32,7 +32,7 @@ class Rules(NamedTuple):
     admit_unknown_adduct: bool
 
 
-class Points(NamedTuple):
+class IndexedFeatures(NamedTuple):
     """A stretch's features, in index order."""
 
     number: Ints
@@ -47,7 +47,7 @@ class Points(NamedTuple):
     adduct: Ints
 
 
-class Group(NamedTuple):
+class Candidates(NamedTuple):
     """Scratch space for one centre: the samples found, and by sample the nearest candidate."""
 
     samples: Ints
@@ -70,14 +70,14 @@ class Box(NamedTuple):
     most_level: float
 
 
-def points_of(
+def indexed_features(
     features: FeatureTable, index: StripIndex, numbers: Ints, parameters: KdLinkParameters
-) -> Points:
+) -> IndexedFeatures:
     link = parameters.link
-    tolerance = MzTolerance(link.mz_tol, parameters.mz_unit == "ppm")
+    tolerance = MzTolerance.in_unit(link.mz_tol, parameters.mz_unit)
     # Where anything may merge, all features get the same code.
     same = np.zeros(len(features), np.int32)
-    return Points(
+    return IndexedFeatures(
         numbers,
         features.sample[numbers],
         features.rt[numbers],
@@ -103,17 +103,17 @@ def _reciprocal(widths: Floats) -> Floats:
     return np.divide(1.0, widths, out=np.zeros(len(widths)), where=widths > 1e-300)
 
 
-def rules_of(parameters: KdLinkParameters, top_intensity: float) -> Rules:
-    def term(given: DistanceTerm) -> _Term:
-        active = given.exponent > 0 and given.weight > 0
-        return _Term(given.exponent, given.weight) if active else _Term(1.0, 0.0)
+def metric_of(parameters: KdLinkParameters, top_intensity: float) -> Metric:
+    def term(stated: DistanceTerm) -> _Term:
+        active = stated.exponent > 0 and stated.weight > 0
+        return _Term(stated.exponent, stated.weight) if active else _Term(1.0, 0.0)
 
     rt, mz = term(parameters.distance_RT), term(parameters.distance_MZ)
     level, link = term(parameters.distance_intensity), parameters.link
     top_level = _levels(np.array([top_intensity]), parameters)
     widths = np.array([link.rt_tol, top_level[0], rt.weight + mz.weight + level.weight])
     rt_scale, level_scale, weight_scale = _reciprocal(widths).tolist()
-    return Rules(
+    return Metric(
         link.rt_tol,
         rt_scale,
         level_scale,
@@ -141,17 +141,19 @@ def _outside(value: float, least: float, most: float) -> float:
 
 
 @helper
-def _distance(index: StripIndex, points: Points, rules: Rules, box: Box, other: int) -> float:
+def _distance(
+    index: StripIndex, points: IndexedFeatures, metric: Metric, box: Box, other: int
+) -> float:
     """To the nearest place in the box; for a box of one centre, exactly the distance to it."""
-    rt = _outside(points.original_rt[other], box.least_rt, box.most_rt) * rules.rt_scale
+    rt = _outside(points.original_rt[other], box.least_rt, box.most_rt) * metric.rt_scale
     mz = _outside(index.mz[other], box.least_mz, box.most_mz) * points.mz_scale[other]
-    level = _outside(points.level[other], box.least_level, box.most_level) * rules.level_scale
-    total = weigh(rules.rt, rt) + weigh(rules.mz, mz) + weigh(rules.level, level)
-    return total * rules.weight_scale
+    level = _outside(points.level[other], box.least_level, box.most_level) * metric.level_scale
+    total = weigh(metric.rt, rt) + weigh(metric.mz, mz) + weigh(metric.level, level)
+    return total * metric.weight_scale
 
 
 @helper
-def box_of(index: StripIndex, points: Points, rules: Rules, centres: Ints) -> Box:
+def box_of(index: StripIndex, points: IndexedFeatures, metric: Metric, centres: Ints) -> Box:
     lightest = heaviest = centres[0]
     earliest = least_rt = least_level = np.inf
     latest = most_rt = most_level = -np.inf
@@ -165,8 +167,8 @@ def box_of(index: StripIndex, points: Points, rules: Rules, centres: Ints) -> Bo
     return Box(
         points.mz_low[lightest],
         points.mz_high[heaviest],
-        earliest - rules.rt_tol,
-        latest + rules.rt_tol,
+        earliest - metric.rt_tol,
+        latest + metric.rt_tol,
         index.mz[lightest],
         index.mz[heaviest],
         least_rt,
@@ -177,24 +179,29 @@ def box_of(index: StripIndex, points: Points, rules: Rules, centres: Ints) -> Bo
 
 
 @helper
-def _admits(points: Points, rules: Rules, centre: int, other: int) -> bool:
+def _admits(points: IndexedFeatures, metric: Metric, centre: int, other: int) -> bool:
     charge, adduct = points.charge[other], points.adduct[other]
     return (
         (other == centre or points.sample[other] != points.sample[centre])
-        and (charge == points.charge[centre] or (rules.admit_unknown_charge and charge == 0))
-        and (adduct == points.adduct[centre] or (rules.admit_unknown_adduct and adduct == 0))
+        and (charge == points.charge[centre] or (metric.admit_unknown_charge and charge == 0))
+        and (adduct == points.adduct[centre] or (metric.admit_unknown_adduct and adduct == 0))
     )
 
 
 @helper
-def gather(
-    index: StripIndex, points: Points, rules: Rules, group: Group, taken_by: Ints, centres: Ints
+def find_candidates(
+    index: StripIndex,
+    points: IndexedFeatures,
+    metric: Metric,
+    group: Candidates,
+    taken_by: Ints,
+    centres: Ints,
 ) -> int:
     """Put each sample's nearest free candidate into `group`, and return their number.
 
     For several centres of one strip, whatever any of them might take counts as a candidate.
     """
-    box, size = box_of(index, points, rules, centres), 0
+    box, size = box_of(index, points, metric, centres), 0
     first_strip, end_strip = strips_around(index, centres[0], box.mz_low, box.mz_high)
     for strip in range(first_strip, end_strip):
         for place in range(
@@ -206,10 +213,10 @@ def gather(
                 break
             if taken_by[other] != FREE or not box.mz_low <= index.mz[other] <= box.mz_high:
                 continue
-            if len(centres) == 1 and not _admits(points, rules, centres[0], place):
+            if len(centres) == 1 and not _admits(points, metric, centres[0], place):
                 continue
             sample = np.uint64(points.sample[other])
-            distance, rival = _distance(index, points, rules, box, other), group.member[sample]  # type: ignore[arg-type]
+            distance, rival = _distance(index, points, metric, box, other), group.member[sample]  # type: ignore[arg-type]
             if rival == FREE:
                 group.samples[size] = sample
                 size += 1
@@ -222,7 +229,7 @@ def gather(
 
 
 @helper
-def mean_distance(group: Group, size: int) -> float:
+def mean_distance(group: Candidates, size: int) -> float:
     """Summed in sample order, as OpenMS does: rounding decides between equal centres."""
     total = 0.0
     if size * size > len(group.member):

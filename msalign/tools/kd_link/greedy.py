@@ -9,25 +9,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msalign.core.cohort.numbering import Links
 from msalign.core.search.heap import Ranks, sift_down, sift_up
 from msalign.core.search.strips import StripIndex, build_index
-from msalign.core.tolerance import MzTolerance
 from msalign.model.arrays import Bools, Ints
-from msalign.model.features import CORRECTED_RT, FeatureTable
+from msalign.model.features import CORRECTED_RT, LABEL, FeatureTable
+from msalign.model.window import MzTolerance
 from msalign.params.kd_link import KdLinkParameters
 from msalign.runtime.jit import helper, kernel
+from msalign.runtime.stores import Columns
 from msalign.tools.kd_link.blocks import blocks, contest_window, is_contested
 from msalign.tools.kd_link.candidates import (
     FREE,
-    Group,
-    Points,
-    Rules,
+    Candidates,
+    IndexedFeatures,
+    Metric,
     box_of,
-    gather,
+    find_candidates,
+    indexed_features,
     mean_distance,
-    points_of,
-    rules_of,
+    metric_of,
     weigh,
 )
 
@@ -53,15 +53,15 @@ class _Boxes(NamedTuple):
 
 def link_greedily(
     parameters: KdLinkParameters, top_intensity: float, features: FeatureTable
-) -> Links:
+) -> Columns:
     """Each feature is labelled with its group's centre."""
     tolerance, count = (
-        MzTolerance(parameters.link.mz_tol, parameters.mz_unit == "ppm"),
+        MzTolerance.in_unit(parameters.link.mz_tol, parameters.mz_unit),
         len(features),
     )
     index, numbers = build_index(features.mz, features.numbers[CORRECTED_RT], tolerance)
     samples = len(features.samples)
-    group = Group(np.empty(samples, np.int64), np.full(samples, FREE), np.empty(samples))
+    group = Candidates(np.empty(samples, np.int64), np.full(samples, FREE), np.empty(samples))
     boxes = _Boxes(
         np.empty(count, np.int64),
         np.empty(count, np.int64),
@@ -70,26 +70,26 @@ def link_greedily(
         _SMALLEST_FIRST_BOX,
     )
     ranks = Ranks(np.empty(count, np.int32), np.empty(count), np.empty(count, np.int64))
-    points, rules = (
-        points_of(features, index, numbers, parameters),
-        rules_of(parameters, top_intensity),
+    points, metric = (
+        indexed_features(features, index, numbers, parameters),
+        metric_of(parameters, top_intensity),
     )
     taken_by, label = np.full(count, FREE), np.empty(count, np.int64)
     size = max(_SMALLEST_BLOCK, _BLOCK_PER_SAMPLE * samples)
     for start, end in blocks(index, points, taken_by, boxes.contested, size):
         boxes.centres[start:end] = np.arange(start, end)
         heap = np.empty(end - start, np.int64)
-        _link(index, points, rules, group, boxes, ranks, heap, taken_by, start)
+        _link(index, points, metric, group, boxes, ranks, heap, taken_by, start)
     label[numbers] = numbers[taken_by]
-    return Links(label)
+    return {LABEL: label}
 
 
 @kernel
 def _score(
     index: StripIndex,
-    points: Points,
-    rules: Rules,
-    group: Group,
+    points: IndexedFeatures,
+    metric: Metric,
+    group: Candidates,
     boxes: _Boxes,
     ranks: Ranks,
     taken_by: Ints,
@@ -97,7 +97,7 @@ def _score(
 ) -> int:
     """Rank a box anew. A lone centre whose rank still holds takes its group; returns its size."""
     centres = boxes.centres[box : boxes.end[box]]
-    size = gather(index, points, rules, group, taken_by, centres)
+    size = find_candidates(index, points, metric, group, taken_by, centres)
     # The margin keeps rounding from lifting a bound above what it bounds.
     cost = mean_distance(group, size) * (1.0 if len(centres) == 1 else 1 - 1e-9)
     holds = (
@@ -107,7 +107,7 @@ def _score(
         and cost == ranks.cost[box]
     )
     if holds and is_contested(group, size, boxes.contested):
-        contest_window(index, points, rules.rt_tol, centres[0], boxes.contested)
+        contest_window(index, points, metric.rt_tol, centres[0], boxes.contested)
         holds, boxes.end[box] = False, box
     ranks.size[box], ranks.cost[box], boxes.is_scored[box] = size, cost, True
     ranks.number[box] = points.number[centres[0]] if len(centres) == 1 else _BOX_NUMBER
@@ -132,13 +132,15 @@ def _drop_taken(boxes: _Boxes, box: int, taken_by: Ints) -> int:
 
 
 @helper
-def _halve(index: StripIndex, points: Points, rules: Rules, boxes: _Boxes, box: int) -> int:
+def _halve(
+    index: StripIndex, points: IndexedFeatures, metric: Metric, boxes: _Boxes, box: int
+) -> int:
     """Sort the centres into two halves along the side that matters most; returns the second."""
     end, centres = boxes.end[box], boxes.centres
-    extent = box_of(index, points, rules, centres[box:end])
-    rt = weigh(rules.rt, (extent.most_rt - extent.least_rt) * rules.rt_scale)
-    mz = weigh(rules.mz, (extent.most_mz - extent.least_mz) * points.mz_scale[centres[box]])
-    level = weigh(rules.level, (extent.most_level - extent.least_level) * rules.level_scale)
+    extent = box_of(index, points, metric, centres[box:end])
+    rt = weigh(metric.rt, (extent.most_rt - extent.least_rt) * metric.rt_scale)
+    mz = weigh(metric.mz, (extent.most_mz - extent.least_mz) * points.mz_scale[centres[box]])
+    level = weigh(metric.level, (extent.most_level - extent.least_level) * metric.level_scale)
     middle = box
     for place in range(box, end):
         centre = centres[place]
@@ -170,9 +172,9 @@ def _rebuild(heap: Ints, length: int, boxes: _Boxes, ranks: Ranks, taken_by: Int
 @kernel
 def _link(
     index: StripIndex,
-    points: Points,
-    rules: Rules,
-    group: Group,
+    points: IndexedFeatures,
+    metric: Metric,
+    group: Candidates,
     boxes: _Boxes,
     ranks: Ranks,
     heap: Ints,
@@ -185,14 +187,14 @@ def _link(
         end = box + 1
         while (
             end < index.starts[index.strip[box] + 1]
-            and index.rt[end] <= index.rt[box] + rules.rt_tol / 2
+            and index.rt[end] <= index.rt[box] + metric.rt_tol / 2
         ):
             end += 1
         step = end - box if end - box >= boxes.smallest_first else 1
         while box < end:
             boxes.end[box], boxes.is_scored[box] = box + step, False
             if _drop_taken(boxes, box, taken_by):
-                _score(index, points, rules, group, boxes, ranks, taken_by, box)
+                _score(index, points, metric, group, boxes, ranks, taken_by, box)
                 heap[length], length = box, length + 1
             box += step
     free = taken = len(heap)
@@ -208,10 +210,10 @@ def _link(
             length -= 1
             heap[0] = heap[length]
         elif count == 1 or (count >= _SMALLEST_BOX and not boxes.is_scored[box]):
-            size = _score(index, points, rules, group, boxes, ranks, taken_by, box)
+            size = _score(index, points, metric, group, boxes, ranks, taken_by, box)
             taken, free = taken + size, free - size
         else:
-            second = _halve(index, points, rules, boxes, box)
+            second = _halve(index, points, metric, boxes, box)
             boxes.end[second], boxes.end[box] = boxes.end[box], second
             boxes.is_scored[box] = boxes.is_scored[second] = False
             ranks.size[second], ranks.cost[second] = ranks.size[box], ranks.cost[box]

@@ -1,0 +1,130 @@
+"""A click command for each tool, made from its declarations, that takes TOPP's spelling."""
+
+import re
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import click
+
+from msalign.cli.runner import run_tool
+from msalign.cli.tool import Tool
+from msalign.errors import IllegalParameter, MissingParameter, quoted
+from msalign.io.config.presets import preset_names
+from msalign.io.files.text import read_name_list
+from msalign.params.declaration import Parameter, as_text, nearest_key, parameters_of
+from msalign.version import VERSION
+
+# Flags that say where settings come from or go to, and so are not settings themselves.
+_FILE_FLAGS = (
+    Parameter("", "Read parameters from YAML, TOPP INI or [section] INI; also -ini.", "config"),
+    Parameter("", "Start from an instrument's settings.", "preset", choices=preset_names()),
+    Parameter("", "Write the parameters as YAML (as TOPP INI for .ini) and stop.", "write_config"),
+    Parameter("", "Write the parameters as TOPP INI and stop.", "write_ini"),
+    Parameter(1, "Which instance of a TOPP INI file to use.", "instance", minimum=1, advanced=True),
+)
+_SYNONYMS = {"ini": "config", "h": "help"}
+_FLAG = re.compile(r"--?([A-Za-z][^=\s]*)(?:=(.*))?", re.DOTALL)
+_PLACEHOLDERS = {bool: "", int: " N", float: " X", str: " TEXT", tuple: " FILE..."}
+
+
+def request_in(words: Sequence[str]) -> list[str]:
+    """The first of --help, --helphelp and --version, in any spelling. It beats all other words."""
+    names = (_SYNONYMS.get(w.lstrip("-"), w.lstrip("-")) for w in words if w.startswith("-"))
+    return [f"--{name}" for name in names if name in ("help", "helphelp", "version")][:1]
+
+
+class _Flag(click.Option):
+    """Collects a flag's texts. The declaration checks them, as it does those of files."""
+
+    def __init__(self, parameter: Parameter) -> None:
+        names = [f"-{parameter.key}", parameter.key.replace(":", "__")]
+        super().__init__(names, multiple=True, shell_complete=self._choices)
+        self.parameter = parameter
+
+    def _choices(self, context: click.Context, flag: click.Parameter, start: str) -> list[str]:
+        return [choice for choice in self.parameter.choices if choice.startswith(start)]
+
+    def get_help_record(self, ctx: click.Context) -> tuple[str, str] | None:
+        flag, placeholder = self.parameter, _PLACEHOLDERS[self.parameter.kind]
+        if flag.advanced and "advanced" not in ctx.meta:
+            return None
+        if flag.kind is str and (flag.file or re.fullmatch("log|config|write_.*", flag.key)):
+            placeholder = " FILE"
+        if flag.kind is bool and ":" in flag.key:
+            placeholder = " BOOL"
+        default = placeholder and as_text(flag.default) and f"default: {as_text(flag.default)}"
+        notes = "; ".join(filter(None, (flag.allowed, "required" if flag.required else default)))
+        return f"-{flag.key}{placeholder}", flag.help + (f" [{notes}]" if notes else "")
+
+
+class ToolCommand(click.Command):
+    def __init__(self, tool: Tool) -> None:
+        self._tool = tool
+        self._flags = parameters_of(tool.settings) | {flag.key: flag for flag in _FILE_FLAGS}
+        # Inputs, then outputs, then the rest, and the method last.
+        ordered = sorted(
+            self._flags.values(), key=lambda f: (":" in f.key, not f.required, f.key[:3] != "out")
+        )
+        flags: list[Any] = list(map(_Flag, ordered))
+        text = f"{tool.summary}\n\n\b\nmsalign {tool.name} {tool.example}"
+        super().__init__(tool.name, params=flags, help=text, short_help=tool.summary)
+        self.options_metavar = "[FLAGS]"
+        click.version_option(VERSION, message="msalign %(version)s")(self)
+        click.help_option("--helphelp", callback=_all_help, help="Show advanced flags too.")(self)
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        if not ctx.resilient_parsing:
+            args = request_in(args) or list(self._folded(args))
+        return super().parse_args(ctx, args)
+
+    def _folded(self, words: Sequence[str]) -> Iterator[str]:
+        """`-in a b` becomes `-in=a -in=b`, which click can read whatever the values look like."""
+        texts: dict[str, list[str]] = {}
+        key = self._tool.positional
+        for word in words:
+            if re.match("[\u2010-\u2015\u2212]", word):
+                raise IllegalParameter(f"{quoted(word)} starts with a pasted dash; type - instead")
+            if match := _FLAG.fullmatch(word):
+                key = self._known_key(match[1])
+                # As in TOPP, a later value replaces an earlier one; lists of files add up.
+                earlier = texts.get(key, []) if self._flags[key].kind is tuple else []
+                texts[key] = earlier + ([] if match[2] is None else [match[2]])
+            elif key:
+                texts.setdefault(key, []).append(word)
+            else:
+                raise IllegalParameter(f"{quoted(word)} follows no flag; inputs go after -in")
+        for key, values in texts.items():
+            if not values and self._flags[key].kind is not bool and key != "debug":
+                raise MissingParameter(f"-{key} needs a value")
+            yield from (f"-{key}={value}" for value in values or ["1"])
+
+    def _known_key(self, name: str) -> str:
+        if (key := _SYNONYMS.get(name, name.replace("-", "_"))) in self._flags:
+            return key
+        nearest = nearest_key(key, self._flags)
+        advice = f"did you mean -{nearest}?" if nearest else "see --helphelp"
+        raise IllegalParameter(f"unknown flag {quoted('-' + name)}; {advice}")
+
+    def invoke(self, ctx: click.Context) -> None:
+        values = {}
+        for name, texts in ctx.params.items():
+            if texts:
+                flag = self._flags[name.replace("__", ":")]
+                if flag.kind is tuple:
+                    texts = [name for text in texts for name in _listed_names(text, ctx)]
+                values[flag.key] = flag.parse(texts, "command line")
+        run_tool(self._tool, values, ctx.obj)
+
+
+def _listed_names(text: str, context: click.Context) -> list[str]:
+    if not text.startswith("@"):
+        return [text]
+    context.obj.protect(text[1:])
+    return read_name_list(text[1:])
+
+
+def _all_help(context: click.Context, option: click.Parameter, is_asked: bool) -> None:
+    if is_asked and not context.resilient_parsing:
+        context.meta["advanced"] = True
+        click.echo(context.get_help())
+        context.exit()
