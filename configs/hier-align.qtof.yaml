@@ -11,9 +11,9 @@ no_progress: false
 force: false
 # Write fixed time stamps.
 test: false
-# The unit of RTs in tables; auto is that of each layout. (auto, s, min)
+# The unit of RTs in the inputs that leave it in doubt. (auto, s, min)
 rt_unit: auto
-# A table's columns by name or by position from 1, such as mz=Mass,rt=2,intensity=Area.
+# A table's columns by name or by position from 1, such as mz=Mass,rt=2,first_sample=QC1.
 columns: ""
 # A page that shows whether to trust the result. (html, htm)
 report: ""
@@ -36,7 +36,7 @@ out_metaboanalyst: ""
 min_samples: 1
 # Each row's consensus spectrum. (msp)
 out_msp: ""
-# The dendrogram, with a .gtr beside it. (cdt)
+# The dendrogram, with a .gtr beside it. (cdt, txt)
 out_cdt: ""
 
 # The method

@@ -11,9 +11,9 @@ no_progress: false
 force: false
 # Write fixed time stamps.
 test: false
-# The unit of RTs in tables; auto is that of each layout. (auto, s, min)
+# The unit of RTs in the inputs that leave it in doubt. (auto, s, min)
 rt_unit: auto
-# A table's columns by name or by position from 1, such as mz=Mass,rt=2,intensity=Area.
+# A table's columns by name or by position from 1, such as mz=Mass,rt=2,first_sample=QC1.
 columns: ""
 # A page that shows whether to trust the result. (html, htm)
 report: ""
@@ -94,6 +94,8 @@ algorithm:
     min_intensity: 0.0
     # Lowest score, in percent. (0 to 100)
     min_score: 0.0
+    # Weight with which that score adds to a pair's. (0 or more)
+    weight: 0.0
 
   # The spectral similarity filter
   spectra:

@@ -11,9 +11,9 @@ no_progress: false
 force: false
 # Write fixed time stamps.
 test: false
-# The unit of RTs in tables; auto is that of each layout. (auto, s, min)
+# The unit of RTs in the inputs that leave it in doubt. (auto, s, min)
 rt_unit: auto
-# A table's columns by name or by position from 1, such as mz=Mass,rt=2,intensity=Area.
+# A table's columns by name or by position from 1, such as mz=Mass,rt=2,first_sample=QC1.
 columns: ""
 # A page that shows whether to trust the result. (html, htm)
 report: ""
@@ -42,6 +42,10 @@ scheduler: ""
 tmp_dir: ""
 # An earlier result to add the inputs to. Its groups keep their ids and members.
 extend: ""
+# One mzML or MGF file per input, in the same order.
+spectra: []
+# Each group's most intense scan from -spectra, to go with -out_gnps. (mgf)
+out_mgf: ""
 # The RT warps: one .trafoXML file per input, or one folder to hold them.
 trafo_out: []
 # An OpenMS experimental design; only runs of one fraction are linked.

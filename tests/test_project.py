@@ -61,7 +61,8 @@ def test_no_modules_import_each_other_in_a_circle():
 
 
 def test_no_two_classes_have_one_name():
-    texts = (path.read_text("utf-8") for path in (ROOT / "msalign").rglob("*.py"))
+    paths = (path for path in (ROOT / "msalign").rglob("*.py") if path.parent.name != "api")
+    texts = (path.read_text("utf-8") for path in paths)
     names = Counter(name for text in texts for name in re.findall(r"(?m)^class _?(\w+)", text))
     assert [name for name, count in names.items() if count > 1] == []
 

@@ -11,6 +11,7 @@ from msalign.cli.tool import Job
 from msalign.core.cohort.features import Cohort
 from msalign.core.cohort.groups import GroupTable
 from msalign.errors import InputEmpty, MissingParameter
+from msalign.io.consistency import compare_with_earlier
 from msalign.io.features import read_cohort
 from msalign.io.options import ReadOptions
 from msalign.io.results import ResultWriter, require_polarity
@@ -21,13 +22,15 @@ from msalign.runtime.budget import Budget
 log = logging.getLogger(__name__)
 
 _SIZE_LINES = 15
+# Of the links that the inputs would allow.
+_NEARLY_NOTHING, _FEWEST_TO_JUDGE = 0.05, 10
 
 
 def read_options(settings: ReadingSettings, **more: Any) -> ReadOptions:
     return ReadOptions(settings.rt_unit, settings.column_choices(), **more)
 
 
-def read(settings: AlignerSettings, job: Job, *, in_memory: bool = False, **options: Any) -> Cohort:
+def read(settings: AlignerSettings, job: Job, **options: Any) -> Cohort:
     """`options` are those of `ReadOptions`."""
     for path in settings.out:
         require_polarity(path, settings.polarity)
@@ -36,15 +39,23 @@ def read(settings: AlignerSettings, job: Job, *, in_memory: bool = False, **opti
     budget, earlier = None, ""
     if isinstance(settings, CohortSettings):
         earlier = settings.extend
+        if settings.out_mgf and not settings.spectra:
+            raise MissingParameter("-out_mgf needs scans; give -spectra")
         budget = Budget(
-            settings.memory_bytes(), job.workers.count, None if in_memory else job.scratch
+            settings.memory_bytes(), job.workers.count, None if settings.spectra else job.scratch
         )
     cohort = read_cohort(
-        settings.in_, job.workers, read_options(settings, **options), budget, earlier
+        settings.in_,
+        job.workers,
+        read_options(settings, polarity=settings.polarity, **options),
+        budget,
+        earlier,
     )
     if not len(cohort):
         raise InputEmpty("no input has any features; check the step that made them")
     log.info("read %d features from %d files", len(cohort), len(settings.in_) + bool(earlier))
+    if earlier:
+        compare_with_earlier(cohort.head.samples[0], job.parameters)
     return cohort
 
 
@@ -55,17 +66,24 @@ def classes(cohort: Cohort, settings: AlignerSettings) -> list[str]:
 
 
 def write(
-    groups: GroupTable, classes: list[str], settings: AlignerSettings, job: Job
+    groups: GroupTable, cohort: Cohort, classes: list[str], settings: AlignerSettings, job: Job
 ) -> GroupTable:
     """Returns the groups that were written."""
     groups = replace(groups, alignment=groups.alignment.with_parameters(job.parameters))
     _summarise(groups)
+    possible = len(cohort) - cohort.sample_sizes.max()
+    if possible >= _FEWEST_TO_JUDGE and len(cohort) - len(groups) < _NEARLY_NOTHING * possible:
+        log.warning(
+            "nearly nothing was linked: %d features in %d groups; check the tolerances, the RT "
+            "units and the polarities",
+            *(len(cohort), len(groups)),
+        )
     if settings.report:
         from msalign.report.alignment import alignment_report
 
         job.outputs.write(settings.report, [alignment_report(groups)])
     if settings.min_samples > 1:
-        keep = groups.sizes >= settings.min_samples
+        keep = groups.detections >= settings.min_samples
         log.info(
             "-min_samples %d dropped %d of %d groups, with %d features",
             *(settings.min_samples, (~keep).sum(), len(keep), groups.sizes[~keep].sum()),
@@ -84,7 +102,7 @@ def write(
 
 
 def _summarise(groups: GroupTable) -> None:
-    counts = np.bincount(groups.sizes)
+    counts = np.bincount(groups.detections, minlength=2)
     log.info("Number of groups:")
     step = -(-(len(counts) - 2) // _SIZE_LINES) or 1
     # Complete groups and lone features matter most, so they keep lines of their own.

@@ -61,6 +61,6 @@ TOOL = Tool(
     example="-in linked.consensusXML -out clusters.tsv -polarity positive",
     settings=ClusterSettings,
     run=run,
-    idle_keys=("rt_iqr_filter", "dropped_clust_RT_width"),
+    obsolete_keys=("rt_iqr_filter", "dropped_clust_RT_width"),
     tolerates_foreign_keys=True,
 )

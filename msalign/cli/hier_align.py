@@ -16,7 +16,7 @@ def run(settings: HierAlignSettings, job: Job) -> None:
     cohort = aligner.read(settings, job, needs_mz=False, rename_repeats=settings.force)
     classes = aligner.classes(cohort, settings)
     alignment = align_compounds(cohort.whole(), settings.algorithm, job.workers)
-    written = aligner.write(group_table(alignment), classes, settings, job)
+    written = aligner.write(group_table(alignment), cohort, classes, settings, job)
     if settings.out_msp and alignment.spectra:
         job.outputs.write(settings.out_msp, consensus_msp(written, alignment.spectra))
     if settings.out_cdt:

@@ -10,18 +10,22 @@ from msalign.params.inspection import ExplainSettings, InfoSettings
 
 def run_info(settings: InfoSettings, job: Job) -> None:
     from msalign.cli.aligner import read_options
-    from msalign.io.features import read_file
+    from msalign.io.features import read_source
     from msalign.io.files.source import open_source
     from msalign.io.spectra.ion_peaks import raw_format, read_raw
     from msalign.report.description import describe_features, describe_run
 
+    options = read_options(settings, isotopes=True, needs_mz=False)
     for path in settings.in_:
         with open_source(path) as source:
             kind = raw_format(source)
-            facts = describe_run(read_raw(source), kind) if kind else None
-        options = read_options(settings, isotopes=True, needs_mz=False)
+            facts = (
+                describe_run(read_raw(source), kind)
+                if kind
+                else describe_features(read_source(source, options))
+            )
         click.echo(printable(path))
-        for name, value in facts or describe_features(read_file(path, options)):
+        for name, value in facts:
             click.echo(f"  {name + ':':21} {printable(value)}")
 
 

@@ -1,12 +1,7 @@
 """`msalign join-align`."""
 
-import logging
-
 from msalign.cli.tool import Job, Tool
-from msalign.errors import MissingParameter
 from msalign.params.join_align import JoinAlignSettings
-
-log = logging.getLogger(__name__)
 
 
 def run(settings: JoinAlignSettings, job: Job) -> None:
@@ -16,12 +11,9 @@ def run(settings: JoinAlignSettings, job: Job) -> None:
     from msalign.tools.join_align import join_cohort
 
     method = settings.algorithm
-    if settings.out_mgf and not settings.spectra:
-        raise MissingParameter("-out_mgf needs scans; give -spectra")
     cohort = aligner.read(
         settings,
         job,
-        in_memory=bool(settings.spectra),
         mobility_key=method.mobility_key,
         isotopes=method.isotopes.enabled,
         rename_repeats=settings.force,
@@ -29,12 +21,12 @@ def run(settings: JoinAlignSettings, job: Job) -> None:
     classes, scans = aligner.classes(cohort, settings), None
     if settings.spectra and (method.spectra.enabled or settings.out_mgf):
         scans = read_scans(settings.spectra, cohort.whole(), method.spectra, job.workers)
-    elif settings.spectra:
-        log.warning("-spectra is not used without -algorithm:spectra:enabled or -out_mgf")
     labelled = join_cohort(cohort, method, job.workers, scans, extends=bool(settings.extend))
-    written = aligner.write(assemble(labelled, job.workers), classes, settings, job)
+    written = aligner.write(assemble(labelled, job.workers), cohort, classes, settings, job)
     if scans and settings.out_mgf:
-        job.outputs.write(settings.out_mgf, scans_mgf(written, scans, method.spectra.ms_level))
+        job.outputs.write(
+            settings.out_mgf, scans_mgf(written, scans, method.spectra.ms_level, settings.polarity)
+        )
 
 
 TOOL = Tool(

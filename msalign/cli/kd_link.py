@@ -6,12 +6,14 @@ from collections.abc import Sequence
 from msalign.cli.tool import Job, Tool
 from msalign.errors import IllegalParameter
 from msalign.io.files.names import extension, require_format
+from msalign.params.join_align import SpectraParameters
 from msalign.params.kd_link import KdLinkSettings
 
 
 def run(settings: KdLinkSettings, job: Job) -> None:
     from msalign.cli import aligner
     from msalign.core.cohort.numbering import assemble
+    from msalign.io.spectra.scans import read_scans, scans_mgf
     from msalign.io.tables.design import fractions_of
     from msalign.io.xml.trafo import trafo_xml
     from msalign.tools.kd_link import link_cohort
@@ -30,6 +32,9 @@ def run(settings: KdLinkSettings, job: Job) -> None:
     fractions = (
         fractions_of(samples, settings.design, force=settings.force) if settings.design else None
     )
+    scans = None
+    if settings.out_mgf:
+        scans = read_scans(settings.spectra, cohort.whole(), SpectraParameters(), job.workers)
     labelled = link_cohort(
         cohort,
         settings.algorithm,
@@ -40,7 +45,9 @@ def run(settings: KdLinkSettings, job: Job) -> None:
     )
     for path, warp in zip(trafo_paths, labelled.about.warps[extends:], strict=False):
         job.outputs.write(path, trafo_xml(warp))
-    aligner.write(assemble(labelled, job.workers), classes, settings, job)
+    written = aligner.write(assemble(labelled, job.workers), cohort, classes, settings, job)
+    if scans:
+        job.outputs.write(settings.out_mgf, scans_mgf(written, scans, 2, settings.polarity))
 
 
 def _reserve_trafos(requested: Sequence[str], names: list[str], job: Job) -> Sequence[str]:

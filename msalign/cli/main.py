@@ -17,8 +17,9 @@ from msalign.cli import cluster, gc_deconv, hier_align, inspection, join_align, 
 from msalign.cli.command import ToolCommand, request_in
 from msalign.cli.completion import VARIABLE, completion
 from msalign.cli.logs import logging_to_stderr
+from msalign.cli.memory import is_out_of_memory
 from msalign.errors import IllegalParameter, MissingParameter, MsalignError, quoted
-from msalign.io.files.outputs import Outputs
+from msalign.io.files.outputs import Outputs, stop_signals
 from msalign.version import VERSION
 
 log = logging.getLogger(__name__)
@@ -101,7 +102,7 @@ def run_as_process() -> NoReturn:
             os.write(2, f"error: {_INTERRUPTED}\n".encode())
         os._exit(128 + number)
 
-    for number in (signal.SIGINT, signal.SIGTERM):
+    for number in stop_signals():
         signal.signal(number, stop)
     code = main(sys.argv[1:], outputs)
     for stream in (sys.stdout, sys.stderr):
@@ -112,8 +113,8 @@ def run_as_process() -> NoReturn:
 
 
 def _describe(error: Exception) -> str:
+    if is_out_of_memory(error):
+        return "out of memory; ask for more, lower -max_memory, or use fewer threads"
     if isinstance(error, MsalignError):
         return str(error)
-    if isinstance(error, MemoryError):
-        return "out of memory; ask for more, or use fewer threads"
     return f"unexpected {type(error).__name__}: {error}; run with -debug and report it"

@@ -8,13 +8,14 @@ from functools import partial
 from typing import Any
 
 from msalign.cli import logs
+from msalign.cli.memory import fit_into_address_space
 from msalign.cli.tool import Job, Tool
 from msalign.errors import IllegalParameter, MissingParameter
 from msalign.io.config.presets import preset_path
 from msalign.io.config.reading import read_config
 from msalign.io.config.topp_ini import topp_text
 from msalign.io.config.yaml_file import yaml_text
-from msalign.io.files.names import extension, require_format
+from msalign.io.files.names import companion_of, extension, require_format
 from msalign.io.files.outputs import Outputs
 from msalign.io.files.source import require_readable
 from msalign.params.declaration import (
@@ -38,21 +39,31 @@ def run_tool(tool: Tool, flags: dict[str, Any], outputs: Outputs) -> None:
         declaration=tool.settings,
         tool_names=[name for name in (tool.name, tool.replaces) if name],
         instance=flags.get("instance", 1),
-        idle_keys=tool.idle_keys,
+        obsolete_keys=tool.obsolete_keys,
         tolerant=tool.tolerates_foreign_keys,
     )
     if "preset" in flags and not (values := read(preset_path(flags["preset"]))):
         raise IllegalParameter(f"the preset {flags['preset']} has no settings for {tool.name}")
+    usual = values_of(tool.settings()) | values
     values |= (read(config, overridden=flags.keys()) if config else {}) | flags
     settings = with_values(tool.settings(), values)
     for _, path in _files(settings, "input"):
         outputs.protect(path)
+        if companion := companion_of(path):
+            outputs.protect(companion)
     if "write_config" in flags or "write_ini" in flags:
         _write_settings(tool, settings, flags, outputs)
         return
     if config:
         outputs.protect(config)
     _prepare(settings, outputs)
+    changed = [
+        key for key, value in values.items() if as_text(value) != as_text(usual.get(key, value))
+    ]
+    for start, reason in settings.idle_keys().items():
+        if idle := [key for key in changed if key.startswith(start)]:
+            log.warning("-%s has no effect %s", ", -".join(idle), reason)
+    fit_into_address_space()
     with _job(settings, outputs) as job:
         tool.run(settings, job)
 

@@ -36,6 +36,6 @@ class Tool:
     # The TOPP tool whose INI files it reads.
     replaces: str = ""
     # Keys of the replaced tool that mean nothing here.
-    idle_keys: tuple[str, ...] = ()
+    obsolete_keys: tuple[str, ...] = ()
     # Whether it ignored unknown keys, so that its users' files may hold any.
     tolerates_foreign_keys: bool = False

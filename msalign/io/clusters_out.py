@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -44,9 +45,7 @@ def _member_lists(clusters: Clusters) -> list[str]:
     ]
 
 
-def cluster_table(
-    clusters: Clusters, samples: SampleSheet | None, style: Delimited, *, parents_only: bool = False
-) -> Iterator[Chunk]:
+def cluster_columns(clusters: Clusters, samples: SampleSheet | None) -> list[tuple[str, Any]]:
     matrix, intensity = clusters.matrix, _normalised(clusters, samples)
     filled, names = np.nan_to_num(intensity), matrix.names
     rt = matrix.sample_rt if matrix.sample_rt is not None else matrix.rt[:, None]
@@ -73,6 +72,13 @@ def cluster_table(
                 (prefix + name, values[:, index]) for index, name in enumerate(matrix.samples)
             ]
     columns += clusters.labels.items()
+    return columns
+
+
+def cluster_table(
+    clusters: Clusters, samples: SampleSheet | None, style: Delimited, *, parents_only: bool = False
+) -> Iterator[Chunk]:
+    columns, names = cluster_columns(clusters, samples), clusters.matrix.names
     yield style.line(name for name, _ in columns)
     rows = sorted(range(len(names)), key=names.__getitem__)
     rows = [row for row in rows if clusters.parent[row] == row] if parents_only else rows

@@ -8,10 +8,13 @@ from dataclasses import replace
 from functools import partial
 from itertools import chain
 
+import numpy as np
+
 from msalign.core.cohort.features import Cohort
 from msalign.errors import IncompatibleData, InputCorrupt, MissingParameter, listed
+from msalign.io.consistency import compared
 from msalign.io.files.names import extension, made_distinct
-from msalign.io.files.source import open_source
+from msalign.io.files.source import Source, open_source
 from msalign.io.options import ReadOptions
 from msalign.io.spectra.compounds import holds_compounds, read_compounds
 from msalign.io.tables.features import read_table_features
@@ -44,13 +47,34 @@ def read_cohort(
     tables = workers.distribute(partial(_read_in, os.getcwd(), options), paths, "reading")
     if earlier:
         paths, tables = [earlier, *paths], chain([_read_earlier(earlier, options)], tables)
-    cohort = Cohort(tables if options.rename_repeats else _without_repeats(paths, tables), budget)
+    tables = (_named_by(path, table) for path, table in zip(paths, tables, strict=True))
+    return cohort_of(tables, options, budget)
+
+
+def cohort_of(
+    tables: Iterable[FeatureTable], options: ReadOptions, budget: Budget | None = None
+) -> Cohort:
+    tables = compared(tables, options.polarity)
+    if options.polarity == "negative":
+        tables = map(_with_negative_charges, tables)
+    cohort = Cohort(tables if options.rename_repeats else _without_repeats(tables), budget)
     inner = cohort.head.members.table if cohort.head.members else cohort.head
     for sample, size in zip(inner.samples, cohort.member_sizes, strict=True):
         if not size:
             log.warning("the sample %s has no features", sample.name)
     cohort.rename(_with_distinct_names)
     return cohort
+
+
+def _named_by(path: str, table: FeatureTable) -> FeatureTable:
+    return replace(table, samples=tuple(replace(sample, path=path) for sample in table.samples))
+
+
+def _with_negative_charges(table: FeatureTable) -> FeatureTable:
+    members = table.members and replace(
+        table.members, table=_with_negative_charges(table.members.table)
+    )
+    return replace(table, charge=-np.abs(table.charge), members=members)
 
 
 def _read_in(folder: str, options: ReadOptions, path: str) -> FeatureTable:
@@ -70,20 +94,25 @@ def _read_earlier(path: str, options: ReadOptions) -> FeatureTable:
 
 def read_file(path: str, options: ReadOptions) -> FeatureTable:
     with open_source(path) as source:
-        if looks_like_xml(source.head):
-            return read_xml_features(source, options)
-        if extension(path).endswith("xml"):
-            raise InputCorrupt(f"{path}: line 1: not XML, despite its name; check the file type")
-        if holds_compounds(source):
-            return read_compounds(source, options)
-        return read_table_features(source, options)
+        return read_source(source, options)
 
 
-def _without_repeats(
-    paths: Sequence[str], tables: Iterable[FeatureTable]
-) -> Iterator[FeatureTable]:
+def read_source(source: Source, options: ReadOptions) -> FeatureTable:
+    if looks_like_xml(source.head):
+        return read_xml_features(source, options)
+    if extension(source.path).endswith("xml"):
+        raise InputCorrupt(f"{source.path}: line 1: not XML, despite its name; check the file type")
+    if holds_compounds(source):
+        return read_compounds(source, options)
+    table = read_table_features(source, options)
+    return _with_negative_charges(table) if table.samples[0].polarity == "negative" else table
+
+
+def _without_repeats(tables: Iterable[FeatureTable]) -> Iterator[FeatureTable]:
     first_in: dict[str, int] = {}
+    paths = []
     for index, table in enumerate(tables):
+        paths.append(table.samples[0].path)
         for sample in (table.members.table if table.members else table).samples:
             if (first := first_in.setdefault(sample.name, index)) != index:
                 raise IncompatibleData(

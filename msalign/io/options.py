@@ -16,7 +16,7 @@ MOBILITY_KEYS = (
 
 @dataclass(frozen=True)
 class ReadOptions:
-    # "s" or "min" overrides what a table's layout implies.
+    # "s" or "min", for the inputs that leave their unit in doubt.
     rt_unit: str = "auto"
     # A table's column, by name or by position from 1, for each role.
     columns: Mapping[str, str] = field(default_factory=dict)
@@ -27,5 +27,11 @@ class ReadOptions:
     needs_mz: bool = True
     # Off to take a consensusXML file for one sample, as OpenMS does.
     subelements: bool = True
+    # With "negative", every known charge gets that sign.
+    polarity: str = "unknown"
+    # On where 0 in a wide table may be a measured value, unless its producer means none by it.
+    keeps_zeros: bool = False
+    # Columns that a sample sheet names.
+    known_samples: frozenset[str] = frozenset()
     # Whether two inputs may hold samples of the same name.
     rename_repeats: bool = True

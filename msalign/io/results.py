@@ -11,6 +11,7 @@ from msalign.io.files.outputs import Chunk
 from msalign.io.tables import alignment_out, exports, mztab
 from msalign.io.tables.delimited_out import Delimited
 from msalign.io.xml.consensus_out import consensus_xml
+from msalign.model.features import BEST_ION
 from msalign.runtime.workers import Workers
 
 _FIXED_TIME = "1999-12-31T23:59:59"
@@ -56,18 +57,20 @@ class ResultWriter:
             yield mztab.feature_header(classes)
             yield from self._lines(mztab.feature_lines)
         else:
-            yield style.line([*alignment_out.wide_header(groups), *(s.name for s in samples)])
+            columns = alignment_out.wide_columns(groups, slice(0, 0))
+            yield style.line([*dict(columns), *(sample.name for sample in samples)])
             yield from self._lines(alignment_out.wide_lines, style)
 
     def long(self, path: str) -> Iterator[Chunk]:
         style = Delimited.for_path(path)
-        yield style.line(alignment_out.long_header())
+        yield style.line(dict(alignment_out.long_columns(self.groups, slice(0, 0))))
         yield from self._lines(alignment_out.long_lines, style)
 
     def gnps(self) -> Iterator[Chunk]:
         style = Delimited(",")
-        yield exports.gnps_header(self.groups.members.samples, style)
-        yield from self._lines(exports.gnps_lines, style)
+        has_ions = bool((self.groups.texts[BEST_ION] != "").any())
+        yield exports.gnps_header(self.groups.members.samples, has_ions, style)
+        yield from self._lines(exports.gnps_lines, has_ions, style)
 
     def metaboanalyst(self, path: str) -> Iterator[Chunk]:
         style, samples = Delimited.for_path(path), self.groups.members.samples

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from msalign.errors import MsalignError
-from msalign.model.arrays import Floats, Ints, offsets_of, stable_order
+from msalign.model.arrays import Bools, Floats, Ints, offsets_of, stable_order
 from msalign.model.features import FeatureTable
 from msalign.model.spectra import Spectra
 from msalign.model.tree import Tree
@@ -57,6 +57,10 @@ class Grouping:
         best = np.full(self.count, -1)
         best[self.label[winners]] = winners
         return best
+
+    def decisive(self, is_filled: Bools) -> Bools:
+        """The items that make their group's centre: the detected ones, or all if none is."""
+        return ~is_filled | (np.bincount(self.label, ~is_filled, self.count) == 0)[self.label]
 
     def repeats(self, sample: Ints) -> bool:
         """Whether any group holds a sample twice. The items must be ordered by sample."""

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from msalign.model.arrays import Floats, Ints, Texts, no_texts, offsets_of
+from msalign.model.arrays import Bools, Floats, Ints, Texts, no_texts, offsets_of
 from msalign.model.identifications import Identifications, Node
 from msalign.model.spectra import Spectra
 
@@ -31,6 +31,8 @@ CONFIDENCE = "confidence"
 RIVAL = "rival"
 # Any number that the members of one group share.
 LABEL = "label"
+# 1 for a value that gap filling has estimated, and not a feature finder detected.
+FILLED = "filled"
 CORRECTED_RT = "corrected_rt"
 ISOTOPES = "isotopes"
 # A GC compound's spectrum. Its table's `intensity` is the amount of the ion at its `mz`.
@@ -64,6 +66,9 @@ class Sample:
     # What it was read from, such as featureXML or a table's dialect.
     format: str = ""
     rt_unit: str = "seconds"
+    # The file as the user named it, and the ion mode if the file states it.
+    path: str = ""
+    polarity: str = "unknown"
     # For a result: the program that wrote it, and its parameters without `algorithm:`.
     made_by: str = ""
     parameters: Mapping[str, str] = field(default_factory=dict, repr=False)
@@ -145,6 +150,10 @@ class FeatureTable:
 
     def number(self, key: str) -> Floats:
         return self.numbers[key] if key in self.numbers else np.full(len(self), np.nan)
+
+    @property
+    def is_filled(self) -> Bools:
+        return self.numbers[FILLED] == 1 if FILLED in self.numbers else np.zeros(len(self), bool)
 
     def spectrum(self, key: str) -> Spectra:
         return self.spectra[key] if key in self.spectra else Spectra.empty(len(self))

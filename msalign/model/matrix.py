@@ -40,6 +40,9 @@ class FeatureMatrix:
         def if_distinct(values: Floats, shared: Floats) -> Floats | None:
             return None if (values == shared[inside.parent]).all() else matrix(values)
 
+        # Several members of one sample, such as its adducts, add up.
+        intensity = matrix(np.zeros(len(members)))
+        np.add.at(intensity, (inside.parent, members.sample), members.intensity)
         ids = zip(table.text(TEXT_ID).tolist(), table.feature_id.tolist(), strict=True)
         columns: list[tuple[str, list[str] | Floats | Ints]] = [
             ("mzmed", table.mz),
@@ -55,7 +58,7 @@ class FeatureMatrix:
             table.mz,
             table.rt,
             [sample.name for sample in members.samples],
-            matrix(members.intensity),
+            intensity,
             if_distinct(members.rt, table.rt),
             if_distinct(members.mz, table.mz),
             columns,

@@ -47,6 +47,12 @@ class ClusterSettings(MemorySettings, TableSettings):
         several=True,
     )
     out_parents: str = output("The parents' rows alone.", *TABLE_FORMATS)
-    out_cdt: str = output("The dendrogram, with a .gtr beside it.", "cdt")
+    out_cdt: str = output("The dendrogram, with a .gtr beside it.", "cdt", "txt")
     rules: str = option("", "Your own rules for naming ions.", file="input", advanced=True)
     algorithm: ClusterParameters = section(ClusterParameters(), "The method")
+
+    def idle_keys(self) -> dict[str, str]:
+        idle = {"algorithm:labels:": "without -polarity"} if self.polarity == "unknown" else {}
+        return idle | (
+            {} if self.algorithm.mode == "fast" else {"algorithm:block_size": "outside fast mode"}
+        )

@@ -23,6 +23,10 @@ class CommonSettings:
     force: bool = option(False, "Go on past the checks that name this flag.", advanced=True)
     test: bool = option(False, "Write fixed time stamps.", advanced=True)
 
+    def idle_keys(self) -> dict[str, str]:
+        """The starts of the keys that have no effect under these settings, each with the reason."""
+        return {}
+
 
 @dataclass(frozen=True)
 class MemorySettings(CommonSettings):
@@ -55,12 +59,12 @@ def parse_memory(text: str) -> int:
 class ReadingSettings(CommonSettings):
     rt_unit: str = option(
         "auto",
-        "The unit of RTs in tables; auto is that of each layout.",
+        "The unit of RTs in the inputs that leave it in doubt.",
         choices=("auto", "s", "min"),
     )
     columns: str = option(
         "",
-        "A table's columns by name or by position from 1, such as mz=Mass,rt=2,intensity=Area.",
+        "A table's columns by name or by position from 1, such as mz=Mass,rt=2,first_sample=QC1.",
         joins_lists=True,
     )
 
@@ -120,4 +124,10 @@ class CohortSettings(SchedulerSettings, MemorySettings, AlignerSettings):
         "",
         "An earlier result to add the inputs to. Its groups keep their ids and members.",
         file="input",
+    )
+    spectra: tuple[str, ...] = option(
+        (), "One mzML or MGF file per input, in the same order.", file="input"
+    )
+    out_mgf: str = output(
+        "Each group's most intense scan from -spectra, to go with -out_gnps.", "mgf"
     )

@@ -194,7 +194,7 @@ def find_parameter(declaration: type, key: str, origin: str) -> Parameter:
     raise IllegalParameter(f"{origin}: unknown parameter {quoted(key)}; {advice}")
 
 
-def from_mapping(declaration: type[Settings], mapping: Mapping[str, object]) -> Settings:
+def from_mapping(declaration: type[Settings], mapping: Mapping[str, object] | None) -> Settings:
     """Settings from a mapping whose keys are nested, joined by colons, or both."""
 
     def flatten(level: Mapping[str, object], prefix: str) -> Iterator[tuple[str, object]]:
@@ -202,10 +202,12 @@ def from_mapping(declaration: type[Settings], mapping: Mapping[str, object]) -> 
             if isinstance(value, Mapping):
                 yield from flatten(value, f"{prefix}{key}:")
             else:
-                yield (prefix + key).removeprefix("algorithm:"), value
+                yield f"{prefix}{key}".removeprefix("algorithm:"), value
 
+    if not isinstance(mapping, Mapping) and mapping:
+        raise IllegalParameter(f"parameters must be a mapping, not {type(mapping).__name__}")
     values = {}
-    for key, value in flatten(mapping, ""):
+    for key, value in flatten(mapping or {}, ""):
         parameter = find_parameter(declaration, key, "parameters")
         values[parameter.key] = parameter.parse(value, "parameters")
     return with_values(declaration(), values)

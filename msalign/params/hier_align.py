@@ -51,5 +51,8 @@ class HierAlignParameters:
 @dataclass(frozen=True)
 class HierAlignSettings(AlignerSettings):
     out_msp: str = output("Each row's consensus spectrum.", "msp")
-    out_cdt: str = output("The dendrogram, with a .gtr beside it.", "cdt")
+    out_cdt: str = output("The dendrogram, with a .gtr beside it.", "cdt", "txt")
     algorithm: HierAlignParameters = section(HierAlignParameters(), "The method")
+
+    def idle_keys(self) -> dict[str, str]:
+        return {} if self.algorithm.warp.enabled else {"algorithm:warp:": "without warp:enabled"}

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from msalign.errors import IllegalParameter
 from msalign.params.common import CohortSettings
-from msalign.params.declaration import option, output, section
+from msalign.params.declaration import option, section
 
 # The powers of m/z and of intensity.
 PEAK_WEIGHTS = {
@@ -23,6 +23,7 @@ class IsotopeParameters:
     mz_tol_ppm: float = option(5.0, "The same in ppm; the wider counts.", minimum=0, advanced=True)
     min_intensity: float = option(0.0, "Ignore isotopes below this.", minimum=0, advanced=True)
     min_score: float = option(0.0, "Lowest score, in percent.", minimum=0, maximum=100)
+    weight: float = option(0.0, "Weight with which that score adds to a pair's.", minimum=0)
 
 
 @dataclass(frozen=True)
@@ -94,10 +95,16 @@ class JoinAlignParameters:
 
 @dataclass(frozen=True)
 class JoinAlignSettings(CohortSettings):
-    spectra: tuple[str, ...] = option(
-        (), "One mzML or MGF file per input, in the same order.", file="input"
-    )
-    out_mgf: str = output(
-        "Each group's most intense scan from -spectra, to go with -out_gnps.", "mgf"
-    )
     algorithm: JoinAlignParameters = section(JoinAlignParameters(), "The method")
+
+    def idle_keys(self) -> dict[str, str]:
+        method, idle = self.algorithm, {}
+        if not method.isotopes.enabled:
+            idle["algorithm:isotopes:"] = "without isotopes:enabled"
+        if not method.spectra.enabled and not self.out_mgf:
+            idle |= dict.fromkeys(
+                ("spectra", "algorithm:spectra:"), "without spectra:enabled or -out_mgf"
+            )
+        return idle | (
+            {} if method.mobility_tol else {"algorithm:mobility_weight": "without mobility_tol"}
+        )

@@ -110,3 +110,13 @@ class KdLinkSettings(CohortSettings):
         False, "Write the samples inside consensusXML inputs, not one sample per input."
     )
     algorithm: KdLinkParameters = section(KdLinkParameters(), "The method")
+
+    def idle_keys(self) -> dict[str, str]:
+        idle = {} if self.out_mgf else {"spectra": "without -out_mgf"}
+        warping = ["warp:rt_tol", "warp:mz_tol", "warp:max_", "warp:min_", "LOWESS:"]
+        if self.algorithm.mode == "adaptive":
+            keys = [*warping, "distance_", "nr_partitions"]
+            return idle | {f"algorithm:{key}": "in adaptive mode" for key in keys}
+        if not self.algorithm.warp.enabled:
+            idle |= {f"algorithm:{key}": "without warp:enabled" for key in warping}
+        return idle | {"algorithm:link:mobility_tol": "in classic mode"}

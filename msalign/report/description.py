@@ -38,6 +38,7 @@ def describe_features(table: FeatureTable) -> Iterator[tuple[str, str]]:
     counts = {
         "charge": np.count_nonzero(table.charge),
         "adduct": ((table.text(ADDUCT) != "") | (table.text(BEST_ION) != "")).sum(),
+        "filled": inner.is_filled.sum(),
         "identity": (table.text(IDENTITY) != "").sum(),
         "ion mobility": (~np.isnan(table.number(MOBILITY))).sum(),
         "isotope pattern": np.count_nonzero(table.spectrum(ISOTOPES).sizes),

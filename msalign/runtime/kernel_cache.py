@@ -11,6 +11,7 @@ import os
 import pickle
 import sys
 import tempfile
+import zlib
 from collections.abc import Callable, Iterator
 from functools import cache
 from pathlib import Path
@@ -57,6 +58,10 @@ def _source_files(module: str, found: set[str]) -> set[str]:
     return found
 
 
+def _checksum(data: bytes) -> bytes:
+    return zlib.crc32(data).to_bytes(4)
+
+
 class KernelCache(NullCache):
     def __init__(self, function: Any, give_up: Callable[[], None]) -> None:
         self._module, self._name, self._give_up = function.__module__, function.__name__, give_up
@@ -71,7 +76,7 @@ class KernelCache(NullCache):
         versions = sys.version, numba.__version__, bool(numba.config.BOUNDSCHECK)
         key = repr((self._module, str(signature), codegen.magic_tuple(), versions)).encode()
         digest = hashlib.sha256(key + _source_digest(self._module)).hexdigest()
-        return f"{self._name}-{digest[:24]}.pickle"
+        return f"{self._name}-{digest[:24]}.kernel"
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         for folder in cache_folders():
@@ -79,7 +84,9 @@ class KernelCache(NullCache):
             with contextlib.suppress(Exception):
                 # Kernels that allocate nothing run without the compiler having been set up.
                 data = (folder / self._file_name(sig, target_context.codegen())).read_bytes()
-                return self._rebuild(target_context, *pickle.loads(data))
+                # Damaged machine code would abort the process, so it must not be tried.
+                if data[:4] == _checksum(data[4:]):
+                    return self._rebuild(target_context, *pickle.loads(data[4:]))
         return None
 
     def save_overload(self, sig: Any, cres: Any) -> None:
@@ -93,7 +100,7 @@ class KernelCache(NullCache):
             temporary = folder / f"{name}.{os.urandom(6).hex()}"
             try:
                 folder.mkdir(parents=True, exist_ok=True)
-                temporary.write_bytes(data)
+                temporary.write_bytes(_checksum(data) + data)
                 temporary.replace(folder / name)
                 return
             except OSError:

@@ -5,6 +5,7 @@ import resource
 import signal
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -128,13 +129,19 @@ def test_a_full_disk_leaves_all_earlier_outputs(cli, pair):
     assert {path: path.read_bytes() for path in Path().iterdir()} == before
 
 
-@pytest.mark.parametrize(("number", "code"), [(signal.SIGINT, 130), (signal.SIGTERM, 143)])
+@pytest.mark.parametrize(
+    ("number", "code"), [(signal.SIGINT, 130), (signal.SIGTERM, 143), (signal.SIGHUP, 129)]
+)
 def test_an_interruption_cleans_up(cli, pair, number, code):
     os.mkfifo("slow.csv")
     Path("o.csv").write_text("earlier")
     command = [*COMMAND, "-in", "slow.csv", "a.csv", "-out", "o.csv"]
     # Opening the pipe waits until the tool is reading from it.
-    with subprocess.Popen(command, stderr=subprocess.PIPE) as process, open("slow.csv", "w"):
+    heed = partial(signal.signal, signal.SIGHUP, signal.SIG_DFL)
+    with (
+        subprocess.Popen(command, stderr=subprocess.PIPE, preexec_fn=heed) as process,
+        open("slow.csv", "w"),
+    ):
         assert list(Path().glob("*.tmp"))
         process.send_signal(number)
         assert process.wait(30) == code

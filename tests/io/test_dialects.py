@@ -139,7 +139,7 @@ def test_overrides(tmp_path):
     assert read(tmp_path, "mz,rt,Signal\n" + body, columns={"intensity": "Signal"}).rt[0] == 2.5
     assert read(tmp_path, "Mass,Time,Signal\n" + body, columns=named).rt[0] == 2.5
     assert read(tmp_path, SINGLE["MS-DIAL 4"], columns={"intensity": "Height"}).intensity[0] == 1
-    assert read(tmp_path, SINGLE["MS-DIAL 4"], rt_unit="s").rt[0] == 2.5
+    assert read(tmp_path, SINGLE["MS-DIAL 4"], rt_unit="s").rt[0] == 150
     wide = "mz,rt,x,y\n100.5,150,10,20\n200.25,300,,30\n"
     assert content(read(tmp_path, wide, columns={"first_sample": "x"})) == BOTH
 
@@ -175,6 +175,19 @@ REAL = {
     "dinosaur.features.tsv": (1, 199, 7.84504 * 60),
     "metapro_SampleA_1.csv": (1, None, 3.48115 * 60),
     "mzmatch_beer3-file1.csv": (1, 7553, 577.268),
+    "metaboscape_lipids.csv": (1, 29, 5.57 * 60),
+    "progenesis_catechin.txt": (2, 27, 0.1269166667 * 60),
+    "agilent_gnps.csv": (6, 15, 1.28 * 60),
+    "elmaven_011.csv": (37, 29, 18.526 * 60),
+    "metflow_batch1.csv": (217, 29, 193.156),
+    "mtbls2_maf.csv": (16, 29, 21.38202),
+    "skyline_lipidr.csv": (29, 29, 4.02 * 60),
+    "flashlfq_peaks.tsv": (1, 29, 87.035749 * 60),
+    "sieve_neg.csv": (14, 29, 22.04984665 * 60),
+    "slaw_datamatrix.csv": (5, 29, 2.089024 * 60),
+    "maxquant_allPeptides.txt": (1, 29, 0.0728 * 60),
+    "epa_mpp_neg.csv": (51, 25, 12.536006 * 60),
+    "bmxp_DCinput1.csv": (115, 29, 5.41 * 60),
     "mzmine3_gnps_quant_lab1.csv": (13, 199, 1.051655 * 60),
     "mzmine3_gnps_quant_lab15.csv": (13, 199, 15.915251 * 60),
     "mzmine4_aligned.csv": (2, 120, 4.0509 * 60),

@@ -54,6 +54,7 @@ def test_mztab(cli, study):
     meta = {line[1]: line[2] for line in lines if line[0] == "MTD"}
     assert meta["mzTab-version"] == "2.0.0-M"
     assert meta["ms_run[3]-location"] == "file:///D:/raw/run%203.mzXML"
+    assert meta["ms_run[1]-location"] == "null"
     assert meta["ms_run[2]-scan_polarity[1]"] == "[MS, MS:1000129, negative scan, ]"
     assert meta["study_variable[1]-assay_refs"] == "assay[1]|assay[2]"
     assert all(cell for line in lines for cell in line)

@@ -24,6 +24,8 @@ COMMANDS = [
     for release in RELEASES
     for command in (FOLDER / release / "commands.txt").read_text().splitlines()
 ]
+# What a release wrote wrongly: an invented address for an unknown run.
+CORRECTED_LINES = r"MTD\tms_run\[\d+\]-location.*"
 NUMBER = re.compile(r"(-?\d+\.?\d*(?:e[+-]?\d+)?)")
 
 
@@ -39,6 +41,11 @@ def are_alike(old, new):
         math.isclose(float(one), float(other), rel_tol=1e-6, abs_tol=1e-9)
         for one, other in zip(old[1::2], new[1::2], strict=True)
     )
+
+
+def is_continued(old, new):
+    """A line of cells may have gained some at its end."""
+    return are_alike(old, "\t".join(new.split("\t")[: old.count("\t") + 1]))
 
 
 def assert_kept_in_order(old, new, same=are_alike):
@@ -59,6 +66,7 @@ def assert_same_table(old, new, delimiter):
 def lasting_lines(text, version):
     """Without the version, a checksum of the centres, and the numbering of the settings."""
     text = re.sub(r' id="cm_\d+"|(?<=-setting)\[\d+\]', "", text)
+    text = re.sub(CORRECTED_LINES, "", text)
     return re.sub(rf"(?<![\d.]){re.escape(version)}(?![\d.])", "", text).splitlines()
 
 
@@ -76,7 +84,7 @@ def test_a_stored_command_gives_the_stored_values(cli, monkeypatch, release, com
             assert_same_table(old, new, "," if path.suffix == ".csv" else "\t")
         else:
             assert_kept_in_order(
-                lasting_lines(old, release), lasting_lines(new, msalign.__version__)
+                lasting_lines(old, release), lasting_lines(new, msalign.__version__), is_continued
             )
             for record in ("<consensusElement ", "<element ", "SMF\t", "BEGIN IONS", "NAME:"):
                 assert old.count(record) == new.count(record)

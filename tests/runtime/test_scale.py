@@ -264,7 +264,7 @@ def test_jobs_may_share_a_cold_or_damaged_cache(tmp_path):
         assert [job.wait() for job in jobs] == [0] * count
         [kernel] = tmp_path.glob("*/*")
         assert kernel.stat().st_size > 100
-        kernel.write_bytes(kernel.read_bytes()[:100])
+        kernel.write_bytes((data := kernel.read_bytes())[:500] + bytes(900) + data[1400:])
 
 
 @pytest.mark.parametrize(

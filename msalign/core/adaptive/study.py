@@ -104,8 +104,8 @@ def _points(features: FeatureTable, numbers: Ints, rules: LinkRules) -> tuple[Po
     mobility = np.full(len(features), np.nan)
     if rules.mobility_tol and MOBILITY in features.numbers:
         # On this scale, features more than 1 apart conflict.
-        positive = np.where(features.numbers[MOBILITY] > 0, features.numbers[MOBILITY], np.nan)
-        mobility = np.log(positive) / np.log1p(rules.mobility_tol)
+        size = np.abs(features.numbers[MOBILITY])
+        mobility = np.log(np.where(size > 0, size, np.nan)) / np.log1p(rules.mobility_tol)
     level = np.log10(np.where(features.intensity > 0, features.intensity, 1))
     charge, adduct = codes(features.charge, rules.charge_merging), codes(features.charge, "Any")
     if rules.adduct_merging != "Any":

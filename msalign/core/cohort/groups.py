@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from msalign.core.adducts import ion_name
-from msalign.core.cohort.quality import quality_columns, split_partners
+from msalign.core.cohort.quality import MEMBER_COUNT, quality_columns, split_partners
 from msalign.model.alignment import Alignment, Grouping
 from msalign.model.arrays import Bools, Floats, Ints, Texts, no_texts, offsets_of, ranges
 from msalign.model.features import (
@@ -17,6 +17,7 @@ from msalign.model.features import (
     ADDUCT_GROUP,
     BEST_ION,
     CONFIDENCE,
+    FILLED,
     IDENTIFIERS,
     IDENTITY,
     LINKED_GROUPS,
@@ -24,6 +25,8 @@ from msalign.model.features import (
     RIVAL,
     SEPARATOR,
     FeatureTable,
+    Members,
+    Sample,
 )
 from msalign.model.identifications import Peptide
 
@@ -31,6 +34,7 @@ _CENTRE = ("number", "mz", "rt", "intensity", "quality", "charge")
 _PER_GROUP = (*_CENTRE, "sizes", "looks_split", "peptides")
 # A second choice is close with this share of the first one's chance.
 _CLOSE_RIVAL = 0.25
+FILL_COUNT = "filled_features_n"
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +75,11 @@ class GroupTable:
     def starts(self) -> Ints:
         """Where each group's members start in `order`."""
         return offsets_of(self.sizes)
+
+    @property
+    def detections(self) -> Ints:
+        """In how many samples each group was detected."""
+        return np.asarray(self.numbers[MEMBER_COUNT])
 
     def batches(self) -> Iterator["GroupTable"]:
         return self.load(self) if self.load else iter([self])
@@ -117,16 +126,65 @@ class GroupTable:
         }
         return replace(first, **columns, texts=texts, numbers=numbers)
 
+    def as_input(self) -> FeatureTable:
+        """What reading these groups back from a file would give."""
+        order = np.sort(self.members_of(slice(0, len(self))))
+        parent = np.empty(len(self.members), np.int64)
+        parent[self.members_of(slice(0, len(self)))] = np.repeat(np.arange(len(self)), self.sizes)
+        inside = Members(
+            self.members.take(order), parent[order], np.zeros(len(self.members.samples), np.int64)
+        )
+        mobility = self.numbers[MOBILITY]
+        return FeatureTable.of_sample(
+            Sample(self.alignment.name or "aligned", "", made_by=f"msalign {self.alignment.tool}"),
+            *(self.mz, self.rt, self.intensity),
+            feature_id=self.number,
+            charge=self.charge,
+            quality=self.quality,
+            meta={key: texts for key, texts in self.texts.items() if (texts != "").any()},
+            numbers={} if np.isnan(mobility).all() else {MOBILITY: mobility},
+            members=inside,
+        )
+
     def intensities(self, groups: slice) -> Floats:
         """A row per group and a column per sample; NaN where the sample is absent."""
         members, chosen, sizes = self.members, self.members_of(groups), self.sizes[groups]
         values = np.full((len(sizes), len(members.samples)), np.nan)
         rows = np.repeat(np.arange(len(sizes)), sizes)
-        values[rows, members.sample[chosen]] = members.intensity[chosen]
+        cells = rows * values.shape[1] + members.sample[chosen]
+        values.flat[cells] = members.intensity[chosen]
+        if not (np.diff(cells) > 0).all():
+            # Several members of one sample, such as its adducts, add up.
+            values.flat[cells] = np.bincount(cells, members.intensity[chosen])[cells]
         return values
 
 
 def group_table(alignment: Alignment) -> GroupTable:
+    """Filled values are members, but have no say in a group's centre and quality."""
+    features, members, grouping = alignment.features, alignment.members, alignment.member_grouping
+    if FILLED not in members.numbers:
+        return _summarised(alignment)
+    kept = np.flatnonzero(grouping.decisive(members.is_filled))
+    if inside := features.members:
+        inside = replace(inside, table=members.take(kept), parent=inside.parent[kept])
+        groups = _summarised(replace(alignment, features=replace(features, members=inside)))
+    else:
+        groups = _summarised(
+            replace(alignment, features=features.take(kept), group=alignment.group[kept])
+        )
+    fills = np.bincount(grouping.label[members.is_filled], minlength=grouping.count)
+    numbers, is_detected = dict(groups.numbers), fills < grouping.sizes
+    detections = numbers.pop(MEMBER_COUNT) * is_detected
+    numbers |= {"rate": numbers["rate"] * is_detected, FILL_COUNT: fills, MEMBER_COUNT: detections}
+    whole = {
+        "members": features.annotated_members(),
+        "order": grouping.order,
+        "sizes": grouping.sizes,
+    }
+    return replace(groups, alignment=alignment, numbers=numbers, **whole)  # type: ignore[arg-type]
+
+
+def _summarised(alignment: Alignment) -> GroupTable:
     features, grouping = alignment.features, alignment.grouping
     centred, by_group = alignment.centred
     mz, rt = by_group.mean(centred.mz), by_group.mean(centred.rt)
@@ -207,6 +265,7 @@ def _best_ions(features: FeatureTable, grouping: Grouping) -> Texts:
     if ADDUCT not in features.meta and BEST_ION not in features.meta:
         return ions
     formulas, names = features.text(ADDUCT), features.text(BEST_ION)
+    names = np.where(np.strings.startswith(formulas, "["), formulas, names)
     has_formula = (formulas != "") & (features.charge != 0)
     best = grouping.best(np.where(has_formula | (names != ""), features.quality, np.nan))
     best = best[best >= 0]

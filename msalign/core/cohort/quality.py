@@ -12,7 +12,7 @@ from msalign.core.search.grid import (
     place,
 )
 from msalign.model.alignment import Alignment, Grouping
-from msalign.model.arrays import Floats, Ints
+from msalign.model.arrays import Floats, Ints, run_starts
 from msalign.model.features import MOBILITY
 from msalign.model.window import Window
 from msalign.runtime.jit import helper, kernel
@@ -44,8 +44,15 @@ def quality_columns(
         "align_extra_features": extras,
         "weighted_distance_score": scores / np.maximum(grouping.sizes, 1),
     }
+    samples: Ints = grouping.sizes
+    if alignment.features.members:
+        # A row of an aligned input may hold a sample twice, as after decharging.
+        owner = grouping.label[grouping.order]
+        samples = np.bincount(
+            owner[run_starts(owner, members.sample[grouping.order])], None, grouping.count
+        )
     return {
-        "rate": grouping.sizes / runs[fraction],
+        "rate": samples / runs[fraction],
         **(windowed if alignment.window else {}),
         "mz_diff": spreads[0][0],
         "mz_diff_ppm": 1e6 * spreads[0][0] / np.where(mz > 0, mz, np.nan),
@@ -54,7 +61,7 @@ def quality_columns(
         "mz_mean_abs_dev": spreads[0][1],
         "rt_mean_abs_dev": spreads[1][1],
         "ion_mobility_mean_abs_dev": spreads[2][1],
-        MEMBER_COUNT: grouping.sizes,
+        MEMBER_COUNT: samples,
     }
 
 

@@ -10,3 +10,5 @@ class Assignment(NamedTuple):
     value: str | list[str] | None
     # The file, and the line if it is known.
     origin: str
+    # Whether it is meant for all tools, so that this one need not know it.
+    is_shared: bool = False

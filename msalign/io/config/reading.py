@@ -26,13 +26,13 @@ def read_config(
     tool_names: Sequence[str],
     *,
     instance: int = 1,
-    idle_keys: Collection[str] = (),
+    obsolete_keys: Collection[str] = (),
     tolerant: bool = False,
     overridden: Collection[str] = (),
 ) -> dict[str, Value]:
     """The file's values by full key. Its content, not its name, tells its kind.
 
-    `idle_keys` are known to the replaced tool but mean nothing here. If `tolerant`, so do
+    `obsolete_keys` are known to the replaced tool but mean nothing here. If `tolerant`, so do
     all keys that do not look like a misspelling. Values for `overridden`
     keys are not checked, since they will not be used.
     """
@@ -46,7 +46,7 @@ def read_config(
     sections = {name.lower() for name in sections_of(declaration)}
     values: dict[str, Value] = {}
     seen: set[str] = set()
-    for key, value, origin in entries:
+    for key, value, origin, is_shared in entries:
         first, _, rest = key.partition(":")
         # One file may have a section for each tool.
         if rest and first in TOOL_NAMES and first not in tool_names:
@@ -56,8 +56,10 @@ def read_config(
         is_empty_section = value is None and {key.lower(), f"algorithm:{key.lower()}"} & sections
         if key == "version" or is_empty_section:
             continue
-        is_foreign = tolerant and not nearest_key(key, parameters_of(declaration), cutoff=0.75)
-        if key.removeprefix("algorithm:") in idle_keys or is_foreign:
+        is_foreign = (tolerant or is_shared) and not nearest_key(
+            key, parameters_of(declaration), cutoff=0.9 if is_shared else 0.75
+        )
+        if key.removeprefix("algorithm:") in obsolete_keys or is_foreign:
             log.warning("%s: %s has no effect in msalign", origin, key)
             continue
         parameter = find_parameter(declaration, key, origin)

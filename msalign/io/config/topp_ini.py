@@ -8,6 +8,7 @@ from msalign.io.config.entries import Assignment
 from msalign.io.xml.markup import DECLARATION, rendered
 from msalign.io.xml.parser import parse_tree
 from msalign.model.identifications import Node
+from msalign.params.common import TOOL_NAMES
 from msalign.params.declaration import Parameter, Value, as_text, parameters_of, sections_of
 from msalign.version import VERSION
 
@@ -34,13 +35,16 @@ def topp_entries(
     prefix = f"{tool}:{instance}:"
     if not any(key.startswith(prefix) for key in items):
         raise IllegalParameter(f"{path}: has no instance {instance} of {tool}; check -instance")
-    shared = {
-        key.removeprefix("common:").removeprefix(f"{tool}:"): value
+    others = tuple(f"common:{name}:" for name in (*tops, *TOOL_NAMES))
+    found = {
+        key.removeprefix(start): Assignment(
+            key.removeprefix(start), value, path, start == "common:"
+        )
+        for start in ("common:", f"common:{tool}:", prefix)
         for key, value in items.items()
-        if key.startswith(f"common:{tool}:") or (key.startswith("common:") and key.count(":") == 1)
+        if key.startswith(start) and not (start == "common:" and key.startswith(others))
     }
-    specific = {key.removeprefix(prefix): v for key, v in items.items() if key.startswith(prefix)}
-    return [Assignment(key, value, path) for key, value in (shared | specific).items()]
+    return list(found.values())
 
 
 def _items(node: Element, prefix: str, path: str) -> Iterator[tuple[str, str | list[str]]]:

@@ -1,13 +1,14 @@
 """File names: their formats, and the sample names that derive from them."""
 
+import os
 import re
 from collections.abc import Iterable, Sequence
 
 from msalign.errors import IllegalParameter
 
+_RAW_EXTENSIONS = "mzML|mzXML|mzData|raw|wiff|d|cdf|lcd"
 _EXTENSIONS = (
-    "featureXML|consensusXML|xml|csv|tsv|tab|txt|xlsx|mzTab|msp|mgf|elu|"
-    "mzML|mzXML|mzData|raw|wiff|d|cdf"
+    f"featureXML|consensusXML|xml|csv|tsv|tab|txt|xlsx|mzTab|msp|mgf|elu|{_RAW_EXTENSIONS}"
 )
 _SUFFIX = re.compile(rf"(?<=.)(\.({_EXTENSIONS}))?(\.gz)?$", re.IGNORECASE)
 
@@ -48,3 +49,22 @@ def require_format(path: str, formats: Sequence[str], role: str) -> None:
     if path != "-" and extension(path) not in map(str.lower, formats):
         allowed = ", ".join(f".{name}" for name in formats)
         raise IllegalParameter(f"{path}: the name of {role} must end in one of {allowed}")
+
+
+def raw_file_in(name: str) -> str:
+    """Without what MZmine appends to a raw file's name, such as ` filtered`."""
+    return re.sub(rf"(?i)(\.(?:{_RAW_EXTENSIONS})) [^/\\]*$", r"\1", name)
+
+
+def names_raw_file(name: str) -> bool:
+    return re.fullmatch(_RAW_EXTENSIONS, extension(name), re.IGNORECASE) is not None
+
+
+def companion_of(path: str) -> str:
+    """Workflow4Metabolomics keeps the samples of a variableMetadata in a dataMatrix beside it."""
+    folder, name = os.path.split(path)
+    if not (match := re.search("(?i)variable_?Metadata", name)):
+        return ""
+    names = (name.replace(match[0], word) for word in ("dataMatrix", "DataMatrix", "datamatrix"))
+    paths = [os.path.join(folder, other) for other in names]
+    return next(filter(os.path.isfile, paths), paths[0])

@@ -119,6 +119,13 @@ class Outputs:
                         os.replace(target.temporary, target.final)
 
 
+def stop_signals() -> list[int]:
+    """Those that end a run. Under nohup, a hang-up does not."""
+    hang_up = getattr(signal, "SIGHUP", None)
+    is_heeded = hang_up and signal.getsignal(hang_up) != signal.SIG_IGN
+    return [signal.SIGINT, signal.SIGTERM, *([hang_up] if hang_up and is_heeded else [])]
+
+
 def _identity(path: str) -> object:
     if path == STANDARD_OUTPUT:
         return path
@@ -146,6 +153,8 @@ def _gzipped(chunks: Iterable[Chunk]) -> Iterator[bytes]:
 def _as_cannot_write(path: str) -> Iterator[None]:
     try:
         yield
+    except BrokenPipeError:
+        raise
     except OSError as error:
         missing = isinstance(error, FileNotFoundError)
         advice = "create its folder first" if missing else "earlier files are unchanged"
@@ -155,14 +164,14 @@ def _as_cannot_write(path: str) -> Iterator[None]:
 
 @contextlib.contextmanager
 def _uninterrupted() -> Iterator[None]:
-    """Hold Ctrl-C and SIGTERM back, so that they cannot leave half of the files renamed."""
+    """Hold signals back, so that they cannot leave half of the files renamed."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return
     caught: list[int] = []
     handlers = {
         number: signal.signal(number, lambda received, _: caught.append(received))
-        for number in (signal.SIGINT, signal.SIGTERM)
+        for number in stop_signals()
     }
     try:
         yield

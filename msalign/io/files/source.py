@@ -2,6 +2,7 @@
 
 import gzip
 import os
+import stat
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,6 +10,9 @@ from io import BufferedReader
 
 from msalign.errors import InputCorrupt, InputEmpty, InputNotFound, InputUnreadable
 from msalign.io.files import limits
+
+# A gzipped file that inflates beyond this is measured before more of it is kept.
+_MEBIBYTES_ON_TRUST = 128
 
 
 class _CountingFile:
@@ -24,8 +28,9 @@ class _CountingFile:
 class Source:
     """A file's content, inflated if it is gzipped. It is read once, so pipes work too."""
 
-    def __init__(self, path: str, file: BufferedReader) -> None:
-        self.path = path
+    def __init__(self, path: str, file: BufferedReader, size_on_disk: int = 0) -> None:
+        self.path, self._size_on_disk = path, size_on_disk
+        self._whole: bytes | None = None
         self._stream: BufferedReader | gzip.GzipFile = file
         self._packed = _CountingFile(file)
         self._delivered = 0
@@ -50,16 +55,30 @@ class Source:
         return count
 
     def whole(self, limit: int) -> bytes:
-        parts, size = [self.head], len(self.head)
-        while part := self.read(limits.MEBIBYTE):
-            parts.append(part)
-            size += len(part)
-            if size > limit:
-                raise InputCorrupt(
-                    f"{self.path}: larger than the {limit // limits.MEBIBYTE} MiB allowed for "
-                    "such a file; check that it is the right one"
-                )
-        return b"".join(parts)
+        """May be called again, so that a second reader can try what a first one has refused."""
+        if self._whole is None:
+            self._check_size(self._size_on_disk, limit)
+            parts, size = [self.head], len(self.head)
+            while part := self.read(limits.MEBIBYTE):
+                parts.append(part)
+                size += len(part)
+                self._check_size(size, limit)
+                if len(parts) == _MEBIBYTES_ON_TRUST and self._packed.count and self._size_on_disk:
+                    self._check_inflated_size(limit)
+            self._whole = b"".join(parts)
+        return self._whole
+
+    def _check_inflated_size(self, limit: int) -> None:
+        with gzip.open(self.path) as again:
+            while again.read(limits.MEBIBYTE):
+                self._check_size(again.tell(), limit)
+
+    def _check_size(self, size: int, limit: int) -> None:
+        if size > limit:
+            raise InputCorrupt(
+                f"{self.path}: larger than the {limit // limits.MEBIBYTE} MiB allowed for "
+                "such a file; check that it is the right one"
+            )
 
 
 def require_readable(path: str) -> None:
@@ -82,7 +101,8 @@ def open_source(path: str, *, may_be_empty: bool = False) -> Iterator[Source]:
     require_readable(path)
     try:
         with open(path, "rb") as file:
-            source = Source(path, file)
+            status = os.fstat(file.fileno())
+            source = Source(path, file, status.st_size * stat.S_ISREG(status.st_mode))
             if not may_be_empty and not source.head.strip() and len(source.head) < 1 << 16:
                 raise InputEmpty(f"{path}: the file is empty; make it again or leave it out")
             yield source

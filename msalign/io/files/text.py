@@ -40,6 +40,9 @@ def looks_binary(head: bytes) -> bool:
 
 def decode(data: bytes, path: str) -> str:
     """Text with plain line feeds."""
+    if data.startswith(b"label,metaGroupId"):
+        # El-MAVEN writes a zero byte for no label.
+        data = data.replace(b"\n\0,", b"\n,")
     if looks_binary(data[:4096]):
         raise InputCorrupt(f"{path}: holds binary data where text is expected; check the file type")
     encoding = marked_encoding(data)
@@ -58,7 +61,7 @@ def decode(data: bytes, path: str) -> str:
         )
         text = data.decode("cp1252", errors="replace")
     if "\r" in text:
-        text = re.sub(r"\r*\n|\r", "\n", text)
+        text = re.sub(r"\r{0,3}\n|\r", "\n", text)
     # Old Windows tools end a file with Ctrl-Z.
     return text.lstrip("\ufeff").removesuffix("\x1a")
 

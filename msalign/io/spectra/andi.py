@@ -37,7 +37,11 @@ def read_andi(source: Source) -> Run:
     if "point_count" in file.variables:
         counts = file.variables["point_count"].data.astype(np.int64)
     sizes_agree = len(rt) == len(first) == len(counts) and len(mz) == len(intensity)
-    if not sizes_agree or ((counts < 0) | (first * counts < 0) | (first + counts > len(mz))).any():
+    if (
+        not sizes_agree
+        or counts.sum(dtype=float) > len(mz)
+        or ((counts < 0) | (first * counts < 0) | (first + counts > len(mz))).any()
+    ):
         raise InputCorrupt(f"{path}: its scan index does not fit its peaks; export it again")
     if not np.isfinite(rt).all():
         raise InputCorrupt(f"{path}: a scan has no time; export it again")

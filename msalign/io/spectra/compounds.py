@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from msalign.errors import InputCorrupt
 from msalign.io.checks import check_measures
 from msalign.io.files import limits
 from msalign.io.files.names import sample_name
@@ -17,16 +18,21 @@ from msalign.io.options import ReadOptions
 from msalign.io.spectra.entries import Entry
 from msalign.io.spectra.mgf import mgf_entries
 from msalign.io.spectra.msp import amdis_tags, is_amdis, msp_entries
+from msalign.io.units import SENTINELS, SHORTEST_RUN_IN_SECONDS, TimeUnit
 from msalign.model.arrays import TEXT
 from msalign.model.features import IDENTITY, SPECTRUM, FeatureTable, Sample
 from msalign.model.spectra import Spectra
 
 log = logging.getLogger(__name__)
 
-_MGF = re.compile(r"(?im)^\s*BEGIN IONS\s*$")
-_MSP = re.compile(r"(?im)^\s*num ?peaks\s*:")
+_MGF = re.compile(r"(?im)^[ \t]*BEGIN IONS[ \t]*$")
+_MSP = re.compile(r"(?im)^[ \t]*num ?(peaks|features)[ \t]*:")
 # What programs call a compound that they have not identified.
-_NO_NAME = re.compile(r"(?i)(unknown|(peak|component|compound|row) ?#?\d+)\b")
+_NO_NAME = re.compile(r"(?i)(unknown|(peak|component|compound|row) ?#?\d+|#\d+)\b")
+
+
+# matchms writes seconds or minutes under one name, whichever it has read.
+_MSP_UNIT, _MGF_UNIT = TimeUnit("min", "assumed"), TimeUnit("s", "assumed", SHORTEST_RUN_IN_SECONDS)
 
 
 class _Compound(NamedTuple):
@@ -37,6 +43,8 @@ class _Compound(NamedTuple):
     name: str
     # Whether the abundance is that of all ions, not of the one at `mz`.
     is_total: bool = False
+    # Whether `rt` is as the file has it, without a unit.
+    is_bare: bool = False
 
 
 def holds_compounds(source: Source) -> bool:
@@ -56,10 +64,30 @@ def read_compounds(source: Source, options: ReadOptions) -> FeatureTable:
     rows = [
         i for i, e in enumerate(entries) if not is_amdis(e) or amdis_tags(e).get("OR", "1") == "1"
     ]
-    entries = [entries[row] for row in rows]
-    compounds = [_amdis(e) if is_amdis(e) else _listed(e, options.rt_unit) for e in entries]
+    found = {row: (_amdis if is_amdis(entries[row]) else _listed)(entries[row]) for row in rows}
+    if untimed := [row for row in rows if math.isnan(found[row].rt)]:
+        if len(untimed) == len(rows):
+            raise InputCorrupt(
+                f"{entries[rows[0]].place}: the RT is missing, here and in every other entry"
+            )
+        log.warning(
+            "%s: %d entries, the first here, have no RT and are left out",
+            entries[untimed[0]].place,
+            len(untimed),
+        )
+    rows = [row for row in rows if not math.isnan(found[row].rt)]
+    entries, compounds = [entries[row] for row in rows], [found[row] for row in rows]
     spectra = Spectra.of_lists([(entry.mz, entry.intensity) for entry in entries])
     rt, mz, abundance = (np.array([compound[i] for compound in compounds], float) for i in range(3))
+    is_bare = np.array([compound.is_bare for compound in compounds], bool)
+    factor, words = (
+        TimeUnit("min", "ours") if _is_ours(text) else _MGF_UNIT if is_mgf else _MSP_UNIT
+    ).settle(path, rt[is_bare], options.rt_unit)
+    if not is_bare.any():
+        factor, words = TimeUnit("s", "ours" if _is_ours(text) else "as stated").settle(
+            path, rt, options.rt_unit
+        )
+    rt = rt * np.where(is_bare | ~is_bare.any(), factor, 1)
     base_mz, base_height = spectra.base_peaks()
     is_total = np.isnan(mz) | np.array([compound.is_total for compound in compounds], bool)
     mz = np.where(np.isnan(mz), base_mz, mz)
@@ -70,13 +98,13 @@ def read_compounds(source: Source, options: ReadOptions) -> FeatureTable:
     intensity = np.where(np.isnan(abundance), spectra.intensity_near(mz), abundance * share)
     check_measures(mz, rt, intensity, lambda row: entries[row].place)
     names = ["" if _NO_NAME.match(compound.name) else compound.name for compound in compounds]
+    modes = {entry.text("IONMODE").lower() for entry in entries} & {"positive", "negative"}
     sample = Sample(
         sample_name(path),
         os.path.basename(path),
         format="MGF" if is_mgf else "AMDIS ELU" if any(map(is_amdis, entries[:1])) else "MSP",
-        rt_unit="as each entry states it"
-        if is_mgf
-        else "minutes, unless an entry or -rt_unit says seconds",
+        rt_unit=words if is_bare.any() else "as each entry states it",
+        polarity=modes.pop() if len(modes) == 1 else "unknown",
     )
     meta = {IDENTITY: np.array(names, TEXT)} if any(names) else {}
     return FeatureTable.of_sample(
@@ -91,15 +119,33 @@ def _amdis(entry: Entry) -> _Compound:
     return _Compound(60 * tags.number("RT"), mz, tags.number("XN", "IS", "AM"), "", is_total=True)
 
 
-def _listed(entry: Entry, rt_unit: str) -> _Compound:
-    rt = entry.number("RTINSECONDS")
-    if math.isnan(rt):
-        names = ("RETENTIONTIME", "RT", "RTINMINUTES")
-        stated = re.search(r"\d\s*(s|min)", entry.text(*names).lower())
-        rt = entry.number(*names) * (1 if (stated[1] if stated else rt_unit) == "s" else 60)
+def _is_ours(text: str) -> bool:
+    return bool(
+        re.match(
+            r"COM=msalign|NAME: component 1 of .* s\n|NAME: .*\nID: \d+\n.*\nQUANTMASS",
+            text,
+        )
+    )
+
+
+def _listed(entry: Entry) -> _Compound:
+    names = ("RTINSECONDS", "RTINMINUTES", "RETENTIONTIME", "RT")
+    rt = math.nan if (number := entry.number(*names)) in SENTINELS else number
+    stated = re.search(r"\d\s*(s|min)", entry.text(*names).lower())
+    unit = "s" if entry.text(names[0]) else "min" if entry.text(names[1]) else stated and stated[1]
+    mz = entry.number("MODELION", "QUANTMASS", "PEPMASS", "PRECURSORMZ")
+    abundance = entry.number(
+        "AREA", "INTEGRATEDAREA", "HEIGHT", "INTEGRATEDHEIGHT", "INTENSITY", is_amount=True
+    )
+    # An EI spectrum often lacks its molecular ion, which then cannot give the amount.
+    is_absent = entry.mz and min(abs(peak - mz) for peak in entry.mz) > 0.5
+    if mz <= 0 or (is_absent and math.isnan(abundance)):
+        mz = math.nan
+    abundance = math.nan if abundance in SENTINELS else abundance
     return _Compound(
-        rt,
-        entry.number("MODELION", "QUANTMASS", "PEPMASS", "PRECURSORMZ"),
-        entry.number("AREA", "INTEGRATEDAREA", "HEIGHT", "INTEGRATEDHEIGHT", "INTENSITY"),
+        rt * (60 if unit == "min" else 1),
+        mz,
+        abundance,
         entry.text("NAME", "TITLE"),
+        is_bare=not unit,
     )

@@ -23,12 +23,17 @@ class Entry:
         """The first of these fields that has a value."""
         return next(filter(None, (self.fields.get(header_key(name)) for name in names)), "")
 
-    def number(self, *names: str) -> float:
+    def number(self, *names: str, is_amount: bool = False) -> float:
         """The number that the field starts with, or the middle of a range; NaN if it is absent."""
         text = self.text(*names)
-        match = re.match(rf"({_NUMBER})(?:-({_NUMBER}))?(?![\d.,])", text)
-        if text and not match:
+        match = re.match(rf"({_NUMBER})(?:-({_NUMBER}))?(?![\d.,:'])", text)
+        if text and (not match or abs(float(match[1].replace(",", "."))) > 1e38):
             raise InputCorrupt(f"{self.place}: {names[0]} {quoted(text)} is not a number")
+        if is_amount and re.match(r"[1-9]\d{0,2}[, ]\d{3}(?!\d)", text):
+            raise InputCorrupt(
+                f"{self.place}: {names[0]} {quoted(text)} could hold a decimal mark or a thousands "
+                "separator; write a decimal point and no separators"
+            )
         ends = [float(end.replace(",", ".")) for end in match.groups() if end] if match else []
         return sum(ends) / len(ends) if ends else math.nan
 

@@ -32,15 +32,15 @@ def msp_entries(text: str, path: str) -> list[Entry]:
         name, colon, value = line.partition(":")
         if not colon:
             raise InputCorrupt(f"{place}: {quoted(line)} is neither `field: value` nor a peak")
-        if expected is not None:
+        key = header_key(name)
+        # Further fields may stand between the count and the first peak.
+        if expected is not None and (not expected or entries[-1].mz or key == "name"):
             _check_complete(entries, expected)
             entries.append(Entry(place))
-        entries[-1].fields.setdefault(header_key(name), value.strip())
-        expected = (
-            int(entries[-1].number("Num Peaks"))
-            if header_key(name) == "numpeaks" and value.strip()
-            else None
-        )
+            expected = None
+        entries[-1].fields.setdefault(key, value.strip())
+        if key in ("numpeaks", "numfeatures") and value.strip():
+            expected = int(entries[-1].number(name))
     _check_complete(entries, expected)
     return entries
 

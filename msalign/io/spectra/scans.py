@@ -74,7 +74,7 @@ def _read_file(path: str, ms_level: int) -> ScanList:
         entries = mgf_entries(decode(source.whole(limits.TABLE_BYTES), path), path)
     # An entry that does not state its level is taken to have the one asked for.
     entries = [entry for entry in entries if entry.text("MSLEVEL") in ("", str(ms_level))]
-    seconds = np.array([entry.number("RTINSECONDS") for entry in entries], float)
+    seconds = np.array([entry.number("RTINSECONDS", "RETENTION_TIME") for entry in entries], float)
     minutes = np.array([entry.number("RTINMINUTES") for entry in entries], float)
     return ScanList(
         Spectra.of_lists([(entry.mz, entry.intensity) for entry in entries]),
@@ -85,7 +85,7 @@ def _read_file(path: str, ms_level: int) -> ScanList:
     )
 
 
-def scans_mgf(table: GroupTable, scans: Scans, ms_level: int) -> Iterator[Chunk]:
+def scans_mgf(table: GroupTable, scans: Scans, ms_level: int, polarity: str) -> Iterator[Chunk]:
     """Each group's most intense scan, with SCANS equal to the group's number, as GNPS wants."""
     totals = np.append(scans.spectra.totals, np.nan)[scans.scan_of]
     best, ids = table.alignment.grouping.best(totals), table.alignment.group_ids
@@ -94,6 +94,8 @@ def scans_mgf(table: GroupTable, scans: Scans, ms_level: int) -> Iterator[Chunk]
         number, charge = table.number[group], table.charge[group]
         fields = {"FEATURE_ID": number, "PEPMASS": table.mz[group], "SCANS": number}
         fields |= {"RTINSECONDS": table.rt[group], "MSLEVEL": ms_level}
-        if charge:
-            fields["CHARGE"] = f"{abs(charge)}{'+' if charge > 0 else '-'}"
+        # The sign is the only place for the polarity, so with one an unknown charge counts as 1.
+        if charge or polarity != "unknown":
+            sign = "-" if charge < 0 or polarity == "negative" else "+"
+            fields["CHARGE"] = f"{abs(charge) or 1}{sign}"
         yield mgf_entry(fields, *scans.spectra.peaks(scans.scan_of[best[group]]))

@@ -19,7 +19,7 @@ _ROWS_PER_BATCH = 2000
 
 
 def gtr_path(cdt_path: str) -> str:
-    return re.sub(r"(?i)\.cdt(\.gz)?$", r".gtr\1", cdt_path)
+    return re.sub(r"(?i)\.(?:cdt|txt)(\.gz)?$", r".gtr\1", cdt_path)
 
 
 def write_dendrogram(

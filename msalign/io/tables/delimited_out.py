@@ -2,14 +2,16 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from msalign.io.cells import Cells, join_columns, number_cells, text_cells
 from msalign.io.files.names import extension
 from msalign.io.files.outputs import Chunk
 from msalign.io.tables.sheet import defused
-from msalign.model.arrays import Floats
+from msalign.model.arrays import TEXT, Floats
 
 
 class Delimited:
@@ -29,6 +31,11 @@ class Delimited:
 
     def cells(self, texts: Iterable[str]) -> Cells:
         return text_cells(text and self.cell(text) for text in texts)
+
+    def column(self, values: NDArray[Any] | None) -> Cells | str:
+        if values is None or values.dtype != TEXT:
+            return "" if values is None else number_cells(values)
+        return self.cells(values.tolist()) if (values != "").any() else ""
 
     def line(self, texts: Iterable[str]) -> bytes:
         return (self.delimiter.join(map(self.cell, texts)) + "\n").encode(errors="replace")

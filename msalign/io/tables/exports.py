@@ -1,5 +1,6 @@
 """The tables that GNPS and MetaboAnalyst take."""
 
+import logging
 import re
 import unicodedata
 from collections.abc import Iterator, Sequence
@@ -7,33 +8,38 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from msalign.core.cohort.groups import GroupTable
+from msalign.errors import listed
 from msalign.io.cells import Cells, number_cells, text_cells
-from msalign.io.files.names import base_name, extension, made_distinct
+from msalign.io.files.names import base_name, made_distinct, names_raw_file
 from msalign.io.files.outputs import Chunk
 from msalign.io.tables.alignment_out import group_lines
 from msalign.io.tables.delimited_out import Delimited
-from msalign.model.features import Sample
+from msalign.model.features import BEST_ION, Sample
 from msalign.runtime.workers import Workers
 
-_RAW_FORMATS = ("mzml", "mzxml", "mzdata", "raw", "wiff", "d", "cdf")
+log = logging.getLogger(__name__)
 
 
-def raw_file_name(sample: Sample) -> str:
-    """The run's file; where the input names none, the usual name for it."""
-    is_known = extension(sample.run) in _RAW_FORMATS
-    return base_name(sample.run) if is_known else f"{sample.name}.mzML"
+def gnps_header(samples: Sequence[Sample], has_ions: bool, style: Delimited) -> bytes:
+    """GNPS finds each sample's raw file by its column's name."""
+    runs = [base_name(s.run) if names_raw_file(s.run) else f"{s.name}.mzML" for s in samples]
+    parts = [run.rpartition(".") for run in runs]
+    stems = made_distinct(stem for stem, _, _ in parts)
+    areas = (f"{stem}.{part[2]} Peak area" for stem, part in zip(stems, parts, strict=True))
+    return style.line(["row ID", "row m/z", "row retention time", *areas, *["best ion"] * has_ions])
 
 
-def gnps_header(samples: Sequence[Sample], style: Delimited) -> bytes:
-    files = made_distinct(map(raw_file_name, samples))
-    areas = (f"{name} Peak area" for name in files)
-    return style.line(["row ID", "row m/z", "row retention time", *areas])
-
-
-def gnps_lines(table: GroupTable, style: Delimited, workers: Workers) -> Iterator[Chunk]:
-    def columns(groups: slice) -> list[Cells]:
+def gnps_lines(
+    table: GroupTable, has_ions: bool, style: Delimited, workers: Workers
+) -> Iterator[Chunk]:
+    def columns(groups: slice) -> list[Cells | str]:
         centre = (table.number[groups], table.mz[groups], table.rt[groups] / 60)
-        return [*map(number_cells, centre), style.matrix(table.intensities(groups), absent="0")]
+        ions = [style.column(table.texts[BEST_ION][groups])] * has_ions
+        return [
+            *map(number_cells, centre),
+            style.matrix(table.intensities(groups), absent="0"),
+            *ions,
+        ]
 
     return group_lines(table, style, workers, columns)
 
@@ -43,6 +49,12 @@ def _plain_names(names: Sequence[str]) -> list[str]:
     distinct = list(dict.fromkeys(names))
     letters = (unicodedata.normalize("NFKD", name).encode("ascii", "ignore") for name in distinct)
     plain = made_distinct(re.sub(r"\W", "_", name.decode()) or "_" for name in letters)
+    if renamed := [
+        f"{old} as {new}" for old, new in zip(distinct, plain, strict=True) if old != new
+    ]:
+        log.warning(
+            "MetaboAnalyst takes only letters, digits and _, so it gets %s", listed(renamed)
+        )
     return [plain[distinct.index(name)] for name in names]
 
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from msalign.errors import InputCorrupt
 from msalign.io.checks import (
     Place,
     check_measures,
@@ -16,17 +17,20 @@ from msalign.io.checks import (
     distinct_ids,
     refuse,
 )
-from msalign.io.files.names import sample_name
+from msalign.io.files.names import raw_file_in, sample_name
 from msalign.io.files.source import Source
 from msalign.io.options import ReadOptions
-from msalign.io.tables.dialects import NUMBER_ROLES
+from msalign.io.tables.dialect import NUMBER_ROLES, OURS
 from msalign.io.tables.numbers import MISSING, spectra_of_texts
 from msalign.io.tables.recognise import Recognised, recognise
+from msalign.io.tables.sheet import Sheet, header_key
+from msalign.io.units import SENTINELS
 from msalign.model.alignment import Grouping
-from msalign.model.arrays import TEXT, Floats, Ints, Texts, stable_order
+from msalign.model.arrays import TEXT, TINY, Bools, Floats, Ints, Texts, stable_order
 from msalign.model.features import (
     ADDUCT,
     BEST_ION,
+    FILLED,
     IDENTIFIERS,
     IDENTITY,
     MOBILITY,
@@ -40,92 +44,176 @@ from msalign.model.features import (
 
 log = logging.getLogger(__name__)
 
-# Hardly any run in seconds ends this early, and hardly any in minutes later.
-_LONGEST_RUN_IN_MINUTES = 130
 _META_ROLES = {"identity": IDENTITY, "identifiers": IDENTIFIERS, "ion": BEST_ION, "adduct": ADDUCT}
+_ION = re.compile(r"\[\d*M[^\[\]]*\]\d*[+-]")
+# By role. A wide table's samples have a row each, and the table's rows a column each.
+Values = dict[str, Floats]
 
 
 def read_table_features(source: Source, options: ReadOptions) -> FeatureTable:
-    found = recognise(source, options)
-    path, sheet = source.path, found.sheet
+    found, path = recognise(source, options), source.path
     shared, per_sample = _numbers(found, options)
-    log.debug("%s: %s with %d rows", path, found.dialect.name, len(sheet))
+    rows = np.flatnonzero(_has_peak(found, shared, per_sample))
+    if len(rows) < len(found.sheet):
+        found, shared = found.take(rows), {role: values[rows] for role, values in shared.items()}
+        per_sample = {role: values[:, rows] for role, values in per_sample.items()}
+    factor, unit = found.rt_unit.settle(path, shared["rt"], options.rt_unit)
+    for values in (shared, per_sample):
+        values.get("rt", np.empty(0))[...] *= factor
+    log.debug("%s: %s with %d rows", path, found.dialect.name, len(rows))
     whole = Sample(
-        sample_name(path),
-        os.path.basename(path),
-        format=found.dialect.name,
-        rt_unit=_unit_in_words(found, options),
+        sample_name(path), os.path.basename(path), format=found.dialect.name, rt_unit=unit
     )
+    whole = replace(whole, polarity="negative") if found.is_negative else whole
     if found.samples:
-        shared["intensity"] = np.zeros(len(sheet))
+        shared["intensity"] = np.zeros(len(rows))
     ids, meta = _ids_and_meta(found)
-    table = FeatureTable.of_sample(whole, **_measures(shared, sheet.place), meta=meta)
-    if "spectrum" in found.columns:
-        spectra = spectra_of_texts(sheet.texts(found.columns["spectrum"]), sheet.place)
-        mz = table.mz if "mz" in found.columns else spectra.base_peaks()[0]
-        table = replace(table, mz=mz, spectra={SPECTRUM: spectra})
-    table = table if ids is None else replace(table, feature_id=ids)
+    spectra = _spectra(found, shared, options)
+    measures = _measures(shared, found.sheet.place)
+    table = FeatureTable.of_sample(whole, **measures, row=rows, meta=meta, spectra=spectra)
+    table = replace(table, feature_id=rows + 1 if ids is None else ids)
     if found.samples:
         table = _with_sample_columns(table, found, per_sample)
     elif "sample" in found.columns:
         table = _with_sample_rows(table, found)
-    return _with_distinct_ids(table, path)
+    return _with_distinct_ids(
+        _precursors(table, found) if found.dialect.transitions and not table.members else table,
+        path,
+    )
 
 
-def _unit_in_words(found: Recognised, options: ReadOptions) -> str:
-    words = {"s": "seconds", "min": "minutes"}
-    if options.rt_unit != "auto":
-        return f"{words[options.rt_unit]}, by -rt_unit"
-    source = "assumed" if found.dialect.unit_assumed else "by its layout"
-    return f"{words[found.dialect.rt_unit]}, {source}"
-
-
-def _numbers(
-    found: Recognised, options: ReadOptions
-) -> tuple[dict[str, Floats], dict[str, Floats]]:
-    """By role: the rows' values, and those of the samples' own columns. RTs are in seconds."""
-    roles = [role for role in NUMBER_ROLES if role in found.columns]
+def _numbers(found: Recognised, options: ReadOptions) -> tuple[Values, Values]:
+    """The rows' values, and those of the samples' own columns. NaN is missing or absent."""
+    dialect, sheet, count = found.dialect, found.sheet, len(found.sheet)
+    lenient = {"mz"} if dialect.has_total_ion_peaks else set()
+    roles = [role for role in NUMBER_ROLES if role in found.columns.keys() - lenient]
     cells = [
-        (role, index) for index, (_, per_sample) in enumerate(found.samples) for role in per_sample
+        (role, i)
+        for i, (_, columns) in enumerate(found.samples)
+        for role in columns
+        if role != FILLED
     ]
-    columns = [found.columns[role] for role in roles]
-    values = found.sheet.numbers(columns + [found.samples[i][1][role] for role, i in cells])
+    columns, inner = (
+        [found.columns[role] for role in roles],
+        [found.samples[i][1][role] for role, i in cells],
+    )
+    # Together, since any cell may tell which mark is the decimal one.
+    if found.sample_sheet.path == sheet.path:
+        values = sheet.numbers(columns + inner)
+    else:
+        values = np.hstack([sheet.numbers(columns), found.sample_sheet.numbers(inner)])
     shared = {role: values[:, position] for position, role in enumerate(roles)}
-    per_sample = {role: np.full((len(found.samples), len(values)), np.nan) for role in dict(cells)}
+    per_sample = {role: np.full((len(found.samples), count), np.nan) for role in dict(cells)}
     for position, (role, index) in enumerate(cells, len(roles)):
         per_sample[role][index] = values[:, position]
-    unit = found.dialect.rt_unit if options.rt_unit == "auto" else options.rt_unit
-    if unit == "min":
-        for values_by_role in (shared, per_sample):
-            values_by_role.get("rt", np.empty(0))[...] *= 60
-    latest = np.fmax.reduce(shared["rt"], initial=0)
-    if (
-        found.dialect.unit_assumed
-        and options.rt_unit == "auto"
-        and 0 < latest <= _LONGEST_RUN_IN_MINUTES
-    ):
-        log.warning(
-            "%s: RTs are read as seconds but end at %g, as minutes would; give -rt_unit min, or "
-            "-rt_unit s if they are right",
-            found.sheet.path,
-            latest,
+    if lenient & found.columns.keys():
+        shared["mz"] = sheet.rough_numbers([found.columns["mz"]])[0][:, 0]
+    if FILLED in found.columns:
+        shared[FILLED] = _filled(sheet, found.columns[FILLED], dialect.filled_mark)
+    if any(FILLED in columns for _, columns in found.samples):
+        per_sample[FILLED] = np.array(
+            [_filled(sheet, c.get(FILLED), dialect.filled_mark) for _, c in found.samples]
         )
+    if dialect.rt_unit == OURS:
+        _warn_of_lost_marks(found)
+        return shared, per_sample
+    drops_zeros = dialect.zero == "absent" or (
+        dialect.zero == "either" and found.samples and not options.keeps_zeros
+    )
+    absent = [*SENTINELS, *[0.0] * bool(drops_zeros), dialect.placeholder or np.nan]
+    for by_role in (shared, per_sample):
+        for role in by_role.keys() & {"mz", "intensity"}:
+            by_role[role][np.isin(by_role[role], absent if role == "intensity" else SENTINELS)] = (
+                np.nan
+            )
+    if "rt" in per_sample:
+        per_sample["rt"][np.isin(per_sample["rt"], SENTINELS)] = np.nan
+    if "rt" not in shared:
+        known = ~np.isnan(per_sample["rt"])
+        shared["rt"] = np.nansum(per_sample["rt"], 0) / np.where(known.any(0), known.sum(0), np.nan)
     return shared, per_sample
 
 
-def _measures(values: dict[str, Floats], place: Place) -> dict[str, Any]:
+def _filled(sheet: Sheet, column: int | None, mark: str) -> Floats:
+    texts = [""] * len(sheet) if column is None else sheet.texts(column)
+    marked = {text for text in set(texts) if re.fullmatch(mark, text, re.IGNORECASE)}
+    return np.array([text in marked for text in texts], float)
+
+
+def _warn_of_lost_marks(found: Recognised) -> None:
+    column = found.sheet.find("filled_features_n")
+    if column is not None and found.sheet.numbers([column]).any():
+        log.warning(
+            "%s: a wide table does not say which cells were filled, so they count as detected; "
+            "give the consensusXML or the long table",
+            found.sheet.path,
+        )
+
+
+def _has_peak(found: Recognised, shared: Values, per_sample: Values) -> Bools:
+    """A plain table or one of ours that lacks a position is damaged, and refused later."""
+    has_peak = ~np.isnan(
+        per_sample["intensity"] if found.samples else shared["intensity"][None]
+    ).all(0)
+    if found.dialect.rt_unit != OURS:
+        has_peak &= ~np.isin(shared["rt"], SENTINELS)
+    if not found.dialect.generic and found.dialect.rt_unit != OURS:
+        has_peak &= ~np.isnan(
+            shared["rt"] + (0 if found.dialect.has_total_ion_peaks else shared["mz"])
+        )
+    if not has_peak.all():
+        log.warning(
+            "%s: %d rows, the first here, lack an intensity or a position and are left out",
+            *(found.sheet.place(int(has_peak.argmin())), (~has_peak).sum()),
+        )
+    return np.asarray(has_peak)
+
+
+def _spectra(found: Recognised, shared: Values, options: ReadOptions) -> dict[str, Any]:
+    """A compound without an m/z gets its base peak's; of a total, that peak's share."""
+    is_total = np.isnan(shared.get("mz", shared["rt"] * np.nan)) & found.dialect.has_total_ion_peaks
+    if not found.spectra:
+        if is_total.any() and options.needs_mz:
+            raise InputCorrupt(
+                f"{found.sheet.place(int(is_total.argmax()))}: has no single m/z; use hier-align"
+            )
+        shared.get("mz", np.zeros(len(is_total)))[is_total] = 0
+        return {}
+    spectra = spectra_of_texts(found.spectra, found.sheet.place)
+    base_mz, base_height = spectra.base_peaks()
+    shared["mz"] = np.where(is_total, base_mz, shared.get("mz", base_mz))
+    share = base_height / np.maximum(spectra.totals, TINY)
+    shared["intensity"] = shared["intensity"] * np.where(is_total & (spectra.sizes > 0), share, 1)
+    return {SPECTRUM: spectra}
+
+
+def _measures(values: Values, place: Place) -> dict[str, Any]:
     zeros = np.zeros(len(values["rt"]))
     measures: dict[str, Any] = {role: values.get(role, zeros) for role in ("mz", "rt", "intensity")}
     check_measures(measures["mz"], measures["rt"], measures["intensity"], place)
     measures["charge"] = checked_charges(values.get("charge", zeros), place)
     measures["quality"] = np.nan_to_num(values.get("quality", zeros), posinf=np.inf)
     check_range("quality", measures["quality"], place)
-    # Several tools write 0 or -1 for no mobility.
-    if "mobility" in values and (values["mobility"] > 0).any():
-        measures["numbers"] = {
-            MOBILITY: np.where(values["mobility"] > 0, values["mobility"], np.nan)
-        }
+    # Several tools write 0 for no mobility. FAIMS voltages are negative.
+    mobility = values.get("mobility", zeros)
+    mobility = np.where(np.isin(mobility, (0, *SENTINELS)), np.nan, mobility)
+    measures["numbers"] = {} if np.isnan(mobility).all() else {MOBILITY: mobility}
+    if values.get(FILLED, zeros).any():
+        measures["numbers"][FILLED] = values[FILLED]
     return measures
+
+
+def _precursors(table: FeatureTable, found: Recognised) -> FeatureTable:
+    """Skyline has a line per transition, with its own area or its precursor's total."""
+    index: dict[object, int] = {}
+    keys = zip(table.sample.tolist(), table.mz.tolist(), table.text(IDENTITY).tolist(), strict=True)
+    label = np.array([index.setdefault(key, len(index)) for key in keys], np.int64)
+    tallest = table.take(Grouping(label, len(index)).best(table.intensity))
+    if found.sheet.keys[found.columns["intensity"]] not in map(
+        header_key, found.dialect.transitions
+    ):
+        return tallest
+    return replace(tallest, intensity=np.bincount(label, table.intensity, len(index)) * 1.0)
 
 
 def _ids_and_meta(found: Recognised) -> tuple[Ints | None, dict[str, Texts]]:
@@ -139,18 +227,25 @@ def _ids_and_meta(found: Recognised) -> tuple[Ints | None, dict[str, Texts]]:
     for role, key in _META_ROLES.items():
         if role in found.columns:
             texts = cleaned(found.columns[role])
+            if role in ("ion", "adduct") and found.dialect.rt_unit != OURS:
+                # As in `ION=[M+H]+` or `[M+Na]+ 180.06`.
+                texts = [
+                    ions[0] if len(ions := _ION.findall(text)) == 1 else text for text in texts
+                ]
             if role == "identifiers":
                 # All kinds count, since another file may hold just one of them.
-                columns = [sheet.find(name) for name in found.dialect.columns[role]]
+                columns = [sheet.find(name) for name in found.dialect.columns.get(role, ())]
                 kinds = zip(texts, *(cleaned(c) for c in columns if c is not None), strict=True)
                 texts = [SEPARATOR.join(dict.fromkeys(filter(None, row))) for row in kinds]
             if any(texts):
                 meta[key] = np.array(texts, TEXT)
-    if IDENTIFIERS in meta and found.dialect.no_identity:
+    if IDENTIFIERS in meta and found.dialect.no_identity and "identity" in found.columns:
         meta[IDENTIFIERS][meta[IDENTITY] == "" if IDENTITY in meta else slice(None)] = ""
     if "id" not in found.columns:
         return None, meta
     texts = sheet.texts(found.columns["id"])
+    if not any(texts):
+        return None, meta
     if all(
         text.isascii() and text.isdigit() and len(text) <= 20 and int(text) < 2**64
         for text in texts
@@ -163,8 +258,6 @@ def _with_sample_columns(
     rows: FeatureTable, found: Recognised, per_sample: dict[str, Floats]
 ) -> FeatureTable:
     present = ~np.isnan(per_sample["intensity"])
-    if found.dialect.zero_is_absent:
-        present &= per_sample["intensity"] != 0
     sample, row = np.nonzero(present)
     shared: dict[str, Floats | Ints] = {
         "mz": rows.mz,
@@ -179,57 +272,53 @@ def _with_sample_columns(
         values[role] = np.where(unknown, values.get(role, np.nan), stated)
     measures = _measures(values, lambda member: found.sheet.place(int(row[member])))
     samples = tuple(
-        Sample(sample_name(name), name, format=found.dialect.name) for name, _ in found.samples
+        Sample(sample_name(name), raw_file_in(name), format=found.dialect.name)
+        for name, _ in found.samples
     )
     measures["quality"] = rows.quality[row]
-    members = FeatureTable(samples, sample, row, rows.feature_id[row], **measures)
-    used = np.flatnonzero(present.any(axis=0))
-    if len(used) < len(rows):
-        empty = np.flatnonzero(~present.any(axis=0))
-        log.warning(
-            "%s: %d rows, the first here, have no intensity in any sample and are left out",
-            found.sheet.place(int(empty[0])),
-            len(empty),
-        )
-    rows = rows.take(used)
+    members = FeatureTable(samples, sample, rows.row[row], rows.feature_id[row], **measures)
     if len(samples) == 1:
         only = replace(rows.samples[0], run=samples[0].run)
         return replace(members, samples=(only,), meta=rows.meta, spectra=rows.spectra)
-    return _aligned(rows, members, np.searchsorted(used, row))
+    return _aligned(rows, members, row)
 
 
 def _with_sample_rows(table: FeatureTable, found: Recognised) -> FeatureTable:
     """A line per feature, each naming its sample; and its group, if the table is aligned."""
-    whole, sheet = table.samples[0], found.sheet
+    whole, sheet, is_ours = table.samples[0], found.sheet, found.dialect.rt_unit == OURS
     names, sample = _labels(found, "sample")
     # XCMS numbers its samples, which would clash between files.
     numbered = all(name.isdecimal() for name in names) and "group" not in found.columns
     if numbered:
         ranks = np.argsort(np.argsort([int(name) for name in names]))
         names, sample = [f"{whole.name}_{name}" for name in sorted(names, key=int)], ranks[sample]
-    if len(names) <= 1 and "group" not in found.columns:
+    if len(names) <= 1 and "group" not in found.columns and (numbered or found.dialect.generic):
         return table
     order = stable_order(sample)
-    samples = tuple(replace(whole, name=name, run=name) for name in names)
+    samples = tuple(
+        replace(whole, name=name if is_ours else sample_name(name), run=name) for name in names
+    )
     members = replace(table.take(order), samples=samples, sample=sample[order])
     if "group" not in found.columns:
         return members
     groups, group = _labels(found, "group")
     _, first = np.unique(group * len(names) + sample, return_index=True)
     refuse(
-        ~np.isin(np.arange(len(group)), first),
+        ~np.isin(np.arange(len(group)), first) & (not is_ours),
         sheet.place,
         lambda _: "its group has this sample twice",
     )
     grouping = Grouping(group[order], len(groups))
     tallest = grouping.best(members.intensity)
+    unknown = np.where(grouping.decisive(members.is_filled), 0, np.nan)
     rows = replace(
         members.take(tallest),
         samples=(whole,),
         sample=np.zeros(len(groups), int),
         row=np.arange(len(groups)),
-        mz=grouping.mean(members.mz),
-        rt=grouping.mean(members.rt),
+        mz=grouping.known_mean(members.mz + unknown),
+        rt=grouping.known_mean(members.rt + unknown),
+        numbers={key: values[tallest] for key, values in members.numbers.items() if key != FILLED},
         meta={key: _first_text(texts, grouping) for key, texts in members.meta.items()},
     )
     is_numbered = all(name.isascii() and name.isdigit() and len(name) < 19 for name in groups)
@@ -251,7 +340,10 @@ def _first_text(texts: Texts, grouping: Grouping) -> Texts:
 
 
 def _aligned(rows: FeatureTable, members: FeatureTable, parent: Ints) -> FeatureTable:
-    intensity = Grouping(parent, len(rows)).mean(members.intensity)
+    grouping = Grouping(parent, len(rows))
+    intensity = grouping.known_mean(
+        np.where(grouping.decisive(members.is_filled), members.intensity, np.nan)
+    )
     inside = Members(members, parent, np.zeros(len(members.samples), np.int64))
     return replace(rows, intensity=intensity, members=inside)
 

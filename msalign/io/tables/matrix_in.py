@@ -7,16 +7,18 @@ from dataclasses import replace
 import numpy as np
 
 from msalign.errors import IncompatibleData, InputCorrupt, InputEmpty, listed, quoted
-from msalign.io.checks import check_range, refuse
-from msalign.io.features import read_file
-from msalign.io.files.source import open_source
+from msalign.io.checks import Place, check_range, refuse
+from msalign.io.features import read_source
+from msalign.io.files.source import Source, open_source
 from msalign.io.options import ReadOptions
-from msalign.io.tables.recognise import timed_samples, warn_of_untimed
+from msalign.io.tables.header import timed_samples
+from msalign.io.tables.recognise import warn_of_untimed
 from msalign.io.tables.sample_sheet import SampleSheet
 from msalign.io.tables.sheet import NoHeader, Sheet, header_key, read_sheet
+from msalign.io.units import TimeUnit
 from msalign.io.xml.parser import looks_like_xml
-from msalign.model.alignment import Grouping
 from msalign.model.arrays import Floats
+from msalign.model.features import FeatureTable
 from msalign.model.matrix import FeatureMatrix
 
 _KEYS = ("name", "mzmed", "rtmed")
@@ -28,17 +30,19 @@ _OUR_COLUMNS = re.compile(
 
 def read_matrix(path: str, samples: SampleSheet | None, options: ReadOptions) -> FeatureMatrix:
     """With a sample sheet, only its samples, in its order."""
-    sheet = None if options.columns else _metabozen_sheet(path, samples)
-    matrix = (
-        _from_sheet(sheet, samples, options)
-        if sheet is not None
-        else _from_table(path, samples, options)
+    options = replace(
+        options, keeps_zeros=True, known_samples=frozenset(samples.names if samples else ())
     )
+    with open_source(path) as source:
+        sheet = None if options.columns else _metabozen_sheet(source, samples)
+        if sheet is None:
+            return matrix_of(read_source(source, options), samples, path)
+    return _checked(_from_sheet(sheet, samples, options), path, sheet.place)
+
+
+def _checked(matrix: FeatureMatrix, path: str, place: Place) -> FeatureMatrix:
     if not len(matrix.mz):
         raise InputEmpty(f"{path}: has no features; check the step that made it")
-
-    def place(row: int) -> str:
-        return sheet.place(row) if sheet is not None else f"{path}: feature {row + 1}"
 
     counts = Counter(matrix.names)
     unfit = np.array([not name or counts[name] > 1 for name in matrix.names])
@@ -52,16 +56,15 @@ def read_matrix(path: str, samples: SampleSheet | None, options: ReadOptions) ->
     return matrix
 
 
-def _metabozen_sheet(path: str, samples: SampleSheet | None) -> Sheet | None:
+def _metabozen_sheet(source: Source, samples: SampleSheet | None) -> Sheet | None:
     def is_header(cells: list[str]) -> bool:
         has_keys = set(_KEYS) <= set(map(header_key, cells))
         return has_keys and (samples is not None or bool(timed_samples(cells)))
 
-    with open_source(path) as source:
-        try:
-            return None if looks_like_xml(source.head) else read_sheet(source, is_header, "")
-        except NoHeader:
-            return None
+    try:
+        return None if looks_like_xml(source.head) else read_sheet(source, is_header, "")
+    except NoHeader:
+        return None
 
 
 def _from_sheet(sheet: Sheet, listing: SampleSheet | None, options: ReadOptions) -> FeatureMatrix:
@@ -84,7 +87,8 @@ def _from_sheet(sheet: Sheet, listing: SampleSheet | None, options: ReadOptions)
     mz, rt = (values[column] for column in centre)
     check_range("mzmed", mz, sheet.place)
     check_range("rtmed", rt, sheet.place)
-    factor = 60 if options.rt_unit == "min" else 1
+    unit = TimeUnit("s", "ours" if "parent_peak" in sheet.header else "assumed")
+    factor = unit.settle(sheet.path, rt, options.rt_unit)[0]
 
     def matrix(columns: list[int | None]) -> Floats:
         return np.column_stack(
@@ -110,15 +114,14 @@ def _from_sheet(sheet: Sheet, listing: SampleSheet | None, options: ReadOptions)
     )
 
 
-def _from_table(path: str, listing: SampleSheet | None, options: ReadOptions) -> FeatureMatrix:
-    table = read_file(path, options)
+def matrix_of(table: FeatureTable, listing: SampleSheet | None, path: str) -> FeatureMatrix:
     inside = table.members
-    if inside is None or Grouping(inside.parent, len(table)).repeats(inside.table.sample):
+    if inside is None or (len(inside.table.samples) == 1 and len(inside.table) > len(table)):
         raise IncompatibleData(
             f"{path}: is not aligned across samples; run kd-link or join-align first, or name the "
             "samples with -samples or -columns first_sample=NAME"
         )
-    matrix = FeatureMatrix.of_table(table)
+    matrix = _checked(FeatureMatrix.of_table(table), path, lambda row: f"{path}: feature {row + 1}")
     if listing is None:
         return matrix
     chosen = listing.positions_in(inside.table.samples)

@@ -8,11 +8,11 @@ import numpy as np
 
 from msalign.core.cohort.groups import GroupTable
 from msalign.io.cells import Cells, number_cells, text_cells
+from msalign.io.files.names import names_raw_file
 from msalign.io.files.outputs import Chunk
 from msalign.io.spectra.mgf import one_line
 from msalign.io.tables.alignment_out import group_lines
 from msalign.io.tables.delimited_out import Delimited
-from msalign.io.tables.exports import raw_file_name
 from msalign.io.tables.sheet import defused
 from msalign.model.alignment import Alignment
 from msalign.model.arrays import Floats
@@ -39,6 +39,10 @@ _SMF = (
 )
 
 
+# What the format's own columns cannot hold: a charge's sign or absence, and a feature's names.
+_OPTIONAL = ("opt_global_charge", "opt_global_identity")
+
+
 def _line(*cells: str) -> bytes:
     return ("\t".join(defused(one_line(cell)) for cell in cells) + "\n").encode(errors="replace")
 
@@ -48,9 +52,12 @@ def _numbered(name: str, count: int) -> list[str]:
 
 
 def _location(sample: Sample) -> str:
-    run = sample.run.replace("\\", "/")
-    path = re.sub(r"^file:/*", "/", run) if run.endswith("/" + raw_file_name(sample)) else ""
-    return "file:///" + quote((path or raw_file_name(sample)).lstrip("/"), "/:", errors="replace")
+    """The format wants an address, or null. A bare file name is a relative one."""
+    run = re.sub(r"^file:/*", "/", sample.run.replace("\\", "/"))
+    if not names_raw_file(run):
+        return NULL
+    is_absolute = re.match(r"/|[A-Za-z]:/", run)
+    return ("file:///" if is_absolute else "") + quote(run.lstrip("/"), "/:", errors="replace")
 
 
 def metadata(alignment: Alignment, classes: Sequence[str], polarity: str) -> Iterator[bytes]:
@@ -127,7 +134,7 @@ def molecule_lines(table: GroupTable, classes: Sequence[str], workers: Workers) 
 
 
 def feature_header(classes: Sequence[str]) -> bytes:
-    return b"\n" + _line(*_SMF.split(), *_numbered("abundance_assay", len(classes)))
+    return b"\n" + _line(*_SMF.split(), *_numbered("abundance_assay", len(classes)), *_OPTIONAL)
 
 
 def feature_lines(table: GroupTable, workers: Workers) -> Iterator[Chunk]:
@@ -138,6 +145,10 @@ def feature_lines(table: GroupTable, workers: Workers) -> Iterator[Chunk]:
             *(_adducts(table, groups), NULL),
             *map(number_cells, (table.mz[groups], charge, table.rt[groups])),
             *(NULL, NULL, _STYLE.matrix(table.intensities(groups), absent=NULL)),
+            number_cells(table.charge[groups]),
+            text_cells(
+                defused(one_line(name)) or NULL for name in table.texts[IDENTITY][groups].tolist()
+            ),
         ]
 
     return group_lines(table, _STYLE, workers, columns)

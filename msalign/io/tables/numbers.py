@@ -10,11 +10,15 @@ from msalign.io.cells import Cells, text_cells
 from msalign.io.checks import refuse
 from msalign.io.decimal import parse_double
 from msalign.model.alignment import Grouping
-from msalign.model.arrays import Bytes, Floats, Ints
+from msalign.model.arrays import Bools, Bytes, Floats, Ints
 from msalign.model.spectra import Spectra
 from msalign.runtime.jit import kernel
 
-MISSING = frozenset(("", "na", "n/a", "#n/a", "nan", "-nan", "null", "none"))
+MISSING = frozenset(
+    ("", "na", "n/a", "#n/a", "nan", "-nan", "null", "none", "<na>", "-", "--", "---")
+)
+# In a column of numbers, these too.
+_NO_NUMBER = MISSING | {"nd", "n.d.", "n/f", "nf", "<lod", "not found", "not identified"}
 _OTHER_MARK = {".": ",", ",": "."}
 _LIST_MARKS = str.maketrans("[](),;:", " " * 7)
 
@@ -40,12 +44,30 @@ def parse_cells(cells: Cells, place: Callable[[int], str], delimiter: str) -> Fl
     written = {
         index: text.replace("\u2212", "-")
         for index, text in zip(indices.tolist(), texts, strict=True)
-        if text.lower() not in MISSING
+        if text.lower() not in _NO_NUMBER
     }
     mark = _decimal_mark(written, place, delimiter)
-    digits = str.maketrans(mark, ".", _OTHER_MARK[mark] + " '\u2019\u00a0\u202f")
+    digits = _digits(mark)
     values[list(written)] = [float(text.translate(digits)) for text in written.values()]
     return values
+
+
+def rough_numbers(cells: Cells) -> tuple[Floats, Bools]:
+    """For judging a column: each cell's likeliest value, and whether it is text instead."""
+    values, is_text = np.empty(len(cells.starts)), np.zeros(len(cells.starts), bool)
+    _parse_plain(cells.data, cells.starts, cells.ends, values)
+    indices = np.flatnonzero(np.isnan(values) & (cells.ends > cells.starts))
+    for index, text in zip(indices.tolist(), cells.take(indices).texts(), strict=True):
+        if text.lower() not in _NO_NUMBER:
+            text = text.replace("\u2212", "-")
+            if mark := next((m for m in ",." if _PATTERNS[m].fullmatch(text)), None):
+                values[index] = float(text.translate(_digits(mark)))
+            is_text[index] = not mark
+    return values, is_text
+
+
+def _digits(mark: str) -> dict[int, int | None]:
+    return str.maketrans(mark, ".", _OTHER_MARK[mark] + " '\u2019\u00a0\u202f")
 
 
 def parse_cells_or_lists(cells: Cells, place: Callable[[int], str], delimiter: str) -> Floats:
@@ -68,7 +90,9 @@ def number_lists(texts: Sequence[str], place: Callable[[int], str]) -> tuple[Flo
 
 
 def spectra_of_texts(texts: Sequence[str], place: Callable[[int], str]) -> Spectra:
-    """From blank-separated `mz:intensity` pairs."""
+    """From pairs like `57:100 71:35` or `57 100;71 35`."""
+    texts = [text if ":" in text else re.sub(r"(?<=\d) (?=\d)", ":", text) for text in texts]
+    texts = ["" if text.lower() in MISSING else text for text in texts]
     values, counts = number_lists(texts, place)
     pairs = np.array([text.count(":") for text in texts], np.int64)
     refuse(counts != 2 * pairs, place, lambda _: "a spectrum must be like `57:100 71:35.5`")

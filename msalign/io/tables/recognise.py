@@ -1,26 +1,35 @@
 """From a file to its dialect, its sheet and the meaning of each column."""
 
+import fnmatch
 import logging
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from itertools import islice
 
 import numpy as np
 
 from msalign.errors import IllegalParameter, InputCorrupt, listed, quoted
+from msalign.io.files.names import companion_of
 from msalign.io.files.source import Source
 from msalign.io.options import ReadOptions
-from msalign.io.tables.dialects import (
-    DIALECTS,
-    FIRST_SAMPLE,
-    NUMBER_ROLES,
-    PLAIN,
-    TEXT_ROLES,
-    Dialect,
+from msalign.io.tables import sections
+from msalign.io.tables.column_names import is_no_sample, may_be_a_measure
+from msalign.io.tables.dialect import NUMBER_ROLES, OURS, SAMPLE_ROLES, TEXT_ROLES, Dialect
+from msalign.io.tables.dialects import PLAIN
+from msalign.io.tables.header import (
+    Header,
+    SampleColumns,
+    patterned_samples,
+    timed_samples,
+    unit_in,
 )
-from msalign.io.tables.rows import Reading, Rows
+from msalign.io.tables.rows import Reading
+from msalign.io.tables.sample_columns import (
+    class_counts,
+    sample_columns,
+    warn_of_sample_like_columns,
+)
 from msalign.io.tables.sheet import (
     Sheet,
     data_rows,
@@ -29,20 +38,12 @@ from msalign.io.tables.sheet import (
     holds_number,
     make_sheet,
 )
-
-_WANTED = (
-    "columns for m/z, RT and intensity; name them with -columns mz=NAME,rt=NAME,intensity=NAME, "
-    "or by position from 1"
-)
+from msalign.io.units import TimeUnit
+from msalign.model.arrays import Ints
 
 log = logging.getLogger(__name__)
 
-# The other numeric columns that XCMS and cluster put into MetaboZen's layout.
-_NOT_A_SAMPLE = re.compile(
-    r"(mz|rt)(med|min|max|_.*)|name|npeaks|peakidx|charge|clust(er|er_id|_size)|.*_(mean|peak)"
-    r"|neutral_mass|Unnamed:.*|",
-    re.IGNORECASE,
-)
+_NEUTRAL = re.compile(r"neutral|^(calc|annotation)?mw$|molecularweight|monoisotopicmass")
 
 
 @dataclass(frozen=True)
@@ -51,206 +52,297 @@ class Recognised:
     sheet: Sheet
     # The column of each role that has one.
     columns: Mapping[str, int]
-    # For a table with columns per sample: each sample's name, and its own column of each role.
-    samples: list[tuple[str, Mapping[str, int]]]
+    rt_unit: TimeUnit
+    # For a wide table: the samples, whose columns are those of `sample_sheet`, row for row.
+    samples: SampleColumns
+    sample_sheet: Sheet
+    # Each row's spectrum as text, if there are any.
+    spectra: Sequence[str] = ()
+    is_negative: bool = False
+
+    def take(self, rows: Ints) -> "Recognised":
+        spectra = [self.spectra[row] for row in rows] if self.spectra else ()
+        return replace(
+            self,
+            sheet=self.sheet.take(rows),
+            sample_sheet=self.sample_sheet.take(rows),
+            spectra=spectra,
+        )
 
 
 def recognise(source: Source, options: ReadOptions) -> Recognised:
+    reading, index, header, dialect, chosen = _find_layout(source, options)
+    sheet, remarks, spectra = _sheet(reading, index, header, dialect, chosen)
+    columns = _roles(sheet, dialect, chosen, options)
+    if any(role not in columns and dialect.samples_after for role in ("mz", "rt")):
+        raise InputCorrupt(f"{source.path}: in this {dialect.name}, the samples must come last")
+    sample_sheet, samples = sheet, list[tuple[str, Mapping[str, int]]]()
+    is_named = bool(chosen.keys() & SAMPLE_ROLES)
+    if dialect.is_wide and not is_named and (companion := companion_of(source.path)):
+        sample_sheet = sections.data_matrix(companion, sheet)
+        samples = [(name, {"intensity": i}) for i, name in enumerate(sample_sheet.header) if i]
+    elif is_named or "intensity" not in columns:
+        above = [line for line in islice(reading.head(), index) if any(line)]
+        samples = _samples(sheet, dialect, columns, chosen, above, options)
+        if not samples:
+            raise InputCorrupt(
+                f"{source.path}: this {dialect.name} has no column of non-negative numbers that "
+                "could be a sample; name one with -columns intensity=NAME or first_sample=NAME"
+            )
+    elif dialect is PLAIN and "intensity" not in chosen and "sample" not in columns:
+        others = [column for column in range(len(sheet.header)) if column not in columns.values()]
+        warn_of_sample_like_columns(sheet, others, columns["intensity"])
+    if dialect.sample_names:
+        names = dict(re.findall(f"(?im)^{dialect.sample_names}", remarks.replace("\n", "\t\n")))
+        samples = [(names.get(key, key), roles) for key, roles in samples]
+    _check_meaning(sheet, dialect, columns, chosen)
+    unit = dialect.rt_unit
+    if (
+        unit != OURS
+        and "rt" in columns
+        and (stated := unit_in(sheet.header[columns["rt"]], header))
+    ):
+        unit = TimeUnit(stated, "as stated")
+    if "spectrum" in columns:
+        spectra = sheet.texts(columns["spectrum"])
+    elif spectra and len(spectra) != len(sheet):
+        log.warning(
+            "%s: has %d spectra for %d peaks, so they are not used",
+            source.path,
+            len(spectra),
+            len(sheet),
+        )
+        spectra = []
+    is_negative = _is_negative(sheet, dialect, remarks)
+    return Recognised(dialect, sheet, columns, unit, samples, sample_sheet, spectra, is_negative)
+
+
+def _find_layout(
+    source: Source, options: ReadOptions
+) -> tuple[Reading, int, Header, Dialect, dict[str, str]]:
+    """Also returns the choices of -columns, or none if the file is known without them."""
     chosen, optional = dict(options.columns), set() if options.needs_mz else {"mz"}
-    roles = (*NUMBER_ROLES, *TEXT_ROLES, FIRST_SAMPLE)
+    roles = (*NUMBER_ROLES, *TEXT_ROLES, *SAMPLE_ROLES)
     if unknown := [role for role in chosen if role not in roles]:
         raise IllegalParameter(f"-columns: {quoted(unknown[0])} is none of {', '.join(roles)}")
+    titles: set[str] = set()
+    seen: list[Header] = []
+    found: list[tuple[Dialect, dict[str, str]]] = []
 
-    def dialect_of(cells: list[str]) -> Dialect | None:
-        header = _Header(cells)
-        if cells and all(map(header.has_choice, chosen.values())):
-            return next(
-                (
-                    d
-                    for d in DIALECTS
-                    if header.fits(d, {*chosen, *optional} if d.generic else set())
-                ),
-                None,
-            )
-        return None
+    def is_header(cells: list[str]) -> bool:
+        seen.append(header := Header(cells, titles))
+        unaided = header.dialect((), optional)
+        aided = header.dialect(chosen, optional) if chosen and header.has_choices(chosen) else None
+        if unaided and (
+            unaided.rt_unit == OURS or not aided or _is_for_another(header, unaided, chosen)
+        ):
+            found.append((unaided, {}))
+        elif aided:
+            found.append((aided, chosen))
+        titles.update(map(header_key, cells))
+        return bool(found)
 
-    reading, index, cells = find_header(source, dialect_of, _WANTED)
-    dialect = _with_choices(dialect_of(cells) or PLAIN, chosen, options.mobility_key)
-    has_header = not _Header(cells).is_data(chosen)
-    if not has_header:
-        cells = [f"column {position + 1}" for position in range(len(cells))]
-    rows = reading.rows(0 if dialect.tags else index + has_header)
-    lines, names = _tagged(source.path, rows, dialect) if dialect.tags else (data_rows(rows), {})
-    sheet = make_sheet(reading, cells, rows, lines)
-    # A sample may be called anything, also `mz`.
-    known = replace(sheet, header=sheet.header[: _first_sample(sheet, dialect)])
-    columns = {role: known.find(*names) for role, names in dialect.columns.items()}
-    columns |= {role: _chosen_column(sheet, name) for role, name in chosen.items()}
-    found = {role: column for role, column in columns.items() if column is not None}
-    if not {"mz", "rt"} - optional <= found.keys():
-        raise InputCorrupt(f"{source.path}: in this {dialect.name}, the samples must come last")
-    samples = _patterned_samples(sheet.header, dialect)
-    if samples and "intensity" not in dialect.per_sample:
-        warn_of_untimed(sheet)
-    if FIRST_SAMPLE in found or dialect.samples_after:
-        samples = _listed_samples(sheet, dialect, found, _line_above(reading, index))
-    if not samples and "intensity" not in found:
-        raise InputCorrupt(f"{source.path}: this {dialect.name} has no intensities of any sample")
-    return Recognised(
-        dialect, sheet, found, [(names.get(key, key), roles) for key, roles in samples]
+    def wanted() -> str:
+        return max((header.advice(chosen, optional) for header in seen), key=lambda pair: pair[0])[
+            1
+        ]
+
+    reading, index, cells = find_header(source, is_header, wanted)
+    dialect, used = found[0]
+    if chosen and not used and dialect.rt_unit != OURS:
+        log.warning("%s: -columns does not fit it, and it is read as %s", source.path, dialect.name)
+    return reading, index, Header(cells), dialect, used
+
+
+def _is_for_another(header: Header, dialect: Dialect, chosen: Mapping[str, str]) -> bool:
+    """Positions fit any table. They are not meant for one that has its m/z and RT elsewhere."""
+    if not all(chosen.get(role, "").isdecimal() for role in ("mz", "rt")):
+        return False
+    return not all(
+        Header([header.cells[int(chosen[role]) - 1]]).has(*dialect.columns.get(role, ()))
+        for role in ("mz", "rt")
     )
 
 
-def _with_choices(dialect: Dialect, chosen: Mapping[str, str], mobility_key: str) -> Dialect:
-    columns = dict(dialect.columns) | dict.fromkeys(chosen, ())
-    if mobility_key and "mobility" not in chosen:
-        columns["mobility"] = (mobility_key,)
-    if "intensity" in chosen or FIRST_SAMPLE in chosen:
-        return replace(dialect, columns=columns, per_sample={}, samples_after=())
-    return replace(dialect, columns=columns)
+def _sheet(
+    reading: Reading, index: int, header: Header, dialect: Dialect, chosen: Mapping[str, str]
+) -> tuple[Sheet, str, list[str]]:
+    """The table, the file's tagged other lines, and the spectra that stand apart from the table."""
+    cells, spectra = header.cells, list[str]()
+    if dialect.tags:
+        rows = reading.rows(0)
+        lines, remarks = sections.tagged_lines(reading.path, rows, dialect)
+        return make_sheet(reading, cells, rows, lines), remarks, spectra
+    if dialect.has_sections:
+        reading, spectra = sections.table_section(reading, index)
+    if header.is_data(chosen):
+        cells, index = [f"column {position + 1}" for position in range(len(cells))], index - 1
+    rows = reading.rows_below(index, cells)
+    sheet = make_sheet(reading, cells, rows, data_rows(rows))
+    if dialect.is_wide and len(sheet) > 1:
+        # Some programs write the samples' classes below the header.
+        first = sheet.cells.take(sheet.first_cells[0] + np.arange(len(sheet.header))).texts()
+        if not holds_number(first) and sum(map(bool, first)) < len(first) - 1:
+            sheet = sheet.take(np.arange(1, len(sheet)))
+    return sheet, "", spectra
 
 
-class _Header:
-    """A line that may be a header."""
-
-    def __init__(self, cells: list[str]) -> None:
-        self._cells = cells
-
-    @cached_property
-    def _keys(self) -> set[str]:
-        return set(map(header_key, self._cells))
-
-    def _has(self, *names: str) -> bool:
-        return any(header_key(name) in self._keys for name in names)
-
-    def has_choice(self, name: str) -> bool:
-        return 0 < int(name) <= len(self._cells) if name.isdecimal() else self._has(name)
-
-    def is_data(self, chosen: Mapping[str, str]) -> bool:
-        position = chosen.get("rt", "")
-        return position.isdecimal() and holds_number([self._cells[int(position) - 1]])
-
-    def fits(self, dialect: Dialect, chosen: set[str]) -> bool:
-        """`chosen` are the roles that need no column under the dialect's names."""
-        if dialect.tags and self._cells[0].upper() != dialect.tags[0]:
-            return False
-        if not all(map(self._has, dialect.signature)) or self._has(*dialect.excluded):
-            return False
-        needed = ["mz", "rt"]
-        if not (dialect.per_sample or dialect.samples_after or FIRST_SAMPLE in chosen):
-            needed.append("intensity")
-        if not all(role in chosen or self._has(*dialect.columns.get(role, ())) for role in needed):
-            return False
-        if dialect.samples_after:
-            return self._has(*dialect.samples_after)
-        return not dialect.per_sample or bool(_patterned_samples(self._cells, dialect))
+def _roles(
+    sheet: Sheet, dialect: Dialect, chosen: Mapping[str, str], options: ReadOptions
+) -> dict[str, int]:
+    # A sample may be called anything, also `mz`.
+    known = replace(sheet, header=sheet.header[: _after_marker(sheet, dialect) or None])
+    header = Header(known.header)
+    names = {
+        role: header.names_for(dialect, role) for role in dialect.columns if role not in chosen
+    }
+    columns = {role: known.find(*candidates) for role, candidates in names.items()}
+    if dialect.samples_after and dialect.is_wide and columns.get("ion") is None:
+        columns["ion"] = sheet.find(*names.get("ion", ()))
+    if options.mobility_key and (dialect.rt_unit != OURS or sheet.find(options.mobility_key)):
+        columns["mobility"] = sheet.find(options.mobility_key)
+    columns |= {
+        role: _chosen_column(sheet, name)
+        for role, name in chosen.items()
+        if role not in SAMPLE_ROLES
+    }
+    return {role: column for role, column in columns.items() if column is not None}
 
 
-def _chosen_column(sheet: Sheet, name: str) -> int | None:
-    if name.isdecimal() and int(name) > len(sheet.header):
-        raise IllegalParameter(f"{sheet.path}: has no column {name}; check -columns")
-    return int(name) - 1 if name.isdecimal() else sheet.find(name)
+def _chosen_column(sheet: Sheet, name: str) -> int:
+    if name.isdecimal():
+        if int(name) > len(sheet.header):
+            raise IllegalParameter(f"{sheet.path}: has no column {name}; check -columns")
+        return int(name) - 1
+    return sheet.header.index(name) if sheet.header.count(name) == 1 else sheet.find(name) or 0
 
 
-def _tagged(path: str, rows: Rows, dialect: Dialect) -> tuple[np.ndarray, dict[str, str]]:
-    """The data lines, and the sample names that other lines give."""
-    filled = np.flatnonzero(np.diff(rows.offsets))
-    tags = np.array([tag.upper() for tag in rows.cells.take(rows.offsets[filled]).texts()], object)
-    is_data, names = tags == dialect.tags[1], {}
-    known = {*dialect.tags, *(tag[1:] for tag in tags if tag.startswith("#"))}
-    for row, tag in zip(filled[~is_data].tolist(), tags[~is_data], strict=True):
-        line = "\t".join(rows.texts(row))
-        if line.strip() and tag not in known and not tag.startswith("#"):
-            raise InputCorrupt(
-                f"{path}: line {rows.lines[row]}: unknown kind of line {quoted(tag)}"
+def _after_marker(sheet: Sheet, dialect: Dialect) -> int:
+    markers = [key for key in map(header_key, dialect.samples_after) if key in sheet.keys]
+    return sheet.keys.index(markers[0]) + 1 if markers else 0
+
+
+def _samples(
+    sheet: Sheet,
+    dialect: Dialect,
+    roles: Mapping[str, int],
+    chosen: Mapping[str, str],
+    above: list[list[str]],
+    options: ReadOptions,
+) -> SampleColumns:
+    header, is_named = sheet.header, bool(chosen.keys() & SAMPLE_ROLES)
+    if dialect.per_sample and not is_named:
+        if "intensity" not in dialect.per_sample:
+            warn_of_untimed(sheet)
+        return patterned_samples(header, dialect)
+    first = (
+        _chosen_column(sheet, chosen["first_sample"])
+        if "first_sample" in chosen
+        else _after_marker(sheet, dialect)
+    )
+    last = (
+        _chosen_column(sheet, chosen["last_sample"]) if "last_sample" in chosen else len(header) - 1
+    )
+    pattern, taken = chosen.get("samples", "*").casefold(), set(roles.values())
+    columns = [
+        c
+        for c in range(first, last + 1)
+        if c not in taken and fnmatch.fnmatchcase(header[c].casefold(), pattern)
+    ]
+    if dialect.rt_unit == OURS:
+        return [(header[column], {"intensity": column}) for column in columns]
+    if dialect.statistics and above:
+        words = set(map(header_key, dialect.statistics))
+        columns = [
+            c for c in columns if c >= len(above[-1]) or header_key(above[-1][c]) not in words
+        ]
+    if dialect.samples_under and not is_named:
+        columns = _under_title(header, dialect, above)
+    if dialect.counts_within and not is_named:
+        columns = columns[class_counts(sheet, sheet.find(dialect.counts_within) or 0, columns) :]
+    certain = {
+        c
+        for c in columns
+        if header[c] in options.known_samples or (c == first and "first_sample" in chosen)
+    }
+    if chosen.keys() & {"last_sample", "samples"}:
+        certain = set(columns)
+    elif dialect.samples_after:
+        certain |= {c for c in columns if sheet.keys[c] in ("mz", "rt")}
+    if unnamed := [
+        str(c + 1)
+        for c in columns
+        if not header[c] and c > min(taken, default=0) and holds_number(sheet.texts(c))
+    ]:
+        raise InputCorrupt(f"{sheet.path}: column {listed(unnamed)} has no name; name or delete it")
+    positions = [roles[role] for role in ("mz", "rt") if role in roles]
+    columns = sample_columns(sheet, columns, positions, certain)
+    if len({header[column] for column in columns}) < len(columns) and dialect.generic:
+        raise InputCorrupt(
+            f"{sheet.path}: two sample columns have one name; rename one, or choose with -columns"
+        )
+    return [(header[column], {"intensity": column}) for column in columns]
+
+
+def _under_title(header: list[str], dialect: Dialect, above: list[list[str]]) -> list[int]:
+    """Progenesis repeats its samples in blocks, each with a title over its first column."""
+    for title in map(header_key, dialect.samples_under):
+        for keys in ([header_key(cell) for cell in line] for line in above):
+            if title in keys:
+                first = keys.index(title)
+                end = next(
+                    (c for c in range(first + 1, len(keys)) if keys[c] not in ("", title)),
+                    len(header),
+                )
+                block = range(first, end)
+                return [c for c in block if header.count(header[c]) > 1] or list(block)
+    return []
+
+
+def _check_meaning(
+    sheet: Sheet, dialect: Dialect, columns: Mapping[str, int], chosen: Mapping[str, str]
+) -> None:
+    if "mz" in columns:
+        name = sheet.header[columns["mz"]]
+        is_listed = "mz" not in chosen and header_key(name) in map(header_key, dialect.neutral)
+        if is_listed or _NEUTRAL.search(header_key(name)):
+            log.warning(
+                "%s: %s is, as a rule, a neutral mass and not an m/z; it matches only other "
+                "neutral masses",
+                *(sheet.path, quoted(name)),
             )
-        if dialect.sample_names and (match := re.match(dialect.sample_names, line, re.IGNORECASE)):
-            names[match[1]] = match[2]
-    return filled[is_data], names
+    first_rts = (
+        sheet.take(np.arange(min(len(sheet), 1))).texts(columns["rt"]) if "rt" in columns else []
+    )
+    if "2nddimensiontimes" in sheet.keys or any(
+        re.fullmatch(r"[\d.]+( +, *|, +)[\d.]+", rt) for rt in first_rts
+    ):
+        raise InputCorrupt(
+            f"{sheet.path}: is a GCxGC table with two RTs per peak; msalign aligns on one only"
+        )
 
 
-def timed_samples(header: list[str]) -> list[str]:
-    """MetaboZen's samples: the columns that have a companion `rt_<name>`."""
-    names = {name.casefold() for name in header}
-    return [name for name in header if name and f"rt_{name}".casefold() in names]
+def _is_negative(sheet: Sheet, dialect: Dialect, remarks: str) -> bool:
+    if not dialect.polarity:
+        return False
+    name, pattern = dialect.polarity
+    if not name:
+        return bool(re.search(pattern, remarks)) and "positive scan" not in remarks
+    column = sheet.find(name)
+    return column is not None and all(re.search(pattern, text) for text in sheet.texts(column))
 
 
 def warn_of_untimed(sheet: Sheet) -> None:
-    """A sample whose RT column is missing would otherwise drop out unseen."""
+    """In MetaboZen's layout, a sample whose RT column is missing would drop out unseen."""
     timed = set(timed_samples(sheet.header))
     if untimed := [
         name
         for column, name in enumerate(sheet.header)
         if name not in timed
-        and not _NOT_A_SAMPLE.fullmatch(name)
+        and not is_no_sample(name)
+        and not may_be_a_measure(name)
         and holds_number(sheet.texts(column))
     ]:
         log.warning(
             "%s: not taken as samples, for lack of rt_ columns: %s", sheet.path, listed(untimed)
         )
-
-
-def _patterned_samples(header: list[str], dialect: Dialect) -> list[tuple[str, Mapping[str, int]]]:
-    samples: dict[str, dict[str, int]] = {}
-    if dialect.per_sample and "intensity" not in dialect.per_sample:
-        timed = set(timed_samples(header))
-        samples = {
-            name: {"intensity": column} for column, name in enumerate(header) if name in timed
-        }
-    for role, patterns in dialect.per_sample.items():
-        for pattern in patterns:
-            # R turns the blanks in a header into points.
-            compiled = re.compile(pattern.replace(" ", "[ ._]"), re.IGNORECASE)
-            matches = [
-                (m[1], i) for i, name in enumerate(header) if (m := compiled.fullmatch(name))
-            ]
-            for sample, column in matches:
-                if role in samples.get(sample, ()):
-                    raise InputCorrupt(
-                        f"two columns are called {quoted(header[column])}; rename one"
-                    )
-                if role == "intensity" or sample in samples:
-                    samples.setdefault(sample, {})[role] = column
-            if matches:
-                break
-    return list(samples.items())
-
-
-def _line_above(reading: Reading, index: int) -> list[str]:
-    return next((line for line in reversed(list(islice(reading.head(), index))) if any(line)), [])
-
-
-def _first_sample(sheet: Sheet, dialect: Dialect) -> int:
-    markers = [key for key in map(header_key, dialect.samples_after) if key in sheet.keys]
-    return sheet.keys.index(markers[0]) + 1 if markers else len(sheet.keys)
-
-
-def _listed_samples(
-    sheet: Sheet, dialect: Dialect, found: Mapping[str, int], above: list[str]
-) -> list[tuple[str, Mapping[str, int]]]:
-    first = found.get(FIRST_SAMPLE, _first_sample(sheet, dialect))
-    trailing, statistics = (set(map(header_key, x)) for x in (dialect.trailing, dialect.statistics))
-    others = {column for role, column in found.items() if role != FIRST_SAMPLE}
-    columns = [
-        column
-        for column in range(first, len(sheet.header))
-        if sheet.keys[column] not in trailing
-        and column not in others
-        and not (column < len(above) and header_key(above[column]) in statistics)
-    ]
-    if unnamed := [str(column + 1) for column in columns if not sheet.header[column]]:
-        raise InputCorrupt(f"{sheet.path}: column {listed(unnamed)} has no name; name or delete it")
-    if dialect.counts_within and FIRST_SAMPLE not in found:
-        columns = columns[_class_counts(sheet, sheet.find(dialect.counts_within) or 0, columns) :]
-    return [(sheet.header[column], {"intensity": column}) for column in columns]
-
-
-def _class_counts(sheet: Sheet, total: int, columns: list[int]) -> int:
-    """How many of the leading columns count samples per class, instead of being samples."""
-    values = sheet.numbers([total, *columns])
-    room = values[:, 0].copy()
-    for count, counts in enumerate(values[:, 1:].T):
-        room -= counts
-        if not (len(counts) and ((counts == np.round(counts)) & (counts >= 0) & (room >= 0)).all()):
-            return count
-    return len(columns)

@@ -1,5 +1,6 @@
 """Splitting a table file into rows of cells, before anything is known about their meaning."""
 
+import contextlib
 import csv
 import io
 import re
@@ -21,6 +22,7 @@ from msalign.model.arrays import Ints, offsets_of
 _DELIMITERS = "\t,;| "
 # How far down the header may stand.
 HEAD_LINES = 200
+_LONGEST_BROKEN_HEADER = 1 << 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,15 +56,26 @@ class Reading:
 
     def head(self) -> Iterator[list[str]]:
         """The first lines' cells, each line split alone: a title may hold a stray quote."""
-        tagged = self.text.startswith(("MTD", "COM", "#"))
+        tagged = self.text.startswith(("MTD", "COM", "#", "[Header]"))
         for index, line in enumerate(re.finditer(r"(?m)^.*$", self.text)):
             # Formats with several kinds of lines have their header wherever its section starts.
-            if index < HEAD_LINES or (tagged and line[0].startswith(("SFH", "#"))):
-                yield next(self._csv_reader(line[0], strict=False), [])
+            if index < HEAD_LINES or (tagged and line[0].startswith(("SFH", "#", "Peak#", "ID#"))):
+                yield self._record_at(line)
             elif tagged:
                 yield []
             else:
                 return
+
+    def _record_at(self, line: re.Match[str]) -> list[str]:
+        if line[0].count('"') % 2 and f'{self.delimiter}"' in line[0]:
+            # A quoted name may hold a line break.
+            with contextlib.suppress(csv.Error):
+                stretch = self.text[line.start() : line.end() + _LONGEST_BROKEN_HEADER]
+                return next(self._csv_reader(stretch, strict=True))
+        return next(self._csv_reader(line[0], strict=False), [])
+
+    def rows_below(self, index: int, header: list[str]) -> Rows:
+        return self.rows(index + 1 + sum(name.count("\n") for name in header))
 
     def rows(self, skip: int) -> Rows:
         """All rows after the first `skip` lines."""
@@ -116,5 +129,8 @@ def readings(source: Source) -> Iterator[Reading]:
     announced = re.match(r'"?sep=([\t,;|])', text)
     first = text[:4096]
     ranked = sorted(_DELIMITERS[:-1], key=first.count, reverse=True)
-    for delimiter in announced[1] if announced else [*ranked, " "]:
+    # Names hold blanks, so those split only a file whose lines no other mark splits alike.
+    counts = [line.count(ranked[0]) for line in first.split("\n") if line.strip()][:3]
+    is_delimited = counts and counts[0] >= 2 and (ranked[0] == "\t" or len(set(counts)) == 1)
+    for delimiter in announced[1] if announced else ranked + [" "] * (not is_delimited):
         yield Reading(source.path, text, delimiter)

@@ -10,9 +10,9 @@ import numpy as np
 from msalign.errors import InputCorrupt, quoted
 from msalign.io.cells import Cells
 from msalign.io.files.source import Source
-from msalign.io.tables.numbers import number_lists, parse_cells, parse_cells_or_lists
+from msalign.io.tables.numbers import number_lists, parse_cells, parse_cells_or_lists, rough_numbers
 from msalign.io.tables.rows import Reading, Rows, readings
-from msalign.model.arrays import Floats, Ints
+from msalign.model.arrays import Bools, Floats, Ints, offsets_of
 
 # Spreadsheets run a cell that starts like this. An apostrophe in front keeps it text.
 # A lone sign and a signed number are harmless.
@@ -36,7 +36,7 @@ def restored(text: str) -> str:
 @lru_cache(maxsize=4096)
 def header_key(name: str) -> str:
     """A column's name without the case, blanks and punctuation that differ between savings."""
-    return re.sub(r"[\W_]", "", name.casefold())
+    return re.sub(r"[\W_]", "", name.casefold().replace("%", "percent"))
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,6 +97,14 @@ class Sheet:
             lambda row: f"{self.place(row)}, column {quoted(self.header[column])}",
         )
 
+    def rough_numbers(self, columns: Sequence[int]) -> tuple[Floats, Bools]:
+        """Like `numbers`, but text is no error: it is NaN, and marked in the second array."""
+        values, is_text = rough_numbers(self._cells_of(columns))
+        return values.reshape(len(self), len(columns)), is_text.reshape(len(self), len(columns))
+
+    def _cells_of(self, columns: Sequence[int]) -> Cells:
+        return self.cells.take((self.first_cells[:, None] + np.array(columns, int)).ravel())
+
     def numbers(self, columns: Sequence[int], *, mean_of_lists: bool = False) -> Floats:
         """A row per data row; NaN where a value is missing. Ask for all columns at once."""
 
@@ -104,13 +112,14 @@ class Sheet:
             row, position = divmod(cell, len(columns))
             return f"{self.place(row)}, column {quoted(self.header[columns[position]])}"
 
-        chosen = self.cells.take((self.first_cells[:, None] + np.array(columns, int)).ravel())
         parse = parse_cells_or_lists if mean_of_lists else parse_cells
-        return parse(chosen, place, self.delimiter).reshape(len(self), len(columns))
+        return parse(self._cells_of(columns), place, self.delimiter).reshape(
+            len(self), len(columns)
+        )
 
 
 def find_header(
-    source: Source, is_header: Callable[[list[str]], object], wanted: str
+    source: Source, is_header: Callable[[list[str]], object], wanted: str | Callable[[], str]
 ) -> tuple[Reading, int, list[str]]:
     """How to split the file, and the index and cells of the first line that `is_header`."""
     first_line = ""
@@ -122,6 +131,7 @@ def find_header(
                     return reading, index, [restored(cell.strip()) for cell in cells]
             except InputCorrupt as error:
                 raise InputCorrupt(f"{source.path}: line {index + 1}: {error}") from None
+    wanted = wanted if isinstance(wanted, str) else wanted()
     raise NoHeader(
         f"{source.path}: starts {quoted(first_line)} and has no header line with {wanted}"
     )
@@ -129,7 +139,7 @@ def find_header(
 
 def read_sheet(source: Source, is_header: Callable[[list[str]], object], wanted: str) -> Sheet:
     reading, index, header = find_header(source, is_header, wanted)
-    rows = reading.rows(index + 1)
+    rows = reading.rows_below(index, header)
     return make_sheet(reading, header, rows, data_rows(rows))
 
 
@@ -142,7 +152,8 @@ def data_rows(rows: Rows, *, comments: bool = True) -> Ints:
         initial = cells.data[np.minimum(cells.starts[first], len(cells.data) - 1)]
         has_text = (np.diff(rows.offsets) > 0) & (cells.ends[first] > cells.starts[first])
         has_text &= (initial > ord("#")) & (initial < 128)
-    for row in np.flatnonzero(~has_text).tolist():
+    lengths = offsets_of(cells.ends - cells.starts)
+    for row in np.flatnonzero(~has_text & (np.diff(lengths[rows.offsets]) > 0)).tolist():
         texts = rows.texts(row)
         # A full row that starts with `#` is data, such as `#N/A` or the name `#12`.
         remark = comments and texts and texts[0].startswith("#") and not holds_number(texts[1:])

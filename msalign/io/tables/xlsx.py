@@ -2,15 +2,20 @@
 
 import csv
 import io
+import logging
 import re
 import warnings
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 from msalign.errors import InputCorrupt
 from msalign.io.files import limits
 
+log = logging.getLogger(__name__)
+
+# A cell beyond so many empty columns is no part of the table.
+_WIDEST_GAP = 200
 SIGNATURE = b"PK\x03\x04"
 _NOT_COMPUTED = re.compile(rb"(</f>|<f [^>]*/>)\s*(<v\s*/>|<v></v>)?\s*</c>")
 _EMPTY_TEXT_RESULT = re.compile(rb'<c [^>]*t="str"[^>/]*>.*?</c>', re.DOTALL)
@@ -28,7 +33,7 @@ def sheet_texts(data: bytes, path: str) -> Iterator[str]:
             if sheet.sheet_state == "visible":
                 # Some writers state a wrong size, which would cut rows off.
                 sheet.reset_dimensions()
-                yield _as_text([[_cell(value) for value in row] for row in sheet.values])
+                yield _as_text(sheet.values, path)
     except (
         zipfile.BadZipFile,
         zlib.error,
@@ -63,12 +68,29 @@ def _cell(value: object) -> str:
     if isinstance(value, float):
         # A fourth decimal keeps 1.234 from looking like a thousands separator.
         return repr(value) + "0" * bool(re.fullmatch(r"-?\d+\.\d{3}", repr(value)))
-    return "" if value is None else " ".join(str(value).splitlines())
+    return " ".join(str(value).splitlines())
 
 
-def _as_text(rows: list[list[str]]) -> str:
-    width, text = max(map(len, rows), default=0), io.StringIO()
-    csv.writer(text, delimiter="\t", lineterminator="\n").writerows(
-        row + [""] * (width - len(row)) for row in rows
-    )
+def _as_text(rows: Iterable[Sequence[object]], path: str) -> str:
+    """Only cells that hold something cost time: a formatted one may lie a million rows away."""
+    filled = {
+        number: cells
+        for number, row in enumerate(rows)
+        if row
+        and (cells := {at: _cell(value) for at, value in enumerate(row) if value is not None})
+    }
+    width = 0
+    for column in sorted({column for cells in filled.values() for column in cells}):
+        if width and column > width + _WIDEST_GAP:
+            log.warning(
+                "%s: cells far to the right, from column %d, are left out", path, column + 1
+            )
+            break
+        width = column + 1
+    text, written = io.StringIO(), 0
+    writer = csv.writer(text, delimiter="\t", lineterminator="\n")
+    for number, cells in filled.items():
+        text.write("\n" * (number - written))
+        writer.writerow([cells.get(column, "") for column in range(width)])
+        written = number + 1
     return text.getvalue()

@@ -8,7 +8,7 @@ import numpy as np
 from msalign.errors import InputCorrupt, quoted
 from msalign.io.checks import Place, check_range
 from msalign.io.options import MOBILITY_KEYS, ReadOptions
-from msalign.io.tables.numbers import spectra_of_texts
+from msalign.io.tables.numbers import number_lists, spectra_of_texts
 from msalign.io.xml import layout
 from msalign.io.xml.identifications import repaired
 from msalign.io.xml.records import Document
@@ -30,11 +30,20 @@ from msalign.model.identifications import Identifications, Node
 from msalign.model.spectra import Spectra
 
 _CARRIED = (ADDUCT, ADDUCT_GROUP, BEST_ION, LINKED_GROUPS, IDENTITY, IDENTIFIERS)
+FILLED_MAPS = "filled_maps"
 _TRACE_MZ, _TRACE_INTENSITY = "masstrace_centroid_mz", "masstrace_intensity"
 
 
 def meta_keys(options: ReadOptions) -> list[str]:
-    keys = [*_CARRIED, SPECTRUM, AREA, "label", "sum_formula", *_mobility_keys(options)]
+    keys = [
+        *_CARRIED,
+        SPECTRUM,
+        AREA,
+        FILLED_MAPS,
+        "label",
+        "sum_formula",
+        *_mobility_keys(options),
+    ]
     return list(dict.fromkeys(keys + [_TRACE_MZ, _TRACE_INTENSITY] * options.isotopes))
 
 
@@ -77,6 +86,12 @@ class Annotations:
             columns["intensity"] = self._first_number([AREA])
             check_range(AREA, columns["intensity"], self._place)
         return columns
+
+    def filled_cells(self) -> tuple[Ints, Floats]:
+        """The rows and map ids of the elements that are marked as filled."""
+        texts = self._texts(FILLED_MAPS).tolist() if FILLED_MAPS in self._present else []
+        maps, counts = number_lists(texts, self._place)
+        return np.repeat(np.arange(len(texts)), counts), maps
 
     def _texts(self, key: str) -> Texts:
         texts, encoding = no_texts(self._count), self._document.encoding

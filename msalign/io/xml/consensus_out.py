@@ -9,11 +9,12 @@ from msalign.core.cohort.groups import GroupTable
 from msalign.io.cells import Cells, batches, join_columns, number_cells, text_cells
 from msalign.io.files.names import made_distinct, sample_name
 from msalign.io.files.outputs import Chunk
+from msalign.io.xml.annotations import FILLED_MAPS
 from msalign.io.xml.features import SAMPLE_NAME_KEY
 from msalign.io.xml.identifications import IdentificationWriter
 from msalign.io.xml.markup import DECLARATION, escaped, rendered, start_tag, user_param
-from msalign.model.arrays import Floats, Ints
-from msalign.model.features import LINKED_GROUPS, FeatureTable
+from msalign.model.arrays import Floats, Ints, offsets_of
+from msalign.model.features import FILLED, LINKED_GROUPS, FeatureTable
 from msalign.model.identifications import Node
 from msalign.runtime.workers import Workers
 from msalign.version import VERSION
@@ -136,8 +137,25 @@ def _annotations(
             yield text_cells(
                 text and rendered(user_param(key, text, kind), 3) for text in texts[groups].tolist()
             )
+    if FILLED in table.members.numbers:
+        yield _filled_maps(table, groups)
     for key, values in table.numbers.items():
         yield from number_params(key, values[groups])
+
+
+def _filled_maps(table: GroupTable, groups: slice) -> Cells:
+    """An element has no place for a mark, so its group lists the maps whose values are filled."""
+    members, sizes = table.members_of(groups), table.sizes[groups]
+    is_filled = table.members.numbers[FILLED][members] == 1
+    starts = offsets_of(
+        np.bincount(np.repeat(np.arange(len(sizes)), sizes)[is_filled], None, len(sizes))
+    )
+    maps = number_cells(table.members.sample[members[is_filled]])
+    lists = join_columns([",", maps], starts[-1]).merged(starts)
+    lists = lists._replace(starts=np.minimum(lists.starts + 1, lists.ends))
+    start = f'\t\t\t<UserParam type="intList" name="{FILLED_MAPS}" value="['
+    lines = join_columns([start, lists, ']"/>\n'], len(sizes))
+    return lines.merged(np.arange(len(sizes) + 1)).only(np.diff(starts) > 0)
 
 
 def number_params(name: str, values: Floats | Ints) -> Iterator[Cells]:

@@ -20,13 +20,14 @@ from msalign.io.checks import (
 from msalign.io.files.names import sample_name
 from msalign.io.files.source import Source
 from msalign.io.options import ReadOptions
+from msalign.io.units import TimeUnit
 from msalign.io.xml import layout
 from msalign.io.xml.annotations import Annotations, list_items, meta_keys
 from msalign.io.xml.fallback import unique_id
 from msalign.io.xml.identifications import read_identifications, repaired, user_params_of
 from msalign.io.xml.records import Document, read_document
 from msalign.model.arrays import Floats, Ints, stable_order
-from msalign.model.features import FeatureTable, Members, Sample
+from msalign.model.features import FILLED, FeatureTable, Members, Sample
 
 log = logging.getLogger(__name__)
 
@@ -59,17 +60,22 @@ def read_xml_features(source: Source, options: ReadOptions, *, scan: bool = True
         **_provenance(document),
         identifications=read_identifications(path, root, assigned, list(maps), document.encoding),
     )
-    annotations = Annotations(document, options, row_of, place).columns(sample.identifications)
+    unit = TimeUnit("s", "ours" if sample.made_by.startswith("msalign") else "by its layout")
+    factor, words = unit.settle(path, numbers[:, layout.RT], options.rt_unit)
+    if factor != 1:
+        numbers[:, layout.RT] *= factor
+        records.numbers[:, layout.RT] *= factor
+    annotations = Annotations(document, options, row_of, place)
     table = FeatureTable.of_sample(
-        sample,
-        **(_measures(numbers, place) | annotations),
+        replace(sample, rt_unit=words),
+        **(_measures(numbers, place) | annotations.columns(sample.identifications)),
         feature_id=distinct_ids(ids, numbers[:, layout.HAS_ID] == 1, path),
     )
     # The elements of gc-deconv's components are ions, not samples.
     if root.tag != "consensusXML" or sample.made_by == "msalign gc-deconv":
         return table
     inner = records.numbers[~is_record], records.ids[~is_record], row_of[~is_record]
-    return replace(table, members=_members(*inner, maps, table, place))
+    return replace(table, members=_members(*inner, maps, table, annotations.filled_cells(), place))
 
 
 def _compare_counts(path: str, document: Document, count: int) -> None:
@@ -146,6 +152,7 @@ def _members(
     rows: Ints,
     maps: dict[int, Sample],
     outer: FeatureTable,
+    filled: tuple[Ints, Floats],
     place: Place,
 ) -> Members:
     def member_place(member: int) -> str:
@@ -165,12 +172,18 @@ def _members(
     order = stable_order(sample)
     measures = {name: column[order] for name, column in _measures(numbers, member_place).items()}
     ids = np.where(numbers[:, layout.HAS_ID] == 1, ids, outer.feature_id[rows])
+    inherited = {key: values[rows[order]] for key, values in outer.numbers.items()}
+    if len(filled[0]):
+        width = map_ids.max() + 1
+        inherited[FILLED] = (
+            np.isin(rows * width + map_ids, filled[0] * width + filled[1])[order] * 1.0
+        )
     table = FeatureTable(
         tuple(maps.values()),
         sample=sample[order],
         row=rows[order],
         feature_id=ids[order],
-        numbers={key: values[rows[order]] for key, values in outer.numbers.items()},
+        numbers=inherited,
         **measures,  # type: ignore[arg-type]
     )
     return Members(table, rows[order], np.zeros(len(maps), np.int64))

@@ -90,7 +90,7 @@ def _join_to_base(base: int, stretch: Stretch) -> Ints:
     found = find_pairs(
         stretch.window, stretch.grid, positions, positions, rows, grid_holds_rows=False
     )
-    found = stretch.passing(found)
+    found = stretch.filters.passing(found)
     if stretch.has_aligned_rows:
         joined = _accept_whole_rows(found, stretch)
     else:

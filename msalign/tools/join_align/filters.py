@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from msalign.core.cohort.features import Cohort
+from msalign.core.search.pairs import Pairs
 from msalign.core.spectra.similarity import CosineRule, SpectrumScorer, isotope_scores
 from msalign.errors import MissingParameter
 from msalign.model.alignment import Grouping
@@ -32,17 +33,31 @@ class _SpokesmanFilter:
     """A row speaks through its highest-ranking entry; a rank of -inf means nothing to say."""
 
     def __init__(
-        self, rank: Floats, test: Callable[[Ints, Ints], Bools], silence_passes: bool
+        self,
+        rank: Floats,
+        score: Callable[[Ints, Ints], Floats | Bools],
+        least: float,
+        silence_passes: bool,
     ) -> None:
-        self._rank, self._test, self._silence_passes = rank, test, silence_passes
+        self._rank, self._score, self._least, self._silence_passes = (
+            rank,
+            score,
+            least,
+            silence_passes,
+        )
         self._spokesman = np.arange(len(rank))
 
-    def passes(self, entry: Ints, row: Ints) -> Bools:
+    def scores(self, entry: Ints, row: Ints) -> Floats:
+        """NaN where a side has nothing to say."""
         spokesman = self._spokesman[row]
         both = (self._rank[entry] > -np.inf) & (self._rank[spokesman] > -np.inf)
-        result = np.full(len(entry), self._silence_passes)
-        result[both] = self._test(spokesman[both], entry[both])
+        result = np.full(len(entry), np.nan)
+        result[both] = self._score(spokesman[both], entry[both])
         return result
+
+    def passes(self, entry: Ints, row: Ints) -> Bools:
+        scores = self.scores(entry, row)
+        return np.where(np.isnan(scores), self._silence_passes, scores >= self._least - _ROUNDING)
 
     def add(self, entry: Ints, row: Ints) -> None:
         higher = self._rank[entry] > self._rank[self._spokesman[row]]
@@ -82,6 +97,12 @@ class PairFilters:
         self, features: FeatureTable, parameters: JoinAlignParameters, scans: Scans | None
     ) -> None:
         self._filters: list[_SpokesmanFilter | _IdentityFilter] = []
+        weights = (
+            parameters.mz_weight
+            + parameters.rt_weight
+            + parameters.mobility_weight * bool(parameters.mobility_tol)
+        )
+        self._isotope_share = parameters.isotopes.enabled * parameters.isotopes.weight / weights
         height, charge = features.intensity, features.charge
         if features.members and (parameters.require_same_charge or parameters.isotopes.enabled):
             inner = features.members.table
@@ -92,23 +113,24 @@ class PairFilters:
             def same_charge(one: Ints, other: Ints) -> Bools:
                 return (charge[one] == charge[other]) | (charge[one] == 0) | (charge[other] == 0)
 
-            self._filters.append(_SpokesmanFilter(height, same_charge, True))
+            self._filters.append(_SpokesmanFilter(height, same_charge, 1, True))
         if parameters.require_same_id:
             self._filters.append(_IdentityFilter(features))
         if parameters.isotopes.enabled:
-            self._filters.append(_isotope_filter(features, height, parameters))
+            self._isotopes = _isotope_filter(features, height, parameters)
+            self._filters.append(self._isotopes)
         if parameters.spectra.enabled and parameters.spectra.ms_level <= 2 and scans:
             self._filters.append(_spectra_filter(height, parameters.spectra, scans))
 
-    def __bool__(self) -> bool:
-        return bool(self._filters)
-
-    def passes(self, entry: Ints, row: Ints) -> Ints:
-        """The indices of the pairs that pass."""
-        kept = np.arange(len(entry))
+    def passing(self, pairs: Pairs) -> Pairs:
+        """Their scores gain the isotopes' share."""
         for test in self._filters:
-            kept = kept[test.passes(entry[kept], row[kept])]
-        return kept
+            pairs = pairs.take(test.passes(pairs.entry, pairs.row))
+        if self._isotope_share:
+            pairs.score[:] += self._isotope_share * np.nan_to_num(
+                self._isotopes.scores(pairs.entry, pairs.row)
+            )
+        return pairs
 
     def add(self, entry: Ints, row: Ints) -> None:
         """These entries have joined these rows, at most one each."""
@@ -144,7 +166,12 @@ def warn_about_idle_filters(
     ):
         if is_on and not has_data:
             log.warning("%s is on, but no feature has %s, so every pair passes", name, what)
-    if parameters.isotopes.enabled and not parameters.isotopes.min_score:
+    if MOBILITY in inner.numbers and not parameters.mobility_tol:
+        log.warning("the inputs' ion mobilities are ignored without -algorithm:mobility_tol")
+    if (
+        parameters.isotopes.enabled
+        and not parameters.isotopes.min_score + parameters.isotopes.weight
+    ):
         log.warning("the isotope filter is on, but rejects nothing while isotopes:min_score is 0")
     if parameters.spectra.enabled and parameters.spectra.ms_level > 2:
         log.warning("the spectra filter passes every pair at an ms_level above 2")
@@ -163,11 +190,12 @@ def _isotope_filter(
     patterns, isotopes = features.spectrum(ISOTOPES), parameters.isotopes
     tolerance = MzTolerance(isotopes.mz_tol_abs, isotopes.mz_tol_ppm)
 
-    def alike(base: Ints, incoming: Ints) -> Bools:
-        scores = isotope_scores(patterns, base, incoming, tolerance, isotopes.min_intensity)
-        return scores >= isotopes.min_score / 100 - _ROUNDING
+    def alike(base: Ints, incoming: Ints) -> Floats:
+        return isotope_scores(patterns, base, incoming, tolerance, isotopes.min_intensity)
 
-    return _SpokesmanFilter(np.where(patterns.sizes > 0, height, -np.inf), alike, True)
+    return _SpokesmanFilter(
+        np.where(patterns.sizes > 0, height, -np.inf), alike, isotopes.min_score / 100, True
+    )
 
 
 def _spectra_filter(
@@ -183,11 +211,8 @@ def _spectra_filter(
     )
     scorer = SpectrumScorer(scans.spectra, cosine)
 
-    def alike(base: Ints, incoming: Ints) -> Bools:
-        return (
-            scorer(scans.scan_of[base], scans.scan_of[incoming])
-            >= parameters.min_cosine - _ROUNDING
-        )
+    def alike(base: Ints, incoming: Ints) -> Floats:
+        return scorer(scans.scan_of[base], scans.scan_of[incoming])
 
     rank = np.where(totals > 0, totals if parameters.ms_level == 2 else height, -np.inf)
-    return _SpokesmanFilter(rank, alike, parameters.ms_level == 1)
+    return _SpokesmanFilter(rank, alike, parameters.min_cosine, parameters.ms_level == 1)

@@ -19,7 +19,7 @@ def join_in_sequence(rules: JoinRules, features: FeatureTable) -> Columns:
         found = find_pairs(
             stretch.window, stretch.grid, positions, rows, entries, grid_holds_rows=True
         )
-        found = stretch.passing(found)
+        found = stretch.filters.passing(found)
         joined = accept(found, found.row, positions, rows)
         stretch.row[entries] = entries
         stretch.row[joined.entry] = joined.row

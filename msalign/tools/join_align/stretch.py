@@ -6,7 +6,6 @@ import numpy as np
 
 from msalign.core.drift.warp import apply_warps
 from msalign.core.search.grid import NONE, Positions, grid_around
-from msalign.core.search.pairs import Pairs
 from msalign.errors import IncompatibleData
 from msalign.model.alignment import Grouping
 from msalign.model.arrays import Floats, Ints, offsets_of
@@ -73,6 +72,3 @@ class Stretch:
 
     def of_source(self, source: int) -> Ints:
         return np.arange(self.starts[source], self.starts[source + 1])
-
-    def passing(self, pairs: Pairs) -> Pairs:
-        return pairs.take(self.filters.passes(pairs.entry, pairs.row)) if self.filters else pairs

@@ -3,22 +3,30 @@
 import os
 from collections.abc import Iterable, Mapping, Sequence
 
+from msalign.api.arguments import (
+    Features,
+    Path,
+    features_of,
+    items_of,
+    path_of,
+    paths_of,
+    workers_of,
+    wrong,
+)
+from msalign.api.results import Alignment, Clusters, exported
 from msalign.core.cohort.features import Cohort
 from msalign.core.cohort.groups import group_table
 from msalign.core.cohort.numbering import gather
 from msalign.io.config.ion_rules import read_ion_rules
-from msalign.io.features import read_cohort
 from msalign.io.files.names import require_format, sample_name
 from msalign.io.files.outputs import Outputs
 from msalign.io.options import ReadOptions
 from msalign.io.results import ResultWriter
 from msalign.io.spectra.ion_peaks import read_gc_input
 from msalign.io.spectra.scans import read_scans
-from msalign.io.tables.matrix_in import read_matrix
+from msalign.io.tables.matrix_in import matrix_of, read_matrix
 from msalign.io.tables.sample_sheet import read_sample_sheet
-from msalign.model.alignment import Alignment
-from msalign.model.features import SPECTRUM, FeatureTable, Sample, concatenate
-from msalign.model.matrix import Clusters
+from msalign.model.features import SPECTRUM, FeatureTable, Sample
 from msalign.params.cluster import ClusterParameters
 from msalign.params.common import AlignerSettings, TableSettings, parse_memory
 from msalign.params.declaration import from_mapping, parameters_of
@@ -32,15 +40,9 @@ from msalign.tools.hier_align import align_compounds
 from msalign.tools.join_align import join_cohort
 from msalign.tools.kd_link import link_cohort
 
-Path = str | os.PathLike[str]
-
-
-def _names(paths: Path | Iterable[Path]) -> list[str]:
-    return [os.fspath(p) for p in ([paths] if isinstance(paths, str | os.PathLike) else paths)]
-
 
 def read_features(
-    paths: Path | Iterable[Path],
+    paths: Features,
     *,
     rt_unit: str = "auto",
     columns: Mapping[str, str | int] | None = None,
@@ -55,13 +57,15 @@ def read_features(
     filter, and clear `needs_mz` for hier_align's tables without an m/z.
     """
     unit = from_mapping(TableSettings, {"rt_unit": rt_unit}).rt_unit
+    if not isinstance(columns, Mapping | None):
+        raise wrong("columns", "a mapping of roles to columns", columns)
     chosen = {role: str(name) for role, name in (columns or {}).items()}
     options = ReadOptions(unit, chosen, mobility_key, isotopes, needs_mz)
-    return read_cohort(_names(paths), Workers(threads), options).whole()
+    return features_of(paths, "paths", options, workers_of(threads))
 
 
 def kd_link(
-    features: FeatureTable,
+    features: Features,
     parameters: Mapping[str, object] | None = None,
     *,
     fractions: Sequence[object] | None = None,
@@ -73,22 +77,28 @@ def kd_link(
     (one value per sample), only samples with equal values are linked. Aligned inputs keep their
     samples, as with `-keep_subelements`.
     """
-    checked = from_mapping(KdLinkParameters, parameters or {})
-    return gather(link_cohort(Cohort([features]), checked, Workers(threads), fractions))
+    checked = from_mapping(KdLinkParameters, parameters)
+    workers, labels = workers_of(threads), None if fractions is None else items_of(fractions)
+    table = features_of(features, "features", ReadOptions(), workers)
+    return exported(Alignment, gather(link_cohort(Cohort([table]), checked, workers, labels)))
 
 
 def join_align(
-    features: FeatureTable,
+    features: Features,
     parameters: Mapping[str, object] | None = None,
     *,
     spectra: Iterable[Path] = (),
     threads: int = 1,
 ) -> Alignment:
     """Align by score. `spectra` names one mzML or MGF file per input, for the spectra filter."""
-    checked, workers = from_mapping(JoinAlignParameters, parameters or {}), Workers(threads)
-    paths = _names(spectra)
+    checked, workers = from_mapping(JoinAlignParameters, parameters), workers_of(threads)
+    options = ReadOptions(mobility_key=checked.mobility_key, isotopes=checked.isotopes.enabled)
+    features, paths = (
+        features_of(features, "features", options, workers),
+        paths_of(spectra, "spectra"),
+    )
     scans = read_scans(paths, features, checked.spectra, workers) if paths else None
-    return gather(join_cohort(Cohort([features]), checked, workers, scans))
+    return exported(Alignment, gather(join_cohort(Cohort([features]), checked, workers, scans)))
 
 
 def gc_deconv(
@@ -101,30 +111,29 @@ def gc_deconv(
     # SciPy is slow to import, and only this function needs it.
     from msalign.tools.gc_deconv import deconvolve
 
-    source, checked = os.fspath(path), from_mapping(GcDeconvParameters, parameters or {})
+    source, checked = path_of(path, "path"), from_mapping(GcDeconvParameters, parameters)
     sample = Sample(sample_name(source), os.path.basename(source))
     found = deconvolve(
-        read_gc_input(source, os.fspath(raw), allow_profile=False), checked, sample.name
+        read_gc_input(source, path_of(raw, "raw"), allow_profile=False), checked, sample.name
     )
     spectra = {SPECTRUM: found.spectra}
     return FeatureTable.of_sample(sample, found.model_mz, found.rt, found.area, spectra=spectra)
 
 
 def hier_align(
-    features: FeatureTable | Sequence[FeatureTable],
+    features: Features,
     parameters: Mapping[str, object] | None = None,
     *,
     threads: int = 1,
 ) -> Alignment:
     """Align compounds by spectrum and RT. The result's features have the quantifier's intensity."""
-    table = features if isinstance(features, FeatureTable) else concatenate(features)
-    return align_compounds(
-        table, from_mapping(HierAlignParameters, parameters or {}), Workers(threads)
-    )
+    checked, workers = from_mapping(HierAlignParameters, parameters), workers_of(threads)
+    table = features_of(features, "features", ReadOptions(needs_mz=False), workers)
+    return exported(Alignment, align_compounds(table, checked, workers))
 
 
 def cluster(
-    path: Path,
+    path: Features,
     parameters: Mapping[str, object] | None = None,
     *,
     samples: Path = "",
@@ -132,13 +141,18 @@ def cluster(
     max_memory: str = "3G",
     threads: int = 1,
 ) -> Clusters:
-    """Group the ions of an aligned file. With a `polarity`, the result's `labels` name them."""
-    checked = from_mapping(ClusterParameters, parameters or {})
+    """Group the ions of an aligned input. With a `polarity`, the result's `labels` name them."""
+    checked = from_mapping(ClusterParameters, parameters)
     mode = from_mapping(TableSettings, {"polarity": polarity}).polarity
-    sheet = read_sample_sheet(os.fspath(samples)) if samples else None
-    matrix = read_matrix(os.fspath(path), sheet, ReadOptions())
-    return cluster_ions(
-        matrix, checked, parse_memory(max_memory), Workers(threads), mode, read_ion_rules()
+    sheet = read_sample_sheet(path_of(samples, "samples")) if samples else None
+    workers, memory = workers_of(threads), parse_memory(str(max_memory))
+    if isinstance(path, str | os.PathLike):
+        matrix = read_matrix(os.fspath(path), sheet, ReadOptions())
+    else:
+        table = features_of(path, "path", ReadOptions(keeps_zeros=True), workers)
+        matrix = matrix_of(table, sheet, "path")
+    return exported(
+        Clusters, cluster_ions(matrix, checked, memory, workers, mode, read_ion_rules())
     )
 
 
@@ -146,7 +160,12 @@ def write_alignment(
     alignment: Alignment, path: Path, *, long: bool = False, polarity: str = "unknown"
 ) -> None:
     """Write consensusXML, CSV, TSV or mzTab by the extension; with `long`, a line per feature."""
-    name = os.fspath(path)
+    if not isinstance(alignment, Alignment):
+        raise wrong("alignment", "an Alignment", alignment)
+    name, polarity = (
+        path_of(path, "path"),
+        from_mapping(TableSettings, {"polarity": polarity}).polarity,
+    )
     formats = parameters_of(AlignerSettings)["out_long" if long else "out"].formats
     require_format(name, formats, "this file")
     writer = ResultWriter(group_table(alignment), Workers(), polarity=polarity)
