@@ -16,7 +16,7 @@ _NAMES = re.compile(
     |reliability|uri|searchengine|kegg|hmdb|cas|casnumber|pubchem(cid)?|inchi(key)?|smiles|nonquant
     |metabolite|compound|compoundalgo|compoundlink|alignmentvalue|ionizationmode|ms2|msms|mmeas
     |measuredterms|evidencesource|candidates.*|smallmoleculeabundance.*|(peak)?(area|height|width)
-    |(max|min|maximum|minimum|mean|median|total|sum|avg)(intensity|abundance|area|height)
+    |.*meanintensity|(max|min|maximum|minimum|mean|median|total|sum|avg)(intensity|abundance|area|height)
     |intensity|abundance|into|intb|maxo|quality|ms1compositespectrum|compositespectrum""",
     re.VERBOSE,
 )

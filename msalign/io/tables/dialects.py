@@ -359,7 +359,7 @@ DIALECTS = (
         ("clique", "main_peak"),
         _MZ_RT | {"ion": ("annotation", "annotations")},
         MINUTES,
-        per_sample={"intensity": ("intensity_(.+)", "height_(.+)", "quant_(.+)")},
+        per_sample={"intensity": ("intensity (.+)", "height (.+)", "quant (.+)")},
     ),
     Dialect(
         "SLAW peaks", ("right_on_left_assymetry",), _MZ_RT | {"intensity": ("intensity",)}, MINUTES

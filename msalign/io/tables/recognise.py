@@ -14,7 +14,7 @@ from msalign.io.files.names import companion_of
 from msalign.io.files.source import Source
 from msalign.io.options import ReadOptions
 from msalign.io.tables import sections
-from msalign.io.tables.column_names import is_no_sample, may_be_a_measure
+from msalign.io.tables.column_names import is_no_sample, may_be_a_measure, stem
 from msalign.io.tables.dialect import NUMBER_ROLES, OURS, SAMPLE_ROLES, TEXT_ROLES, Dialect
 from msalign.io.tables.dialects import PLAIN
 from msalign.io.tables.header import (
@@ -260,6 +260,14 @@ def _samples(
         columns = _under_title(header, dialect, above)
     if dialect.counts_within and not is_named:
         columns = columns[class_counts(sheet, sheet.find(dialect.counts_within) or 0, columns) :]
+    if dialect.samples_after and not is_named:
+        # A sample that was moved to the front still belongs to its numbered series.
+        stems = {
+            stem(header[column])
+            for column in columns
+            if stem(header[column]) != header[column].casefold()
+        }
+        columns = [c for c in range(first) if c not in taken and stem(header[c]) in stems] + columns
     certain = {
         c
         for c in columns
@@ -295,7 +303,13 @@ def _under_title(header: list[str], dialect: Dialect, above: list[list[str]]) ->
                     len(header),
                 )
                 block = range(first, end)
-                return [c for c in block if header.count(header[c]) > 1] or list(block)
+                repeated = [c for c in block if header.count(header[c]) > 1]
+                names = [header[c] for c in repeated]
+                # Otherwise columns have moved away from their titles.
+                is_whole = len(set(names)) == len(names) and {
+                    n for n in header if n and header.count(n) > 1
+                } <= set(names)
+                return (repeated or list(block)) if is_whole else []
     return []
 
 

@@ -26,7 +26,7 @@ _ALIKE, _FAR_BELOW = 10, 100
 _AGREEING, _UNRELATED = 0.6, 0.3
 
 
-class Evidence:
+class _ColumnValues:
     """The values of the candidate columns. `positions` are the m/z and RT columns."""
 
     def __init__(self, sheet: Sheet, candidates: Sequence[int], positions: Sequence[int]) -> None:
@@ -113,7 +113,7 @@ def sample_columns(
     sheet: Sheet, candidates: Sequence[int], positions: Sequence[int], certain: Collection[int] = ()
 ) -> list[int]:
     """Those of `candidates` that are samples. Numbers in a `certain` column always are."""
-    evidence, header = Evidence(sheet, candidates, positions), sheet.header
+    evidence, header = _ColumnValues(sheet, candidates, positions), sheet.header
     numeric = [column for column in candidates if not evidence.is_text[column]]
     unknown = [c for c in numeric if c in certain or not is_no_sample(header[c])]
     series = defaultdict(list)
@@ -214,7 +214,7 @@ def warn_of_sample_like_columns(sheet: Sheet, candidates: Sequence[int], intensi
         if not is_no_sample(sheet.header[c]) and not may_be_a_measure(sheet.header[c])
     ]
     if len(unknown) > 1:
-        evidence = Evidence(sheet, [intensity, *unknown], [])
+        evidence = _ColumnValues(sheet, [intensity, *unknown], [])
         level = evidence.level([intensity])
         alike = [
             sheet.header[c]
