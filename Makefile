@@ -14,7 +14,8 @@ $(VENV)/.installed: pyproject.toml
 
 demo: install
 	$(BIN)/python -m benchmarks.make_demo demo
-	$(BIN)/msalign kd-link -in demo/*.featureXML -out demo/linked.consensusXML demo/linked.csv \
+	$(BIN)/msalign kd-link -algorithm:mode adaptive -in demo/*.featureXML -samples demo/samples.tsv \
+		-out demo/linked.consensusXML demo/linked.csv \
 		-report demo/report.html
 	@echo "See demo/linked.csv and demo/report.html"
 

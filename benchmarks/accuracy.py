@@ -4,6 +4,7 @@ import csv
 import logging
 from contextlib import ExitStack
 from dataclasses import replace
+from itertools import pairwise
 from unittest.mock import patch
 
 import numpy as np
@@ -11,7 +12,7 @@ import numpy as np
 import msalign
 from benchmarks.make_cohort import cohort_table
 from benchmarks.measure import DATA, print_header, print_row
-from benchmarks.scoring import agreement, strict_f1
+from benchmarks.scoring import agreement, judged_links, share_wider_than, strict_f1
 from msalign.core.adaptive import learning, likelihood, linker
 
 ADAPTIVE = {"mode": "adaptive"}
@@ -19,9 +20,11 @@ AUTO = ADAPTIVE | {"link:mz_tol": "auto", "link:rt_tol": "auto"}
 PIPELINES = ("KD", "QT", "PC+KD", "PC+QT", "PC1000+QT")
 
 
-def tasks():
+def tasks(only=None):
     with open(DATA / "lcms/peers.tsv", newline="") as file:
         for task in csv.DictReader(file, delimiter="\t"):
+            if only and task["dataset"] not in only:
+                continue
             yield (
                 task,
                 msalign.read_features(sorted((DATA / "lcms" / task["dataset"]).glob("*.gz"))),
@@ -45,6 +48,67 @@ def labelled_studies(studies):
     print_row("mean", *(f"{value:.3f}" for value in np.mean(rows, axis=0)))
 
 
+# Each task's bar, and whether its masses are accurate.
+HARD_TASKS = {
+    "lcms/plasma_20v30": (0.97, True),
+    "lcms/masssight_c18neg": (0.965, True),
+    "lcms/artms_phospho": (0.99, True),
+    "lcms/glasgow_std": (0.935, True),
+    "lcms_perturbed/M1-isomers": (0.95, False),
+    "lcms_perturbed/M1-isomers3": (0.95, False),
+    "lcms_perturbed/tsai-isomers": (0.95, True),
+    "lcms_perturbed/M1-types": (0.985, False),
+    "lcms_perturbed/M1-grad15": (0.985, False),
+    "lcms_perturbed/tsai-ppm10half": (0.985, True),
+    "lcms/tsai_glyco": (0.985, True),
+}
+CONFIDENCE_BINS = (0, 0.5, 0.8, 0.95, 0.99, 1.01)
+
+
+def judge(task, parameters=AUTO):
+    """Strict F1, the share of wide rows, and each labelled link's confidence and rightness."""
+    table, truth = (
+        msalign.read_features(sorted((DATA / task).glob("*.gz"))),
+        DATA / task / "truth.csv",
+    )
+    result = msalign.kd_link(table, parameters, threads=2)
+    linked, is_right = judged_links(result.group, table, truth)
+    wide = share_wider_than(50, result.group, table.mz)
+    return (
+        strict_f1(result.group, table, truth),
+        wide,
+        result.features.numbers["confidence"][linked],
+        is_right,
+    )
+
+
+def hard_tasks():
+    print_header(
+        "Both tolerances auto", "Task", "Strict F1", "Rows over 50 ppm", "Right above 0.99"
+    )
+    links = []
+    for task, (_, is_accurate) in HARD_TASKS.items():
+        f1, wide, confidence, is_right = judge(task)
+        links.append([confidence, is_right])
+        print_row(
+            task,
+            f"{f1:.3f}",
+            f"{wide:.2%}" * is_accurate,
+            f"{is_right[confidence > 0.99].mean():.1%}",
+        )
+    hinted = judge("lcms_perturbed/tsai-ppm10half", ADAPTIVE | {"link:mz_tol": 5})[0]
+    print_row("tsai-ppm10half, 5 ppm hint", f"{hinted:.3f}", "", "")
+    urine = msalign.kd_link(sorted((DATA / "lc_raw/sacurine").glob("*.featureXML.gz")), AUTO)
+    print_row("sacurine", "", f"{share_wider_than(50, urine.group, urine.features.mz):.2%}", "")
+    confidence, is_right = np.hstack(links)
+    print_header("Confidence, pooled", "From", "Links", "Mean confidence", "Right")
+    for low, high in pairwise(CONFIDENCE_BINS):
+        inside = (confidence > low) & (confidence <= high)
+        print_row(
+            low, inside.sum(), f"{confidence[inside].mean():.3f}", f"{is_right[inside].mean():.1%}"
+        )
+
+
 def _without_intensity(points, model, evidence=likelihood.evidence_of):
     found = evidence(points, replace(model, novelty_slope=0.0))
     found.scale[2], found.strays[2] = 1e12, found.strays[2] / likelihood._UNRELATED_LEVELS
@@ -56,12 +120,21 @@ def _without_ridge(*arguments, find=learning.find_ridge, **options):
     return ridge._replace(shift=ridge.shift * 0, width=ridge.width * 3)
 
 
+def _alone(pairs, *_):
+    return pairs._replace(
+        score=pairs.score / (1 + np.bincount(pairs.entry, pairs.score)[pairs.entry])
+    )
+
+
 WITHOUT = {
     "nothing": [],
     "the ridge, starting from no shift": [(learning, "find_ridge", _without_ridge)],
     "refitting, keeping the first model": [(learning, "_improve", lambda points, model, *_: model)],
     "intensities": [(likelihood, "evidence_of", _without_intensity)],
-    "weighing rivals jointly": [(likelihood, "_BELIEF_ROUNDS", 0)],
+    "rivals and their order": [
+        (linker, "chances", _alone),
+        (linker.Linker, "uncross", lambda self: None),
+    ],
     "merging": [(linker.Linker, "merge", lambda self: None)],
 }
 
@@ -96,6 +169,7 @@ def cohorts():
 
 if __name__ == "__main__":
     logging.disable(logging.WARNING)
+    hard_tasks()
     cohorts()
     labelled = list(tasks())
     labelled_studies(labelled)

@@ -27,27 +27,33 @@ def agreement(result, reference):
     return Agreement(f1, whole.sum() / len(sizes))
 
 
+def truth_members(table, path):
+    names = [sample.name for sample in table.samples]
+    first = dict(zip(names, np.searchsorted(table.sample, range(len(names))), strict=True))
+    truth = defaultdict(list)
+    with open(path, newline="", encoding="utf-8-sig") as file:
+        for line in csv.DictReader(file):
+            truth[line["group"]].append(first[line["sample"]] + int(line["row"]))
+    return list(truth.values())
+
+
 def strict_f1(result, table, truth_path):
     """Against partial truth: a CSV of group, sample and row.
 
     Recall is over pairs of true partners. Precision also counts as wrong a link to any other
     feature of a sample in which the true partner is known.
     """
-    names = [sample.name for sample in table.samples]
-    first = dict(zip(names, np.searchsorted(table.sample, range(len(names))), strict=True))
-    truth, samples_in = defaultdict(list), defaultdict(set)
-    with open(truth_path, newline="", encoding="utf-8-sig") as file:
-        for line in csv.DictReader(file):
-            truth[line["group"]].append(first[line["sample"]] + int(line["row"]))
+    samples_in = defaultdict(set)
+    truth = truth_members(table, truth_path)
     for label, sample in zip(result.tolist(), table.sample.tolist(), strict=True):
         samples_in[label].add(sample)
     right = claimed = 0
-    for members in truth.values():
+    for members in truth:
         known = set(table.sample[members].tolist())
         for label, count in Counter(result[members].tolist()).items():
             right += count * (count - 1) // 2
             claimed += count * (count - 1) // 2 + count * (len(samples_in[label] & known) - count)
-    return 2 * right / (claimed + _pairs(np.array([len(members) for members in truth.values()])))
+    return 2 * right / (claimed + _pairs(np.array([len(members) for members in truth])))
 
 
 def adjusted_rand(result, reference):
@@ -58,3 +64,24 @@ def adjusted_rand(result, reference):
     ours, theirs = _pairs(np.bincount(result)), _pairs(np.bincount(reference))
     expected = ours * theirs / _pairs(np.array([len(result)]))
     return (shared - expected) / ((ours + theirs) / 2 - expected)
+
+
+def judged_links(result, table, truth_path):
+    """The labelled features that are linked, and whether each is with most of its true partners."""
+    members = truth_members(table, truth_path)
+    sizes, linked, is_right = np.bincount(result), [], []
+    for group in members:
+        counts = Counter(result[group].tolist())
+        for feature in group if len(group) > 1 else ():
+            if sizes[result[feature]] > 1:
+                linked.append(feature)
+                is_right.append(2 * (counts[result[feature]] - 1) >= len(group) - 1)
+    return np.array(linked, int), np.array(is_right)
+
+
+def share_wider_than(ppm, result, mz):
+    """Of the groups with several members."""
+    low, high = np.full(result.max() + 1, np.inf), np.zeros(result.max() + 1)
+    np.minimum.at(low, result, mz)
+    np.maximum.at(high, result, mz)
+    return float((high > low * (1 + ppm * 1e-6))[np.bincount(result) > 1].mean())

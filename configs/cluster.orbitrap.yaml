@@ -19,7 +19,7 @@ columns: ""
 report: ""
 # One aligned table: consensusXML, MetaboZen's, or another.
 in: []
-# A sample sheet: Sample Name and Sample Group.
+# A sample sheet: Sample Name, Sample Group, batch, order.
 samples: ""
 # The ion mode. (unknown, positive, negative)
 polarity: unknown

@@ -19,7 +19,7 @@ columns: ""
 report: ""
 # Feature lists: featureXML, consensusXML or tables. @FILE reads the names from a file.
 in: []
-# A sample sheet: Sample Name and Sample Group.
+# A sample sheet: Sample Name, Sample Group, batch, order.
 samples: ""
 # The ion mode. (unknown, positive, negative)
 polarity: unknown

@@ -70,16 +70,19 @@ def kd_link(
     *,
     fractions: Sequence[object] | None = None,
     threads: int = 1,
+    samples: Path = "",
 ) -> Alignment:
     """Link features across samples.
 
     `parameters` has the keys under `algorithm:`, such as `{"link:rt_tol": 20}`. With `fractions`
     (one value per sample), only samples with equal values are linked. Aligned inputs keep their
-    samples, as with `-keep_subelements`.
+    samples, as with `-keep_subelements`. `samples` is a sheet with `batch` and `order`.
     """
     checked = from_mapping(KdLinkParameters, parameters)
     workers, labels = workers_of(threads), None if fractions is None else items_of(fractions)
     table = features_of(features, "features", ReadOptions(), workers)
+    if samples:
+        table = read_sample_sheet(path_of(samples, "samples")).placed(table)
     return exported(Alignment, gather(link_cohort(Cohort([table]), checked, workers, labels)))
 
 

@@ -59,10 +59,16 @@ def read(settings: AlignerSettings, job: Job, **options: Any) -> Cohort:
     return cohort
 
 
-def classes(cohort: Cohort, settings: AlignerSettings) -> list[str]:
+def classes(cohort: Cohort, settings: AlignerSettings, *, learns_drift: bool = False) -> list[str]:
     """Each sample's class. Call it before the work, since the sheet may lack a sample."""
-    samples = cohort.head.members_or_self().table.samples
-    return read_sample_sheet(settings.samples).classes_of(samples) if settings.samples else []
+    if not settings.samples:
+        return []
+    sheet = read_sample_sheet(settings.samples)
+    if learns_drift:
+        cohort.rename(sheet.placed)
+    if sheet.classes is None and sheet.details and not settings.out_metaboanalyst:
+        return []
+    return sheet.classes_of(cohort.head.members_or_self().table.samples)
 
 
 def write(
@@ -81,7 +87,7 @@ def write(
     if settings.report:
         from msalign.report.alignment import alignment_report
 
-        job.outputs.write(settings.report, [alignment_report(groups)])
+        job.outputs.write(settings.report, [alignment_report(groups, classes)])
     if settings.min_samples > 1:
         keep = groups.detections >= settings.min_samples
         log.info(
@@ -112,8 +118,8 @@ def _summarise(groups: GroupTable) -> None:
             sizes = f"{first}-{end - 1}" if end - first > 1 else first
             log.info("  of size %4s: %7d", sizes, count)
     log.info("  total:        %7d", counts.sum())
-    # Compounds that merely co-elute are no duplicates.
-    if not groups.alignment.spectra:
+    # Compounds that merely co-elute are no duplicates, and adaptive mode's window is too wide.
+    if not groups.alignment.spectra and "close_rival" not in groups.numbers:
         split = groups.looks_split.sum()
         log.info(
             "%d near-duplicate rows: within the tolerances of a row that shares no sample", split

@@ -32,14 +32,22 @@ def run_info(settings: InfoSettings, job: Job) -> None:
 def run_explain(settings: ExplainSettings, job: Job) -> None:
     from msalign.cli.aligner import read_options
     from msalign.io.features import read_file
-    from msalign.report.explanation import explain
+    from msalign.report.explanation import explain, nearest_rows
 
     table = read_file(settings.in_, read_options(settings))
     if not table.members or not len(table):
         raise IncompatibleData(
             f"{settings.in_}: is not an aligned result; give an aligner's output"
         )
-    for text in explain(table, settings.mz, settings.rt, settings.mz_window, settings.rt_window):
+    place = settings.mz, settings.rt, settings.mz_window, settings.rt_window
+    if settings.report:
+        from msalign.report.neighbourhood import neighbourhood_report
+
+        rows = nearest_rows(table, *place)[0]
+        job.outputs.write(
+            settings.report, [neighbourhood_report(table, rows, explain(table, *place))]
+        )
+    for text in explain(table, *place):
         click.echo("\n".join(map(printable, text.split("\n"))))
 
 

@@ -18,7 +18,7 @@ def run(settings: JoinAlignSettings, job: Job) -> None:
         isotopes=method.isotopes.enabled,
         rename_repeats=settings.force,
     )
-    classes, scans = aligner.classes(cohort, settings), None
+    classes, scans = aligner.classes(cohort, settings, learns_drift=method.warp.enabled), None
     if settings.spectra and (method.spectra.enabled or settings.out_mgf):
         scans = read_scans(settings.spectra, cohort.whole(), method.spectra, job.workers)
     labelled = join_cohort(cohort, method, job.workers, scans, extends=bool(settings.extend))

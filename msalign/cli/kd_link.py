@@ -27,7 +27,8 @@ def run(settings: KdLinkSettings, job: Job) -> None:
         subelements=settings.keep_subelements,
         rename_repeats=settings.force or not extends,
     )
-    samples, classes = cohort.head.samples, aligner.classes(cohort, settings)
+    classes = aligner.classes(cohort, settings, learns_drift=settings.algorithm.mode == "adaptive")
+    samples = cohort.head.samples
     trafo_paths = _reserve_trafos(settings.trafo_out, [s.name for s in samples[extends:]], job)
     fractions = (
         fractions_of(samples, settings.design, force=settings.force) if settings.design else None

@@ -69,6 +69,9 @@ class Sample:
     # The file as the user named it, and the ion mode if the file states it.
     path: str = ""
     polarity: str = "unknown"
+    # From a sample sheet: its batch, and its place in the injection order.
+    batch: str = ""
+    injection: float | None = None
     # For a result: the program that wrote it, and its parameters without `algorithm:`.
     made_by: str = ""
     parameters: Mapping[str, str] = field(default_factory=dict, repr=False)

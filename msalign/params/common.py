@@ -95,7 +95,9 @@ class TableSettings(ReportSettings, ReadingSettings):
         file="input",
         required=True,
     )
-    samples: str = option("", "A sample sheet: Sample Name and Sample Group.", file="input")
+    samples: str = option(
+        "", "A sample sheet: Sample Name, Sample Group, batch, order.", file="input"
+    )
     polarity: str = option("unknown", "The ion mode.", choices=("unknown", "positive", "negative"))
 
 

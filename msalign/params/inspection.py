@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from msalign.params.common import ReadingSettings
+from msalign.params.common import ReadingSettings, ReportSettings
 from msalign.params.declaration import AUTO, option
 
 
@@ -14,7 +14,7 @@ class InfoSettings(ReadingSettings):
 
 
 @dataclass(frozen=True)
-class ExplainSettings(ReadingSettings):
+class ExplainSettings(ReportSettings, ReadingSettings):
     in_: str = option("", "An aligner's result, best as consensusXML.", file="input", required=True)
     mz: float = option(AUTO, "The m/z to look at.", minimum=0, required=True)
     rt: float = option(AUTO, "The RT to look at, in seconds.", required=True)

@@ -12,15 +12,23 @@ from msalign.model.features import BEST_ION, IDENTITY, MOBILITY, SEPARATOR, Feat
 _MOST_NEIGHBOURS = 12
 
 
+def nearest_rows(
+    table: FeatureTable, mz: float, rt: float, mz_window: float, rt_window: float
+) -> tuple[list[int], bool]:
+    """Those within the windows, the nearest first; or else the nearest of all, and False."""
+    offsets = np.abs([(table.mz - mz) / mz_window, (table.rt - rt) / rt_window])
+    nearness = np.hypot(*offsets)
+    near = sorted(np.flatnonzero(offsets.max(axis=0) <= 1).tolist(), key=nearness.__getitem__)
+    return near or [int(nearness.argmin())], bool(near)
+
+
 def explain(
     table: FeatureTable, mz: float, rt: float, mz_window: float, rt_window: float
 ) -> Iterator[str]:
-    distance = np.maximum(np.abs(table.mz - mz) / mz_window, np.abs(table.rt - rt) / rt_window)
-    nearness = np.hypot((table.mz - mz) / mz_window, (table.rt - rt) / rt_window)
-    near = sorted(np.flatnonzero(distance <= 1).tolist(), key=nearness.__getitem__)
-    if not near:
+    near, are_inside = nearest_rows(table, mz, rt, mz_window, rt_window)
+    if not are_inside:
         yield f"No group within {mz_window:g} m/z and {rt_window:g} s. The nearest is:"
-        yield _describe(table, int(nearness.argmin()))
+        yield _describe(table, near[0])
         return
     yield f"Nearest: {_describe(table, near[0])}"
     if len(near) == 1:

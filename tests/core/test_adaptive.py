@@ -12,10 +12,15 @@ import msalign
 from benchmarks import accuracy
 from benchmarks.make_cohort import cohort_table, simulate
 from benchmarks.scoring import agreement
-from msalign.core.adaptive import likelihood
+from msalign.core.adaptive.linker import Linker
+from msalign.core.adaptive.model import Hints, Points
+from msalign.core.adaptive.rivals import chances
+from msalign.core.adaptive.study import learn_study
+from msalign.core.cohort.features import Cohort
 from msalign.core.cohort.groups import group_table
 from msalign.core.search.pairs import Pairs
 from msalign.model.features import ADDUCT, CONFIDENCE, MOBILITY, concatenate
+from msalign.runtime.workers import Workers
 from tests.builders import partition, rows_of, sample_table
 
 ADAPTIVE = {"mode": "adaptive"}
@@ -127,9 +132,9 @@ def test_charge_adduct_and_mobility(columns, given, groups):
     assert msalign.kd_link(concatenate(tables), ADAPTIVE | given).group.max() == groups
 
 
-def test_chances_equal_enumeration_where_pairs_form_no_cycle():
+def test_chances_equal_enumeration():
     pairs = Pairs(
-        np.array([0, 1, 1, 2, 2]), np.array([0, 0, 1, 1, 2]), np.array([9.0, 4.0, 0.5, 7.0, 2.0])
+        np.array([0, 0, 1, 1, 2]), np.array([0, 1, 0, 1, 1]), np.array([9.0, 4.0, 0.5, 7.0, 2.0])
     )
     matchings = [
         chosen
@@ -139,8 +144,12 @@ def test_chances_equal_enumeration_where_pairs_form_no_cycle():
     expected = np.average(
         matchings, axis=0, weights=[pairs.score[chosen].prod() for chosen in matchings]
     )
-    likelihood.to_chances(pairs, 0, np.empty(3), np.empty(3), np.ones(5))
-    np.testing.assert_allclose(pairs.score, expected)
+    table = concatenate([sample_table(name, [100.0] * 3, [200.0] * 3) for name in "ab"])
+    model = learn_study(Cohort([table]), [0, 1], Hints(None, np.nan), Workers()).model
+    points = Points(np.zeros(3, int), np.full((3, 3), 100.0), *np.zeros((2, 3), int), np.zeros(3))
+    linker = Linker(points, model)
+    found = chances(pairs, linker._groups, linker._evidence, np.full(3, -1))
+    np.testing.assert_allclose(found.score, expected)
 
 
 def test_a_compound_that_shifts_in_one_batch_is_one_row():
@@ -189,16 +198,100 @@ def test_join_align_can_use_the_warp():
 
 
 def test_labelled_studies(data, monkeypatch):
+    """The small ones; `make accuracy` has all."""
     monkeypatch.setattr(accuracy, "DATA", data)
-    scores = [
+    for task, table in accuracy.tasks(
+        ("glasgow_std", "lange_P1_000", "lange_P1_020", "lange_P2_020")
+    ):
+        assert accuracy.score(task, table, ADAPTIVE) >= float(task["KD"]) - 0.005
+        assert accuracy.score(task, table, accuracy.AUTO) >= float(task["KD"]) - 0.005
+    for task in (
+        "lcms/plasma_20v30",
+        "lcms_perturbed/tsai-isomers",
+        "lcms_perturbed/tsai-ppm10half",
+    ):
+        f1, wide, confidence, is_right = accuracy.judge(task)
+        assert f1 >= accuracy.HARD_TASKS[task][0]
+        assert wide <= 0.001 and is_right[confidence > 0.99].mean() > 0.97
+
+
+def replicates(samples=6, count=300, change=lambda index, *columns: columns):
+    rng = np.random.default_rng(4)
+    mz, rt, height = (
+        rng.uniform(100, 900, count),
+        rng.uniform(60, 1200, count),
+        rng.lognormal(12, 1.5, count),
+    )
+    noisy = (
         (
-            float(task["KD"]),
-            accuracy.score(task, table, ADAPTIVE),
-            accuracy.score(task, table, accuracy.AUTO),
+            mz * (1 + rng.normal(0, 7e-7, count)),
+            rt + rng.normal(0, 1, count),
+            height * rng.lognormal(0, 0.2, count),
         )
-        for task, table in accuracy.tasks()
-    ]
-    openms, hinted, automatic = np.array(scores).T
-    assert hinted.mean() >= 0.801
-    assert (hinted >= openms - 0.005).all()
-    assert automatic.mean() >= hinted.mean() - 0.02
+        for _ in range(samples)
+    )
+    return concatenate(
+        [sample_table(f"s{i}", *change(i, *columns)) for i, columns in enumerate(noisy)]
+    )
+
+
+def whole_share(result):
+    """Of the features, those whose group is their row in every sample that has it."""
+    return agreement(result.group, result.features.row).exact
+
+
+def test_isomers_whose_ratio_flips_keep_their_order():
+    def with_isomers(index, mz, rt, height):
+        first, second = (height[:80], height[:80] / 10)[:: 1 - 2 * (index % 2)]
+        return (
+            np.append(mz, mz[:80]),
+            np.append(rt, rt[:80] + 4),
+            np.concatenate([first, height[80:], second]),
+        )
+
+    assert whole_share(msalign.kd_link(replicates(8, change=with_isomers), accuracy.AUTO)) > 0.97
+
+
+@pytest.mark.parametrize(
+    ("change", "hints"),
+    [
+        (lambda i, mz, rt, y: (mz * (1 + 1e-5 * (i % 2)), rt, y), {"link:mz_tol": 5}),
+        (lambda i, mz, rt, y: (mz, rt * (1 + i % 2 / 2), y), {}),
+    ],
+    ids=["mass offset", "longer gradient"],
+)
+def test_runs_that_differ_beyond_any_hint(change, hints):
+    assert whole_share(msalign.kd_link(replicates(change=change), accuracy.AUTO | hints)) > 0.98
+
+
+def test_auto_keeps_near_masses_apart():
+    def with_decoys(index, mz, rt, height):
+        return mz + 0.036 * index * (np.arange(300) < 30), rt, height
+
+    assert msalign.kd_link(replicates(2, change=with_decoys), accuracy.AUTO).group.max() == 330
+
+
+@pytest.mark.parametrize(("features", "has_sheet"), [(23, False), (2, True)])
+def test_a_sparse_blank_gets_a_shift_or_borrows_a_warp(tmp_path, features, has_sheet):
+    def change(index, *columns):
+        mz, rt, height = (values[:features] if index == 6 else values for values in columns)
+        return mz, rt + 60 * (index >= (4 if has_sheet else 6)), height
+
+    lines = "".join(f"s{i},{i // 4},{i}\n" for i in range(7))
+    (tmp_path / "s.csv").write_text("sample,batch,order\n" + lines)
+    sheet = tmp_path / "s.csv" if has_sheet else ""
+    assert whole_share(msalign.kd_link(replicates(7, change=change), ADAPTIVE, samples=sheet)) == 1
+
+
+def test_classic_mode_warns_when_its_warp_shows_mixed_isomers(caplog):
+    def shifted(index, mz, rt, height):
+        return (
+            np.append(mz, mz[:10]),
+            np.append(rt, rt[:10] + 20) + 20 * (index % 2),
+            np.append(height, height[:10]),
+        )
+
+    msalign.kd_link(replicates())
+    assert "adaptive" not in caplog.text
+    msalign.kd_link(replicates(change=shifted))
+    assert "-algorithm:mode adaptive" in caplog.text

@@ -26,6 +26,8 @@ COMMANDS = [
 ]
 # What a release wrote wrongly: an invented address for an unknown run.
 CORRECTED_LINES = r"MTD\tms_run\[\d+\]-location.*"
+# What a better model estimates better. The groups themselves must stay.
+ESTIMATES = ("confidence",)
 NUMBER = re.compile(r"(-?\d+\.?\d*(?:e[+-]?\d+)?)")
 
 
@@ -60,7 +62,11 @@ def assert_same_table(old, new, delimiter):
     assert_kept_in_order(old[0], new[0], str.__eq__)
     for old_row, new_row in zip(old, new, strict=True):
         for column, value in old_row.items():
-            assert are_alike(value, new_row[column]), (column, old_row, new_row)
+            assert column in ESTIMATES or are_alike(value, new_row[column]), (
+                column,
+                old_row,
+                new_row,
+            )
 
 
 def lasting_lines(text, version):

@@ -44,7 +44,7 @@ def test_a_sound_study_raises_no_concern_and_a_shifted_sample_is_named(cli, tool
     assert "400 rows: 400 have every sample" in findings()
     spoiled = write_study(change=lambda index, mz, rt: (mz + 0.3 * (index == 4), rt))
     cli(tool, spoiled, "-out o.csv -report r.html")
-    assert re.findall(r"s\d", concerns()) == ["s4"]
+    assert set(re.findall(r"s\d", concerns())) == {"s4"}
 
 
 def test_a_tolerance_that_cuts_into_the_scatter_is_named_with_the_split_rows(cli):
@@ -52,6 +52,35 @@ def test_a_tolerance_that_cuts_into_the_scatter_is_named_with_the_split_rows(cli
     assert "The RT tolerance of 5 s cuts into the scatter" in concerns()
     assert "look split" in findings()
     assert "m/z tolerance" not in concerns()
+
+
+@pytest.mark.parametrize(
+    ("change", "flags", "cause"),
+    [
+        (
+            lambda i, mz, rt: (mz * (1 + 4.5e-6 * (i == 2)), rt),
+            "",
+            r"mass offset.*s2 \(\+4\.\d ppm",
+        ),
+        (lambda i, mz, rt: (mz, rt + 200 * (i == 2)), "", "without an RT correction.*s2"),
+        (
+            lambda i, mz, rt: (mz * (1 + 1e-4 * i * (rt < 300)), rt),
+            "-algorithm:link:mz_tol 600",
+            "far wider",
+        ),
+    ],
+)
+def test_the_cause_is_named(cli, change, flags, cause):
+    cli("kd-link", write_study(change=change), flags, "-out o.csv -report r.html")
+    assert re.search(cause, concerns())
+
+
+def test_explain_draws_the_neighbourhood(cli):
+    cli("kd-link", write_study(), "-out o.consensusXML")
+    cli("explain o.consensusXML -mz 102 -rt 600 -mz_window 3 -rt_window 900 -report r.html")
+    page = html.parse("r.html")
+    assert len(page.xpath("//details[1]//tr")) == 1 + 3 * 6
+    assert "Green: group" in page.findtext(".//figcaption")
 
 
 def test_a_thousand_samples_stay_small(cli):

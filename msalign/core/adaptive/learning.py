@@ -1,7 +1,6 @@
 """Step 3. Learning a study's model, in rounds of linking and refitting."""
 
 import logging
-from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -15,7 +14,7 @@ from msalign.core.adaptive.ridge import SIGNIFICANT, Landmarks, find_ridge
 from msalign.core.adaptive.start import first_model, with_window
 from msalign.errors import listed
 from msalign.model.alignment import Grouping
-from msalign.model.arrays import Bools, Floats, Ints, offsets_of
+from msalign.model.arrays import Floats, Ints, offsets_of
 from msalign.model.warp import Warp
 from msalign.runtime.workers import Workers
 
@@ -27,17 +26,20 @@ _ENOUGH_FEATURES, _FEWEST_ROUNDS, _MOST_ROUNDS = 400_000, 3, 6
 _PARTS = 4
 # Stray features before and after the gradient do not count towards the run's length.
 _RUN_QUANTILES = (0.001, 0.999)
+# Without a hint, the RT window is at least this share of the run: single compounds drift far.
+_LEAST_RT_WINDOW = 0.03
 # The warps' span is chosen on the most typical few samples.
 _SPAN_SAMPLES = 4
 
 
-def learn(points: Points, names: Sequence[str], hints: Hints, workers: Workers) -> StudyModel:
-    samples = Grouping(points.sample, len(names))
+def learn(points: Points, count: int, hints: Hints, workers: Workers) -> StudyModel:
+    samples = Grouping(points.sample, count)
     runs = [Landmarks.of(points.values[:, features]) for features in samples.items()]
     low, high = np.quantile(points.values[RT], _RUN_QUANTILES) if len(points.sample) else (0, 1)
     rt_range = (float(low), float(max(high, low + 1)))
     tolerance = hints.mz or estimate_tolerance(runs, samples.sizes, rt_range)
-    hints = hints._replace(mz=tolerance)
+    least_rt = _LEAST_RT_WINDOW * (rt_range[1] - rt_range[0]) * np.isnan(hints.rt)
+    hints = hints._replace(mz=tolerance, least_rt=least_rt)
     reference = choose_reference(runs, samples.sizes, tolerance, rt_range)
     trace = partial(find_ridge, reference=runs[reference], tolerance=tolerance, rt_range=rt_range)
     ridges = list(workers.distribute(trace, runs, "tracing drift"))
@@ -47,7 +49,6 @@ def learn(points: Points, names: Sequence[str], hints: Hints, workers: Workers) 
     model = first_model(points, hints, ridges, trusted, reference, rt_range)
     if trusted.any():
         model = _improve(points.take(np.flatnonzero(trusted[points.sample])), model, hints, workers)
-    _log_model(model, np.array(names), hints, trusted)
     return model
 
 
@@ -115,12 +116,13 @@ def _refit_sample(
     warp = fitting.smooth_warp(raw[RT], centres[RT], span) if hints.correct_rt else None
     if warp and is_last:
         with_warp, without = fitting.held_out_error(raw[RT], centres[RT], span, scale)
-        warp = warp if with_warp < without else None
+        warp = warp if with_warp <= without else None
     bias = np.median(1 - centres[MZ] / np.maximum(raw[MZ], 1e-9))
     return warp, float(bias), float(np.median(raw[LEVEL] - centres[LEVEL]))
 
 
-def _log_model(model: StudyModel, names: np.ndarray, hints: Hints, trusted: Bools) -> None:
+def log_model(model: StudyModel, names: np.ndarray, hints: Hints) -> None:
+    trusted = model.trusted
     mz, rt, level = (scatter.typical for scatter in model.scatter)
     typical_mz, window = np.exp(model.typical[0]), model.window
     start = f"learned, starting from {names[model.order[0]]}"

@@ -4,7 +4,8 @@ For a feature x and a group of n members from the S other samples, the odds agai
 
     n / (S - n + 1) * product over m/z, RT and level of (t(x - centre) + stray) / background
 
-t is the learned Student density, widened by sqrt(1 + 1/n) since the centre is uncertain too. The
+t is the learned Student density, widened by sqrt(1 + 1/n) since the centre is uncertain too; in
+level, also to the spread of the group's own members. The
 first factor says that a compound which most other samples show is likely to be in this one too.
 """
 
@@ -23,17 +24,18 @@ from msalign.runtime.jit import helper, kernel
 _UNRELATED_LEVELS = 0.05
 # A few links stray further than any fitted tail; they are spread evenly over the window.
 _STRAYS = 0.01
-_BELIEF_ROUNDS = 8
+# A compound may vary more than most. The study's scatter counts as this many of its members.
+_PRIOR_MEMBERS = 4.0
 # Levels of all features are taken to follow a t with this many degrees of freedom.
 _LEVEL_FREEDOM = 4
 # Each m/z window is taken to hold this many features more per sample than it does.
 _UNSEEN_FEATURES = 0.5
 # In a group that can outvote it, a member beyond so many RT scales counts less for the centre.
 _OUTVOTING, _OUTLIER, _LEAST_WEIGHT = 3, 3, 0.05
-# Mobility is the row after MZ, RT and LEVEL in a group's centre.
-MOBILITY_ROW = 3
+# The rows after MZ, RT and LEVEL in a group's centre.
+MOBILITY_ROW, _LEVEL_VARIANCE, CENTRE_ROWS = range(3, 6)
 # Columns of a group's sums.
-COUNT, _WEIGHT, _MOBILITY, _MOBILITIES, _CHARGES, _ADDUCTS, SUM_COLUMNS = range(3, 10)
+COUNT, _WEIGHT, _MOBILITY, _MOBILITIES, _CHARGES, _ADDUCTS, _SQUARES, SUM_COLUMNS = range(3, 11)
 
 
 class Evidence(NamedTuple):
@@ -65,7 +67,6 @@ class Places(NamedTuple):
 
 class Groups(NamedTuple):
     sums: Floats
-    # Rows MZ, RT and LEVEL, and the mobility.
     centre: Floats
     charge: Ints
     adduct: Ints
@@ -109,6 +110,10 @@ def update_sums(
         for row in range(3):
             sums[row] += weight * evidence.values[row, feature]
             groups.centre[row, group] = sums[row] / sums[_WEIGHT] if sums[COUNT] else 0.0
+        sums[_SQUARES] += weight * evidence.values[LEVEL, feature] ** 2
+        if sums[COUNT]:
+            variance = sums[_SQUARES] / sums[_WEIGHT] - groups.centre[LEVEL, group] ** 2
+            groups.centre[_LEVEL_VARIANCE, group] = variance
         if not np.isnan(evidence.mobility[feature]):
             sums[_MOBILITY] += sign * evidence.mobility[feature]
             sums[_MOBILITIES] += sign
@@ -136,11 +141,16 @@ def _may_join(groups: Groups, group: int, charge: int, adduct: int, mobility: fl
 
 
 @helper
-def _ratio(evidence: Evidence, feature: int, one: Floats, other: Floats, widening: float) -> float:
+def _ratio(evidence: Evidence, feature: int, one: Floats, other: Floats, size: float) -> float:
     """The formula's product for two positions, with the scales and densities at `feature`."""
-    ratio = 1 / evidence.background[feature]
+    ratio, widening = 1 / evidence.background[feature], np.sqrt(1 + 1 / size)
     for row in range(3):
         scale, freedom = evidence.scale[row, feature] * widening, evidence.freedom[row]
+        if row == LEVEL:
+            pooled = (_PRIOR_MEMBERS * scale**2 + size * other[_LEVEL_VARIANCE]) / (
+                _PRIOR_MEMBERS + size - 1
+            )
+            scale = max(scale, np.sqrt(max(pooled, 0.0)))
         z = (one[row] - other[row]) / scale
         density = evidence.constant[row] / scale * (1 + z * z / freedom) ** (-(freedom + 1) / 2)
         ratio *= density + evidence.strays[row, feature]
@@ -155,32 +165,8 @@ def link_odds(groups: Groups, evidence: Evidence, others: int, pairs: Pairs) -> 
         charge, adduct = evidence.charge[feature], evidence.adduct[feature]
         if size and _may_join(groups, group, charge, adduct, evidence.mobility[feature]):
             position, centre = evidence.values[:, feature], groups.centre[:, group]
-            ratio = _ratio(evidence, feature, position, centre, np.sqrt(1 + 1 / size))
+            ratio = _ratio(evidence, feature, position, centre, size)
             pairs.score[pair] = ratio * size / (others - size + 1)
-
-
-@kernel
-def to_chances(
-    pairs: Pairs, first: int, by_feature: Floats, by_group: Floats, message: Floats
-) -> None:
-    """Turn odds into chances, given that a feature and a group each take at most one partner.
-
-    This is belief propagation for matchings (Williams and Lau 2014); `message` starts at 1.
-    """
-    for round_number in range(_BELIEF_ROUNDS + 1):
-        for pair in range(len(message)):
-            by_feature[pairs.entry[pair] - first] = by_group[pairs.row[pair]] = 0.0
-        for pair in range(len(message)):
-            by_feature[pairs.entry[pair] - first] += pairs.score[pair] * message[pair]
-        for pair in range(len(message)):
-            odds, total = pairs.score[pair] * message[pair], by_feature[pairs.entry[pair] - first]
-            if round_number == _BELIEF_ROUNDS:
-                pairs.score[pair] = odds / (1 + total)
-            else:
-                message[pair] = pairs.score[pair] / (1 + max(total - odds, 0.0))
-                by_group[pairs.row[pair]] += message[pair]
-        for pair in range(len(message)):
-            message[pair] = 1 / (1 + max(by_group[pairs.row[pair]] - message[pair], 0.0))
 
 
 @kernel
@@ -216,7 +202,7 @@ def merge_odds(
             groups, other, groups.charge[one], groups.adduct[one], centre[MOBILITY_ROW]
         )
         if fits and not share_a_sample(starts, sample, one, other):
-            odds = _ratio(evidence, order[starts[one]], centre, groups.centre[:, other], 2**0.5)
+            odds = _ratio(evidence, order[starts[one]], centre, groups.centre[:, other], 1.0)
             # Divided by the chance that two unrelated groups of these sizes miss each other.
             for left in range(samples, samples - (starts[one + 1] - starts[one]), -1):
                 odds = min(odds * left / (left - groups.sums[other, COUNT]), 1e100)

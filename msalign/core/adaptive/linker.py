@@ -5,8 +5,16 @@ from typing import NamedTuple
 import numpy as np
 
 from msalign.core.adaptive import likelihood
-from msalign.core.adaptive.likelihood import COUNT, MOBILITY_ROW, SUM_COLUMNS, Groups, Places
+from msalign.core.adaptive.likelihood import (
+    CENTRE_ROWS,
+    COUNT,
+    MOBILITY_ROW,
+    SUM_COLUMNS,
+    Groups,
+    Places,
+)
 from msalign.core.adaptive.model import MZ, RT, Points, StudyModel
+from msalign.core.adaptive.rivals import chances, reversals
 from msalign.core.search.grid import NONE, Positions, grid_around, place
 from msalign.core.search.pairs import Pairs, find_pairs, take_free
 from msalign.model.alignment import Grouping
@@ -34,7 +42,7 @@ class Linker:
         self._starts = np.searchsorted(points.sample, np.arange(len(model.order) + 1))
         self._places = Places(np.full(count, NONE), np.ones(count), np.zeros(count), np.ones(count))
         self.group, self.confidence, self.rival, _ = self._places
-        self._totals = np.empty(count)
+        self._unclaimed = np.full(count, NONE)
         self.use(model)
 
     def use(self, model: StudyModel) -> None:
@@ -45,7 +53,7 @@ class Linker:
 
     def _recount(self) -> None:
         count = len(self.group)
-        sums, self.centres = np.zeros((count, SUM_COLUMNS)), np.zeros((MOBILITY_ROW + 1, count))
+        sums, self.centres = np.zeros((count, SUM_COLUMNS)), np.zeros((CENTRE_ROWS, count))
         self._groups = Groups(sums, self.centres, *np.zeros((2, count), np.int64))
         self._positions = Positions.of(self.values[MZ], self.values[RT], self._points.mobility)
         self._rows = Positions.of(*(self.centres[row] for row in (MZ, RT, MOBILITY_ROW)))
@@ -88,9 +96,9 @@ class Linker:
     def _chances(self, features: Ints, other_samples: int) -> Pairs:
         pairs = self._near(self._positions, features)
         likelihood.link_odds(self._groups, self._evidence, other_samples, pairs)
-        pairs = pairs.take(pairs.score > _NEGLIGIBLE)
-        scratch = np.empty(len(features)), self._totals, np.ones(len(pairs.score))
-        likelihood.to_chances(pairs, features[0], *scratch)
+        pairs = chances(
+            pairs.take(pairs.score > _NEGLIGIBLE), self._groups, self._evidence, self._unclaimed
+        )
         return pairs.take(pairs.score > _NEGLIGIBLE)
 
     def _assign(self, features: Ints, pairs: Pairs) -> None:
@@ -102,6 +110,13 @@ class Linker:
         if len(alone := features[self.group[features] == NONE]):
             self.group[alone] = self._free[-len(alone) :]
             del self._free[-len(alone) :]
+
+    def uncross(self) -> None:
+        """Put crossed neighbours in order. The next sweep undoes what evidence refutes."""
+        early, late = reversals(self._points.sample, self.group, self._groups, self._evidence)
+        if len(early):
+            self.group[early], self.group[late] = self.group[late], self.group[early]
+            self._recount()
 
     def merge(self) -> None:
         """Join groups that share no sample, if they are near enough for that to be no accident."""

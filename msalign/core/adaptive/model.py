@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from msalign.core.drift.warp import apply_warps
-from msalign.model.arrays import Floats, Ints
+from msalign.model.arrays import Bools, Floats, Ints
 from msalign.model.warp import Warp
 from msalign.model.window import MzTolerance, Window
 
@@ -31,6 +31,8 @@ class Hints(NamedTuple):
     rt: float
     correct_rt: bool = True
     rules: LinkRules = LinkRules()
+    # Stands in for `rt` as the least window.
+    least_rt: float = 0.0
 
 
 class Points(NamedTuple):
@@ -85,6 +87,9 @@ class StudyModel:
     rt_density: tuple[Floats, Floats]
     # Samples from the most to the least typical.
     order: tuple[int, ...]
+    # Per sample: whether it matched the reference well enough to be learned from.
+    trusted: Bools
+    rt_range: tuple[float, float]
 
     def corrected(self, points: Points) -> Floats:
         values = points.values.copy()

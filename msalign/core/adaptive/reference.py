@@ -24,7 +24,7 @@ def _typical_samples(sizes: Ints) -> list[int]:
 def estimate_tolerance(
     runs: list[Landmarks], sizes: Ints, rt_range: tuple[float, float]
 ) -> MzTolerance:
-    """The tolerance at which matches between runs stand out most from chance."""
+    """The narrowest tolerance at which matches between runs stand out from chance."""
     typical = _typical_samples(sizes)
     pairs = list(zip(typical, typical[1:] + typical[:1], strict=True))
     supports = [
@@ -33,10 +33,10 @@ def estimate_tolerance(
     ]
     if max(supports) < SIGNIFICANT * len(pairs) / 2:
         return _TOLERANCES_TRIED[1]
-    # Too narrow a start hides the scatter's tails for good; too wide a one narrows by itself.
-    best = int(np.argmax(supports))
-    is_next_good = best + 1 < len(supports) and supports[best + 1] > _NEARLY * supports[best]
-    return _TOLERANCES_TRIED[best + is_next_good]
+    # Support is flat over all tolerances that hold the scatter, and a wide start never narrows.
+    # One step more leaves room for the tails.
+    narrowest = int(np.argmax(np.array(supports) >= _NEARLY * max(supports)))
+    return _TOLERANCES_TRIED[min(narrowest + 1, len(supports) - 1)]
 
 
 def choose_reference(

@@ -10,7 +10,7 @@ from msalign.model.window import MzTolerance
 from msalign.runtime.jit import kernel
 
 # Shifts are searched up to this share of the run, in this many steps to either side.
-_REACH, _STEPS = 0.25, 100
+REACH, _STEPS = 0.25, 100
 _RT_BINS = 32
 # Weaker features than these are mostly noise. Within the top few percent, rank says little.
 _STRONGEST, _TOP_RANKS = 1500, 0.03
@@ -22,6 +22,13 @@ _STIFFNESS = 0.6
 _EXTRA_PAIRS = 1 / 8
 # Held-out support below this many standard deviations could be chance.
 SIGNIFICANT = 3.5
+# Calibrations differ by up to this many ppm. Differences pile up if the narrowest of these
+# half-widths that can holds this share of them more than chance would.
+_LARGEST_OFFSET, _OFFSET_WIDTHS, _PILE = 60.0, (1.0, 3.0, 8.0), 0.25
+_FEWEST_FOR_OFFSET = 30
+# Gradients are compared by these quantiles of their RTs, and stretched if their lengths differ by
+# a factor between these. The stretch must win clearly, since it is one more thing to get wrong.
+_GRADIENT_QUANTILES, _OTHER_GRADIENT, _OTHER_METHOD, _CLEARLY_BETTER = (0.1, 0.9), 1.15, 4.0, 1.1
 
 
 class Ridge(NamedTuple):
@@ -32,6 +39,8 @@ class Ridge(NamedTuple):
     # How far pairs that had no say in the path, and in no shift at all, beat the background.
     support: float
     support_unshifted: float
+    # By how much the run's m/z values are too high, as a share.
+    mz_offset: float = 0.0
 
 
 class Landmarks(NamedTuple):
@@ -50,13 +59,52 @@ class Landmarks(NamedTuple):
         return cls(values[MZ, chosen], values[RT, chosen], rank)
 
 
+def mz_offset(run: Landmarks, reference: Landmarks) -> float:
+    """Where the m/z differences of strong features pile up, if they do so sharply."""
+    reach = MzTolerance(ppm=_LARGEST_OFFSET)
+    landmark, other, weight = _matches(run, reference, reach, np.inf)
+    ppm = 1e6 * (run.mz[landmark] / np.maximum(reference.mz[other], TINY) - 1)
+    if len(ppm) < _FEWEST_FOR_OFFSET:
+        return 0.0
+    order = np.argsort(ppm)
+    ppm, total = ppm[order], np.append(0, np.cumsum(weight[order]))
+    for width in _OFFSET_WIDTHS:
+        end = np.searchsorted(ppm, ppm + 2 * width)
+        first = int((total[end] - total[:-1]).argmax())
+        if total[end[first]] - total[first] > (_PILE + width / _LARGEST_OFFSET) * total[-1]:
+            return 1e-6 * float(np.median(ppm[first : end[first]]))
+    return 0.0
+
+
 def find_ridge(
     run: Landmarks, reference: Landmarks, tolerance: MzTolerance, rt_range: tuple[float, float]
 ) -> Ridge:
-    """The shift that takes the run's RTs to the reference's."""
+    """The shift that takes the run's RTs to the reference's, once its m/z offset is taken out."""
+    offset = mz_offset(run, reference)
+    run = run._replace(mz=run.mz * (1 - offset))
+    ridge = _ridge(run, reference, tolerance, rt_range)
+    if min(len(run.rt), len(reference.rt)) >= _FEWEST_FOR_OFFSET:
+        # Another gradient can shift peaks further than a ridge may reach. Try it stretched too.
+        ends, targets = (np.quantile(rt, _GRADIENT_QUANTILES) for rt in (run.rt, reference.rt))
+        slope = float(np.diff(targets)[0] / max(np.diff(ends)[0], TINY))
+        if _OTHER_GRADIENT < max(slope, 1 / max(slope, TINY)) < _OTHER_METHOD:
+            stretched = targets[0] + (np.append(run.rt, ridge.rt) - ends[0]) * slope
+            other = _ridge(
+                run._replace(rt=stretched[: len(run.rt)]), reference, tolerance, rt_range
+            )
+            if other.support > _CLEARLY_BETTER * max(ridge.support, SIGNIFICANT):
+                knots = stretched[len(run.rt) :]
+                shift = knots + np.interp(knots, other.rt, other.shift) - ridge.rt
+                ridge = other._replace(shift=shift, support_unshifted=ridge.support_unshifted)
+    return ridge._replace(mz_offset=offset)
+
+
+def _ridge(
+    run: Landmarks, reference: Landmarks, tolerance: MzTolerance, rt_range: tuple[float, float]
+) -> Ridge:
     span = rt_range[1] - rt_range[0]
-    step = _REACH * span / _STEPS
-    landmark, other, weight = _matches(run, reference, tolerance, _REACH * span)
+    step = REACH * span / _STEPS
+    landmark, other, weight = _matches(run, reference, tolerance, REACH * span)
     row = np.clip((run.rt[landmark] - rt_range[0]) / span * _RT_BINS, 0, _RT_BINS - 1).astype(
         np.int64
     )

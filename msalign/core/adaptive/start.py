@@ -37,6 +37,7 @@ def first_model(
     rt_range: tuple[float, float],
 ) -> StudyModel:
     count, values, tolerance = len(ridges), points.values, hints.mz or MzTolerance()
+    offsets = np.array([ridge.mz_offset for ridge in ridges])
     logs = np.stack([np.log(np.maximum(values[MZ], 1)), values[LEVEL]])
     logs = logs if logs.size else np.ones((2, 1))
     typical, spread = logs.mean(axis=1), np.maximum(logs.std(axis=1), _LEAST_SPREAD)
@@ -45,7 +46,7 @@ def first_model(
     excess = np.bincount(points.sample, values[LEVEL] - typical[1], count)
     model = StudyModel(
         warps=_first_warps(ridges, trusted & hints.correct_rt, reference),
-        mz_bias=np.zeros(count),
+        mz_bias=trusted * (offsets - np.median(offsets[trusted] if trusted.any() else 0)),
         loading=trusted * excess / (np.bincount(points.sample, None, count) + _PRIOR_FEATURES),
         novelty=np.where(trusted, 0.0, 1.0 * trusted.any()),
         novelty_slope=0.0,
@@ -59,6 +60,8 @@ def first_model(
         spread=spread,
         rt_density=_rt_density(values[RT], rt_range, rt_scale),
         order=tuple(sorted(range(count), key=lambda i: (i != reference, -ridges[i].support))),
+        trusted=trusted,
+        rt_range=rt_range,
     )
     return with_window(model, hints, _SCALES_PER_HINT, _SCALES_PER_HINT)
 
@@ -100,4 +103,7 @@ def with_window(
     ppm = min(max(1e6 * width / float(np.exp(model.typical[0])), hint.ppm), _WIDEST_PPM)
     # Light ions scatter more in ppm, so the window never falls under half its typical width.
     mz = MzTolerance(max(width / 2, hint.absolute), ppm)
-    return replace(model, window=Window(mz, float(np.fmax(rt_scales * rt_scale, hints.rt))))
+    return replace(
+        model,
+        window=Window(mz, float(np.fmax(max(rt_scales * rt_scale, hints.least_rt), hints.rt))),
+    )

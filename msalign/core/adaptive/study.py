@@ -1,16 +1,17 @@
 """Learning from a cohort, and linking its parts with what was learned."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from msalign.core.adaptive.learning import learn
+from msalign.core.adaptive.learning import learn, log_model
 from msalign.core.adaptive.linker import Linker
 from msalign.core.adaptive.model import Hints, LinkRules, Points, StudyModel
+from msalign.core.adaptive.sparse import with_sparse_runs
 from msalign.core.adducts import adduct_codes
 from msalign.core.cohort.features import Cohort, Part
-from msalign.model.arrays import Ints, stable_order
+from msalign.model.arrays import Bools, Ints, stable_order
 from msalign.model.features import (
     ADDUCT,
     CONFIDENCE,
@@ -32,6 +33,8 @@ _LEARNING_FEATURES, _MOST_PER_SAMPLE, _FEWEST_PER_SAMPLE = 300_000, 6000, 500
 _STRETCH, _STRETCH_OFFSET = 3.0015, 0.13
 # After the first sweep has made the groups, so many more settle them.
 _SWEEPS = 2
+# A sparse run is matched against so many runs.
+_TYPICAL_RUNS = 2
 
 
 @dataclass(frozen=True)
@@ -57,6 +60,7 @@ class Study:
         linker = Linker(points, self.model)
         linker.sweep()
         for _ in range(_SWEEPS):
+            linker.uncross()
             linker.sweep()
             linker.merge()
         back = np.argsort(order)
@@ -71,26 +75,33 @@ def learn_study(cohort: Cohort, samples: Sequence[int], hints: Hints, workers: W
     wanted = np.clip(_LEARNING_FEATURES // len(samples), _FEWEST_PER_SAMPLE, _MOST_PER_SAMPLE)
     every = max(1, round(float(np.median(cohort.sample_sizes[by_name])) / wanted))
 
-    def chosen(part: Part) -> FeatureTable:
-        table = cohort.load(part)
-        keep = (np.floor(table.mz / _STRETCH + _STRETCH_OFFSET) % every == 0) & (
-            numbers[table.sample] >= 0
-        )
-        return table.take(np.flatnonzero(keep))
+    def points_where(is_chosen: Callable[[FeatureTable], Bools]) -> Points:
+        def chosen(part: Part) -> FeatureTable:
+            table = cohort.load(part)
+            return table.take(np.flatnonzero(is_chosen(table) & (numbers[table.sample] >= 0)))
 
-    def subset() -> FeatureTable:
-        return concatenate(
-            list(workers.map(chosen, cohort.parts(None, len(cohort)), "")), same_samples=True
-        )
+        tables = list(workers.map(chosen, cohort.parts(None, len(cohort)), ""))
+        table = concatenate(tables, same_samples=True)
+        return _points(table.take(np.lexsort((table.row, table.sample))), numbers, hints.rules)[0]
 
-    table = subset()
-    if every > 1 and len(table) < cohort.sample_sizes[by_name].sum() / every / 3:
+    points = points_where(
+        lambda table: np.floor(table.mz / _STRETCH + _STRETCH_OFFSET) % every == 0
+    )
+    if every > 1 and len(points.sample) < cohort.sample_sizes[by_name].sum() / every / 3:
         # The features crowd into a few stretches, and those were missed.
-        every = 1
-        table = subset()
-    points = _points(table.take(np.lexsort((table.row, table.sample))), numbers, hints.rules)[0]
-    names = tuple(cohort.head.samples[sample].name for sample in by_name)
-    return Study(learn(points, names, hints, workers), hints.rules, numbers)
+        points = points_where(lambda table: np.ones(len(table), bool))
+    model, runs = (
+        learn(points, len(by_name), hints, workers),
+        [cohort.head.samples[i] for i in by_name],
+    )
+    if hints.correct_rt and model.trusted.any() and not model.trusted.all():
+        is_needed = ~model.trusted
+        is_needed[list(model.order[:_TYPICAL_RUNS])] = True
+        model = with_sparse_runs(
+            model, points_where(lambda table: is_needed[numbers[table.sample]]), runs
+        )
+    log_model(model, np.array([run.name for run in runs]), hints)
+    return Study(model, hints.rules, numbers)
 
 
 def _points(features: FeatureTable, numbers: Ints, rules: LinkRules) -> tuple[Points, Ints]:

@@ -12,7 +12,7 @@ from msalign.core.search.grid import (
     place,
 )
 from msalign.model.alignment import Alignment, Grouping
-from msalign.model.arrays import Floats, Ints, run_starts
+from msalign.model.arrays import Bools, Floats, Ints, run_starts
 from msalign.model.features import MOBILITY
 from msalign.model.window import Window
 from msalign.runtime.jit import helper, kernel
@@ -79,6 +79,15 @@ def split_partners(alignment: Alignment, mz: Floats, rt: Floats, mobility: Float
             alignment.window, grid, centres, grouping.starts, samples, fraction, partners
         )
     return partners
+
+
+def partners_within(window: Window, mz: Floats, rt: Floats, starts: Ints, samples: Ints) -> Bools:
+    """The same for any centres. `samples` lists each group's in turn, from `starts`."""
+    centres, partners = Positions.of(mz, rt, mz * np.nan), np.full(len(mz), NONE)
+    _find_partners(
+        window, _grid_of(window, centres), centres, starts, samples, partners * 0, partners
+    )
+    return partners != NONE
 
 
 def _grid_of(window: Window, centres: Positions) -> Grid:

@@ -5,6 +5,7 @@ import logging
 import re
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import PurePosixPath
 from typing import NamedTuple
 
@@ -18,7 +19,7 @@ from msalign.io.files.source import open_source
 from msalign.io.tables.numbers import parse_cells
 from msalign.io.tables.sheet import Sheet, header_key, read_sheet
 from msalign.model.arrays import Floats
-from msalign.model.features import Sample
+from msalign.model.features import FeatureTable, Sample
 
 _NAME = ("Sample Name", "sample", "sample_id", "name", "filename", "file", "sampleMetadata")
 _CLASS = ("Sample Group", "class", "group", "label", "condition", "sample_type")
@@ -101,6 +102,20 @@ class SampleSheet(NamedTuple):
         if self.classes is None:
             raise InputCorrupt(f"{self.path}: has no column for the class, such as Sample Group")
         return [self.classes[line] for line in self.required_lines(samples)]
+
+    def placed(self, table: FeatureTable) -> FeatureTable:
+        """With the batch and injection order of the samples that the sheet lists."""
+        lines = self.lines_for(table.samples)
+        batches, places = self.batches_and_order(lines)
+        samples = (
+            replace(sample, batch=batch, injection=None if np.isnan(place) else place)
+            if line >= 0
+            else sample
+            for sample, line, batch, place in zip(
+                table.samples, lines, batches, places.tolist(), strict=True
+            )
+        )
+        return replace(table, samples=tuple(samples))
 
     def batches_and_order(self, lines: Sequence[int]) -> tuple[list[str], Floats]:
         """Of these lines. Without the columns there is one batch, and the order is NaN."""

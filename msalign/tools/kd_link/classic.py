@@ -20,6 +20,7 @@ from msalign.params.lowess import LowessParameters
 from msalign.runtime.stores import Columns, ColumnStore
 from msalign.runtime.workers import Lazy, Workers
 from msalign.tools.kd_link.anchors import anchor_targets
+from msalign.tools.kd_link.doubt import with_warning
 from msalign.tools.kd_link.fractions import fraction_rows, link_fractions
 from msalign.tools.kd_link.greedy import link_greedily
 
@@ -58,7 +59,7 @@ def link_classically(
     ]
     linkers = [partial(link_greedily, parameters, float(top)) for top in tops]
     work = partial(link_fractions, fraction_of, linkers)
-    labels = workers.distribute(work, Lazy(load, len(parts)), "linking")
+    labels = with_warning(workers.distribute(work, Lazy(load, len(parts)), "linking"))
     window = Window(MzTolerance.in_unit(link.mz_tol, unit), link.rt_tol)
     return LabelledParts(cohort, parts, labels, replace(about, warps=tuple(warps), window=window))
 

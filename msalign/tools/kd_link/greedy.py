@@ -30,6 +30,7 @@ from msalign.tools.kd_link.candidates import (
     metric_of,
     weigh,
 )
+from msalign.tools.kd_link.doubt import DOUBTED, misplaced
 
 # Fewer centres than these are cheaper to score one by one: at the start, and after halving.
 _SMALLEST_FIRST_BOX, _SMALLEST_BOX = 48, 5
@@ -81,7 +82,10 @@ def link_greedily(
         heap = np.empty(end - start, np.int64)
         _link(index, points, metric, group, boxes, ranks, heap, taken_by, start)
     label[numbers] = numbers[taken_by]
-    return {LABEL: label}
+    doubted = np.zeros(count, bool)
+    if parameters.warp.enabled:
+        doubted[numbers] = misplaced(index, taken_by)
+    return {LABEL: label, DOUBTED: doubted}
 
 
 @kernel
