@@ -56,10 +56,9 @@ def neighbourhood_report(result: FeatureTable, rows: list[int], lines: Iterable[
         f"{hue.capitalize()}: group {result.feature_id[row]}."
         for hue, row in zip(COLOURS, rows, strict=False)
     )
-    findings = [
-        Finding(" ".join(text.split()).replace(" - ", "; "))
-        for text in "\n".join(lines).split("\n\n")
-    ]
+    nearest, *others = (
+        " ".join(text.replace("\n  - ", "; ").split()) for text in "\n".join(lines).split("\n\n")
+    )
     cells = (
         (
             members.sample[i] + 1,
@@ -75,10 +74,11 @@ def neighbourhood_report(result: FeatureTable, rows: list[int], lines: Iterable[
     blocks = [
         heading("Neighbourhood"),
         figure(f"Larger dots are stronger features. {legend}", draw_masses, draw_samples, height=4),
+        table("Why its neighbours are apart", (), zip(others), shown=True),
         table(
             "Features",
             ("Number", "Sample", "Group", "m/z", "RT (s)", "Corrected", "Intensity"),
             cells,
         ),
     ]
-    return page("explain", findings, blocks, result.samples[0].parameters)
+    return page("explain", [Finding(nearest)], blocks, result.samples[0].parameters)

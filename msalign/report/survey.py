@@ -85,17 +85,6 @@ class Survey:
 
     def _add(self, batch: GroupTable) -> Floats:
         groups, sample, mz, raw_rt, rt = linked = _Linked.of(batch)
-        if window := batch.alignment.window:
-            is_pair = np.diff(groups.label) == 0
-            widths = (
-                window.mz.half_width(mz),
-                np.maximum(window.rt_absolute, window.rt_relative * np.abs(rt)),
-            )
-            for row, (values, width) in enumerate(zip((mz, rt), widths, strict=True)):
-                shares = (np.diff(values) / np.maximum(width[1:], 1e-12))[is_pair]
-                self.differences[row] += np.histogram(np.clip(shares, EDGES[0], EDGES[-1]), EDGES)[
-                    0
-                ]
         filled, count = groups.sizes[groups.label] >= self.least_size, len(self.matched)
         centres, errors = batch.rt[groups.label][filled], np.abs(rt - groups.mean(rt)[groups.label])
         self.matched += np.bincount(sample[filled], minlength=count)
@@ -108,8 +97,25 @@ class Survey:
     def _unbiased(self, linked: _Linked) -> Floats:
         return linked.mz * (1 - 1e-6 * self.mz_bias[linked.sample])
 
+    def _add_differences(self, batch: GroupTable, linked: _Linked) -> None:
+        # Only adaptive mode sees the m/z values without their bias.
+        mz = self._unbiased(linked) if "close_rival" in batch.numbers else linked.mz
+        groups, rt = linked.groups, linked.rt
+        if window := batch.alignment.window:
+            is_pair = np.diff(groups.label) == 0
+            widths = (
+                window.mz.half_width(mz),
+                np.maximum(window.rt_absolute, window.rt_relative * np.abs(rt)),
+            )
+            for row, (values, width) in enumerate(zip((mz, rt), widths, strict=True)):
+                shares = (np.diff(values) / np.maximum(width[1:], 1e-12))[is_pair]
+                self.differences[row] += np.histogram(np.clip(shares, EDGES[0], EDGES[-1]), EDGES)[
+                    0
+                ]
+
     def _errors(self, batch: GroupTable) -> Floats:
         linked = _Linked.of(batch)
+        self._add_differences(batch, linked)
         sizes = linked.groups.sizes[linked.groups.label]
         rt = linked.rt - linked.groups.mean(linked.rt)[linked.groups.label]
         # A member pulls its group's mean towards itself.

@@ -39,7 +39,7 @@ def learn(points: Points, count: int, hints: Hints, workers: Workers) -> StudyMo
     rt_range = (float(low), float(max(high, low + 1)))
     tolerance = hints.mz or estimate_tolerance(runs, samples.sizes, rt_range)
     least_rt = _LEAST_RT_WINDOW * (rt_range[1] - rt_range[0]) * np.isnan(hints.rt)
-    hints = hints._replace(mz=tolerance, least_rt=least_rt)
+    hints = hints._replace(mz=tolerance, is_mz_estimated=not hints.mz, least_rt=least_rt)
     reference = choose_reference(runs, samples.sizes, tolerance, rt_range)
     trace = partial(find_ridge, reference=runs[reference], tolerance=tolerance, rt_range=rt_range)
     ridges = list(workers.distribute(trace, runs, "tracing drift"))

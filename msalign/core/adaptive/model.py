@@ -31,7 +31,8 @@ class Hints(NamedTuple):
     rt: float
     correct_rt: bool = True
     rules: LinkRules = LinkRules()
-    # Stands in for `rt` as the least window.
+    # Whether `mz` is only our estimate; and what stands in for `rt` as the least window.
+    is_mz_estimated: bool = False
     least_rt: float = 0.0
 
 

@@ -25,7 +25,9 @@ _DENSITY_BINS = 30
 # Once learned, the window spans this many scales. In m/z that is for three degrees of freedom,
 # and the t's far quantiles fall about with this power of them.
 _MZ_SCALES, _RT_SCALES, _TAIL_POWER = 8.0, 25.0, 0.4
-_WIDEST_PPM = 1e5
+# An estimated tolerance widens the window only up to so many scales. Satellite peaks can make a
+# wide one seem well supported.
+_MOST_MZ_SCALES, _WIDEST_PPM = 40.0, 1e5
 
 
 def first_model(
@@ -100,7 +102,12 @@ def with_window(
     weak, hint = np.array([[1.0], [0], [-1]]), hints.mz or MzTolerance()
     mz_scale, rt_scale = (float(model.scatter[row].scale(weak)[0]) for row in (MZ, RT))
     width = mz_scales * min(1.0, (3 / model.scatter[MZ].freedom) ** _TAIL_POWER) * mz_scale
-    ppm = min(max(1e6 * width / float(np.exp(model.typical[0])), hint.ppm), _WIDEST_PPM)
+    per_unit = 1e6 / float(np.exp(model.typical[0]))
+    if hints.is_mz_estimated:
+        hint = MzTolerance(
+            ppm=min(hint.ppm, _MOST_MZ_SCALES * model.scatter[MZ].typical * per_unit)
+        )
+    ppm = min(max(width * per_unit, hint.ppm), _WIDEST_PPM)
     # Light ions scatter more in ppm, so the window never falls under half its typical width.
     mz = MzTolerance(max(width / 2, hint.absolute), ppm)
     return replace(
