@@ -17,7 +17,7 @@ report: ""
 scheduler: ""
 # Where temporary files go; by default TMPDIR.
 tmp_dir: ""
-# Runs: mzML, mzXML or ANDI netCDF; or their ion peaks as consensusXML, featureXML or TSV.
+# Runs: mzML, mzXML, ANDI netCDF or JCAMP-DX; or their ion peaks as consensusXML, featureXML or TSV.
 in: []
 # For featureXML inputs: each one's raw run.
 raw: []

@@ -93,6 +93,8 @@ class Alignment:
     # From hier-align: the dendrogram over the features, and each group's consensus spectrum.
     tree: Tree | None = None
     spectra: Spectra | None = None
+    # Also the pairs of groups that may be one compound.
+    split_groups: tuple[tuple[int, int], ...] = ()
 
     def __post_init__(self) -> None:
         self.group.flags.writeable = False

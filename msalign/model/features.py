@@ -21,6 +21,8 @@ LINKED_GROUPS = "LinkedGroups"
 IDENTITY = "identity"
 IDENTIFIERS = "identifiers"
 SEPARATOR = "|"
+# For a compound of a SIM run: the whole masses that were recorded, like `260-265 302`.
+RECORDED = "recorded_mz"
 # The id that a table gives a feature, where that is no plain number.
 TEXT_ID = "id"
 # Keys of `FeatureTable.numbers` and `FeatureTable.spectra`.

@@ -49,6 +49,11 @@ class Profiles(NamedTuple):
         dense[gaps] = dense[place[after - 1]] * (1 - share) + dense[place[after]] * share
         return cls(first.astype(np.int64), starts, dense, kinds)
 
+    @classmethod
+    def joined(cls, parts: Sequence["Profiles"]) -> "Profiles":
+        first, _, values, kind = map(np.concatenate, zip(*parts, strict=True))
+        return cls(first, offsets_of(np.concatenate([part.sizes for part in parts])), values, kind)
+
     @property
     def sizes(self) -> Ints:
         return np.diff(self.starts)
@@ -97,10 +102,14 @@ class IonPeaks(NamedTuple):
     profiles: Profiles
     # Only for peaks picked from a raw run: the noise around each.
     noise: Floats | None = None
+    # Whether only a few masses were recorded, so that a compound may show just one.
+    is_sim: bool = False
 
     def take(self, indices: Ints) -> "IonPeaks":
         noise = None if self.noise is None else self.noise[indices]
-        return IonPeaks(self.times, self.mz[indices], self.profiles.take(indices), noise)
+        return IonPeaks(
+            self.times, self.mz[indices], self.profiles.take(indices), noise, self.is_sim
+        )
 
 
 class Components(NamedTuple):
@@ -123,3 +132,5 @@ class Components(NamedTuple):
     # Per ion peak: its RT group and its shape group, or -1.
     rt_group: Ints
     shape_group: Ints
+    # For a SIM run: the masses that were recorded around each component, like `260-265 302`.
+    recorded: Sequence[str] = ()

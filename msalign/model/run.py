@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from msalign.model.arrays import Floats
+from msalign.model.arrays import Bools, Floats, Ints
 from msalign.model.spectra import Spectra
 
 
@@ -16,3 +16,16 @@ class Run(NamedTuple):
     is_profile: bool = False
     # Scans of other MS levels, which were left out.
     other_scans: int = 0
+    # Per scan, if the file says: 1 for positive and -1 for negative mode; and whether it is SIM.
+    polarity: Ints | None = None
+    is_sim: Bools | None = None
+    chromatograms: int = 0
+
+    def take(self, scans: Ints) -> "Run":
+        return self._replace(
+            spectra=self.spectra.take(scans),
+            rt=self.rt[scans],
+            precursor_mz=self.precursor_mz[scans],
+            polarity=None if self.polarity is None else self.polarity[scans],
+            is_sim=None if self.is_sim is None else self.is_sim[scans],
+        )

@@ -18,8 +18,10 @@ class Spectra(NamedTuple):
     @classmethod
     def of_peaks(cls, owner: Ints, mz: Floats, intensity: Floats, count: int) -> "Spectra":
         """From peaks in any order, each with the index of its spectrum. Zeros are left out."""
-        kept = np.flatnonzero(intensity > 0)
-        order = kept[order_within(owner[kept], mz[kept])]
+        order = kept = np.flatnonzero(intensity > 0)
+        steps = np.diff(owner[kept])
+        if ((steps < 0) | ((steps == 0) & (np.diff(mz[kept]) < 0))).any():
+            order = kept[order_within(owner[kept], mz[kept])]
         starts = offsets_of(np.bincount(owner[kept], minlength=count))
         return cls(starts, mz[order].astype(float), intensity[order].astype(float))
 
@@ -82,7 +84,7 @@ class Spectra(NamedTuple):
 
     def take(self, indices: Ints) -> "Spectra":
         """An index of -1 gives an empty spectrum."""
-        sizes = np.append(self.sizes, 0)[indices]
+        sizes = np.where(indices < 0, 0, self.starts[indices + 1] - self.starts[indices])
         peaks = ranges(self.starts[indices], sizes)
         return Spectra(offsets_of(sizes), self.mz[peaks], self.intensity[peaks])
 

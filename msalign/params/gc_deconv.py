@@ -80,7 +80,8 @@ class GcDeconvParameters:
 class GcDeconvSettings(SchedulerSettings, ReportSettings):
     in_: tuple[str, ...] = option(
         (),
-        "Runs: mzML, mzXML or ANDI netCDF; or their ion peaks as consensusXML, featureXML or TSV.",
+        "Runs: mzML, mzXML, ANDI netCDF or JCAMP-DX; or their ion peaks as consensusXML, "
+        "featureXML or TSV.",
         file="input",
         required=True,
     )

@@ -12,10 +12,12 @@ import shutil
 from pathlib import Path
 from xml.etree import ElementTree
 
+import numpy as np
 import pytest
 
 import msalign
 from msalign import errors
+from msalign.model.features import SPECTRUM
 from tests.releases.record import FOLDER, interface, keys_of
 
 RELEASES = sorted(path.parent.name for path in FOLDER.glob("*/commands.txt"))
@@ -28,6 +30,8 @@ COMMANDS = [
 CORRECTED_LINES = r"MTD\tms_run\[\d+\]-location.*"
 # What a better model estimates better. The groups themselves must stay.
 ESTIMATES = ("confidence",)
+# gc-deconv once left traces of a neighbour in a spectrum, below this share of the base peak.
+LEAKED = 1e-3
 NUMBER = re.compile(r"(-?\d+\.?\d*(?:e[+-]?\d+)?)")
 
 
@@ -69,6 +73,20 @@ def assert_same_table(old, new, delimiter):
             )
 
 
+def assert_same_compounds(old, new):
+    old, new = map(msalign.read_features, (old, new))
+    for name in ("rt", "mz", "intensity"):
+        assert getattr(new, name) == pytest.approx(getattr(old, name))
+    old, new = old.spectrum(SPECTRUM), new.spectrum(SPECTRUM)
+    old, new = (
+        np.array([side.owner, side.mz, side.intensity])[
+            :, side.intensity > LEAKED * side.base_peaks()[1][side.owner]
+        ]
+        for side in (old, new)
+    )
+    assert old.size and new == pytest.approx(old)
+
+
 def lasting_lines(text, version):
     """Without the version, a checksum of the centres, and the numbering of the settings."""
     text = re.sub(r' id="cm_\d+"|(?<=-setting)\[\d+\]', "", text)
@@ -86,7 +104,12 @@ def test_a_stored_command_gives_the_stored_values(cli, monkeypatch, release, com
     assert len(written) >= command.count("OUT/")
     for path in written:
         old, new = text_of(Path(path.name)), text_of(path)
-        if path.suffix in (".csv", ".tsv"):
+        if command.startswith("gc-deconv"):
+            assert_same_compounds(Path(path.name), path)
+            assert_kept_in_order(
+                *(dict.fromkeys(re.findall(r"[A-Za-z_]{2,}", t)) for t in (old, new))
+            )
+        elif path.suffix in (".csv", ".tsv"):
             assert_same_table(old, new, "," if path.suffix == ".csv" else "\t")
         else:
             assert_kept_in_order(

@@ -1,4 +1,5 @@
 import gzip
+import re
 from pathlib import Path
 
 import numpy as np
@@ -8,11 +9,14 @@ from scipy.io import netcdf_file
 import msalign
 from benchmarks.gc_simulation import library_names, recovered, simulate_pairs
 from benchmarks.make_demo import write_run
+from msalign.core.spectra.series import one_series
 from msalign.io.config.presets import preset_path
 from msalign.io.config.reading import read_config
 from msalign.io.spectra.ion_peaks import read_gc_input
 from msalign.io.spectra.msp import msp_entries
 from msalign.model.profiles import IonPeaks, Profiles
+from msalign.model.run import Run
+from msalign.model.spectra import Spectra
 from msalign.params.declaration import from_mapping
 from msalign.params.gc_deconv import GcDeconvParameters, GcDeconvSettings
 from msalign.tools.gc_deconv import deconvolve
@@ -306,3 +310,82 @@ def test_a_metabolite_mix_from_either_format(data):
     ]
     assert len(library) == 896
     assert len(library_names(one, library)) >= 37
+
+
+def gaussians(times, masses, apexes, spectra, skew=0.0, sigma=1.0):
+    """Scans of compounds; `skew` is the seconds by which each unit of m/z is recorded later."""
+    rng = np.random.default_rng(0)
+    at = times[:, None, None] - skew * (masses - masses[0])[None, :, None] - np.array(apexes)
+    signal = (np.exp(-0.5 * (at / sigma) ** 2) * np.array(spectra).T).sum(axis=2)
+    return signal + rng.normal(200, 20, signal.shape)
+
+
+def run_of(times, masses, signal, **more):
+    return Run(Spectra.of_lists([(masses, row) for row in signal]), times, times * np.nan, **more)
+
+
+@pytest.mark.parametrize("direction", [1, -1])
+def test_scan_skew_is_found_with_its_direction_and_corrected(caplog, direction):
+    times, masses = np.arange(300.0, 420), np.arange(50.0, 450)
+    rng = np.random.default_rng(1)
+    spectra = rng.uniform(2e4, 2e5, (4, 400)) * (rng.random((4, 400)) < 0.06)
+    run = run_of(
+        times,
+        masses,
+        gaussians(times, masses, [320, 345.3, 370.6, 395.8], spectra, direction / 400, 0.8),
+    )
+    with caplog.at_level("INFO", "msalign"):
+        found = deconvolve(run, GcDeconvParameters(), "")
+    assert re.search(f"0.2[4-6] s {'later' if direction > 0 else 'earlier'}", caplog.text)
+    assert len(found.rt) == 4
+    for index, truth in enumerate(spectra):
+        mz, heights = found.spectra.peaks(index)
+        assert heights @ truth[mz.astype(int) - 50] > 0.99 * np.linalg.norm(
+            heights
+        ) * np.linalg.norm(truth)
+
+
+@pytest.mark.parametrize("kind", ["empty", "SIM", "polarity"])
+def test_scans_outside_the_series_are_left_out(caplog, kind):
+    times, masses = np.arange(100) / 2, np.arange(50.0, 80)
+    signal, is_other = gaussians(times, masses, [25], [np.full(30, 5e4)]), np.arange(100) % 3 == 2
+    signal[is_other] *= 0 if kind == "empty" else 0.01
+    marks = {"SIM": {"is_sim": is_other}, "polarity": {"polarity": 1 - 2 * is_other}}.get(kind, {})
+    series = one_series(run_of(times, masses, signal, **marks), "run")
+    assert series.rt.tolist() == times[~is_other].tolist() and kind in caplog.text
+
+
+def test_sim_windows_give_lone_ions_and_their_recorded_masses(cli):
+    scans = []
+    for times, masses, spectrum in (
+        (np.arange(300, 340, 0.25), [91, 92, 128], [0, 0, 5e5]),
+        (np.arange(340, 400, 0.5), [128, 202], [4e5, 9e5]),
+    ):
+        signal = gaussians(times, np.array(masses), [times.mean()], [spectrum]) + 5000
+        scans += [(rt, masses, row, None) for rt, row in zip(times, signal, strict=True)]
+    write_run("sim.mzML", scans)
+    cli("gc-deconv -in sim.mzML -out o.csv o.msp o.consensusXML")
+    assert [round(float(row["rt"])) for row in rows_of("o.csv")] == [320, 370]
+    for path in ("o.csv", "o.msp", "o.consensusXML"):
+        assert msalign.read_features(path).text("recorded_mz").tolist() == ["91-92 128", "128 202"]
+    assert (
+        "since no ion has a peak"
+        in cli("gc-deconv -in sim.mzML -out o.csv -algorithm:peaks:min_snr 1e9").log
+    )
+
+
+def test_times_are_read_in_the_file_s_unit(tmp_path):
+    write_run(tmp_path / "r.mzML", [(rt, [50], [1], None) for rt in (1000, 2000)])
+    text = re.sub(
+        r'unitAccession="UO:0000010" unitName="second"',
+        'unitAccession="UO:0000028" unitName="millisecond"',
+        (tmp_path / "r.mzML").read_text(),
+    )
+    (tmp_path / "r.mzML").write_text(text)
+    pages = "".join(f"##PAGE= T={rt}\n##XYDATA= (XY..XY)\n 50.0, 7\n 51.0, 8\n" for rt in (1, 2))
+    (tmp_path / "r.jdx").write_text(f"##TITLE= x\n{pages}##END=\n")
+    for name in ("r.mzML", "r.jdx"):
+        assert read_gc_input(str(tmp_path / name), "", allow_profile=False).rt.tolist() == [1, 2]
+    (tmp_path / "r.jdx").write_text(f"##TITLE= x\n{pages}")
+    with pytest.raises(msalign.MsalignError, match="cut off"):
+        msalign.gc_deconv(tmp_path / "r.jdx")

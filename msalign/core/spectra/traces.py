@@ -27,6 +27,8 @@ class Traces(NamedTuple):
     # Per ion.
     mz: Floats
     is_nominal: bool
+    # Per ion: a background to take off, if its signal never falls to 0.
+    floor: Floats | None = None
 
 
 def ion_traces(run: Run, parameters: PickingParameters) -> Traces:

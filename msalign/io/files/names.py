@@ -8,7 +8,7 @@ from msalign.errors import IllegalParameter
 
 _RAW_EXTENSIONS = "mzML|mzXML|mzData|raw|wiff|d|cdf|lcd"
 _EXTENSIONS = (
-    f"featureXML|consensusXML|xml|csv|tsv|tab|txt|xlsx|mzTab|msp|mgf|elu|{_RAW_EXTENSIONS}"
+    f"featureXML|consensusXML|xml|csv|tsv|tab|txt|xlsx|mzTab|msp|mgf|elu|jdx|{_RAW_EXTENSIONS}"
 )
 _SUFFIX = re.compile(rf"(?<=.)(\.({_EXTENSIONS}))?(\.gz)?$", re.IGNORECASE)
 

@@ -1,6 +1,7 @@
 """ANDI-MS netCDF, the exchange format of GC-MS instruments."""
 
 import io
+import logging
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,9 @@ from msalign.model.arrays import Floats, offsets_of, ranges
 from msalign.model.run import Run
 from msalign.model.spectra import Spectra
 
+log = logging.getLogger(__name__)
+
+_NO_VALUE = -9999
 SIGNATURE = b"CDF"
 _NEEDED = ("scan_acquisition_time", "scan_index", "mass_values", "intensity_values")
 
@@ -36,6 +40,18 @@ def read_andi(source: Source) -> Run:
     counts = np.diff(first, append=len(mz))
     if "point_count" in file.variables:
         counts = file.variables["point_count"].data.astype(np.int64)
+    if (
+        len(rt) == len(first) == len(counts)
+        and (is_missing := (first < 0) | (rt == _NO_VALUE)).any()
+    ):
+        log.warning("%s: %d scans are marked as missing", path, is_missing.sum())
+        rt, first, counts = rt[~is_missing], first[~is_missing], counts[~is_missing]
+        if "point_count" not in file.variables:
+            counts = np.diff(first, append=len(mz))
+    unit = bytes(getattr(file.variables[_NEEDED[0]], "units", b"")).lower()
+    rt = rt * (
+        60 if unit.startswith(b"min") else 0.001 if unit.startswith((b"ms", b"milli")) else 1
+    )
     sizes_agree = len(rt) == len(first) == len(counts) and len(mz) == len(intensity)
     if (
         not sizes_agree

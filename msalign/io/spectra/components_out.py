@@ -1,6 +1,6 @@
 """gc-deconv's components, and hier-align's consensus spectra, out."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -15,7 +15,7 @@ from msalign.io.tables.delimited_out import Delimited
 from msalign.io.xml.consensus_out import consensus_xml
 from msalign.model.alignment import Alignment
 from msalign.model.arrays import TEXT
-from msalign.model.features import AREA, IDENTITY, SPECTRUM, FeatureTable, Members, Sample
+from msalign.model.features import AREA, IDENTITY, RECORDED, SPECTRUM, FeatureTable, Members, Sample
 from msalign.model.profiles import Components
 from msalign.model.spectra import Spectra
 from msalign.runtime.workers import Workers
@@ -42,12 +42,18 @@ def _spectrum_texts(spectra: Spectra) -> list[str]:
     return [" ".join(peaks[starts[i] : starts[i + 1]]) for i in range(len(starts) - 1)]
 
 
+def _texts(components: Components) -> dict[str, Sequence[str]]:
+    recorded = {RECORDED: components.recorded} if components.recorded else {}
+    return {SPECTRUM: _spectrum_texts(components.spectra), **recorded}
+
+
 def _table(components: Components, style: Delimited) -> Iterator[Chunk]:
     count = len(components.rt)
-    yield style.line(["component", "rt", "model_mz", "height", "area", "fallback", "spectrum"])
+    texts = _texts(components)
+    yield style.line(["component", "rt", "model_mz", "height", "area", "fallback", *texts])
     numbers = (components.rt, components.model_mz, components.height, components.area)
     columns = [number_cells(x) for x in (np.arange(count) + 1, *numbers, components.fallback * 1)]
-    yield style.lines([*columns, style.cells(_spectrum_texts(components.spectra))], count)
+    yield style.lines([*columns, *map(style.cells, texts.values())], count)
 
 
 def _entries(components: Components, sample: Sample, kind: str) -> Iterator[Chunk]:
@@ -59,6 +65,7 @@ def _entries(components: Components, sample: Sample, kind: str) -> Iterator[Chun
         name = f"component {index + 1} of {sample.name} at {rt:.1f} s"
         mz, peaks = components.model_mz[index], components.spectra.peaks(index)
         sizes = {"HEIGHT": components.height[index], "AREA": components.area[index]}
+        sizes |= {RECORDED.upper(): components.recorded[index]} if components.recorded else {}
         if kind == "mgf":
             fields = {"TITLE": name, "FEATURE_ID": index + 1, "SCANS": index + 1, "MSLEVEL": 1}
             yield mgf_entry(fields | {"PEPMASS": mz, "RTINSECONDS": rt} | sizes, *peaks)
@@ -84,7 +91,7 @@ def _as_consensus(
     group = np.arange(len(table)) + 1
     return replace(
         group_table(Alignment(table, group, "gc-deconv", parameters, name=sample.label)),
-        texts={SPECTRUM: np.array(_spectrum_texts(spectra), TEXT)},
+        texts={key: np.array(texts, TEXT) for key, texts in _texts(components).items()},
         numbers={AREA: components.area, "fallback": components.fallback * 1},
     )
 

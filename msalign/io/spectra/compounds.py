@@ -20,7 +20,7 @@ from msalign.io.spectra.mgf import mgf_entries
 from msalign.io.spectra.msp import amdis_tags, is_amdis, msp_entries
 from msalign.io.units import SENTINELS, SHORTEST_RUN_IN_SECONDS, TimeUnit
 from msalign.model.arrays import TEXT
-from msalign.model.features import IDENTITY, SPECTRUM, FeatureTable, Sample
+from msalign.model.features import IDENTITY, RECORDED, SPECTRUM, FeatureTable, Sample
 from msalign.model.spectra import Spectra
 
 log = logging.getLogger(__name__)
@@ -106,7 +106,8 @@ def read_compounds(source: Source, options: ReadOptions) -> FeatureTable:
         rt_unit=words if is_bare.any() else "as each entry states it",
         polarity=modes.pop() if len(modes) == 1 else "unknown",
     )
-    meta = {IDENTITY: np.array(names, TEXT)} if any(names) else {}
+    columns = {IDENTITY: names, RECORDED: [entry.text(RECORDED) for entry in entries]}
+    meta = {key: np.array(texts, TEXT) for key, texts in columns.items() if any(texts)}
     return FeatureTable.of_sample(
         sample, mz, rt, intensity, row=rows, meta=meta, spectra={SPECTRUM: spectra}
     )

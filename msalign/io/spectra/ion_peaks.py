@@ -5,10 +5,12 @@ import re
 
 import numpy as np
 
+from msalign.core.spectra.series import one_series
 from msalign.errors import IncompatibleData, InputCorrupt, MissingParameter
 from msalign.io.checks import check_measures, refuse
 from msalign.io.files.source import Source, open_source
 from msalign.io.spectra import andi
+from msalign.io.spectra.jcamp import is_jcamp, read_jcamp
 from msalign.io.spectra.raw_xml import read_raw_xml
 from msalign.io.tables.sheet import header_key, read_sheet
 from msalign.io.xml import layout
@@ -50,6 +52,8 @@ def raw_format(source: Source) -> str:
     """The kind of raw run that this is, or nothing."""
     if source.head.startswith((andi.SIGNATURE, _HDF5)):
         return "ANDI netCDF"
+    if is_jcamp(source.head):
+        return "JCAMP-DX"
     match = re.search(rb"<(?:indexed)?(mzX?ML)[\s>]", source.head[:4096].replace(b"\0", b""))
     return match[1].decode() if match else ""
 
@@ -60,6 +64,8 @@ def read_raw(source: Source) -> Run:
         raise InputCorrupt(
             f"{source.path}: is netCDF-4, not ANDI; convert it with `nccopy -k classic`"
         )
+    if is_jcamp(source.head):
+        return read_jcamp(source)
     return (
         andi.read_andi(source)
         if source.head.startswith(andi.SIGNATURE)
@@ -69,6 +75,10 @@ def read_raw(source: Source) -> Run:
 
 def _read_run(source: Source, allow_profile: bool) -> Run:
     path, run = source.path, read_raw(source)
+    if run.chromatograms and not len(run.rt):
+        raise IncompatibleData(
+            f"{path}: holds chromatograms but no scans; convert it with --simAsSpectra"
+        )
     if run.other_scans and not len(run.rt):
         raise IncompatibleData(f"{path}: has no MS1 scans; gc-deconv needs full scans")
     if run.other_scans:
@@ -78,6 +88,7 @@ def _read_run(source: Source, allow_profile: bool) -> Run:
             f"{path}: holds profile spectra; centroid them first, or give -force to take their "
             "points for peaks"
         )
+    run = one_series(run, path)
     if (np.diff(run.rt) <= 0).any():
         raise IncompatibleData(f"{path}: several scans have the same RT, or none; export it again")
     return run

@@ -16,12 +16,16 @@ from msalign.model.run import Run
 from msalign.model.spectra import Spectra
 
 _LOADERS = {"mzML": "MzMLFile", "indexedmzML": "MzMLFile", "mzXML": "MzXMLFile"}
+_SCAN_TIME = re.compile(rb"<cvParam[^>]*MS:1000016[^>]*>")
+_OTHER_UNITS = {b"UO:0000028": 0.001, b'"millisecond"': 0.001, b"UO:0000032": 3600.0}
+_SIGNS = {"POSITIVE": 1, "NEGATIVE": -1}
 # pyopenms keeps global state, and is not made for threads.
 _ONE_AT_A_TIME = threading.Lock()
 
 
 def read_raw_xml(source: Source, ms_level: int) -> Run:
-    loader = _LOADERS[_checked_root(source)]
+    root, factor = _survey(source)
+    loader = _LOADERS[root]
     if not os.path.isfile(source.path):
         raise InputCorrupt(f"{source.path}: raw files are read twice, so this cannot be a pipe")
     with _ONE_AT_A_TIME:
@@ -36,11 +40,15 @@ def read_raw_xml(source: Source, ms_level: int) -> Run:
             raise InputCorrupt(f"{source.path}: not a valid raw file ({cause})") from error
         scans = [scan for scan in experiment if scan.getMSLevel() == ms_level]
         scans.sort(key=lambda scan: scan.getRT())
-        return _run_of(scans, experiment.size() - len(scans), source.path)
+        run = _run_of(scans, experiment.size() - len(scans), source.path)
+        return run._replace(rt=run.rt * factor, chromatograms=experiment.getNrChromatograms())
 
 
-def _checked_root(source: Source) -> str:
-    """The root element's name. OpenMS's parser would expand entities, and misses a cut in gzip."""
+def _survey(source: Source) -> tuple[str, float]:
+    """The root element's name, and the factor that makes pyopenms' times seconds.
+
+    OpenMS's parser would expand entities, misses a cut in gzip, and knows only two units of time.
+    """
     names: list[str] = []
     parser = GuardedParser(
         source.path, xml_encoding(source.head), lambda name, _: names.append(name), len, len
@@ -53,12 +61,13 @@ def _checked_root(source: Source) -> str:
         chunk = chunk if names else source.read(limits.MEBIBYTE)
     if not names or names[0] not in _LOADERS:
         raise InputCorrupt(f"{source.path}: this XML file is not mzML or mzXML")
-    tail = chunk
+    tail, time = chunk, _SCAN_TIME.search(chunk)
     while chunk := source.read(limits.MEBIBYTE):
         tail = tail[-1000:] + chunk
+        time = time or _SCAN_TIME.search(tail)
     if not re.search(rf"</(\w+:)?{names[0]}\s*>".encode(), tail.replace(b"\0", b"")):
         raise InputCorrupt(f"{source.path}: the file ends too early; copy or make it again")
-    return names[0]
+    return names[0], next((f for unit, f in _OTHER_UNITS.items() if time and unit in time[0]), 1.0)
 
 
 def _run_of(scans: list[Any], other_scans: int, path: str) -> Run:
@@ -73,7 +82,10 @@ def _run_of(scans: list[Any], other_scans: int, path: str) -> Run:
         bool(scans) and scans[int(np.diff(starts).argmax())].getType(True).name == "PROFILE"
     )
     spectra = checked_spectra(Spectra(starts, mz, intensity), path)
-    return Run(spectra, rt, precursor_mz, is_profile, other_scans)
+    settings = [scan.getInstrumentSettings() for scan in scans]
+    polarity = np.array([_SIGNS.get(setting.getPolarity().name, 0) for setting in settings], int)
+    is_sim = np.array([setting.getScanMode().name == "SIM" for setting in settings], bool)
+    return Run(spectra, rt, precursor_mz, is_profile, other_scans, polarity, is_sim)
 
 
 def checked_spectra(spectra: Spectra, path: str) -> Spectra:

@@ -104,7 +104,11 @@ DIALECTS = (
         "msalign component table",
         ("component",),
         {"id": ("component",), "mz": ("model_mz",), "rt": ("rt",), "spectrum": ("spectrum",)}
-        | {"intensity": ("area", "height"), "identity": ("identity", "name")},
+        | {
+            "intensity": ("area", "height"),
+            "identity": ("identity", "name"),
+            "recorded_mz": ("recorded_mz",),
+        },
         OURS,
     ),
     Dialect(

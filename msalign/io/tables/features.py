@@ -34,6 +34,7 @@ from msalign.model.features import (
     IDENTIFIERS,
     IDENTITY,
     MOBILITY,
+    RECORDED,
     SEPARATOR,
     SPECTRUM,
     TEXT_ID,
@@ -44,7 +45,13 @@ from msalign.model.features import (
 
 log = logging.getLogger(__name__)
 
-_META_ROLES = {"identity": IDENTITY, "identifiers": IDENTIFIERS, "ion": BEST_ION, "adduct": ADDUCT}
+_META_ROLES = {
+    "identity": IDENTITY,
+    "identifiers": IDENTIFIERS,
+    "ion": BEST_ION,
+    "adduct": ADDUCT,
+    RECORDED: RECORDED,
+}
 _ION = re.compile(r"\[\d*M[^\[\]]*\]\d*[+-]")
 # By role. A wide table's samples have a row each, and the table's rows a column each.
 Values = dict[str, Floats]

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from msalign.errors import InputCorrupt, quoted
-from msalign.io.cells import Cells, text_cells
+from msalign.io.cells import Cells, join_columns, text_cells
 from msalign.io.checks import refuse
 from msalign.io.decimal import parse_double
 from msalign.model.alignment import Grouping
@@ -20,7 +20,7 @@ MISSING = frozenset(
 # In a column of numbers, these too.
 _NO_NUMBER = MISSING | {"nd", "n.d.", "n/f", "nf", "<lod", "not found", "not identified"}
 _OTHER_MARK = {".": ",", ",": "."}
-_LIST_MARKS = str.maketrans("[](),;:", " " * 7)
+_LIST_MARKS = np.isin(np.arange(256), list(b"[](),;: \t\r\n"))
 
 
 def _pattern(decimal_mark: str) -> re.Pattern[str]:
@@ -82,11 +82,14 @@ def parse_cells_or_lists(cells: Cells, place: Callable[[int], str], delimiter: s
 
 def number_lists(texts: Sequence[str], place: Callable[[int], str]) -> tuple[Floats, Ints]:
     """The numbers in texts that list several, with decimal points; and how many each has."""
-    lists = [text.translate(_LIST_MARKS).split() for text in texts]
-    counts = np.array([len(items) for items in lists], np.int64)
-    owner = np.repeat(np.arange(len(lists)), counts)
-    cells = text_cells(item for items in lists for item in items)
-    return parse_cells(cells, lambda item: place(int(owner[item])), ","), counts
+    lines = join_columns([text_cells(texts), " "], len(texts))
+    edges = np.flatnonzero(np.diff(_LIST_MARKS[lines.data], prepend=True))
+    cells = Cells(lines.data, edges[0::2].copy(), edges[1::2].copy())
+    firsts = np.searchsorted(cells.starts, lines.offsets)
+    values = parse_cells(
+        cells, lambda item: place(int(firsts.searchsorted(item, "right")) - 1), ","
+    )
+    return values, np.diff(firsts)
 
 
 def spectra_of_texts(texts: Sequence[str], place: Callable[[int], str]) -> Spectra:

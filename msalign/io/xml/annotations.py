@@ -23,13 +23,14 @@ from msalign.model.features import (
     ISOTOPES,
     LINKED_GROUPS,
     MOBILITY,
+    RECORDED,
     SEPARATOR,
     SPECTRUM,
 )
 from msalign.model.identifications import Identifications, Node
 from msalign.model.spectra import Spectra
 
-_CARRIED = (ADDUCT, ADDUCT_GROUP, BEST_ION, LINKED_GROUPS, IDENTITY, IDENTIFIERS)
+_CARRIED = (ADDUCT, ADDUCT_GROUP, BEST_ION, LINKED_GROUPS, IDENTITY, IDENTIFIERS, RECORDED)
 FILLED_MAPS = "filled_maps"
 _TRACE_MZ, _TRACE_INTENSITY = "masstrace_centroid_mz", "masstrace_intensity"
 

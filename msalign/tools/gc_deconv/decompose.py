@@ -10,6 +10,10 @@ from msalign.runtime.jit import helper, kernel
 from msalign.tools.gc_deconv.nnls import Problem, solve
 from msalign.tools.gc_deconv.overlaps import dot, span
 
+# A share of an ion is doubtful below this part of the largest share, and must then reach this
+# multiple of the misfit under its model.
+_MINOR, _ABOVE_MISFIT = 0.3, 8.0
+
 
 def rejoined(peaks: IonPeaks, quirks: bool) -> IonPeaks:
     """Chains of touching peaks of one m/z become one profile; in MZmine, only their last three."""
@@ -39,8 +43,11 @@ def unit_height(profiles: Profiles) -> Profiles:
     return profiles._replace(values=profiles.values / profiles.heights[profiles.owner])
 
 
-def decompose(ions: IonPeaks, models: Profiles) -> Spectra:
-    """Each model's spectrum. The models have a height of 1."""
+def decompose(ions: IonPeaks, models: Profiles, *, prune: bool = False) -> Spectra:
+    """Each model's spectrum. The models have a height of 1.
+
+    `prune` drops a minor share of an ion that does not stand out from the misfit.
+    """
     by_apex = np.argsort(models.apexes, kind="stable")
     apexes = models.apexes[by_apex]
     first = np.searchsorted(apexes, ions.profiles.first)
@@ -51,6 +58,8 @@ def decompose(ions: IonPeaks, models: Profiles) -> Spectra:
     if failed >= 0:
         rt = ions.times[ions.profiles.first[failed]]
         raise MsalignError(f"the fit of m/z {ions.mz[failed]:g} from {rt:.1f} s does not settle")
+    if prune:
+        _prune(ions.profiles, models.take(by_apex), first, starts, used, shares)
     owner, mz = by_apex[ranges(first, counts)], np.repeat(ions.mz, counts)
     return Spectra.of_peaks(owner, mz, shares, len(apexes)).merged(np.maximum)
 
@@ -101,3 +110,32 @@ def _fit_all(
             _mark(models, base + row, used, 0.0)
         _mark(ions, ion, used, 0.0)
     return -1
+
+
+@kernel
+def _prune(
+    ions: Profiles, models: Profiles, first: Ints, starts: Ints, left: Floats, shares: Floats
+) -> None:
+    """No shape fits a strong ion exactly, and a neighbour's model would take up the rest."""
+    for ion in range(len(first)):
+        fitted, largest = shares[starts[ion] : starts[ion + 1]], 0.0
+        start, end, offset = span(ions, ion)
+        for scan in range(start, end):
+            left[scan] = ions.values[offset + scan]
+        for row in range(len(fitted)):
+            low, high, at = span(models, first[ion] + row)
+            largest = max(largest, fitted[row])
+            for scan in range(max(low, start), min(high, end)):
+                left[scan] -= fitted[row] * models.values[at + scan]
+        for row in range(len(fitted)):
+            low, high, at = span(models, first[ion] + row)
+            squares = weights = 0.0
+            for scan in range(max(low, start), min(high, end)):
+                if ions.kind[offset + scan] != SATURATED:
+                    squares += models.values[at + scan] * left[scan] ** 2
+                    weights += models.values[at + scan]
+            if (
+                fitted[row] < _MINOR * largest
+                and fitted[row] ** 2 * weights < _ABOVE_MISFIT**2 * squares
+            ):
+                fitted[row] = 0.0

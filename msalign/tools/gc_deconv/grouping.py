@@ -13,7 +13,7 @@ from msalign.tools.gc_deconv.measures import Angles, is_shared, sharpness
 
 # Keeps a distance inclusive despite the rounding of RTs.
 _RT_SLACK = 1e-9
-_CLEAR_SNR = 8.0
+_CLEAR_SNR, _LONE_SNR = 8.0, 100.0
 _CANDIDATES_PER_SCAN = 30
 
 
@@ -34,9 +34,8 @@ def choose_models(
     heights, rt = peaks.profiles.heights, peaks.times[peaks.profiles.apexes]
     by_rt = np.argsort(rt, kind="stable")
     rt_group = np.empty(len(rt), np.int64)
-    rt_group[by_rt] = _rt_groups(
-        rt[by_rt], heights[by_rt], parameters.min_cluster_size, distance, min_height
-    )
+    neighbours = np.where(stands_alone(peaks), 0, parameters.min_cluster_size)[by_rt]
+    rt_group[by_rt] = _rt_groups(rt[by_rt], heights[by_rt], neighbours, distance, min_height)
     slopes = sharpness(peaks, parameters.mzmine_quirks)
     merit = {"sharpness": slopes, "intensity": heights, "mz": peaks.mz}[parameters.model_peak]
     allowed = ~_is_excluded(peaks.mz, parameters)
@@ -63,6 +62,13 @@ def choose_models(
     )
 
 
+def stands_alone(peaks: IonPeaks) -> Bools:
+    """Whether a peak is a compound even without other ions, as a tall one is in SIM."""
+    return peaks.profiles.heights >= (
+        _LONE_SNR * np.asarray(peaks.noise) if peaks.is_sim else np.inf
+    )
+
+
 def is_clear(peaks: IonPeaks) -> Bools:
     """Whether a peak shows its shape: it is neither saturated nor close to the noise."""
     clear = peaks.profiles.heights >= (0 if peaks.noise is None else _CLEAR_SNR * peaks.noise)
@@ -79,7 +85,7 @@ def _is_among_tallest(apexes: Ints, heights: Floats) -> Bools:
 
 
 def _rt_groups(
-    rt: Floats, heights: Floats, neighbours: int, distance: float, min_height: float
+    rt: Floats, heights: Floats, neighbours: Ints, distance: float, min_height: float
 ) -> Ints:
     """DBSCAN on sorted RTs; -1 for a peak outside the groups that are tall enough."""
     reach = distance + _RT_SLACK

@@ -12,6 +12,7 @@ from msalign.model.profiles import MEASURED, SATURATED, IonPeaks, Profiles
 from msalign.model.run import Run
 from msalign.params.gc_deconv import PickingParameters
 from msalign.runtime.jit import helper, kernel
+from msalign.tools.gc_deconv.skew import Skew, estimate_skew, resampled
 
 log = logging.getLogger(__name__)
 
@@ -37,6 +38,8 @@ _FOURTH_DIFFERENCE, _MEDIAN_WIGGLE = np.array([1, -4, 6, -4, 1]), np.sqrt(70) / 
 _FILLED, _THRESHOLD_QUANTILE, _THRESHOLD_IN_NOISE = 0.9, 0.05, 3
 # Shares of the highest intensity: float32's resolution, and how flat a saturated top is.
 _LEAST_NOISE, _PLATEAU = 1e-6, 1 - 1e-4
+# A SIM cycle counts as a scan over this many m/z.
+_CYCLE = 100.0
 
 
 class Noise(NamedTuple):
@@ -46,27 +49,86 @@ class Noise(NamedTuple):
     constant_to: float
 
 
-def pick_peaks(run: Run, parameters: PickingParameters, name: str) -> IonPeaks:
-    traces = ion_traces(run, parameters) if len(run.spectra.mz) else None
-    if traces is None or len(run.rt) < _FEWEST_POINTS:
-        return IonPeaks(run.rt, np.empty(0), Profiles.of_arrays([], []), np.empty(0))
-    interval = scan_interval(run.rt)
-    noise = _noise(traces)
-    if not np.isnan(parameters.noise):
-        noise = noise._replace(level=parameters.noise)
-    width = (
-        _peak_width(traces) if np.isnan(parameters.peak_width) else parameters.peak_width / interval
-    )
+def _no_peaks(run: Run) -> IonPeaks:
+    return IonPeaks(run.rt, np.empty(0), Profiles.of_arrays([], []), np.empty(0))
+
+
+def pick_peaks(run: Run, parameters: PickingParameters, name: str, *, deskew: bool) -> IonPeaks:
+    if not len(run.spectra.mz) or len(run.rt) < _FEWEST_POINTS:
+        return _no_peaks(run)
+    traces, interval = ion_traces(run, parameters), scan_interval(run.rt)
+    noise = _noise(traces, parameters)
+    width = _typical(*_peak_widths(traces), _USUAL_WIDTH)
+    width = width if np.isnan(parameters.peak_width) else parameters.peak_width / interval
     width = float(np.clip(width, _NARROWEST, len(run.rt)))
-    peaks = _pick(traces, run.rt, noise, width, parameters.min_snr)
+    peaks = _pick(traces, run.rt, noise, width, parameters.min_snr, Skew())
+    if deskew and (skew := estimate_skew([peaks], float(np.ptp(traces.mz)))).slope:
+        peaks = _pick(traces, run.rt, noise, width, parameters.min_snr, skew)
+        log.info(
+            "%s: scan skew corrected: apexes are recorded %.2g s %s per 100 m/z, so it scans %s",
+            *(name, 100 * abs(skew.slope) * interval),
+            *(("later", "downwards") if skew.slope > 0 else ("earlier", "upwards")),
+        )
     log.info(
         "%s: %d ion peaks; %s mass, noise %.3g, peaks %.2g s wide, scans %.2g s apart",
         *(name, len(peaks.mz), "nominal" if traces.is_nominal else "accurate"),
         *(noise.level, width * interval, interval),
     )
-    if saturated := len(set(peaks.profiles.owner[peaks.profiles.kind == SATURATED].tolist())):
-        log.warning("%s: %d ion peaks are saturated; their flanks are used", name, saturated)
     return peaks
+
+
+def pick_sim_peaks(windows: list[Run], parameters: PickingParameters, name: str) -> list[IonPeaks]:
+    """Each window has its own masses, scan interval and noise, but peaks are alike in seconds."""
+    traces, intervals = (
+        [ion_traces(run, parameters) for run in windows],
+        [scan_interval(run.rt) for run in windows],
+    )
+    widths, weights = zip(*map(_peak_widths, traces), strict=True)
+    seconds = np.concatenate(
+        [scans * interval for scans, interval in zip(widths, intervals, strict=True)]
+    )
+    width = _typical(seconds, np.concatenate(weights), _USUAL_WIDTH * intervals[0])
+    width = width if np.isnan(parameters.peak_width) else parameters.peak_width
+
+    def picked(skew: Skew) -> list[IonPeaks]:
+        return [
+            _pick_window(run, ions, parameters, width, skew)
+            for run, ions in zip(windows, traces, strict=True)
+        ]
+
+    found = picked(Skew())
+    if (skew := estimate_skew(found, _CYCLE)).slope:
+        found = picked(skew)
+        log.info("%s: scan skew corrected: %+.2g scans over a cycle", name, skew.slope * _CYCLE)
+    found = [
+        peaks._replace(mz=ions.mz[np.searchsorted(_places(ions), peaks.mz)], is_sim=True)
+        for peaks, ions in zip(found, traces, strict=True)
+    ]
+    log.info(
+        "%s: %d ion peaks; %s mass, peaks %.2g s wide; a SIM run, windows: %d",
+        *(name, sum(len(peaks.mz) for peaks in found)),
+        *("nominal" if traces[0].is_nominal else "accurate", width, len(windows)),
+    )
+    return found
+
+
+def _places(traces: Traces) -> Floats:
+    """SIM dwells equally long on each mass, so an ion's rank tells when it is measured."""
+    return _CYCLE * np.arange(len(traces.mz)) / len(traces.mz)
+
+
+def _pick_window(
+    run: Run, traces: Traces, parameters: PickingParameters, width: float, skew: Skew
+) -> IonPeaks:
+    """`width` is in seconds. The peaks have their `_places` for an m/z."""
+    if len(run.rt) < _FEWEST_POINTS:
+        return _no_peaks(run)
+    # Nothing is known beyond a window's ends, so its background must not look like a step.
+    each = np.split(traces.intensity, np.flatnonzero(np.diff(traces.ion)) + 1)
+    floor = np.array([np.quantile(values, _THRESHOLD_QUANTILE) for values in each])
+    scans = float(np.clip(width / scan_interval(run.rt), _NARROWEST, len(run.rt)))
+    lowered = traces._replace(mz=_places(traces), floor=floor)
+    return _pick(lowered, run.rt, _noise(traces, parameters), scans, parameters.min_snr, skew)
 
 
 def scan_interval(times: Floats) -> float:
@@ -74,7 +136,12 @@ def scan_interval(times: Floats) -> float:
     return float(np.median(steps[steps > 0])) if (steps > 0).any() else 1.0
 
 
-def _noise(traces: Traces) -> Noise:
+def _noise(traces: Traces, parameters: PickingParameters) -> Noise:
+    noise = _measured_noise(traces)
+    return noise if np.isnan(parameters.noise) else noise._replace(level=parameters.noise)
+
+
+def _measured_noise(traces: Traces) -> Noise:
     """From fourth differences of weak signals, which a peak's own curvature hardly affects."""
     y = traces.intensity
     whole = np.flatnonzero(
@@ -92,8 +159,8 @@ def _noise(traces: Traces) -> Noise:
     return Noise(level, float(np.median(levels[weak])))
 
 
-def _peak_width(traces: Traces) -> float:
-    """The typical width at half height, in scans, of the strongest ions' tallest peaks."""
+def _peak_widths(traces: Traces) -> tuple[Floats, Floats]:
+    """The widths at half height, in scans, of the strongest ions' tallest peaks; and weights."""
     starts = offsets_of(np.bincount(traces.ion))
     tallest = np.maximum.reduceat(traces.intensity, starts[:-1])
     widths, weights, scans = [], [], traces.scan.max() + 1
@@ -111,12 +178,18 @@ def _peak_width(traces: Traces) -> float:
             widths.append(right - fall - left - rise)
             weights.append(np.sqrt(trace[apex] - base))
     # The weights keep ions that hold only noise from making the peaks seem narrow.
-    if not widths:
-        return _USUAL_WIDTH
+    return np.array(widths), np.array(weights)
+
+
+def _typical(widths: Floats, weights: Floats, usual: float) -> float:
+    if not len(widths):
+        return usual
     return float(np.quantile(widths, _WIDTH_QUANTILE, weights=weights, method="inverted_cdf"))
 
 
-def _pick(traces: Traces, times: Floats, noise: Noise, width: float, min_snr: float) -> IonPeaks:
+def _pick(
+    traces: Traces, times: Floats, noise: Noise, width: float, min_snr: float, skew: Skew
+) -> IonPeaks:
     # All traces lie end to end in one array, with long empty stretches cut short.
     margin = int(2 * width) + 3
     steps = np.minimum(np.diff(traces.scan, prepend=0), 2 * margin)
@@ -124,9 +197,20 @@ def _pick(traces: Traces, times: Floats, noise: Noise, width: float, min_snr: fl
     place = np.cumsum(steps)
     raw = np.zeros(place[-1] + margin)
     raw[place] = traces.intensity
+    is_saturated, floor = raw >= _ceiling(raw), np.zeros(1)
+    if traces.floor is not None:
+        floor = np.zeros(len(raw))
+        floor[place] = traces.floor[traces.ion]
+        raw = np.maximum(raw - floor, 0)
+    if skew.slope:
+        nearest = np.repeat(
+            traces.ion, np.diff((place[1:] + place[:-1] + 1) // 2, prepend=0, append=len(raw))
+        )
+        raw = resampled(raw, skew.slope * (traces.mz[nearest] - skew.fixed_mz))
+        is_saturated |= np.roll(is_saturated, 1) | np.roll(is_saturated, -1)
     smooth = gaussian_filter1d(raw, _SMOOTHING * width, mode="constant")
     baseline = grey_opening(smooth, int(_BASELINE_WINDOW * width) | 1, mode="constant")
-    local_noise = noise.level * np.sqrt(np.maximum(1, baseline / noise.constant_to))
+    local_noise = noise.level * np.sqrt(np.maximum(1, (baseline + floor) / noise.constant_to))
     # The share of white noise that passes the Gaussian filter.
     damping = min(1.0, 1 / np.sqrt(2 * np.sqrt(np.pi) * _SMOOTHING * width))
     baseline += np.minimum(_LOWER_EDGE * damping * local_noise, baseline)
@@ -148,7 +232,7 @@ def _pick(traces: Traces, times: Floats, noise: Noise, width: float, min_snr: fl
         (start + scan_at_zero)[kept],
         offsets_of((end - start)[kept]),
         np.maximum(raw - baseline, 0)[points],
-        np.where(raw[points] >= _ceiling(raw), SATURATED, MEASURED).astype(np.int8),
+        np.where(is_saturated[points], SATURATED, MEASURED).astype(np.int8),
     )
     return IonPeaks(times, traces.mz[traces.ion[point[kept]]], profiles, local_noise[apex[kept]])
 

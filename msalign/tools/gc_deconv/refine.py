@@ -15,7 +15,7 @@ from msalign.model.alignment import Grouping
 from msalign.model.arrays import Floats, Ints
 from msalign.model.profiles import IonPeaks, Profiles
 from msalign.tools.gc_deconv.decompose import decompose
-from msalign.tools.gc_deconv.grouping import Choice, is_clear
+from msalign.tools.gc_deconv.grouping import Choice, is_clear, stands_alone
 from msalign.tools.gc_deconv.nnls import nnls
 from msalign.tools.gc_deconv.overlaps import overlapping_pairs, painted, products
 
@@ -25,6 +25,8 @@ _FEWEST_IONS, _STRONG = 3, 30
 _VISIBLE = 0.02
 # Two models are one compound above this square-root cosine and below this angle.
 _SAME_SPECTRUM, _SAME_PLACE = 0.9, 65.0
+# Or with apexes within this share of a typical width: purifying can cut one peak into two halves.
+_SAME_APEX = 0.7
 # A model that its neighbours add up to within this share of the shape tolerance is a mixture.
 _MIXTURE = 0.5
 _FAINT = 0.05
@@ -52,10 +54,13 @@ def refined_models(
     groups = Grouping(choice.shape_group[grouped], len(choice.models))
     snr = peaks.profiles.heights / np.maximum(np.asarray(peaks.noise), 1e-300)
     members = np.split(grouped[groups.order], groups.starts[1:-1])
+    is_alone = stands_alone(peaks)
     models = [
         _mean_shape(peaks.profiles, group)
         for group in members
-        if len(group) >= _FEWEST_IONS or (len(group) == 2 and snr[group].max() >= _STRONG)
+        if len(group) >= _FEWEST_IONS
+        or (len(group) == 2 and snr[group].max() >= _STRONG)
+        or is_alone[group].any()
     ]
     purifier = _Purifier(peaks)
     for _ in range(_ROUNDS):
@@ -64,7 +69,9 @@ def refined_models(
         scene = _Scene(models)
         models = [purifier.purified(model, scene) for model in models]
     models = _without_mixtures(models, tolerance)
-    models = _without_copies(models, ions)
+    # What a dropped copy held goes to its neighbours, which may show them to be copies too.
+    while len(fewer := _without_copies(models, ions)) < len(models):
+        models = fewer
     named = [model.peaks[choice.merit[model.peaks].argmax()] for model in models]
     return _profiles(models), np.array(named, np.int64)
 
@@ -145,16 +152,37 @@ def _without_copies(models: list[_Model], ions: IonPeaks) -> list[_Model]:
     """A model made of weak or distorted ions takes a slice of every ion of its neighbour."""
     scene = _Scene(models)
     spectra = decompose(ions, scene.profiles)
+    totals, width = spectra.totals, np.median([(model.shape > 0.5).sum() for model in models] or 0)
 
     def is_copy(one: _Model, other: _Model) -> bool:
-        if scene.near[one][other] >= _SAME_PLACE:
+        apex = one.first + int(one.shape.argmax())
+        cover = other.shape[apex - other.first] if other.first <= apex < other.end else 0.0
+        # On the tail of a far taller peak, the angle is wide although nothing new elutes.
+        is_buried = cover * totals[scene.index[other]] > totals[scene.index[one]]
+        is_beside = abs(apex - other.first - other.shape.argmax()) <= max(1, _SAME_APEX * width)
+        if scene.near[one][other] >= _SAME_PLACE and not is_buried and not is_beside:
             return False
         (mz, left), (other_mz, right) = (spectra.peaks(scene.index[m]) for m in (one, other))
         _, here, there = np.intersect1d(mz, other_mz, assume_unique=True, return_indices=True)
         product = np.sqrt(left[here] * right[there]).sum()
-        return bool(product > _SAME_SPECTRUM * np.sqrt(left.sum() * right.sum()))
+        # A buried copy holds only the strongest of the other's ions.
+        shown = right[there] if is_buried else right
+        return bool(product > _SAME_SPECTRUM * np.sqrt(left.sum() * shown.sum()))
 
-    return scene.strongest(models, is_copy)
+    def with_copies(model: _Model) -> _Model:
+        """Together they have the shape that was fitted to the ions."""
+        if not (copies := absorbed.get(model)):
+            return model
+        design, start, _ = scene.design([model, *copies])
+        shape = totals[[scene.index[part] for part in (model, *copies)]] @ design
+        return _Model(start, shape / shape.max(), model.peaks, model.strength)
+
+    kept, absorbed = dict.fromkeys(scene.strongest(models, is_copy)), dict[_Model, list[_Model]]()
+    for model in models:
+        if model not in kept:
+            original = next(m for m in scene.near[model] if m in kept and is_copy(model, m))
+            absorbed.setdefault(original, []).append(model)
+    return list(map(with_copies, kept))
 
 
 class _Purifier:
