@@ -68,7 +68,7 @@ def overlapping_pairs():
         print_row(separation, *cells)
 
 
-def large_study(samples=500, compounds=500):
+def large_lists(samples=500, compounds=500):
     """Compounds fill 30 minutes without gaps, and share their commonest ions."""
     folder, rng = WORK / f"gc_{samples}_{compounds}", np.random.default_rng(1)
     folder.mkdir(parents=True, exist_ok=True)
@@ -82,6 +82,11 @@ def large_study(samples=500, compounds=500):
             spectrum = " ".join(map("{}:{}".format, mz.tolist(), noisy.tolist()))
             lines.append(f"{rt + rng.normal(0, 0.5):.3f},{noisy.max()},{spectrum}")
         (folder / f"s{sample}.csv").write_text("\n".join(lines))
+    return folder
+
+
+def large_study(samples=500, compounds=500):
+    folder = large_lists(samples, compounds)
     print_header(
         f"hier-align, {samples} samples of {compounds}, 2 threads",
         "Settings",
@@ -89,7 +94,7 @@ def large_study(samples=500, compounds=500):
         "Peak memory",
         "Rows",
     )
-    for flags in ("", "-algorithm:rt_tol 18 -algorithm:min_score 0"):
+    for flags in ("", "-algorithm:mode adaptive"):
         command = [*MSALIGN, "hier-align", "-threads", 2, *flags.split(), "-out", WORK / "gc.csv"]
         cost = measure([*command, "-in", *folder.iterdir()])
         print_row(flags or "defaults", cost, (WORK / "gc.csv").read_text().count("\n") - 1)

@@ -41,6 +41,9 @@ out_cdt: ""
 
 # The method
 algorithm:
+  # MZmine's rows; or fuller ones, with the drift and the noise allowed for, for which rt_tol is a
+  # hint. (classic, adaptive)
+  mode: classic
   # The distance of two clusters. (single, complete, average, median)
   linkage: average
   # How far apart matching ions may be. (0 or more)

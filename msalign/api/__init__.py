@@ -3,6 +3,8 @@
 import os
 from collections.abc import Iterable, Mapping, Sequence
 
+import numpy as np
+
 from msalign.api.arguments import (
     Features,
     Path,
@@ -26,7 +28,8 @@ from msalign.io.spectra.ion_peaks import read_gc_input
 from msalign.io.spectra.scans import read_scans
 from msalign.io.tables.matrix_in import matrix_of, read_matrix
 from msalign.io.tables.sample_sheet import read_sample_sheet
-from msalign.model.features import SPECTRUM, FeatureTable, Sample
+from msalign.model.arrays import TEXT
+from msalign.model.features import RECORDED, SPECTRUM, FeatureTable, Sample
 from msalign.params.cluster import ClusterParameters
 from msalign.params.common import AlignerSettings, TableSettings, parse_memory
 from msalign.params.declaration import from_mapping, parameters_of
@@ -120,7 +123,10 @@ def gc_deconv(
         read_gc_input(source, path_of(raw, "raw"), allow_profile=False), checked, sample.name
     )
     spectra = {SPECTRUM: found.spectra}
-    return FeatureTable.of_sample(sample, found.model_mz, found.rt, found.area, spectra=spectra)
+    meta = {RECORDED: np.array(found.recorded, TEXT)} if found.recorded else {}
+    return FeatureTable.of_sample(
+        sample, found.model_mz, found.rt, found.area, spectra=spectra, meta=meta
+    )
 
 
 def hier_align(

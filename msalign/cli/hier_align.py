@@ -15,7 +15,9 @@ def run(settings: HierAlignSettings, job: Job) -> None:
         job.outputs.reserve(cdt.gtr_path(settings.out_cdt))
     cohort = aligner.read(settings, job, needs_mz=False, rename_repeats=settings.force)
     classes = aligner.classes(cohort, settings)
-    alignment = align_compounds(cohort.whole(), settings.algorithm, job.workers)
+    alignment = align_compounds(
+        cohort.whole(), settings.algorithm, job.workers, with_tree=bool(settings.out_cdt)
+    )
     written = aligner.write(group_table(alignment), cohort, classes, settings, job)
     if settings.out_msp and alignment.spectra:
         job.outputs.write(settings.out_msp, consensus_msp(written, alignment.spectra))

@@ -16,6 +16,12 @@ class DriftParameters:
 
 @dataclass(frozen=True)
 class HierAlignParameters:
+    mode: str = option(
+        "classic",
+        "MZmine's rows; or fuller ones, with the drift and the noise allowed for, for which "
+        "rt_tol is a hint.",
+        choices=("classic", "adaptive"),
+    )
     linkage: str = option(
         "average",
         "The distance of two clusters.",
@@ -55,4 +61,7 @@ class HierAlignSettings(AlignerSettings):
     algorithm: HierAlignParameters = section(HierAlignParameters(), "The method")
 
     def idle_keys(self) -> dict[str, str]:
+        if self.algorithm.mode == "adaptive":
+            keys = ("linkage", "rt_weight", "min_score", "warp:enabled", "warp:min_cosine")
+            return {f"algorithm:{key}": "in adaptive mode" for key in keys}
         return {} if self.algorithm.warp.enabled else {"algorithm:warp:": "without warp:enabled"}

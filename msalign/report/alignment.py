@@ -233,6 +233,12 @@ def _group_findings(groups: GroupTable, survey: Survey) -> Iterator[Finding]:
                 "narrow the m/z tolerance.",
                 True,
             )
+    elif pairs := groups.alignment.split_groups:
+        rt = dict(zip(groups.number.tolist(), groups.rt.tolist(), strict=True))
+        named = listed([f"{a} and {b} ({rt[a]:.1f} and {rt[b]:.1f} s)" for a, b in pairs], 100)
+        yield Finding(
+            f"These rows look split, with like spectra and no run in common: {named}.", True
+        )
     if "close_rival" in groups.numbers:
         contested = int(groups.numbers["close_rival"].sum())
         yield Finding(f"{contested:,} rows have a member that nearly went elsewhere.")

@@ -79,7 +79,7 @@ def test_explain_draws_the_neighbourhood(cli):
     cli("kd-link", write_study(), "-out o.consensusXML")
     cli("explain o.consensusXML -mz 102 -rt 600 -mz_window 3 -rt_window 900 -report r.html")
     page = html.parse("r.html")
-    assert len(page.xpath("//details[1]//tr")) == 1 + 3 * 6
+    assert len(page.xpath("//details[2]//tr")) == 1 + 3 * 6
     assert "Green: group" in page.findtext(".//figcaption")
 
 

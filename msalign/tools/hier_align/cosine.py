@@ -9,8 +9,9 @@ from msalign.runtime.jit import helper, kernel
 
 def is_nominal(spectra: Spectra, mz_tol: float) -> bool:
     """Unit-resolution instruments report m/z in steps of 0.05 at the finest."""
-    return mz_tol >= 0.5 and bool(
-        (np.abs(spectra.mz * 20 - np.round(spectra.mz * 20)) < 0.01).all()
+    blocks = np.array_split(spectra.mz, len(spectra.mz) // 100_000 + 1)
+    return mz_tol >= 0.5 and all(
+        (np.abs(mz * 20 - np.round(mz * 20)) < 0.01).all() for mz in blocks
     )
 
 

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Sequence
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from msalign.model.alignment import Grouping
 from msalign.model.arrays import Floats, Ints
 from msalign.model.features import FeatureTable
 from msalign.model.spectra import Spectra
+from msalign.params.hier_align import HierAlignParameters
 from msalign.tools.hier_align.cosine import is_nominal, rounded
 
 log = logging.getLogger(__name__)
@@ -17,6 +19,10 @@ log = logging.getLogger(__name__)
 # How much an ion's share of its spectrum varies between samples when nothing disturbs it.
 _USUAL_VARIATION = 0.1
 _STRONG_IONS = 12
+# A row is first asked for as a neighbour, a few rows before its own turn.
+_KEPT_TABLES = 16
+# An ion that is strong in this share of the compounds is taken only if others are far worse.
+_MANY_COMPOUNDS, _LAST_RESORT = 0.3, 0.03
 
 
 class Quantities(NamedTuple):
@@ -37,27 +43,40 @@ def quantify(
     features: FeatureTable,
     spectra: Spectra,
     rows: Grouping,
-    tolerances: tuple[float, float],
-    preferred: Sequence[float],
+    parameters: HierAlignParameters,
+    common: Floats | None,
 ) -> Quantities:
-    """`tolerances` are for m/z and RT. Rows are in RT order."""
-    mz_tol, rt_tol = tolerances
-    spectra = _as_amounts(
-        features, rounded(spectra) if is_nominal(spectra, mz_tol) else spectra, mz_tol
+    """Rows are in RT order. `common` are the shares of the compounds that have each whole mass."""
+    mz_tol, rt_tol, preferred = (
+        parameters.mz_tol,
+        parameters.rt_tol,
+        parameters.preferred_quantifiers(),
     )
-    members = rows.items()
-    tables = (_table(spectra.take(compounds), mz_tol) for compounds in members)
-    means = [(row.mz, row.amounts.mean(axis=0)) for row in tables]
+    members, rounds = rows.items(), is_nominal(spectra, mz_tol)
+
+    @lru_cache(_KEPT_TABLES)
+    def table_of(index: int) -> _IonTable:
+        compounds = members[index]
+        listed = rounded(spectra.take(compounds)) if rounds else spectra.take(compounds)
+        return _table(
+            _as_amounts(features.mz[compounds], features.intensity[compounds], listed, mz_tol),
+            mz_tol,
+        )
+
+    @cache
+    def mean_of(index: int) -> tuple[Floats, Floats]:
+        return table_of(index).mz, table_of(index).amounts.mean(axis=0)
+
     mz, intensity, rt = features.mz.copy(), features.intensity.copy(), rows.mean(features.rt)
     shapes, without_common_ion = [], 0
     for index, compounds in enumerate(members):
-        if not len(means[index][0]):
-            shapes.append(means[index])
+        row = table_of(index)
+        if not len(row.mz):
+            shapes.append(mean_of(index))
             continue
-        row = _table(spectra.take(compounds), mz_tol)
         shapes.append(_consensus(row))
         near = range(*np.searchsorted(rt, [rt[index] - rt_tol, rt[index] + rt_tol]))
-        ion = _choose(row, [means[i] for i in near if i != index], preferred, mz_tol)
+        ion = _choose(row, [mean_of(i) for i in near if i != index], preferred, mz_tol, common)
         if ion is None:
             without_common_ion += 1
             intensity[compounds] = np.where(
@@ -72,14 +91,12 @@ def quantify(
     return Quantities(mz, intensity, Spectra.of_lists(shapes))
 
 
-def _as_amounts(features: FeatureTable, spectra: Spectra, mz_tol: float) -> Spectra:
+def _as_amounts(mz: Floats, amount: Floats, spectra: Spectra, mz_tol: float) -> Spectra:
     """Scaled so that the ion at a feature's m/z, or else its base peak, has its intensity."""
-    model_height = spectra.intensity_near(features.mz, max(mz_tol, 1e-6))
+    model_height = spectra.intensity_near(mz, max(mz_tol, 1e-6))
     model_height = np.where(model_height > 0, model_height, spectra.base_peaks()[1])
     owner = spectra.owner
-    return spectra._replace(
-        intensity=spectra.intensity * features.intensity[owner] / model_height[owner]
-    )
+    return spectra._replace(intensity=spectra.intensity * amount[owner] / model_height[owner])
 
 
 def _table(spectra: Spectra, mz_tol: float) -> _IonTable:
@@ -110,6 +127,7 @@ def _choose(
     neighbours: list[tuple[Floats, Floats]],
     preferred: Sequence[float],
     mz_tol: float,
+    common_shares: Floats | None,
 ) -> int | None:
     """A strong ion whose share of the spectrum is steady, and that the rows nearby lack."""
     common: Ints = np.flatnonzero((row.amounts > 0).all(axis=0))
@@ -130,4 +148,8 @@ def _choose(
         others += totals[high] - totals[low]
     purity = mean / (mean + others)
     variation = np.abs(residuals).max(axis=0) + _USUAL_VARIATION
-    return int(common[(np.exp(level / 2) * purity / variation).argmax()])
+    merit = np.exp(level / 2) * purity / variation
+    if common_shares is not None:
+        is_everywhere = common_shares[np.round(row.mz[common]).astype(int)] > _MANY_COMPOUNDS
+        merit[is_everywhere] *= _LAST_RESORT
+    return int(common[merit.argmax()])
