@@ -1,6 +1,7 @@
 """The steps before and after the method that all aligners share."""
 
 import logging
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
 from typing import Any
@@ -10,12 +11,13 @@ import numpy as np
 from msalign.cli.tool import Job
 from msalign.core.cohort.features import Cohort
 from msalign.core.cohort.groups import GroupTable
-from msalign.errors import InputEmpty, MissingParameter
+from msalign.errors import IllegalParameter, InputEmpty, MissingParameter
 from msalign.io.consistency import compare_with_earlier
 from msalign.io.features import read_cohort
 from msalign.io.options import ReadOptions
 from msalign.io.results import ResultWriter, require_polarity
-from msalign.io.tables.sample_sheet import read_sample_sheet
+from msalign.io.tables.sample_sheet import SampleSheet, read_sample_sheet
+from msalign.model.features import FeatureTable, Sample
 from msalign.params.common import AlignerSettings, CohortSettings, ReadingSettings
 from msalign.runtime.budget import Budget
 
@@ -30,12 +32,23 @@ def read_options(settings: ReadingSettings, **more: Any) -> ReadOptions:
     return ReadOptions(settings.rt_unit, settings.column_choices(), **more)
 
 
-def read(settings: AlignerSettings, job: Job, **options: Any) -> Cohort:
-    """`options` are those of `ReadOptions`."""
+def _check(settings: AlignerSettings) -> None:
     for path in settings.out:
         require_polarity(path, settings.polarity)
     if settings.out_metaboanalyst and not settings.samples:
         raise MissingParameter("-out_metaboanalyst needs each sample's class; give -samples")
+
+
+def read_result(settings: AlignerSettings, job: Job, **options: Any) -> FeatureTable:
+    """One finished result, to be written again."""
+    if len(settings.in_) > 1:
+        raise IllegalParameter("-in takes one aligned result; link the feature lists first")
+    return read(settings, job, reopens=True, **options).whole()
+
+
+def read(settings: AlignerSettings, job: Job, **options: Any) -> Cohort:
+    """`options` are those of `ReadOptions`."""
+    _check(settings)
     budget, earlier = None, ""
     if isinstance(settings, CohortSettings):
         earlier = settings.extend
@@ -53,7 +66,10 @@ def read(settings: AlignerSettings, job: Job, **options: Any) -> Cohort:
     )
     if not len(cohort):
         raise InputEmpty("no input has any features; check the step that made them")
-    log.info("read %d features from %d files", len(cohort), len(settings.in_) + bool(earlier))
+    if options.get("reopens"):
+        log.info("read %d rows of %d samples", len(cohort), len(cohort.member_sizes))
+    else:
+        log.info("read %d features from %d files", len(cohort), len(settings.in_) + bool(earlier))
     if earlier:
         compare_with_earlier(cohort.head.samples[0], job.parameters)
     return cohort
@@ -61,14 +77,18 @@ def read(settings: AlignerSettings, job: Job, **options: Any) -> Cohort:
 
 def classes(cohort: Cohort, settings: AlignerSettings, *, learns_drift: bool = False) -> list[str]:
     """Each sample's class. Call it before the work, since the sheet may lack a sample."""
-    if not settings.samples:
-        return []
-    sheet = read_sample_sheet(settings.samples)
-    if learns_drift:
+    sheet = read_sample_sheet(settings.samples) if settings.samples else None
+    if sheet and learns_drift:
         cohort.rename(sheet.placed)
-    if sheet.classes is None and sheet.details and not settings.out_metaboanalyst:
+    return classes_of(cohort.head.members_or_self().table.samples, sheet, settings)
+
+
+def classes_of(
+    samples: Sequence[Sample], sheet: SampleSheet | None, settings: AlignerSettings
+) -> list[str]:
+    if not sheet or (sheet.classes is None and sheet.details and not settings.out_metaboanalyst):
         return []
-    return sheet.classes_of(cohort.head.members_or_self().table.samples)
+    return sheet.classes_of(samples)
 
 
 def write(
@@ -88,6 +108,12 @@ def write(
         from msalign.report.alignment import alignment_report
 
         job.outputs.write(settings.report, [alignment_report(groups, classes)])
+    return write_tables(groups, classes, settings, job)
+
+
+def write_tables(
+    groups: GroupTable, classes: list[str], settings: AlignerSettings, job: Job
+) -> GroupTable:
     if settings.min_samples > 1:
         keep = groups.detections >= settings.min_samples
         log.info(

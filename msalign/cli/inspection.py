@@ -12,7 +12,7 @@ def run_info(settings: InfoSettings, job: Job) -> None:
     from msalign.cli.aligner import read_options
     from msalign.io.features import read_source
     from msalign.io.files.source import open_source
-    from msalign.io.spectra.ion_peaks import raw_format, read_raw
+    from msalign.io.spectra.runs import raw_format, read_raw
     from msalign.report.description import describe_features, describe_run
 
     options = read_options(settings, isotopes=True, needs_mz=False)

@@ -13,7 +13,16 @@ from typing import NoReturn
 import click
 from click.shell_completion import shell_complete
 
-from msalign.cli import cluster, gc_deconv, hier_align, inspection, join_align, kd_link, warmup
+from msalign.cli import (
+    cluster,
+    fill_gaps,
+    gc_deconv,
+    hier_align,
+    inspection,
+    join_align,
+    kd_link,
+    warmup,
+)
 from msalign.cli.command import ToolCommand, request_in
 from msalign.cli.completion import VARIABLE, completion
 from msalign.cli.logs import logging_to_stderr
@@ -24,7 +33,7 @@ from msalign.version import VERSION
 
 log = logging.getLogger(__name__)
 
-_MODULES = (kd_link, join_align, gc_deconv, hier_align, cluster)
+_MODULES = (kd_link, join_align, gc_deconv, hier_align, cluster, fill_gaps)
 _HELPERS = (inspection.INFO, inspection.EXPLAIN, warmup.TOOL)
 TOOLS = {tool.name: tool for tool in (*(module.TOOL for module in _MODULES), *_HELPERS)}
 _INTERRUPTED = "interrupted; files that were not finished are unchanged"

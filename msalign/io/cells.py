@@ -8,6 +8,7 @@ import orjson
 from numpy.typing import NDArray
 
 from msalign.model.arrays import Bools, Bytes, Ints, offsets_of
+from msalign.model.spectra import Spectra
 from msalign.runtime.jit import kernel
 
 _COMMA, _NULL = b",n"
@@ -105,3 +106,10 @@ def _append(out: Bytes, cursors: Ints, data: Bytes, starts: Ints, ends: Ints) ->
         for offset in range(length):
             out[np.uint64(cursor + offset)] = data[np.uint64(start + offset)]
         cursors[line] = cursor + length
+
+
+def spectrum_texts(spectra: Spectra) -> list[str]:
+    pairs = zip(spectra.mz.tolist(), spectra.intensity.tolist(), strict=True)
+    peaks = [f"{mz:.10g}:{intensity:.8g}" for mz, intensity in pairs]
+    starts = spectra.starts.tolist()
+    return [" ".join(peaks[starts[i] : starts[i + 1]]) for i in range(len(starts) - 1)]

@@ -31,6 +31,8 @@ class ReadOptions:
     polarity: str = "unknown"
     # On where 0 in a wide table may be a measured value, unless its producer means none by it.
     keeps_zeros: bool = False
+    # On for a result that is to be written again: keeps its members' rows and its own columns.
+    reopens: bool = False
     # Columns that a sample sheet names.
     known_samples: frozenset[str] = frozenset()
     # Whether two inputs may hold samples of the same name.

@@ -95,6 +95,8 @@ class Alignment:
     spectra: Spectra | None = None
     # Also the pairs of groups that may be one compound.
     split_groups: tuple[tuple[int, int], ...] = ()
+    # Further columns of the outputs, with a value for each group.
+    columns: Mapping[str, Floats | Ints] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self.group.flags.writeable = False
@@ -111,6 +113,13 @@ class Alignment:
         changed = copy.copy(self)
         object.__setattr__(changed, "parameters", parameters)
         return changed
+
+    def positions_of(self, ids: Ints) -> Ints:
+        """Where the groups that outputs call so are among all, from 0."""
+        if self.group_ids is None:
+            return ids.astype(np.int64) - 1
+        order = np.argsort(self.group_ids)
+        return order[np.searchsorted(self.group_ids, ids, sorter=order)]
 
     @property
     def centred(self) -> tuple[FeatureTable, Grouping]:

@@ -40,6 +40,10 @@ ISOTOPES = "isotopes"
 # A GC compound's spectrum. Its table's `intensity` is the amount of the ion at its `mz`.
 SPECTRUM = "spectrum"
 AREA = "area"
+# That of a row of GC compounds.
+ROW_SPECTRUM = "consensus_spectrum"
+# Columns of a result that only its aligner can compute, so that later steps carry them along.
+CLOSE_RIVAL, WINDOWED = "close_rival", ("align_extra_features", "weighted_distance_score")
 
 COLUMNS = {
     "sample": np.int32,

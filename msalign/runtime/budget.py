@@ -8,6 +8,8 @@ from msalign.runtime.stores import Storage
 _PROGRAM_BYTES = 200 << 20
 # Per feature: while a whole study is aligned in memory; and in the hungriest work unit.
 _WHOLE_BYTES, _WORKING_BYTES = 260, 700
+# Per point of a raw run, while it is read and searched.
+_POINT_BYTES = 100
 # Below these, more is lost to overhead than a limit could gain.
 _FEWEST_BUFFERED, _SMALLEST_PART = 5000, 1000
 _LARGEST_PART = 600_000
@@ -27,6 +29,10 @@ class Budget:
 
     def holds(self, features: int) -> bool:
         return self.storage is None or features * _WHOLE_BYTES <= self._usable
+
+    def runs(self, points: int, features: int) -> int:
+        """How many raw runs of this size fit beside a result; at least one."""
+        return max(1, (self._usable - features * _WHOLE_BYTES) // (points * _POINT_BYTES))
 
     @property
     def buffered(self) -> int:

@@ -90,6 +90,12 @@ class Workers:
         )
         return self._tracked(map(_replayed, results), label, len(items))
 
+    def at_most(self, count: int) -> "Workers":
+        """With no more threads than this."""
+        if count >= self.count:
+            return self
+        return Workers(count, self._progress, inline=self._inline, cluster=self._cluster)
+
     def track(self, items: Sequence[Item], label: str) -> Iterator[Item]:
         """The items, with a progress bar."""
         return self._tracked(iter(items), label, len(items))

@@ -16,6 +16,7 @@ from msalign.model.features import (
     ADDUCT,
     ADDUCT_GROUP,
     BEST_ION,
+    CLOSE_RIVAL,
     CONFIDENCE,
     FILLED,
     IDENTIFIERS,
@@ -23,7 +24,9 @@ from msalign.model.features import (
     LINKED_GROUPS,
     MOBILITY,
     RIVAL,
+    ROW_SPECTRUM,
     SEPARATOR,
+    WINDOWED,
     FeatureTable,
     Members,
     Sample,
@@ -134,7 +137,8 @@ class GroupTable:
         inside = Members(
             self.members.take(order), parent[order], np.zeros(len(self.members.samples), np.int64)
         )
-        mobility = self.numbers[MOBILITY]
+        kept = [key for key in (MOBILITY, CLOSE_RIVAL, *WINDOWED) if key in self.numbers]
+        spectra, about = self.alignment.spectra, self.alignment
         return FeatureTable.of_sample(
             Sample(self.alignment.name or "aligned", "", made_by=f"msalign {self.alignment.tool}"),
             *(self.mz, self.rt, self.intensity),
@@ -142,7 +146,14 @@ class GroupTable:
             charge=self.charge,
             quality=self.quality,
             meta={key: texts for key, texts in self.texts.items() if (texts != "").any()},
-            numbers={} if np.isnan(mobility).all() else {MOBILITY: mobility},
+            numbers={
+                key: self.numbers[key] * 1.0
+                for key in kept
+                if not np.isnan(self.numbers[key]).all()
+            },
+            spectra={ROW_SPECTRUM: spectra.take(about.positions_of(self.number))}
+            if spectra
+            else {},
             members=inside,
         )
 
@@ -212,7 +223,7 @@ def _summarised(alignment: Alignment) -> GroupTable:
         },
         numbers={
             MOBILITY: mobility,
-            **_rivalry(features, grouping),
+            **_rivalry(alignment),
             **quality_columns(alignment, mz, rt, mobility),
         },
         order=alignment.member_grouping.order,
@@ -221,12 +232,13 @@ def _summarised(alignment: Alignment) -> GroupTable:
     )
 
 
-def _rivalry(features: FeatureTable, grouping: Grouping) -> dict[str, Ints]:
+def _rivalry(alignment: Alignment) -> dict[str, Floats | Ints]:
     """1 for a group in which a member had another option that was nearly as likely."""
+    features, grouping = alignment.features, alignment.grouping
     if RIVAL not in features.numbers:
-        return {}
+        return {key: alignment.columns[key] for key in alignment.columns.keys() & {CLOSE_RIVAL}}
     is_close = features.numbers[RIVAL] >= _CLOSE_RIVAL * features.numbers[CONFIDENCE]
-    return {"close_rival": (np.bincount(grouping.label, is_close, grouping.count) > 0) * 1}
+    return {CLOSE_RIVAL: (np.bincount(grouping.label, is_close, grouping.count) > 0) * 1}
 
 
 def _charges(alignment: Alignment) -> Ints:

@@ -13,7 +13,7 @@ from msalign.core.search.grid import (
 )
 from msalign.model.alignment import Alignment, Grouping
 from msalign.model.arrays import Bools, Floats, Ints, run_starts
-from msalign.model.features import MOBILITY
+from msalign.model.features import CLOSE_RIVAL, MOBILITY, WINDOWED
 from msalign.model.window import Window
 from msalign.runtime.jit import helper, kernel
 
@@ -40,10 +40,7 @@ def quality_columns(
     spreads.append((mobility, mobility))
     if MOBILITY in members.numbers:
         spreads[2] = _spread(points.mobility, grouping)
-    windowed: dict[str, Floats | Ints] = {
-        "align_extra_features": extras,
-        "weighted_distance_score": scores / np.maximum(grouping.sizes, 1),
-    }
+    windowed = dict(zip(WINDOWED, (extras, scores / np.maximum(grouping.sizes, 1)), strict=True))
     samples: Ints = grouping.sizes
     if alignment.features.members:
         # A row of an aligned input may hold a sample twice, as after decharging.
@@ -53,7 +50,11 @@ def quality_columns(
         )
     return {
         "rate": samples / runs[fraction],
-        **(windowed if alignment.window else {}),
+        **(
+            windowed
+            if alignment.window
+            else {key: alignment.columns[key] for key in WINDOWED if key in alignment.columns}
+        ),
         "mz_diff": spreads[0][0],
         "mz_diff_ppm": 1e6 * spreads[0][0] / np.where(mz > 0, mz, np.nan),
         "rt_absolute_error": spreads[1][0],
@@ -61,6 +62,11 @@ def quality_columns(
         "mz_mean_abs_dev": spreads[0][1],
         "rt_mean_abs_dev": spreads[1][1],
         "ion_mobility_mean_abs_dev": spreads[2][1],
+        **{
+            key: values
+            for key, values in alignment.columns.items()
+            if key not in (CLOSE_RIVAL, *WINDOWED)
+        },
         MEMBER_COUNT: samples,
     }
 

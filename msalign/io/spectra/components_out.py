@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from msalign.core.cohort.groups import GroupTable, group_table
-from msalign.io.cells import number_cells
+from msalign.io.cells import number_cells, spectrum_texts
 from msalign.io.files.names import extension
 from msalign.io.files.outputs import Chunk
 from msalign.io.spectra.mgf import mgf_entry
@@ -35,16 +35,9 @@ def component_file(
     return _table(components, Delimited.for_path(path))
 
 
-def _spectrum_texts(spectra: Spectra) -> list[str]:
-    pairs = zip(spectra.mz.tolist(), spectra.intensity.tolist(), strict=True)
-    peaks = [f"{mz:.10g}:{intensity:.8g}" for mz, intensity in pairs]
-    starts = spectra.starts.tolist()
-    return [" ".join(peaks[starts[i] : starts[i + 1]]) for i in range(len(starts) - 1)]
-
-
 def _texts(components: Components) -> dict[str, Sequence[str]]:
     recorded = {RECORDED: components.recorded} if components.recorded else {}
-    return {SPECTRUM: _spectrum_texts(components.spectra), **recorded}
+    return {SPECTRUM: spectrum_texts(components.spectra), **recorded}
 
 
 def _table(components: Components, style: Delimited) -> Iterator[Chunk]:

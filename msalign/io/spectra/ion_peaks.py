@@ -1,17 +1,13 @@
 """What gc-deconv reads: a raw run, or ion peaks with their elution profiles."""
 
 import logging
-import re
 
 import numpy as np
 
-from msalign.core.spectra.series import one_series
-from msalign.errors import IncompatibleData, InputCorrupt, MissingParameter
+from msalign.errors import IncompatibleData, MissingParameter
 from msalign.io.checks import check_measures, refuse
 from msalign.io.files.source import Source, open_source
-from msalign.io.spectra import andi
-from msalign.io.spectra.jcamp import is_jcamp, read_jcamp
-from msalign.io.spectra.raw_xml import read_raw_xml
+from msalign.io.spectra.runs import raw_format, read_run
 from msalign.io.tables.sheet import header_key, read_sheet
 from msalign.io.xml import layout
 from msalign.io.xml.annotations import list_items
@@ -23,7 +19,6 @@ from msalign.model.run import Run
 
 log = logging.getLogger(__name__)
 
-_HDF5 = b"\x89HDF"
 _TRACE_KEYS = ("FWHM", "masstrace_centroid_mz")
 
 
@@ -38,60 +33,14 @@ def read_gc_input(path: str, raw_path: str, *, allow_profile: bool) -> Run | Ion
                 )
             document = read_document(source, layout.hull_layouts(_TRACE_KEYS))
             with open_source(raw_path) as raw:
-                return _cut_from_run(document, path, _read_run(raw, allow_profile))
+                return _cut_from_run(document, path, read_run(raw, allow_profile))
         if raw_path:
             log.warning("%s: is not featureXML, so %s is not used", path, raw_path)
         if b"<consensusXML" in head[:4096]:
             return _mass_traces(read_document(source, layout.layouts(["spectrum"], False)), path)
         if looks_like_xml(source.head) or raw_format(source):
-            return _read_run(source, allow_profile)
+            return read_run(source, allow_profile)
         return _peak_table(source)
-
-
-def raw_format(source: Source) -> str:
-    """The kind of raw run that this is, or nothing."""
-    if source.head.startswith((andi.SIGNATURE, _HDF5)):
-        return "ANDI netCDF"
-    if is_jcamp(source.head):
-        return "JCAMP-DX"
-    match = re.search(rb"<(?:indexed)?(mzX?ML)[\s>]", source.head[:4096].replace(b"\0", b""))
-    return match[1].decode() if match else ""
-
-
-def read_raw(source: Source) -> Run:
-    """The MS1 scans."""
-    if source.head.startswith(_HDF5):
-        raise InputCorrupt(
-            f"{source.path}: is netCDF-4, not ANDI; convert it with `nccopy -k classic`"
-        )
-    if is_jcamp(source.head):
-        return read_jcamp(source)
-    return (
-        andi.read_andi(source)
-        if source.head.startswith(andi.SIGNATURE)
-        else read_raw_xml(source, 1)
-    )
-
-
-def _read_run(source: Source, allow_profile: bool) -> Run:
-    path, run = source.path, read_raw(source)
-    if run.chromatograms and not len(run.rt):
-        raise IncompatibleData(
-            f"{path}: holds chromatograms but no scans; convert it with --simAsSpectra"
-        )
-    if run.other_scans and not len(run.rt):
-        raise IncompatibleData(f"{path}: has no MS1 scans; gc-deconv needs full scans")
-    if run.other_scans:
-        log.warning("%s: %d scans are not MS1 and are left out", path, run.other_scans)
-    if run.is_profile and not allow_profile:
-        raise IncompatibleData(
-            f"{path}: holds profile spectra; centroid them first, or give -force to take their "
-            "points for peaks"
-        )
-    run = one_series(run, path)
-    if (np.diff(run.rt) <= 0).any():
-        raise IncompatibleData(f"{path}: several scans have the same RT, or none; export it again")
-    return run
 
 
 def _ion_peaks(mz: Floats, owner: Ints, rt: Floats, intensity: Floats) -> IonPeaks:

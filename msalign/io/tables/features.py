@@ -30,6 +30,8 @@ from msalign.model.arrays import TEXT, TINY, Bools, Floats, Ints, Texts, stable_
 from msalign.model.features import (
     ADDUCT,
     BEST_ION,
+    CLOSE_RIVAL,
+    CONFIDENCE,
     FILLED,
     IDENTIFIERS,
     IDENTITY,
@@ -38,6 +40,7 @@ from msalign.model.features import (
     SEPARATOR,
     SPECTRUM,
     TEXT_ID,
+    WINDOWED,
     FeatureTable,
     Members,
     Sample,
@@ -79,6 +82,8 @@ def read_table_features(source: Source, options: ReadOptions) -> FeatureTable:
     measures = _measures(shared, found.sheet.place)
     table = FeatureTable.of_sample(whole, **measures, row=rows, meta=meta, spectra=spectra)
     table = replace(table, feature_id=rows + 1 if ids is None else ids)
+    if options.reopens and found.dialect.rt_unit == OURS:
+        table = _with_our_columns(table, found.sheet)
     if found.samples:
         table = _with_sample_columns(table, found, per_sample)
     elif "sample" in found.columns:
@@ -87,6 +92,13 @@ def read_table_features(source: Source, options: ReadOptions) -> FeatureTable:
         _precursors(table, found) if found.dialect.transitions and not table.members else table,
         path,
     )
+
+
+def _with_our_columns(table: FeatureTable, sheet: Sheet) -> FeatureTable:
+    columns = {key: sheet.find(key) for key in ("row", CONFIDENCE, CLOSE_RIVAL, *WINDOWED)}
+    numbers = {key: sheet.numbers([at])[:, 0] for key, at in columns.items() if at is not None}
+    row = np.nan_to_num(numbers.pop("row", table.row), nan=-1).astype(np.int64)
+    return replace(table, row=row, numbers={**table.numbers, **numbers})
 
 
 def _numbers(found: Recognised, options: ReadOptions) -> tuple[Values, Values]:

@@ -18,20 +18,24 @@ from msalign.model.features import (
     ADDUCT_GROUP,
     AREA,
     BEST_ION,
+    CLOSE_RIVAL,
     IDENTIFIERS,
     IDENTITY,
     ISOTOPES,
     LINKED_GROUPS,
     MOBILITY,
     RECORDED,
+    ROW_SPECTRUM,
     SEPARATOR,
     SPECTRUM,
+    WINDOWED,
 )
 from msalign.model.identifications import Identifications, Node
 from msalign.model.spectra import Spectra
 
 _CARRIED = (ADDUCT, ADDUCT_GROUP, BEST_ION, LINKED_GROUPS, IDENTITY, IDENTIFIERS, RECORDED)
-FILLED_MAPS = "filled_maps"
+FILLED_MAPS, MEMBER_ROWS = "filled_maps", "member_rows"
+_REOPENED = (MEMBER_ROWS, ROW_SPECTRUM, CLOSE_RIVAL, *WINDOWED)
 _TRACE_MZ, _TRACE_INTENSITY = "masstrace_centroid_mz", "masstrace_intensity"
 
 
@@ -44,6 +48,7 @@ def meta_keys(options: ReadOptions) -> list[str]:
         "label",
         "sum_formula",
         *_mobility_keys(options),
+        *_REOPENED * options.reopens,
     ]
     return list(dict.fromkeys(keys + [_TRACE_MZ, _TRACE_INTENSITY] * options.isotopes))
 
@@ -80,6 +85,11 @@ class Annotations:
         }
         if self._options.isotopes and len((patterns := self._isotopes()).mz):
             columns["spectra"][ISOTOPES] = patterns
+        for key in self._present.intersection([CLOSE_RIVAL, *WINDOWED]):
+            columns["numbers"][key] = self._first_number([key])
+        if ROW_SPECTRUM in self._present:
+            texts = self._texts(ROW_SPECTRUM).tolist()
+            columns["spectra"][ROW_SPECTRUM] = spectra_of_texts(texts, self._place)
         # gc-deconv's components.
         if {SPECTRUM, AREA} <= self._present:
             texts = self._texts(SPECTRUM).tolist()
@@ -88,11 +98,11 @@ class Annotations:
             check_range(AREA, columns["intensity"], self._place)
         return columns
 
-    def filled_cells(self) -> tuple[Ints, Floats]:
-        """The rows and map ids of the elements that are marked as filled."""
-        texts = self._texts(FILLED_MAPS).tolist() if FILLED_MAPS in self._present else []
-        maps, counts = number_lists(texts, self._place)
-        return np.repeat(np.arange(len(texts)), counts), maps
+    def lists(self, key: str) -> tuple[Ints, Floats]:
+        """The items of a list of numbers that rows may have, each with its row."""
+        texts = self._texts(key).tolist() if key in self._present else []
+        items, counts = number_lists(texts, self._place)
+        return np.repeat(np.arange(len(texts)), counts), items
 
     def _texts(self, key: str) -> Texts:
         texts, encoding = no_texts(self._count), self._document.encoding

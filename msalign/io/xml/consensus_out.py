@@ -6,15 +6,15 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from msalign.core.cohort.groups import GroupTable
-from msalign.io.cells import Cells, batches, join_columns, number_cells, text_cells
+from msalign.io.cells import Cells, batches, join_columns, number_cells, spectrum_texts, text_cells
 from msalign.io.files.names import made_distinct, sample_name
 from msalign.io.files.outputs import Chunk
-from msalign.io.xml.annotations import FILLED_MAPS
+from msalign.io.xml.annotations import FILLED_MAPS, MEMBER_ROWS
 from msalign.io.xml.features import SAMPLE_NAME_KEY
 from msalign.io.xml.identifications import IdentificationWriter
 from msalign.io.xml.markup import DECLARATION, escaped, rendered, start_tag, user_param
 from msalign.model.arrays import Floats, Ints, offsets_of
-from msalign.model.features import FILLED, LINKED_GROUPS, FeatureTable
+from msalign.model.features import FILLED, LINKED_GROUPS, ROW_SPECTRUM, FeatureTable
 from msalign.model.identifications import Node
 from msalign.runtime.workers import Workers
 from msalign.version import VERSION
@@ -137,25 +137,34 @@ def _annotations(
             yield text_cells(
                 text and rendered(user_param(key, text, kind), 3) for text in texts[groups].tolist()
             )
-    if FILLED in table.members.numbers:
-        yield _filled_maps(table, groups)
+    if spectra := table.alignment.spectra:
+        positions = table.alignment.positions_of(table.number[groups])
+        lists = spectrum_texts(spectra.take(positions))
+        yield text_cells(rendered(user_param(ROW_SPECTRUM, text), 3) for text in lists)
+    # An element has no place for a mark, so its group lists the maps whose values are filled; and
+    # the members' rows in their lists, where the ids do not tell.
+    members, chosen = table.members, table.members_of(groups)
+    owner = np.repeat(np.arange(len(table.sizes[groups])), table.sizes[groups])
+    if FILLED in members.numbers:
+        is_filled = members.numbers[FILLED][chosen] == 1
+        yield _int_lists(FILLED_MAPS, members.sample[chosen[is_filled]], owner[is_filled], groups)
+    is_untold = members.row[chosen] + 1 != members.feature_id[chosen]
+    if is_untold.any():
+        listed = np.bincount(owner, is_untold)[owner] > 0
+        yield _int_lists(MEMBER_ROWS, members.row[chosen[listed]], owner[listed], groups)
     for key, values in table.numbers.items():
         yield from number_params(key, values[groups])
 
 
-def _filled_maps(table: GroupTable, groups: slice) -> Cells:
-    """An element has no place for a mark, so its group lists the maps whose values are filled."""
-    members, sizes = table.members_of(groups), table.sizes[groups]
-    is_filled = table.members.numbers[FILLED][members] == 1
-    starts = offsets_of(
-        np.bincount(np.repeat(np.arange(len(sizes)), sizes)[is_filled], None, len(sizes))
-    )
-    maps = number_cells(table.members.sample[members[is_filled]])
-    lists = join_columns([",", maps], starts[-1]).merged(starts)
+def _int_lists(name: str, items: Ints, owner: Ints, groups: slice) -> Cells:
+    """A UserParam for each group that owns any item."""
+    count = groups.stop - groups.start
+    starts = offsets_of(np.bincount(owner, None, count))
+    lists = join_columns([",", number_cells(items)], starts[-1]).merged(starts)
     lists = lists._replace(starts=np.minimum(lists.starts + 1, lists.ends))
-    start = f'\t\t\t<UserParam type="intList" name="{FILLED_MAPS}" value="['
-    lines = join_columns([start, lists, ']"/>\n'], len(sizes))
-    return lines.merged(np.arange(len(sizes) + 1)).only(np.diff(starts) > 0)
+    start = f'\t\t\t<UserParam type="intList" name="{name}" value="['
+    lines = join_columns([start, lists, ']"/>\n'], count)
+    return lines.merged(np.arange(count + 1)).only(np.diff(starts) > 0)
 
 
 def number_params(name: str, values: Floats | Ints) -> Iterator[Cells]:

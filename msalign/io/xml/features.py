@@ -22,12 +22,12 @@ from msalign.io.files.source import Source
 from msalign.io.options import ReadOptions
 from msalign.io.units import TimeUnit
 from msalign.io.xml import layout
-from msalign.io.xml.annotations import Annotations, list_items, meta_keys
+from msalign.io.xml.annotations import FILLED_MAPS, MEMBER_ROWS, Annotations, list_items, meta_keys
 from msalign.io.xml.fallback import unique_id
 from msalign.io.xml.identifications import read_identifications, repaired, user_params_of
 from msalign.io.xml.records import Document, read_document
 from msalign.model.arrays import Floats, Ints, stable_order
-from msalign.model.features import FILLED, FeatureTable, Members, Sample
+from msalign.model.features import FILLED, MOBILITY, FeatureTable, Members, Sample
 
 log = logging.getLogger(__name__)
 
@@ -75,7 +75,9 @@ def read_xml_features(source: Source, options: ReadOptions, *, scan: bool = True
     if root.tag != "consensusXML" or sample.made_by == "msalign gc-deconv":
         return table
     inner = records.numbers[~is_record], records.ids[~is_record], row_of[~is_record]
-    return replace(table, members=_members(*inner, maps, table, annotations.filled_cells(), place))
+    return replace(
+        table, members=_members(*inner, maps, table, annotations, options.reopens, place)
+    )
 
 
 def _compare_counts(path: str, document: Document, count: int) -> None:
@@ -152,7 +154,8 @@ def _members(
     rows: Ints,
     maps: dict[int, Sample],
     outer: FeatureTable,
-    filled: tuple[Ints, Floats],
+    annotations: Annotations,
+    reopens: bool,
     place: Place,
 ) -> Members:
     def member_place(member: int) -> str:
@@ -172,7 +175,17 @@ def _members(
     order = stable_order(sample)
     measures = {name: column[order] for name, column in _measures(numbers, member_place).items()}
     ids = np.where(numbers[:, layout.HAS_ID] == 1, ids, outer.feature_id[rows])
-    inherited = {key: values[rows[order]] for key, values in outer.numbers.items()}
+    inherited = {
+        key: values[rows[order]] for key, values in outer.numbers.items() if key == MOBILITY
+    }
+    filled, positions = annotations.lists(FILLED_MAPS), rows
+    if reopens:
+        sizes = np.array([entry.size or 0 for entry in maps.values()], np.uint64)
+        positions = np.where(ids <= sizes[sample], ids.astype(np.int64) - 1, rows)
+        listing, items = annotations.lists(MEMBER_ROWS)
+        # Another program may have dropped members since.
+        is_whole = np.bincount(listing, None, len(outer)) == np.bincount(rows, None, len(outer))
+        positions[is_whole[rows]] = items[is_whole[listing]]
     if len(filled[0]):
         width = map_ids.max() + 1
         inherited[FILLED] = (
@@ -181,7 +194,7 @@ def _members(
     table = FeatureTable(
         tuple(maps.values()),
         sample=sample[order],
-        row=rows[order],
+        row=positions[order],
         feature_id=ids[order],
         numbers=inherited,
         **measures,  # type: ignore[arg-type]
