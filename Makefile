@@ -35,6 +35,7 @@ bench: install
 	$(BIN)/python -m benchmarks.join_align
 	$(BIN)/python -m benchmarks.gc_tools
 	$(BIN)/python -m benchmarks.cluster
+	$(BIN)/python -m benchmarks.fill_and_curate
 
 accuracy: install
 	$(BIN)/python -m benchmarks.accuracy

@@ -1,4 +1,4 @@
-"""Write a small made-up study for the README and the recipes: LC-MS feature lists and GC runs."""
+"""Write a small made-up study for the README and the recipes: LC-MS lists and runs, and GC runs."""
 
 import sys
 from pathlib import Path
@@ -7,9 +7,11 @@ import numpy as np
 import pyopenms as oms
 
 from benchmarks.gc_simulation import simulate_pairs
+from benchmarks.lc_simulation import scans_of
 from benchmarks.make_cohort import simulate, write_feature_xml
 
 SODIUM, CARBON_13 = 21.981944, 1.003355
+_PER_FEATURE = ("ids", "mz", "rt", "intensity", "charge")
 
 
 def write_run(path, scans, *, profile=False):
@@ -50,12 +52,19 @@ def with_more_ions(run, rng):
 
 def write_demo(folder):
     rng = np.random.default_rng(0)
-    for name in ("later", "gc"):
+    for name in ("later", "runs", "gc"):
         (folder / name).mkdir(parents=True, exist_ok=True)
     sheet = ["Sample Name\tSample Group"]
     for index, run in enumerate(simulate(10, 800)):
         place = folder if index < 8 else folder / "later"
-        write_feature_xml(with_more_ions(run, rng), place / f"{run.name}.featureXML")
+        run = with_more_ions(run, rng)
+        if index < 8:
+            scans = scans_of(run.mz, run.rt, run.intensity, np.arange(0, 1260, 1.5), rng, 8.0)
+            write_run(folder / f"runs/{run.name}.mzML", scans)
+        # Like a real feature finder, the lists miss the weakest peaks and a few others.
+        found = (run.intensity > 2e4) & (rng.random(len(run.mz)) > 0.05)
+        run = run._replace(**{key: getattr(run, key)[found] for key in _PER_FEATURE})
+        write_feature_xml(run, place / f"{run.name}.featureXML")
         sheet += [f"{run.name}\t{'treated' if index % 2 else 'control'}"] * (index < 8)
     (folder / "samples.tsv").write_text("\n".join(sheet) + "\n")
     run = simulate_pairs(0, 1.0, pairs=6)[0]

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -25,20 +26,25 @@ from msalign.io.files.outputs import Outputs
 from msalign.io.options import ReadOptions
 from msalign.io.results import ResultWriter
 from msalign.io.spectra.ion_peaks import read_gc_input
+from msalign.io.spectra.runs import read_run_file, runs_of
 from msalign.io.spectra.scans import read_scans
 from msalign.io.tables.matrix_in import matrix_of, read_matrix
-from msalign.io.tables.sample_sheet import read_sample_sheet
+from msalign.io.tables.sample_sheet import design_of, read_sample_sheet
 from msalign.model.arrays import TEXT
 from msalign.model.features import RECORDED, SPECTRUM, FeatureTable, Sample
 from msalign.params.cluster import ClusterParameters
 from msalign.params.common import AlignerSettings, TableSettings, parse_memory
+from msalign.params.curate import CurateParameters
 from msalign.params.declaration import from_mapping, parameters_of
+from msalign.params.fill_gaps import FillGapsParameters
 from msalign.params.gc_deconv import GcDeconvParameters
 from msalign.params.hier_align import HierAlignParameters
 from msalign.params.join_align import JoinAlignParameters
 from msalign.params.kd_link import KdLinkParameters
+from msalign.runtime.budget import Budget
 from msalign.runtime.workers import Workers
 from msalign.tools.cluster import cluster_ions
+from msalign.tools.curate import curate_table
 from msalign.tools.hier_align import align_compounds
 from msalign.tools.join_align import join_cohort
 from msalign.tools.kd_link import link_cohort
@@ -114,7 +120,7 @@ def gc_deconv(
 
     `mz` is the model ion, `intensity` its area, and `spectra["spectrum"]` holds the spectra.
     """
-    # SciPy is slow to import, and only this function needs it.
+    # SciPy is slow to import, and few functions need it.
     from msalign.tools.gc_deconv import deconvolve
 
     source, checked = path_of(path, "path"), from_mapping(GcDeconvParameters, parameters)
@@ -163,6 +169,46 @@ def cluster(
     return exported(
         Clusters, cluster_ions(matrix, checked, memory, workers, mode, read_ion_rules())
     )
+
+
+def fill_gaps(
+    features: Features,
+    raw: Iterable[Path],
+    parameters: Mapping[str, object] | None = None,
+    *,
+    polarity: str = "unknown",
+    max_memory: str = "3G",
+    threads: int = 1,
+) -> Alignment:
+    """Measure an aligned result's empty cells in the `raw` runs, which go by the samples' names."""
+    from msalign.tools.fill_gaps import fill_from_runs
+
+    checked, workers = from_mapping(FillGapsParameters, parameters), workers_of(threads)
+    mode = from_mapping(TableSettings, {"polarity": polarity}).polarity
+    table = features_of(features, "features", ReadOptions(polarity=mode, reopens=True), workers)
+    paths = runs_of(table.members_or_self().table.samples, paths_of(raw, "raw"))
+    read = partial(read_run_file, polarity=mode, allow_profile=False)
+    budget = Budget(parse_memory(str(max_memory)), workers.count)
+    return exported(
+        Alignment, fill_from_runs(table, paths, read, checked, workers, budget).alignment
+    )
+
+
+def curate(
+    features: Features,
+    parameters: Mapping[str, object] | None = None,
+    *,
+    samples: Path = "",
+    threads: int = 1,
+) -> Alignment:
+    """The rows that pass the filters, corrected. `samples` is the sample sheet."""
+    checked, workers = from_mapping(CurateParameters, parameters), workers_of(threads)
+    sheet = read_sample_sheet(path_of(samples, "samples")) if samples else None
+    known = frozenset(sheet.names if sheet else ())
+    options = ReadOptions(needs_rt=False, keeps_zeros=True, reopens=True, known_samples=known)
+    table = features_of(features, "features", options, workers)
+    design = design_of(table.members_or_self().table.samples, sheet, checked)
+    return exported(Alignment, curate_table(table, design, checked, workers).alignment)
 
 
 def write_alignment(

@@ -15,6 +15,7 @@ from click.shell_completion import shell_complete
 
 from msalign.cli import (
     cluster,
+    curate,
     fill_gaps,
     gc_deconv,
     hier_align,
@@ -33,7 +34,7 @@ from msalign.version import VERSION
 
 log = logging.getLogger(__name__)
 
-_MODULES = (kd_link, join_align, gc_deconv, hier_align, cluster, fill_gaps)
+_MODULES = (kd_link, join_align, gc_deconv, hier_align, cluster, fill_gaps, curate)
 _HELPERS = (inspection.INFO, inspection.EXPLAIN, warmup.TOOL)
 TOOLS = {tool.name: tool for tool in (*(module.TOOL for module in _MODULES), *_HELPERS)}
 _INTERRUPTED = "interrupted; files that were not finished are unchanged"

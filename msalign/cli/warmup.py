@@ -29,6 +29,8 @@ _COMMANDS = (
     "gc-deconv -in {run} -out {out}2.csv -algorithm:peaks:masses accurate",
     "hier-align -in {out}1.msp {out}2.msp -out {out}2.csv -out_cdt {out}.cdt",
     "hier-align -in {out}1.msp {out}2.msp -out {out}2.csv -algorithm:mz_tol 0.01",
+    "hier-align -in {out}1.msp {out}2.msp -out {out}3.consensusXML -algorithm:mode adaptive",
+    "fill-gaps -in {out}3.consensusXML -raw {run} -out {out}4.consensusXML -force",
 )
 
 

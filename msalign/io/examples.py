@@ -46,7 +46,7 @@ def write_examples(folder: Path) -> dict[str, list[str]]:
         scans = (mgf_entry({"FEATURE_ID": row}, mz[:3], height[:3]).decode() for row, _ in rows)
         write("scans", f"s{sample}.mgf", "".join(scans))
     write("quoted", "quoted.csv", 'mz,rt,intensity\n"100",200,300\n')
-    files["run"] = [_write_run(folder / "run.cdf", rng)]
+    files["run"] = [_write_run(folder / "out1.cdf", rng)]
     return files
 
 

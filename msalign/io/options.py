@@ -25,6 +25,8 @@ class ReadOptions:
     isotopes: bool = False
     # Off for compounds, which may have only an RT and an intensity.
     needs_mz: bool = True
+    # Off to take a table with only names and intensities too; its m/z and RT are then 0.
+    needs_rt: bool = True
     # Off to take a consensusXML file for one sample, as OpenMS does.
     subelements: bool = True
     # With "negative", every known charge gets that sign.

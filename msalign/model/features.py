@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from msalign.model.arrays import Bools, Floats, Ints, Texts, no_texts, offsets_of
+from msalign.model.arrays import TEXT, Bools, Floats, Ints, Texts, no_texts, offsets_of
 from msalign.model.identifications import Identifications, Node
 from msalign.model.spectra import Spectra
 
@@ -25,6 +25,8 @@ SEPARATOR = "|"
 RECORDED = "recorded_mz"
 # The id that a table gives a feature, where that is no plain number.
 TEXT_ID = "id"
+# The same for the row of a result.
+ROW_NAME = "row_name"
 # Keys of `FeatureTable.numbers` and `FeatureTable.spectra`.
 MOBILITY = "ion_mobility"
 # From adaptive linking: the chance that a feature is in the right group, and that of its best
@@ -156,6 +158,9 @@ class FeatureTable:
 
     def text(self, key: str) -> Texts:
         return self.meta[key] if key in self.meta else no_texts(len(self))
+
+    def row_names(self) -> Texts:
+        return np.where(self.text(TEXT_ID) == "", self.feature_id.astype(TEXT), self.text(TEXT_ID))
 
     def number(self, key: str) -> Floats:
         return self.numbers[key] if key in self.numbers else np.full(len(self), np.nan)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from msalign.model.arrays import Floats, Ints, Texts
-from msalign.model.features import BEST_ION, IDENTITY, TEXT_ID, FeatureTable, Members, Sample
+from msalign.model.features import BEST_ION, IDENTITY, FeatureTable, Members, Sample
 from msalign.model.tree import Tree
 
 
@@ -43,7 +43,6 @@ class FeatureMatrix:
         # Several members of one sample, such as its adducts, add up.
         intensity = matrix(np.zeros(len(members)))
         np.add.at(intensity, (inside.parent, members.sample), members.intensity)
-        ids = zip(table.text(TEXT_ID).tolist(), table.feature_id.tolist(), strict=True)
         columns: list[tuple[str, list[str] | Floats | Ints]] = [
             ("mzmed", table.mz),
             ("rtmed", table.rt),
@@ -54,7 +53,7 @@ class FeatureMatrix:
             if key in table.meta:
                 columns.append((name, table.meta[key].tolist()))
         return cls(
-            [text or str(number) for text, number in ids],
+            table.row_names().tolist(),
             table.mz,
             table.rt,
             [sample.name for sample in members.samples],

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from msalign.errors import IllegalParameter, quoted
 from msalign.params.declaration import option, output
 
-TOOL_NAMES = ("kd-link", "join-align", "gc-deconv", "hier-align", "cluster", "fill-gaps")
+TOOL_NAMES = ("kd-link", "join-align", "gc-deconv", "hier-align", "cluster", "fill-gaps", "curate")
 TABLE_FORMATS = ("csv", "tsv")
 
 

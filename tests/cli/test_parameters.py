@@ -9,6 +9,7 @@ import pytest
 import yaml
 
 from msalign.cli.main import TOOLS
+from msalign.params.common import TOOL_NAMES
 from msalign.params.declaration import parameters_of, values_of
 from msalign.params.kd_link import KdLinkParameters
 from tests import openms
@@ -112,7 +113,7 @@ def test_a_bad_flag_is_explained(cli, pair, arguments, code, message):
     assert message in cli("kd-link", pair, arguments, code=code).log
 
 
-@pytest.mark.parametrize("tool", list(TOOLS)[:5])
+@pytest.mark.parametrize("tool", TOOL_NAMES)
 @pytest.mark.parametrize("name", ["p.yaml", "p.ini"])
 def test_written_files_read_back(cli, tool, name):
     flags = [Path("-in"), Path('é "x" #<&>.csv'), Path("no"), "-threads 3"]
@@ -123,7 +124,7 @@ def test_written_files_read_back(cli, tool, name):
     )
 
 
-@pytest.mark.parametrize("tool", list(TOOLS)[:5])
+@pytest.mark.parametrize("tool", TOOL_NAMES)
 def test_openms_loads_our_ini(cli, tool):
     cli(tool, "-write_ini p.ini -threads 5")
     openms.assert_valid("p.ini", "Param_1_7_0.xsd")

@@ -24,8 +24,10 @@ from msalign.model.features import (
     LINKED_GROUPS,
     MOBILITY,
     RIVAL,
+    ROW_NAME,
     ROW_SPECTRUM,
     SEPARATOR,
+    TEXT_ID,
     WINDOWED,
     FeatureTable,
     Members,
@@ -83,6 +85,10 @@ class GroupTable:
     def detections(self) -> Ints:
         """In how many samples each group was detected."""
         return np.asarray(self.numbers[MEMBER_COUNT])
+
+    @property
+    def ids(self) -> Ints | Texts:
+        return self.texts.get(ROW_NAME, self.number)
 
     def batches(self) -> Iterator["GroupTable"]:
         return self.load(self) if self.load else iter([self])
@@ -145,7 +151,11 @@ class GroupTable:
             feature_id=self.number,
             charge=self.charge,
             quality=self.quality,
-            meta={key: texts for key, texts in self.texts.items() if (texts != "").any()},
+            meta={
+                TEXT_ID if key == ROW_NAME else key: texts
+                for key, texts in self.texts.items()
+                if (texts != "").any()
+            },
             numbers={
                 key: self.numbers[key] * 1.0
                 for key in kept
@@ -220,6 +230,7 @@ def _summarised(alignment: Alignment) -> GroupTable:
             IDENTITY: _distinct_names(features, grouping, IDENTITY),
             IDENTIFIERS: _distinct_names(features, grouping, IDENTIFIERS),
             LINKED_GROUPS: _linked_groups(features, grouping),
+            **({} if alignment.group_names is None else {ROW_NAME: alignment.group_names}),
         },
         numbers={
             MOBILITY: mobility,

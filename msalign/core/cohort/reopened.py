@@ -11,6 +11,7 @@ from msalign.model.features import (
     CLOSE_RIVAL,
     MOBILITY,
     ROW_SPECTRUM,
+    TEXT_ID,
     WINDOWED,
     FeatureTable,
     Members,
@@ -32,6 +33,7 @@ def reopened(
         tool,
         parameters,
         group_ids=table.feature_id,
+        group_names=table.row_names() if TEXT_ID in table.meta else None,
         spectra=table.spectra.get(ROW_SPECTRUM),
         columns={
             key: _counts_as_such(key, table.numbers[key])

@@ -48,7 +48,7 @@ def group_lines(
 def wide_columns(table: GroupTable, groups: slice) -> list[Column]:
     """Those before the samples. Readers know the last of them, so others can be added."""
     centre = {
-        "group": table.number,
+        "group": table.ids,
         "mz": table.mz,
         "rt": table.rt,
         "charge": table.charge,
@@ -69,9 +69,7 @@ def wide_lines(table: GroupTable, style: Delimited, workers: Workers) -> Iterato
 def long_columns(table: GroupTable, groups: slice) -> list[Column]:
     """`sample` holds indices."""
     lines = table.members.take(table.members_of(groups) if groups.stop else np.arange(0))
-    ids: NDArray[Any] = lines.feature_id
-    if TEXT_ID in lines.meta:
-        ids = np.where(lines.meta[TEXT_ID] == "", ids.astype(TEXT), lines.meta[TEXT_ID])
+    ids = lines.row_names() if TEXT_ID in lines.meta else lines.feature_id
     adducts = lines.meta.get(ADDUCT)
     if BEST_ION in lines.meta:
         adducts = np.where(lines.text(ADDUCT) == "", lines.meta[BEST_ION], lines.text(ADDUCT))
@@ -81,7 +79,7 @@ def long_columns(table: GroupTable, groups: slice) -> list[Column]:
         else np.where(lines.row < 0, "", lines.row.astype(TEXT))
     )
     return [
-        ("group", np.repeat(table.number[groups], table.sizes[groups])),
+        ("group", np.repeat(table.ids[groups], table.sizes[groups])),
         *(("sample", lines.sample), ("row", row), ("feature_id", ids)),
         *((name, getattr(lines, name)) for name in ("mz", "rt", "intensity", "charge")),
         *((MOBILITY, lines.numbers.get(MOBILITY)), ("adduct", adducts)),

@@ -82,6 +82,8 @@ _SHIMADZU = {"mz": ("Mass",), "rt": ("Ret.Time",), "intensity": ("Area", "Height
 _SHIMADZU |= {"identity": ("Name",), "identifiers": ("CAS #",)}
 PLAIN = Dialect("plain table", (), _PLAIN, _ASSUMED, generic=True)
 PLAIN_WIDE = Dialect("plain wide table", (), _WIDE, _BY_RANGE, is_wide=True, generic=True)
+# Tried last, and only where no position is needed.
+NAMES_ONLY = Dialect("table of names", (), {}, is_wide=True, generic=True)
 
 DIALECTS = (
     Dialect(

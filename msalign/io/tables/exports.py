@@ -67,7 +67,7 @@ def metaboanalyst_header(
 
 def metaboanalyst_lines(table: GroupTable, style: Delimited, workers: Workers) -> Iterator[Chunk]:
     def columns(groups: slice) -> list[Cells]:
-        centres = (values[groups].tolist() for values in (table.number, table.mz, table.rt))
+        centres = (values[groups].tolist() for values in (table.ids, table.mz, table.rt))
         names = (f"G{n}_mz{mz:.4f}_rt{rt:.1f}" for n, mz, rt in zip(*centres, strict=True))
         values = table.intensities(groups)
         return [

@@ -21,6 +21,7 @@ from msalign.io.files.names import raw_file_in, sample_name
 from msalign.io.files.source import Source
 from msalign.io.options import ReadOptions
 from msalign.io.tables.dialect import NUMBER_ROLES, OURS
+from msalign.io.tables.dialects import NAMES_ONLY
 from msalign.io.tables.numbers import MISSING, spectra_of_texts
 from msalign.io.tables.recognise import Recognised, recognise
 from msalign.io.tables.sheet import Sheet, header_key
@@ -147,7 +148,9 @@ def _numbers(found: Recognised, options: ReadOptions) -> tuple[Values, Values]:
             )
     if "rt" in per_sample:
         per_sample["rt"][np.isin(per_sample["rt"], SENTINELS)] = np.nan
-    if "rt" not in shared:
+    if dialect is NAMES_ONLY:
+        shared["rt"] = np.zeros(count)
+    elif "rt" not in shared:
         known = ~np.isnan(per_sample["rt"])
         shared["rt"] = np.nansum(per_sample["rt"], 0) / np.where(known.any(0), known.sum(0), np.nan)
     return shared, per_sample
@@ -342,7 +345,12 @@ def _with_sample_rows(table: FeatureTable, found: Recognised) -> FeatureTable:
     )
     is_numbered = all(name.isascii() and name.isdigit() and len(name) < 19 for name in groups)
     ids = np.array([int(name) for name in groups], np.uint64) if is_numbered else rows.row + 1
-    return _aligned(replace(rows, feature_id=ids), members, grouping.label)
+    meta = dict(rows.meta)
+    if is_ours:
+        # A row is not called after one of its members.
+        meta.pop(TEXT_ID, None)
+        meta |= {} if is_numbered else {TEXT_ID: np.array(groups, TEXT)}
+    return _aligned(replace(rows, feature_id=ids, meta=meta), members, grouping.label)
 
 
 def _labels(found: Recognised, role: str) -> tuple[list[str], Ints]:

@@ -10,13 +10,13 @@ from itertools import islice
 import numpy as np
 
 from msalign.errors import IllegalParameter, InputCorrupt, listed, quoted
-from msalign.io.files.names import companion_of
+from msalign.io.files.names import companion_of, sample_name
 from msalign.io.files.source import Source
 from msalign.io.options import ReadOptions
 from msalign.io.tables import sections
 from msalign.io.tables.column_names import is_no_sample, may_be_a_measure, stem
 from msalign.io.tables.dialect import NUMBER_ROLES, OURS, SAMPLE_ROLES, TEXT_ROLES, Dialect
-from msalign.io.tables.dialects import PLAIN
+from msalign.io.tables.dialects import NAMES_ONLY, PLAIN
 from msalign.io.tables.header import (
     Header,
     SampleColumns,
@@ -31,6 +31,7 @@ from msalign.io.tables.sample_columns import (
     warn_of_sample_like_columns,
 )
 from msalign.io.tables.sheet import (
+    NoHeader,
     Sheet,
     data_rows,
     find_header,
@@ -147,11 +148,35 @@ def _find_layout(
             1
         ]
 
-    reading, index, cells = find_header(source, is_header, wanted)
+    try:
+        reading, index, cells = find_header(source, is_header, wanted)
+    except NoHeader:
+        if options.needs_rt or chosen.keys() & {"mz", "rt"}:
+            raise
+        return _names_only(source, chosen, options.known_samples)
     dialect, used = found[0]
     if chosen and not used and dialect.rt_unit != OURS:
         log.warning("%s: -columns does not fit it, and it is read as %s", source.path, dialect.name)
     return reading, index, Header(cells), dialect, used
+
+
+def _names_only(
+    source: Source, chosen: dict[str, str], samples: frozenset[str]
+) -> tuple[Reading, int, Header, Dialect, dict[str, str]]:
+    def is_header(cells: list[str]) -> bool:
+        if samples:
+            return any(cell in samples or sample_name(cell) in samples for cell in cells[1:])
+        return sum(map(bool, cells)) > 1
+
+    wanted = "a column of names and one for each sample of -samples"
+    reading, index, cells = find_header(source, is_header, lambda: wanted)
+    return (
+        reading,
+        index,
+        Header(cells),
+        NAMES_ONLY,
+        chosen if cells[0] in samples else {"id": "1"} | chosen,
+    )
 
 
 def _is_for_another(header: Header, dialect: Dialect, chosen: Mapping[str, str]) -> bool:

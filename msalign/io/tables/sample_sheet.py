@@ -6,6 +6,7 @@ import re
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
+from datetime import datetime
 from pathlib import PurePosixPath
 from typing import NamedTuple
 
@@ -18,8 +19,10 @@ from msalign.io.files.names import base_name, sample_name
 from msalign.io.files.source import open_source
 from msalign.io.tables.numbers import parse_cells
 from msalign.io.tables.sheet import Sheet, header_key, read_sheet
-from msalign.model.arrays import Floats
+from msalign.model.arrays import Bools, Floats
+from msalign.model.curation import Design
 from msalign.model.features import FeatureTable, Sample
+from msalign.params.curate import CurateParameters
 
 _NAME = ("Sample Name", "sample", "sample_id", "name", "filename", "file", "sampleMetadata")
 _CLASS = ("Sample Group", "class", "group", "label", "condition", "sample_type")
@@ -32,6 +35,8 @@ _DETAILS = {
     "order": ("order", "injection_order", "run_order"),
     "type": ("type", "sample_type"),
 }
+
+_STARTED = ("started", "acquired", "acquisition_time")
 
 log = logging.getLogger(__name__)
 
@@ -129,6 +134,68 @@ class SampleSheet(NamedTuple):
         return [batches[line] for line in lines], places
 
 
+def design_of(
+    samples: Sequence[Sample], sheet: SampleSheet | None, parameters: CurateParameters
+) -> Design:
+    names = [sample.name for sample in samples]
+    sheet, unknown = (
+        sheet or SampleSheet("", names, None, None, {}),
+        [""] * len(sheet.names if sheet else names),
+    )
+    lines = sheet.required_lines(samples)
+    classes, kinds = (
+        [column[line] for line in lines]
+        for column in (sheet.classes or unknown, sheet.details.get("type", unknown))
+    )
+
+    def marked(words: str) -> Bools:
+        wanted = {word.strip().casefold() for word in words.split(",")} - {""}
+        return np.array(
+            [
+                not wanted.isdisjoint(map(str.casefold, pair))
+                for pair in zip(classes, kinds, strict=True)
+            ]
+        )
+
+    is_blank = marked(parameters.blank_classes)
+    is_qc, factors = marked(parameters.qc_classes) & ~is_blank, sheet.factors
+    others = {
+        name for name, is_either in zip(classes, is_qc | is_blank, strict=True) if not is_either
+    }
+    if odd := sorted(name for name in others if re.search(r"(?i)(?<![a-z])(qc|pool|blank)", name)):
+        log.warning(
+            "%s: %s count as ordinary samples; qc_classes and blank_classes can name them",
+            sheet.path,
+            listed(odd),
+        )
+    return Design(
+        names,
+        classes,
+        is_qc,
+        is_blank,
+        *sheet.batches_and_order(lines),
+        None if factors is None else factors[lines],
+    )
+
+
+def _ranks_of_times(sheet: Sheet) -> dict[str, list[str]]:
+    """An order from a column of ISO times, if there is one."""
+    try:
+        column = sheet.find(*_STARTED)
+        times = (
+            []
+            if column is None
+            else [datetime.fromisoformat(t).timestamp() for t in sheet.texts(column)]
+        )
+    except ValueError:
+        return {}
+    return (
+        {"order": [str(rank + 1) for rank in np.unique(times, return_inverse=True)[1]]}
+        if times
+        else {}
+    )
+
+
 def _nearest(names: list[str], others: list[str]) -> str:
     by_key = {header_key(other): other for other in others}
     close = difflib.get_close_matches(header_key(names[0]), by_key, 1, 0.8)
@@ -188,4 +255,4 @@ def read_sample_sheet(path: str) -> SampleSheet:
     columns = {key: sheet.find(*titles) for key, titles in _DETAILS.items()}
     _warn_of_near_misses(sheet, {factor, *columns.values()}, labels or [])
     details = {key: sheet.texts(column) for key, column in columns.items() if column is not None}
-    return SampleSheet(path, samples, labels, factors, details)
+    return SampleSheet(path, samples, labels, factors, _ranks_of_times(sheet) | details)

@@ -25,9 +25,11 @@ from msalign.model.features import (
     LINKED_GROUPS,
     MOBILITY,
     RECORDED,
+    ROW_NAME,
     ROW_SPECTRUM,
     SEPARATOR,
     SPECTRUM,
+    TEXT_ID,
     WINDOWED,
 )
 from msalign.model.identifications import Identifications, Node
@@ -45,6 +47,7 @@ def meta_keys(options: ReadOptions) -> list[str]:
         SPECTRUM,
         AREA,
         FILLED_MAPS,
+        ROW_NAME,
         "label",
         "sum_formula",
         *_mobility_keys(options),
@@ -76,6 +79,8 @@ class Annotations:
     def columns(self, identifications: Identifications) -> dict[str, Any]:
         """The columns of the file's table that come from meta values."""
         meta = {key: self._texts(key) for key in _CARRIED if key in self._present}
+        if ROW_NAME in self._present:
+            meta[TEXT_ID] = self._texts(ROW_NAME)
         self._add_identities(meta, identifications)
         keys = [key for key in _mobility_keys(self._options) if key in self._present]
         columns: dict[str, Any] = {

@@ -1,0 +1,108 @@
+"""fill-gaps beside pyopenms' FeatureFinderMetaboIdent, and how it and curate scale."""
+
+import json
+import sys
+
+import numpy as np
+import pandas as pd
+
+import msalign
+from benchmarks.drift_simulation import simulate, write_study
+from benchmarks.lc_simulation import scans_of
+from benchmarks.make_demo import write_run
+from benchmarks.measure import DATA, MSALIGN, WORK, measure, measure_warm, print_header, print_row
+
+
+def beside_pyopenms(study=DATA / "lc_raw/sacurine"):
+    linked, cells, runs = (
+        WORK / "linked.consensusXML",
+        WORK / "cells.csv",
+        sorted(study.glob("*.mzML.gz")),
+    )
+    result = msalign.kd_link(
+        sorted(study.glob("*.featureXML.gz")), json.loads((study / "link.json").read_text())
+    )
+    msalign.write_alignment(result, linked)
+    msalign.write_alignment(result, WORK / "linked.csv")
+    # The peer would take over ten minutes for all runs.
+    command, some = [*MSALIGN, "fill-gaps", "-in", linked, "-out_long", cells, "-raw"], runs[3::4]
+    ours = measure_warm([*command, *some])
+    peer = measure(
+        [sys.executable, "-m", "benchmarks.metabo_ident_peer", WORK / "linked.csv", *some]
+    )
+    print_header(
+        f"The empty cells of {len(some)} sacurine runs, 1 thread",
+        "Run",
+        "Time",
+        "Peak memory",
+        "Speed ratio",
+    )
+    print_row("FeatureFinderMetaboIdent", peer, "")
+    print_row("fill-gaps", ours, f"{peer.seconds / ours.seconds:.1f}")
+    print_row(f"fill-gaps, all {len(runs)} runs", measure([*command, *runs]), "")
+    qc_agreement(pd.read_csv(cells).merge(pd.read_csv(study / "samples.tsv", sep="\t")))
+
+
+def qc_agreement(cells):
+    qcs = cells[cells["class"] == "QC"]
+    detected = qcs[qcs.filled == 0].groupby(["group", "batch"]).intensity.agg(["median", "size"])
+    fills = qcs[qcs.filled == 1].join(detected[detected["size"] >= 2], ["group", "batch"], "inner")
+    share = (np.abs(np.log(fills.intensity / fills["median"])) <= np.log(1.5)).mean()
+    print(
+        f"\n{share:.1%} of {len(fills)} filled QC cells are within 1.5-fold of their batch's "
+        "detected"
+    )
+
+
+def many_runs(compounds=500):
+    """One large run under many names, so that the raw data outweighs the table."""
+    folder, rng = WORK / "runs", np.random.default_rng(1)
+    folder.mkdir(parents=True, exist_ok=True)
+    peaks = (
+        rng.uniform(100, 900, compounds),
+        rng.uniform(150, 950, compounds),
+        rng.lognormal(12, 1, compounds),
+    )
+    write_run(
+        folder / "run.mzML", scans_of(*peaks, np.arange(0, 1000, 0.5), rng, noise_points=1000)
+    )
+    print_header("fill-gaps on runs of 2 million points, 1 thread", "Runs", "Time", "Peak memory")
+    for count in (4, 40):
+        table, lists = pd.DataFrame(dict(zip(("mz", "rt", "intensity"), peaks, strict=True))), {}
+        for name in (f"s{index}" for index in range(count)):
+            lists[name] = table[rng.random(compounds) < 0.7]
+            (folder / f"{name}.mzML").unlink(missing_ok=True)
+            (folder / f"{name}.mzML").hardlink_to(folder / "run.mzML")
+        msalign.write_alignment(msalign.kd_link(lists), linked := folder / "linked.consensusXML")
+        runs = [folder / f"{name}.mzML" for name in lists]
+        print_row(
+            count,
+            measure(
+                [*MSALIGN, "fill-gaps", "-in", linked, "-raw", *runs, "-out", folder / "o.csv"]
+            ),
+        )
+
+
+def large_tables():
+    print_header(
+        "curate -preset untargeted, CSV to CSV, 2 threads", "Rows", "Runs", "Time", "Peak memory"
+    )
+    table, sheet = WORK / "table.csv", WORK / "sheet.csv"
+    for rows, batches in ((5000, 10), (20_000, 10)):
+        write_study(simulate(rows, batches, 100), table, sheet)
+        flags = ["-preset", "untargeted", "-threads", 2, "-out", WORK / "curated.csv"]
+        print_row(
+            rows,
+            100 * batches,
+            measure([*MSALIGN, "curate", "-in", table, "-samples", sheet, *flags]),
+        )
+
+
+if __name__ == "__main__":
+    WORK.mkdir(parents=True, exist_ok=True)
+    if DATA.is_dir():
+        beside_pyopenms()
+    else:
+        print("No reference data (set MSALIGN_DATA), so pyopenms is not measured.")
+    many_runs()
+    large_tables()

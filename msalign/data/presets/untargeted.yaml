@@ -1,0 +1,2 @@
+# The usual choices for untargeted metabolomics. The manual's page on curate gives their sources.
+curate: {blank_fold: 3, min_presence: 0.8, dilution: pqn, max_rsd: 0.3}

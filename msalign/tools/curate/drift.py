@@ -1,0 +1,211 @@
+"""Drift and batch steps, as the QCs show them.
+
+LOWESS without reweighting is linear in its values. So statsmodels gives each batch one matrix of
+weights, and that is applied to all rows at once. A QC's outlying value is clipped beforehand.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import median_filter
+from statsmodels.nonparametric.smoothers_lowess import lowess
+
+from msalign.model.arrays import TINY, Bools, Floats, Ints
+from msalign.model.curation import Design
+from msalign.runtime.workers import Workers
+from msalign.tools.curate.statistics import mean_of, median_of
+
+_SPANS = (1.0, 0.75, 0.5, 0.35, 0.25, 0.15)
+_FOLDS, _ROWS_FOR_THE_SPAN, _ROWS_AT_ONCE = 10, 2000, 1000
+# A row needs so many QC values in a batch for a curve, and that many for a median.
+FEWEST_FOR_A_CURVE, _FEWEST_FOR_A_LEVEL = 5, 2
+# Tricube weights vanish at the furthest of these, so the narrowest curve runs through the QCs.
+_FEWEST_NEIGHBOURS = 3
+# Values are clipped at so many deviations from the running median of that many.
+_CLIPPED, _RUNNING = 4.0, 5
+# The study's trust in the curves counts as much as this many of a row's own QCs.
+_PRIOR_QCS = 10
+# A held-out QC lies in a gap twice as wide as any sample's, so it understates a curve's worth.
+_FULL_TRUST = 0.5
+# Batch levels that vary by up to this multiple of what chance would give are left alone.
+_CHANCE = 2.0
+CURVE, MEDIAN, NOTHING = range(3)
+
+
+class Correction(NamedTuple):
+    # To subtract from the log intensities: per row and sample; and per row and QC, if that QC is
+    # left out of the fit.
+    offsets: Floats
+    held_out: Floats
+    # Per row and batch.
+    method: Ints
+    span: float
+
+
+class _Smoother(NamedTuple):
+    """Weights from some of a batch's QCs to some of its injections."""
+
+    qcs: Ints
+    targets: Ints
+    weights: Floats
+
+
+class _Batch:
+    def __init__(self, samples: Ints, design: Design) -> None:
+        self.samples = samples[np.argsort(design.order[samples], kind="stable")]
+        # Positions among these samples.
+        self.qcs = np.flatnonzero(design.is_qc[self.samples])
+        self.order = design.order[self.samples]
+        self.has_curve = len(self.qcs) >= FEWEST_FOR_A_CURVE and not np.isnan(self.order).any()
+
+    def smoothers(self, span: float) -> list[_Smoother]:
+        """From all QCs to all injections; then from the other QCs to those of each fold."""
+        each = np.arange(len(self.qcs))
+        folds = [each[first::_FOLDS] for first in each[:_FOLDS]]
+        pairs = [(np.setdiff1d(each, fold), fold, self.order[self.qcs[fold]]) for fold in folds]
+        return [
+            _Smoother(qcs, targets, self._weights(self.order[self.qcs[qcs]], times, span))
+            for qcs, targets, times in [(each, np.arange(len(self.order)), self.order), *pairs]
+        ]
+
+    def _weights(self, known: Floats, wanted: Floats, span: float) -> Floats:
+        if not self.has_curve:
+            return np.zeros((len(known), len(wanted)))
+        share = min(max(span, (_FEWEST_NEIGHBOURS + 1e-6) / len(known)), 1.0)
+        # Between QCs the curve is interpolated, and beyond them it stays level.
+        fits = (lowess(unit, known, share, 0, is_sorted=True)[:, 1] for unit in np.eye(len(known)))
+        return np.array([np.interp(wanted, known, fit) for fit in fits])
+
+
+class _Fit(NamedTuple):
+    """A batch's level and the curve around it, per row and injection; NaN without a level."""
+
+    level: Floats
+    curve: Floats
+
+
+def _fit(batch: _Batch, smoother: _Smoother, logs: Floats, has_curve: Bools) -> _Fit:
+    values, times = logs[:, smoother.qcs], batch.order[batch.qcs[smoother.qcs]]
+    level = np.repeat(median_of(values)[:, None], len(smoother.targets), axis=1)
+    curve = np.zeros_like(level)
+    if has_curve.any():
+        whole = _clipped(_without_gaps(values[has_curve], times))
+        level[has_curve] = whole.mean(axis=1, keepdims=True)
+        curve[has_curve] = whole @ smoother.weights - level[has_curve]
+    return _Fit(level, curve)
+
+
+def _without_gaps(values: Floats, times: Floats) -> Floats:
+    """For the fit alone, a missing QC lies between its neighbours, or at the nearest."""
+    for row in np.flatnonzero(np.isnan(values).any(axis=1)).tolist():
+        known = ~np.isnan(values[row])
+        values[row] = np.interp(times, times[known], values[row, known])
+    return values
+
+
+def _clipped(values: Floats) -> Floats:
+    running = median_filter(values, (1, _RUNNING), mode="mirror")
+    reach = _CLIPPED * 1.05 * np.median(np.abs(np.diff(values)), axis=1, keepdims=True)
+    return np.clip(values, running - reach, running + reach)
+
+
+class _Fits:
+    """Some rows' fits in all batches, with a column per sample."""
+
+    def __init__(
+        self, logs: Floats, batches: Sequence[_Batch], smoothers: Sequence[list[_Smoother]]
+    ) -> None:
+        self.level, self.curve, self.held_level, self.held_curve = np.full((4, *logs.shape), np.nan)
+        self.method = np.full((len(logs), len(batches)), NOTHING)
+        for index, (batch, (whole, *folds)) in enumerate(zip(batches, smoothers, strict=True)):
+            values = logs[:, batch.samples[batch.qcs]]
+            count = np.isfinite(values).sum(axis=1)
+            values[count < _FEWEST_FOR_A_LEVEL] = np.nan
+            has_curve = batch.has_curve & (count >= max(FEWEST_FOR_A_CURVE, len(batch.qcs) / 2))
+            self.method[count >= _FEWEST_FOR_A_LEVEL, index] = MEDIAN
+            self.method[has_curve, index] = CURVE
+            self.level[:, batch.samples], self.curve[:, batch.samples] = _fit(
+                batch, whole, values, has_curve
+            )
+            for fold in folds:
+                held = batch.samples[batch.qcs[fold.targets]]
+                self.held_level[:, held], self.held_curve[:, held] = _fit(
+                    batch, fold, values, has_curve
+                )
+        # What each held-out QC leaves for the curve to explain.
+        self.left = logs - self.held_level
+
+    def evidence(self) -> tuple[Floats, Floats]:
+        """Per row: the sums of which the best multiple of its curves is the quotient."""
+        limit = 5 * median_of(np.abs(self.left))[:, None]
+        left = np.clip(self.left, -limit, limit)
+        return np.nansum(self.held_curve * left, axis=1), np.nansum(
+            self.held_curve**2 + 0 * left, axis=1
+        )
+
+    def trust(self, prior: float) -> Floats:
+        """How much of its curves each row takes: none where they do not predict held-out QCs."""
+        product, squares = self.evidence()
+        weight = _PRIOR_QCS * squares / np.maximum(np.isfinite(self.left).sum(axis=1), 1)
+        return np.clip((product + weight * prior) / (squares + weight + TINY), 0, 1)[:, None]
+
+    def usual_trust(self) -> float:
+        product, squares = self.evidence()
+        return (
+            float(np.median(product[squares > 0] / squares[squares > 0])) if squares.any() else 0.0
+        )
+
+    def errors(self, prior: float) -> Floats:
+        return self.left - self.trust(prior) * self.held_curve
+
+    def offsets(self, prior: float) -> tuple[Floats, Floats]:
+        """Batch steps are taken out as far as they exceed what the QCs' scatter would make."""
+        is_used = np.isfinite(self.left)
+        levels = np.where(is_used, self.level, np.nan)
+        centre, steps = mean_of(levels)[:, None], (self.method != NOTHING).sum(axis=1) - 1
+        between = np.nansum((levels - centre) ** 2, axis=1) + 1e-30
+        within = (1.48 * median_of(np.abs(self.errors(prior)))) ** 2
+        share = 1 - np.minimum(_CHANCE * steps * within / between, 1)[:, None] ** 2
+        # Where few rows drift, a row must show beyond its standard error that it does.
+        doubt = np.clip(1 - prior / _FULL_TRUST, 0, 1) * np.sqrt(
+            within / (self.evidence()[1] + TINY)
+        )
+        trust = np.clip((self.trust(prior) - doubt[:, None]) / _FULL_TRUST, 0, 1)
+        return (
+            np.nan_to_num(share * (self.level - centre) + trust * self.curve),
+            np.nan_to_num(share * (self.held_level - centre) + trust * self.held_curve),
+        )
+
+
+def correct_drift(values: Floats, design: Design, span: float, workers: Workers) -> Correction:
+    """`values` has a row per feature and a column per sample; those above 0 count."""
+    labels = np.array(design.batches)
+    batches = [
+        _Batch(np.flatnonzero(labels == name), design) for name in dict.fromkeys(design.batches)
+    ]
+
+    def logs(rows: slice) -> Floats:
+        return np.log(np.where(values[rows] > 0, values[rows], np.nan))
+
+    def tried() -> Iterator[tuple[float, float, float, list[list[_Smoother]]]]:
+        some = logs(slice(None, None, len(values) // _ROWS_FOR_THE_SPAN + 1))
+        for candidate in workers.track(_SPANS if np.isnan(span) else [span], "choosing the span"):
+            smoothers = [batch.smoothers(candidate) for batch in batches]
+            fits = _Fits(some, batches, smoothers)
+            prior = fits.usual_trust()
+            error = mean_of(np.abs(fits.errors(prior)))
+            yield float(np.nansum(np.log(error + 1e-3))), candidate, prior, smoothers
+
+    _, best, prior, smoothers = min(tried(), key=lambda trial: trial[0])
+    offsets, held_out = np.zeros(values.shape), np.zeros((len(values), design.is_qc.sum()))
+    method = np.zeros((len(values), len(batches)), np.int64)
+
+    def correct(first: int) -> None:
+        rows = slice(first, first + _ROWS_AT_ONCE)
+        fits = _Fits(logs(rows), batches, smoothers)
+        offsets[rows], held = fits.offsets(prior)
+        held_out[rows], method[rows] = held[:, design.is_qc], fits.method
+
+    list(workers.map(correct, range(0, len(values), _ROWS_AT_ONCE), "correcting drift"))
+    return Correction(offsets, held_out, method, best)
