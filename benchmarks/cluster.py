@@ -71,6 +71,22 @@ def real_data():
     )
 
 
+def adaptive_mode():
+    flags = ("-algorithm:mode", "adaptive", "-polarity", "positive")
+    if DATA.is_dir():
+        path = DATA / "cluster/mtbls2_all.features.tsv.gz"
+        ours, exact = measure_warm(command(path, *flags)), measure(command(path, *flags[2:]))
+        print_row(
+            "MTBLS2, adaptive", ours, f"{exact.seconds / ours.seconds:.1f} times exact mode's speed"
+        )
+    for features in (20_000, 200_000):
+        print_row(
+            f"simulated, {features:,} features, adaptive",
+            measure(command(simulated(features), *flags)),
+            "",
+        )
+
+
 def main():
     WORK.mkdir(parents=True, exist_ok=True)
     print_header(
@@ -78,6 +94,7 @@ def main():
     )
     if DATA.is_dir():
         real_data()
+    adaptive_mode()
     for features, mode in ((50_000, "fast"), (200_000, "fast"), (50_000, "exact")):
         cost = measure(command(simulated(features), "-algorithm:mode", mode))
         print_row(f"simulated, {features:,} features, {mode}", cost, "")

@@ -1,99 +1,102 @@
-"""cluster's ion labels: against published annotations, beside khipu, and on decoys.
+"""cluster's groups and labels against published truth, beside khipu."""
 
-A decoy has every m/z moved by its own random 0.05 to 0.45, so that any label on it is false.
-"""
-
-import csv
-import gzip
 import logging
 import subprocess
-from collections import Counter
-from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 import msalign
 from benchmarks.measure import DATA, WORK, peer_python, print_header, print_row
-from msalign.io.config.ion_rules import read_ion_rules
-from msalign.params.cluster import LabelParameters
-from msalign.tools.cluster.labels import label_ions
 
-KHIPU_NAMES = {"M+H+": "[M+H]+", "Na/H": "[M+Na]+", "K/H": "[M+K]+", "NH3": "[M+NH4]+"}
+MAIN_IONS, MASS_TOLERANCE = ("[M+H]+", "[M-H]-"), 0.02
 
 
-def read_rows(path):
-    with (gzip.open if path.suffix == ".gz" else open)(path, "rt", newline="") as file:
-        return list(csv.DictReader(file, delimiter="\t"))
+def ours(mode):
+    def group(path, polarity):
+        found = msalign.cluster(path, {"mode": mode}, polarity=polarity, threads=2)
+        return found.to_pandas().set_index("name")[["parent_peak", "neutral_mass"]]
+
+    return group
 
 
-def decoy_masses(mz):
-    rng = np.random.default_rng(1)
-    return mz + rng.uniform(0.05, 0.45, len(mz)) * rng.choice([-1, 1], len(mz))
-
-
-def coverage(title, found):
-    decoy = replace(found.matrix, mz=decoy_masses(found.matrix.mz))
-    false = label_ions(decoy, found.cluster, read_ion_rules(), "positive", LabelParameters())
-    counts = [
-        int(((labels["ion"] != "") | (labels["isotope"] != "")).sum())
-        for labels in (found.labels, false)
-    ]
-    print_row(title, len(found.cluster), *counts, f"{counts[1] / counts[0]:.1%}")
-
-
-def khipu(rows, mz):
-    """khipu's rows by feature, for these m/z values. It calls every lone ion M+H, so those go."""
-    with open(WORK / "khipu_in.tsv", "w", newline="") as file:
-        writer = csv.DictWriter(file, rows[0], delimiter="\t", lineterminator="\n")
-        writer.writeheader()
-        writer.writerows(row | {"mz": f"{value:.4f}"} for row, value in zip(rows, mz, strict=True))
+def khipu(path, polarity):
+    """It names no parent, so that is its monoisotopic M+H or M-H, or else the group's first ion."""
+    table = pd.read_csv(path)
+    table = table[[name for name in table if not name.startswith("rt_")]].fillna(0)
+    table.to_csv(WORK / "khipu_in.tsv", sep="\t", index=False)
     program = peer_python("khipu-metabolomics").absolute().with_name("khipu")
-    arguments = ["-i", "khipu_in.tsv", "-o", "khipu_out", "-m", "pos", "-s", "6", "-e", "12"]
+    arguments = [
+        "-i",
+        "khipu_in.tsv",
+        "-o",
+        "khipu_out",
+        "-m",
+        polarity[:3],
+        "-s",
+        "3",
+        "-e",
+        str(table.shape[1]),
+    ]
     subprocess.run([program, *arguments], cwd=WORK, check=True, capture_output=True)
-    return {
-        row["id"]: row for row in read_rows(WORK / "khipu_out.tsv") if row["empCpd"] != "singleton"
-    }
+    found = pd.read_csv(WORK / "khipu_out.tsv", sep="\t", index_col="id")
+    found = found[(found.empCpd != "singleton") & ~found.index.duplicated()]
+    is_main = found.modification.isin(["M+H+", "M-H-"]) & (found.isotope == "M0")
+    parent = found.assign(name=found.index)[["empCpd", "name"]].iloc[
+        np.argsort(~is_main.values, kind="stable")
+    ]
+    result = pd.DataFrame({"parent_peak": table.name.values}, table.name)
+    result.loc[found.index, "parent_peak"] = found.empCpd.map(parent.groupby("empCpd").name.first())
+    return result.assign(neutral_mass=pd.to_numeric(found.empCpd.str.rpartition("_")[2]))
 
 
-def against_truth(found):
-    known = {form.name for form in read_ion_rules().ions}
-    index, outcomes = {name: i for i, name in enumerate(found.matrix.names)}, Counter()
-    for row in read_rows(DATA / "cluster/mtbls2.truth.tsv"):
-        if row["name"]:
-            at, is_isotope = index[row["name"]], row["ion"].endswith("+1]+")
-            ion, expected = found.labels["ion"][at], row["ion"].replace("+1]", "]")
-            right = ion in (expected, "") and (found.labels["isotope"][at] == "M+13C") == is_isotope
-            labelled = ion or found.labels["isotope"][at] not in ("", "M")
-            outcome = "unlabelled" if not labelled else "right" if right else "wrong"
-            outcomes[expected in known, outcome] += 1
-    print_header("MTBLS2's published annotations", "Ion form", "Right", "Wrong", "Unlabelled")
-    for in_rules, title in ((True, "in our rules"), (False, "not in our rules")):
-        print_row(title, *(outcomes[in_rules, kind] for kind in ("right", "wrong", "unlabelled")))
+def pairs(keys):
+    sizes = keys.value_counts()
+    return (sizes * (sizes - 1) // 2).sum()
+
+
+def scores(group, folder):
+    """F1; the shares swallowed and of main ions that are parents; three counts of labels."""
+    polarity = (folder / "polarity").read_text().strip()
+    truth = pd.read_csv(folder / "truth.tsv", sep="\t", index_col="name")
+    ions = truth.join(group(folder / "features.csv.gz", polarity), rsuffix="_found")
+    f1 = (
+        2
+        * pairs(ions[["compound", "parent_peak"]])
+        / (pairs(ions.compound) + pairs(ions.parent_peak))
+    )
+    moved = group(folder / "strangers.csv.gz", polarity).parent_peak
+    is_moved = moved.index.str.startswith("stranger_")
+    ions = ions[ions.compound.duplicated(keep=False)]
+    main = ions[ions.ion.isin(MAIN_IONS)]
+    errors = (ions.neutral_mass_found - ions.neutral_mass).abs()
+    return (
+        f1,
+        moved[is_moved].isin(moved[~is_moved]).mean(),
+        (main.parent_peak == main.index).groupby(main.compound).any().mean(),
+        *(
+            (errors <= MASS_TOLERANCE).sum(),
+            (errors > MASS_TOLERANCE).sum(),
+            ions.neutral_mass.count(),
+        ),
+    )
 
 
 def main():
     logging.disable(logging.WARNING)
     WORK.mkdir(parents=True, exist_ok=True)
-    plant, yeast = (
-        msalign.cluster(DATA / "cluster" / name, polarity="positive", threads=2)
-        for name in ("mtbls2_all.features.tsv.gz", "khipu_yeast_pos.tsv.gz")
-    )
-    against_truth(plant)
-    print_header("Labels and decoys", "Run", "Features", "Labelled", "On the decoy", "Ratio")
-    coverage("MTBLS2", plant)
-    coverage("yeast", yeast)
-    rows = read_rows(DATA / "cluster/khipu_yeast_pos.tsv.gz")
-    mz = np.array([float(row["mz"]) for row in rows])
-    theirs, false = khipu(rows, mz), khipu(rows, decoy_masses(mz))
-    print_row("yeast, khipu", len(rows), len(theirs), len(false), f"{len(false) / len(theirs):.1%}")
-    pairs = [
-        (i, theirs[name])
-        for i, name in enumerate(yeast.matrix.names)
-        if name in theirs and yeast.labels["ion"][i]
-    ]
-    pairs = [(i, row) for i, row in pairs if row["modification"] in KHIPU_NAMES]
-    same = sum(yeast.labels["ion"][i] == KHIPU_NAMES[row["modification"]] for i, row in pairs)
-    print(f"\nOf {len(pairs)} ions that khipu calls H, Na, K or NH4 and we name, {same} agree.")
+    columns = ("Mean F1", "Lowest", "Swallowed", "Main ion is parent", "Labels right", "Wrong")
+    print_header("Four labelled tables", "Method", *columns)
+    for name, group in (
+        ("adaptive", ours("adaptive")),
+        ("default", ours("exact")),
+        ("khipu", khipu),
+    ):
+        found = np.array([scores(group, folder) for folder in sorted((DATA / "ions").iterdir())])
+        f1, swallowed, parents = found[:, :3].mean(axis=0)
+        right, wrong, labelled = found[:, 3:].sum(axis=0)
+        shares = (f"{value:.2f}" for value in (f1, found[:, 0].min(), swallowed, parents))
+        print_row(name, *shares, f"{right / labelled:.0%}", f"{wrong / labelled:.0%}")
 
 
 if __name__ == "__main__":

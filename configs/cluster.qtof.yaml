@@ -52,7 +52,8 @@ algorithm:
   recursive_clustering: true
   # Most extra rounds. (1 or more)
   recursive_safety_limit: 100
-  # fast clusters blocks along RT, at near-linear cost, and gives other clusters. (exact, fast)
+  # MetaboZen's clusters; the same in blocks along RT, which gives others; or much better ones, by
+  # what the table itself teaches. (exact, fast, adaptive)
   mode: exact
   # Features per block in fast mode. (2 or more)
   block_size: 1000

@@ -166,9 +166,8 @@ def cluster(
     else:
         table = features_of(path, "path", ReadOptions(keeps_zeros=True), workers)
         matrix = matrix_of(table, sheet, "path")
-    return exported(
-        Clusters, cluster_ions(matrix, checked, memory, workers, mode, read_ion_rules())
-    )
+    rules = read_ion_rules(adaptive=checked.mode == "adaptive")
+    return exported(Clusters, cluster_ions(matrix, checked, memory, workers, mode, rules))
 
 
 def fill_gaps(

@@ -28,7 +28,7 @@ def run(settings: ClusterSettings, job: Job) -> None:
         raise MissingParameter("-rules needs -polarity")
     if settings.out_cdt:
         job.outputs.reserve(gtr_path(settings.out_cdt))
-    rules = read_ion_rules(settings.rules) if settings.polarity != "unknown" else None
+    rules = read_ion_rules(settings.rules, adaptive=settings.algorithm.mode == "adaptive")
     samples = read_sample_sheet(settings.samples) if settings.samples else None
     matrix = read_matrix(settings.in_[0], samples, read_options(settings))
     found = cluster_ions(

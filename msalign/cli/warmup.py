@@ -25,6 +25,7 @@ _COMMANDS = (
     "join-align -in {out}.csv {quoted} -out {out}2.csv -algorithm:order base_list",
     "cluster -in {out}.consensusXML -out {out}2.csv -polarity positive",
     "cluster -in {out}.consensusXML -out {out}2.csv -max_memory 1K",
+    "cluster -in {out}.consensusXML -out {out}2.csv -polarity positive -algorithm:mode adaptive",
     "gc-deconv -in {run} -out {out}1.msp {out}2.msp",
     "gc-deconv -in {run} -out {out}2.csv -algorithm:peaks:masses accurate",
     "hier-align -in {out}1.msp {out}2.msp -out {out}2.csv -out_cdt {out}.cdt",

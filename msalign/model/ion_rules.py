@@ -19,7 +19,15 @@ class IonForm(NamedTuple):
     fragment: bool = False
 
 
+class Difference(NamedTuple):
+    name: str
+    mass: float
+    weight: float = 1.0
+
+
 class IonRules(NamedTuple):
     margin: float
     isotopes: tuple[Isotope, ...]
     ions: tuple[IonForm, ...]
+    # For the adaptive mode alone.
+    differences: tuple[Difference, ...] = ()

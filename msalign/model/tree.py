@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msalign.model.arrays import Floats, Ints
+from msalign.model.arrays import Bools, Floats, Ints
 
 
 class Tree(NamedTuple):
@@ -17,6 +17,15 @@ class Tree(NamedTuple):
     left: Ints
     right: Ints
     height: Floats
+
+    @classmethod
+    def of_stars(cls, label: Ints, is_centre: Bools, distance: Floats) -> "Tree":
+        """A forest in which each group's items join its centre, the nearest first."""
+        order = np.lexsort((~is_centre, distance, label))
+        joins = np.flatnonzero(np.diff(label[order]) == 0) + 1
+        follows = np.append(False, np.diff(joins) == 1)[: len(joins)]
+        left = np.where(follows, len(label) + np.arange(len(joins)) - 1, order[joins - 1])
+        return cls(len(label), left, order[joins], distance[order[joins]]).by_height()[0]
 
     def roots(self) -> Ints:
         is_root = np.ones(self.leaves + len(self.left), bool)

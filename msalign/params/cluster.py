@@ -1,6 +1,6 @@
 """cluster's parameters, under the names that MetaboZen gives them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 from msalign.params.common import TABLE_FORMATS, MemorySettings, TableSettings
 from msalign.params.declaration import option, output, section
@@ -28,8 +28,9 @@ class ClusterParameters:
     recursive_safety_limit: int = option(100, "Most extra rounds.", minimum=1)
     mode: str = option(
         "exact",
-        "fast clusters blocks along RT, at near-linear cost, and gives other clusters.",
-        choices=("exact", "fast"),
+        "MetaboZen's clusters; the same in blocks along RT, which gives others; or much better "
+        "ones, by what the table itself teaches.",
+        choices=("exact", "fast", "adaptive"),
     )
     block_size: int = option(1000, "Features per block in fast mode.", minimum=2, advanced=True)
     labels: LabelParameters = section(LabelParameters(), "Naming ions, with -polarity")
@@ -52,6 +53,9 @@ class ClusterSettings(MemorySettings, TableSettings):
     algorithm: ClusterParameters = section(ClusterParameters(), "The method")
 
     def idle_keys(self) -> dict[str, str]:
+        if self.algorithm.mode == "adaptive":
+            keys = (field.name for field in fields(self.algorithm) if field.name != "mode")
+            return {f"algorithm:{key}": "in adaptive mode" for key in keys}
         idle = {"algorithm:labels:": "without -polarity"} if self.polarity == "unknown" else {}
         return idle | (
             {} if self.algorithm.mode == "fast" else {"algorithm:block_size": "outside fast mode"}

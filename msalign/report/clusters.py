@@ -1,13 +1,17 @@
 """cluster's report."""
 
+from typing import Any
+
 import numpy as np
 
 from msalign.errors import listed
+from msalign.model.arrays import TINY, Ints
 from msalign.model.matrix import Clusters
-from msalign.report.page import Finding, figure, heading, page, table
+from msalign.report.page import BLUE, RED, Finding, figure, heading, page, table
 from msalign.report.plots import draw_sizes, draw_tree
 
 _FEW_SAMPLES, _LARGE_CLUSTER = 6, 50
+_SPECTRA, _NUMBERED_IONS = 5, 15
 
 
 def cluster_report(clusters: Clusters) -> bytes:
@@ -45,7 +49,7 @@ def cluster_report(clusters: Clusters) -> bytes:
         findings.append(
             Finding(f"Under half the typical number of features in {listed(thin, 20)}.", True)
         )
-    if clusters.labels:
+    if "ion" in clusters.labels:
         named = (clusters.labels["ion"] != "") | (clusters.labels["isotope"] != "")
         findings.append(
             Finding(f"{named.sum():,} ions are labelled as an isotope, adduct or fragment.")
@@ -53,7 +57,10 @@ def cluster_report(clusters: Clusters) -> bytes:
     largest = [(c, parents[c]) for c in np.argsort(-sizes, kind="stable")[:15]]
     blocks = [
         heading("Clusters"),
-        figure("The dendrogram of the first round.", lambda axes: draw_tree(axes, clusters.tree)),
+        figure(
+            "The dendrogram; in the default mode, that of the first round.",
+            lambda axes: draw_tree(axes, clusters.tree),
+        ),
         figure("Cluster sizes.", lambda axes: draw_sizes(axes, sizes, "ions in the cluster")),
         table(
             "The largest clusters",
@@ -65,4 +72,39 @@ def cluster_report(clusters: Clusters) -> bytes:
             shown=True,
         ),
     ]
+    if "evidence" in clusters.labels:
+        blocks.append(heading("The strongest groups as spectra"))
+        ranked = dict.fromkeys(clusters.cluster[clusters.by_rank].tolist())
+        for group in [c for c in ranked if sizes[c] > 2][:_SPECTRA]:
+            blocks += _spectrum(clusters, np.flatnonzero(clusters.cluster == group))
     return page("cluster", findings, blocks, clusters.parameters)
+
+
+def _spectrum(clusters: Clusters, ions: Ints) -> list[str]:
+    """The strongest ions are numbered, and a table says what they are."""
+    matrix, labels, parent = clusters.matrix, clusters.labels, clusters.parent[ions[0]]
+    heights = np.nansum(matrix.intensity[ions], axis=1)
+    order = np.argsort(-heights, kind="stable")
+    ions, heights = ions[order], 100 * heights[order] / max(heights.max(), TINY)
+
+    def draw(axes: Any) -> None:
+        axes.vlines(matrix.mz[ions], 0.01, heights, [RED if i == parent else BLUE for i in ions])
+        for number, (ion, height) in enumerate(
+            zip(ions[:_NUMBERED_IONS], heights, strict=False), 1
+        ):
+            axes.text(matrix.mz[ion], max(height, 0.01), number, ha="center", va="bottom", size=8)
+        axes.set(xlabel="m/z", ylabel="% of the strongest", yscale="log", ylim=(0.01, 300))
+
+    keys = [key for key in ("ion", "isotope", "confidence", "evidence") if key in labels]
+    lines = (
+        (number, matrix.names[ion], f"{matrix.mz[ion]:.4f}", *(labels[key][ion] for key in keys))
+        for number, ion in enumerate(ions[:_NUMBERED_IONS], 1)
+    )
+    mass = f", of neutral mass {labels['neutral_mass'][parent]:.4f}" if "ion" in labels else ""
+    caption = (
+        f"Cluster {clusters.cluster[parent]} at {matrix.rt[parent]:.1f} s{mass}. Red: the parent."
+    )
+    return [
+        figure(caption, draw, height=2.4),
+        table("Its ions", ("", "Name", "m/z", *keys), lines, shown=True),
+    ]

@@ -9,20 +9,30 @@ import yaml
 from msalign.errors import InputCorrupt
 from msalign.io.config.yaml_file import yaml_document
 from msalign.io.files.text import read_small_text
-from msalign.model.ion_rules import IonForm, IonRules, Isotope
+from msalign.model.ion_rules import Difference, IonForm, IonRules, Isotope
 from msalign.params.declaration import parse_boolean
 
 
-def read_ion_rules(path: str = "") -> IonRules:
-    """Without a path, the rules that ship with msalign."""
-    if not path:
-        with as_file(files("msalign") / "data/ion_rules.yaml") as shipped:
-            return read_ion_rules(str(shipped))
+def read_ion_rules(path: str = "", *, adaptive: bool = False) -> IonRules:
+    """Without a path, the rules that ship with msalign. The adaptive mode has more."""
+    if path:
+        return _read(path)
+    with as_file(files("msalign") / "data") as folder:
+        rules = _read(str(folder / "ion_rules.yaml"))
+        more = _read(str(folder / "more_ion_rules.yaml")) if adaptive else IonRules(0, (), ())
+    return IonRules(
+        rules.margin, rules.isotopes + more.isotopes, rules.ions + more.ions, more.differences
+    )
+
+
+def _read(path: str) -> IonRules:
     root = yaml_document(read_small_text(path), path)
     place = root
     try:
-        parts = _fields(root, ("margin", "isotopes", "ions"))
-        isotopes, ions = [], []
+        parts = _fields(root, ("margin", "isotopes", "ions", "differences"))
+        isotopes, ions, differences = [], [], []
+        for place in parts["differences"].value if "differences" in parts else ():
+            differences.append(Difference(**_values(place, Difference._fields)))
         for place in parts["isotopes"].value if "isotopes" in parts else ():
             isotopes.append(Isotope(**_values(place, Isotope._fields)))
         for place in parts["ions"].value if "ions" in parts else ():
@@ -35,7 +45,7 @@ def read_ion_rules(path: str = "") -> IonRules:
         line = place.start_mark.line + 1 if hasattr(place, "start_mark") else 1
         cause = str(error).rpartition("__new__() ")[2].replace("positional argument", "key")
         raise InputCorrupt(f"{path}: line {line}: {cause}") from None
-    return IonRules(margin, tuple(isotopes), tuple(ions))
+    return IonRules(margin, tuple(isotopes), tuple(ions), tuple(differences))
 
 
 def _fields(node: Any, allowed: tuple[str, ...]) -> dict[str, Any]:

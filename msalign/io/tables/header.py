@@ -65,9 +65,9 @@ class Header:
             return False
         if not all(map(self.has, dialect.signature)):
             return False
-        if dialect.samples_under and not {*map(header_key, dialect.samples_under)} & {
-            *self._titles
-        }:
+        if dialect.samples_under and not any(
+            header_key(title) in self._titles for title in dialect.samples_under
+        ):
             return False
         if dialect is PLAIN and set(SAMPLE_ROLES) & set(chosen):
             return False

@@ -44,6 +44,7 @@ from msalign.model.arrays import Ints
 
 log = logging.getLogger(__name__)
 
+_LONG_LINE, _WORD = 50, re.compile(r"[^\d.+-]")
 _NEUTRAL = re.compile(r"neutral|^(calc|annotation)?mw$|molecularweight|monoisotopicmass")
 
 
@@ -131,6 +132,9 @@ def _find_layout(
     found: list[tuple[Dialect, dict[str, str]]] = []
 
     def is_header(cells: list[str]) -> bool:
+        # A long line of numbers after a name is data, and would be slow to examine.
+        if not chosen and len(cells) > _LONG_LINE and not any(map(_WORD.match, cells[1:])):
+            return False
         seen.append(header := Header(cells, titles))
         unaided = header.dialect((), optional)
         aided = header.dialect(chosen, optional) if chosen and header.has_choices(chosen) else None
@@ -144,9 +148,8 @@ def _find_layout(
         return bool(found)
 
     def wanted() -> str:
-        return max((header.advice(chosen, optional) for header in seen), key=lambda pair: pair[0])[
-            1
-        ]
+        advice = (header.advice(chosen, optional) for header in seen or [Header([])])
+        return max(advice, key=lambda pair: pair[0])[1]
 
     try:
         reading, index, cells = find_header(source, is_header, wanted)

@@ -1,19 +1,21 @@
-"""Group the ions of one compound and name a parent ion, as MetaboZen does."""
+"""Group the ions of one compound and name a parent ion: as MetaboZen does, or adaptively."""
 
 import logging
 
 import numpy as np
 
 from msalign.errors import listed
-from msalign.model.arrays import Floats, Ints
+from msalign.model.arrays import Floats, Ints, Texts
 from msalign.model.ion_rules import IonRules
 from msalign.model.matrix import Clusters, FeatureMatrix
 from msalign.model.tree import Tree
 from msalign.params.cluster import ClusterParameters
 from msalign.params.declaration import as_record
 from msalign.runtime.workers import Workers
+from msalign.tools.cluster.adaptive import group_ions
 from msalign.tools.cluster.cut import leaders_of, parents_of
 from msalign.tools.cluster.distance import SampleRows
+from msalign.tools.cluster.evidence import FEWEST_FOR_A_CORRELATION
 from msalign.tools.cluster.labels import label_ions
 from msalign.tools.cluster.upgma import average_linkage
 
@@ -32,9 +34,35 @@ def cluster_ions(
     rules: IonRules | None = None,
 ) -> Clusters:
     """`memory` is the bytes that the process may take."""
+    if len(matrix.samples) < FEWEST_FOR_A_CORRELATION:
+        log.warning("with under three samples no correlation is defined, so it plays no part")
+    present, totals = (~np.isnan(matrix.intensity)).sum(axis=1), np.nansum(matrix.intensity, axis=1)
+    by_rank = np.argsort(-totals / np.maximum(present, 1), kind="stable")
+    labels: dict[str, Texts | Floats] = {}
+    if parameters.mode == "adaptive":
+        parent, tree, labels = group_ions(
+            matrix, by_rank, rules or IonRules(0, (), ()), polarity, workers
+        )
+    else:
+        parent, tree = _by_tree(matrix, by_rank, parameters, memory, workers)
+    cluster = np.empty(len(totals), np.int64)
+    cluster[by_rank] = np.cumsum(parent[by_rank] == by_rank) - 1
+    cluster = cluster[parent]
+    if rules and polarity != "unknown" and not labels:
+        labels = label_ions(matrix, cluster, rules, polarity, parameters.labels)
+    return Clusters(matrix, cluster, parent, by_rank, tree, labels, as_record(parameters))
+
+
+def _by_tree(
+    matrix: FeatureMatrix,
+    by_rank: Ints,
+    parameters: ClusterParameters,
+    memory: int,
+    workers: Workers,
+) -> tuple[Ints, Tree]:
+    """MetaboZen's parents, and the first round's tree."""
     present, rt = ~np.isnan(matrix.intensity), _sample_rts(matrix)
     totals = np.nansum(matrix.intensity, axis=1)
-    by_rank = np.argsort(-totals / np.maximum(present.sum(axis=1), 1), kind="stable")
     usable = np.asarray(present.any(axis=1) & ~np.isnan(rt).all(axis=1))
     if not usable.all():
         names = [matrix.names[index] for index in np.flatnonzero(~usable)]
@@ -55,14 +83,7 @@ def cluster_ions(
     else:
         if parameters.recursive_clustering:
             log.warning("recursive_safety_limit was reached while clusters were still merging")
-    cluster = np.empty(len(totals), np.int64)
-    cluster[by_rank] = np.cumsum(parent[by_rank] == by_rank) - 1
-    cluster = cluster[parent]
-    labels = {}
-    if rules and polarity != "unknown":
-        labels = label_ions(matrix, cluster, rules, polarity, parameters.labels)
-    tree = _one_tree(trees, len(totals), 2 + parameters.alpha).joined(matrix.rt, 1.0)
-    return Clusters(matrix, cluster, parent, by_rank, tree, labels, as_record(parameters))
+    return parent, _one_tree(trees, len(totals), 2 + parameters.alpha).joined(matrix.rt, 1.0)
 
 
 def _sample_rts(matrix: FeatureMatrix) -> Floats:

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from msalign.model.alignment import Grouping
-from msalign.model.arrays import TEXT, Floats, Ints, Texts, no_texts, ranges
-from msalign.model.ion_rules import IonForm, IonRules
+from msalign.model.arrays import TEXT, Bools, Floats, Ints, Texts, no_texts, ranges
+from msalign.model.ion_rules import IonForm, IonRules, Isotope
 from msalign.model.matrix import FeatureMatrix
 from msalign.model.window import MzTolerance
 from msalign.params.cluster import LabelParameters
@@ -20,7 +20,7 @@ _MASS_PER_CARBON = 13.0
 _WIDE_REACH, _MOST_CHANCE_READINGS = 0.25, 1.0
 
 
-class _Isotopes(NamedTuple):
+class Isotopes(NamedTuple):
     # Per feature: its monoisotopic ion (itself, if it is none's isotope), the heavy atoms by which
     # it differs, and the charge that its isotopes show (0 if none do).
     root: Ints
@@ -48,7 +48,14 @@ def label_ions(
         )
         for member, (name, neutral) in found.items():
             ion[ions[member]], mass[ions[member]] = name, neutral
-    isotope, in_series = no_texts(len(cluster)), isotopes.charge[isotopes.root] > 0
+    return isotope_columns(matrix, isotopes, ion, mass)
+
+
+def isotope_columns(
+    matrix: FeatureMatrix, isotopes: Isotopes, ion: Texts, mass: Floats
+) -> dict[str, Texts | Floats]:
+    """An isotope takes its monoisotopic peak's `ion` and neutral `mass`."""
+    isotope, in_series = no_texts(len(ion)), isotopes.charge[isotopes.root] > 0
     isotope[in_series] = "M"
     for feature, atoms in isotopes.atoms.items():
         counts = (
@@ -67,7 +74,7 @@ def label_ions(
 
 def _find_isotopes(
     matrix: FeatureMatrix, cluster: Ints, rules: IonRules, tolerance: Floats
-) -> _Isotopes:
+) -> Isotopes:
     mz, axis = matrix.mz, cluster * _SPACING + np.minimum(matrix.mz, _SPACING / 2)
     order = np.argsort(axis)
     # For each heavy ion, the steps that may lead to it: (light ion, isotope, charge).
@@ -80,13 +87,10 @@ def _find_isotopes(
             first = np.searchsorted(axis[order], wanted - tolerance)
             counts = np.searchsorted(axis[order], wanted + tolerance, "right") - first
             light, heavy = np.repeat(np.arange(len(mz)), counts), order[ranges(first, counts)]
-            ratio = _ratios(matrix.intensity[heavy], matrix.intensity[light])
-            if rule.per_carbon:
-                ratio /= mz[light] * charge / _MASS_PER_CARBON
-            fits = (ratio >= rule.ratio[0]) & (ratio <= rule.ratio[1]) & (mz[heavy] > mz[light])
+            fits = fits_ratio(matrix, light, heavy, rule, charge)
             for one, other in zip(light[fits].tolist(), heavy[fits].tolist(), strict=True):
                 steps[other].append((one, rule.name, charge))
-    found = _Isotopes(np.arange(len(mz)), {}, np.zeros(len(mz), int))
+    found = Isotopes(np.arange(len(mz)), {}, np.zeros(len(mz), int))
     for heavy_ion in sorted(steps, key=mz.__getitem__):
         readings = {
             (
@@ -103,11 +107,17 @@ def _find_isotopes(
     return found
 
 
-def _ratios(heavy: Floats, light: Floats) -> Floats:
-    """Over the samples that show both; NaN if none does."""
-    both = (heavy > 0) & (light > 0)
-    total = np.where(both, light, 0).sum(axis=1)
-    return np.where(both, heavy, 0).sum(axis=1) / np.where(total > 0, total, np.nan)
+def fits_ratio(
+    matrix: FeatureMatrix, light: Ints, heavy: Ints, rule: Isotope, charge: int
+) -> Bools:
+    """Over the samples that show both ions; false if none does."""
+    lights, heavies, mz = matrix.intensity[light], matrix.intensity[heavy], matrix.mz
+    both = (heavies > 0) & (lights > 0)
+    total = np.where(both, lights, 0).sum(axis=1)
+    ratio = np.where(both, heavies, 0).sum(axis=1) / np.where(total > 0, total, np.nan)
+    if rule.per_carbon:
+        ratio /= mz[light] * charge / _MASS_PER_CARBON
+    return (ratio >= rule.ratio[0]) & (ratio <= rule.ratio[1]) & (mz[heavy] > mz[light])
 
 
 def _fewest_ions(mass: Floats, reach: Floats) -> int:

@@ -5,6 +5,7 @@ weights, and that is applied to all rows at once. A QC's outlying value is clipp
 """
 
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +18,9 @@ from msalign.runtime.workers import Workers
 from msalign.tools.curate.statistics import mean_of, median_of
 
 _SPANS = (1.0, 0.75, 0.5, 0.35, 0.25, 0.15)
-_FOLDS, _ROWS_FOR_THE_SPAN, _ROWS_AT_ONCE = 10, 2000, 1000
+_FOLDS, _ROWS_FOR_THE_SPAN, _ROWS_AT_ONCE = 7, 1000, 1000
+# Where QCs are dense, the curve is straight between so many points of each span.
+_FITS_PER_SPAN, _KEPT_MATRICES = 8, 64
 # A row needs so many QC values in a batch for a curve, and that many for a median.
 FEWEST_FOR_A_CURVE, _FEWEST_FOR_A_LEVEL = 5, 2
 # Tricube weights vanish at the furthest of these, so the narrowest curve runs through the QCs.
@@ -72,10 +75,19 @@ class _Batch:
     def _weights(self, known: Floats, wanted: Floats, span: float) -> Floats:
         if not self.has_curve:
             return np.zeros((len(known), len(wanted)))
-        share = min(max(span, (_FEWEST_NEIGHBOURS + 1e-6) / len(known)), 1.0)
+        weights = _lowess_matrix(tuple((known - known[0]).tolist()), span)
         # Between QCs the curve is interpolated, and beyond them it stays level.
-        fits = (lowess(unit, known, share, 0, is_sorted=True)[:, 1] for unit in np.eye(len(known)))
-        return np.array([np.interp(wanted, known, fit) for fit in fits])
+        return np.array([np.interp(wanted, known, fit) for fit in weights])
+
+
+@lru_cache(_KEPT_MATRICES)
+def _lowess_matrix(places: tuple[float, ...], span: float) -> Floats:
+    """Line i is the fit to a 1 at QC i among zeros. Batches often have their QCs at like places."""
+    share = min(max(span, (_FEWEST_NEIGHBOURS + 1e-6) / len(places)), 1.0)
+    known, step = np.array(places), share * places[-1] / _FITS_PER_SPAN
+    return np.array(
+        [lowess(unit, known, share, 0, step, is_sorted=True)[:, 1] for unit in np.eye(len(known))]
+    )
 
 
 class _Fit(NamedTuple):

@@ -82,6 +82,7 @@ class _Study:
             optics.tolerance(places.mz[gaps], mz_scatter[gaps]),
             places.rt_in(sample, gaps),
             places.rt_scatter[gaps],
+            self.rows.sizes[gaps],
             self._ions.take(gaps),
         )
 

@@ -56,6 +56,8 @@ class Targets(NamedTuple):
     rt: Floats
     # In seconds.
     reach: Floats
+    # What a peak must reach, unless it is a detected feature.
+    min_snr: Floats
     # Other ions that must be there too, with their heights as shares of this one's.
     ions: Spectra
 
@@ -80,9 +82,7 @@ class _Peak(NamedTuple):
     last: int
 
 
-def find_peaks(
-    signal: Signal, targets: Targets, min_snr: float, *, are_detected: bool
-) -> tuple[Ints, Floats]:
+def find_peaks(signal: Signal, targets: Targets, *, are_detected: bool) -> tuple[Ints, Floats]:
     """Each target's outcome and measures. A found peak is marked as owned, in the targets' order.
 
     A detected feature is known to be a peak, and may share it with another.
@@ -94,7 +94,7 @@ def find_peaks(
     )
     count = len(targets.mz)
     outcome, measures = np.zeros(count, np.int64), np.full((count, MEASURES), np.nan)
-    _find_all(signal, targets, min_snr, are_detected, trace, outcome, measures)
+    _find_all(signal, targets, are_detected, trace, outcome, measures)
     return outcome, measures
 
 
@@ -311,7 +311,6 @@ def _measure_broadly(
 def _find_all(
     signal: Signal,
     targets: Targets,
-    min_snr: float,
     are_detected: bool,
     trace: _Trace,
     outcome: Ints,
@@ -353,7 +352,9 @@ def _find_all(
                     / (rt[end - 1] - rt[start])
                     / signal.width
                 )
-                needed = min_snr * min(_AT_THE_PLACE + _PER_WIDTH * widths, _FAR_AWAY)
+                needed = targets.min_snr[target] * min(
+                    _AT_THE_PLACE + _PER_WIDTH * widths, _FAR_AWAY
+                )
                 if top - level < needed * noise or not _is_peak(trace, peak, signal.width, is_cut):
                     continue
                 if not _stands_out(trace, peak, start, end, needed * _STRAY_SHARE):

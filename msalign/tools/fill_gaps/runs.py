@@ -19,6 +19,8 @@ log = logging.getLogger(__name__)
 _RT_ERRORS, _WIDTHS = 4.0, 0.75
 # Rows first take the peaks within this share of their reach, so that none takes a neighbour's.
 _FIRST_REACH = 0.5
+# A row that one sample alone has is often noise itself, so its fills must be this much clearer.
+_LONE_ROW = 2.5
 # Features may belong at other times if under the first share of them are clear peaks; and do, if a
 # shift adds the second.
 _CLEAR_SNR, _FEW_CLEAR, _MORE_CLEAR = 3.0, 0.4, 0.25
@@ -37,6 +39,7 @@ class Task(NamedTuple):
     gap_mz_tol: Floats
     gap_rt: Floats
     gap_scatter: Floats
+    gap_detections: Ints
     gap_ions: Spectra
 
 
@@ -74,6 +77,7 @@ def measure_run(run: Run, task: Task, optics: Optics, parameters: FillGapsParame
         reach = np.full(len(reach), parameters.rt_tol)
     mz, rt = task.gap_mz * factor, survey.shifted(warp, task.gap_rt)
     outcome, measures = np.full(len(mz), peaks.NO_SIGNAL), np.zeros((len(mz), peaks.MEASURES))
+    min_snr = parameters.min_snr * np.where(task.gap_detections > 1, 1, _LONE_ROW)
     for part in (_FIRST_REACH, 1.0):
         left = np.flatnonzero(outcome != peaks.FOUND)
         targets = Targets(
@@ -81,11 +85,10 @@ def measure_run(run: Run, task: Task, optics: Optics, parameters: FillGapsParame
             task.gap_mz_tol[left],
             rt[left],
             part * reach[left],
+            min_snr[left],
             task.gap_ions.take(left),
         )
-        outcome[left], measures[left] = find_peaks(
-            signal, targets, parameters.min_snr, are_detected=False
-        )
+        outcome[left], measures[left] = find_peaks(signal, targets, are_detected=False)
     found = outcome == peaks.FOUND
     fills = measures[found]
     error = (fills[:, peaks.APEX_RT] - rt[found]) / reach[found]
@@ -97,4 +100,4 @@ def measure_run(run: Run, task: Task, optics: Optics, parameters: FillGapsParame
 
 def _measure_detected(signal: Signal, targets: Targets) -> Floats:
     signal.is_owned[:] = False
-    return find_peaks(signal, targets, 0.0, are_detected=True)[1]
+    return find_peaks(signal, targets, are_detected=True)[1]

@@ -62,7 +62,7 @@ def signal_of(run: Run, optics: Optics) -> Signal:
 
 def detected_targets(optics: Optics, mz: Floats, rt: Floats, least_reach: float) -> Targets:
     reach = np.full(len(mz), max(optics.width / 2, least_reach))
-    return Targets(mz, optics.tolerance(mz), rt, reach, Spectra.empty(len(mz)))
+    return Targets(mz, optics.tolerance(mz), rt, reach, 0 * reach, Spectra.empty(len(mz)))
 
 
 def _some(count: int) -> slice:
@@ -105,7 +105,7 @@ def learn_optics(
     mz = mz * mz_factor(run, optics, mz, rt)
     for _ in range(_WIDTH_ROUNDS):
         targets = detected_targets(optics, mz[some], rt[some], 1.5 * interval)
-        outcome, measures = find_peaks(signal, targets, 0.0, are_detected=True)
+        outcome, measures = find_peaks(signal, targets, are_detected=True)
         if (outcome == peaks.FOUND).any():
             # Faint features are often humps, or several peaks.
             clear = measures[:, peaks.SNR] >= np.nanmedian(measures[:, peaks.SNR])
@@ -119,7 +119,7 @@ def time_shift(signal: Signal, optics: Optics, mz: Floats, rt: Floats) -> Warp |
     """From a list's RTs to the run's, by the tallest peak of each m/z nearby."""
     targets = detected_targets(optics, mz[_some(len(mz))], rt[_some(len(mz))], _LARGEST_SHIFT)
     unowned = signal._replace(is_owned=signal.is_owned.copy())
-    outcome, measures = find_peaks(unowned, targets, 0.0, are_detected=True)
+    outcome, measures = find_peaks(unowned, targets, are_detected=True)
     found = outcome == peaks.FOUND
     return shift_curve(targets.rt[found], measures[found, peaks.APEX_RT])
 

@@ -123,8 +123,4 @@ def _tree_of(rows: Grouping, features: FeatureTable, likeness: Likeness | None) 
     """In each row, the members join its strongest one from the most to the least alike."""
     each, strongest = np.arange(len(features)), rows.best(features.intensity)[rows.label]
     distance = np.clip(1 - likeness(each, strongest), 0, 1) if likeness else each * 0.0
-    order = np.lexsort((each != strongest, distance, rows.label))
-    joins = np.flatnonzero(np.diff(rows.label[order]) == 0) + 1
-    follows = np.append(False, np.diff(joins) == 1)[: len(joins)]
-    left = np.where(follows, len(each) + np.arange(len(joins)) - 1, order[joins - 1])
-    return Tree(len(each), left, order[joins], distance[order[joins]]).by_height()[0]
+    return Tree.of_stars(rows.label, each == strongest, distance)

@@ -1,0 +1,104 @@
+# What cluster's adaptive mode knows beyond ion_rules.yaml. A file for -rules replaces both.
+
+isotopes:
+  - {name: 15N, mass: 0.997035, ratio: [0.001, 0.04]}
+  - {name: 18O, mass: 2.004246, ratio: [0.001, 0.05]}
+  - {name: 41K, mass: 1.998119, ratio: [0.04, 0.16]}
+
+# Steps between any two ions of a compound, which link them without naming them.
+differences:
+  - {name: Na for H, mass: 21.981944, weight: 2.5}
+  - {name: K for H, mass: 37.955882, weight: 1.5}
+  - {name: K for Na, mass: 15.973937, weight: 1.5}
+  - {name: H2O, mass: 18.010565, weight: 2}
+  - {name: NH3, mass: 17.026549, weight: 1.5}
+  - {name: HCOONa, mass: 67.987424, weight: 1.5}
+  - {name: HCOOH, mass: 46.005479, weight: 1}
+  - {name: CO2, mass: 43.989829, weight: 1}
+  - {name: CH3COONa, mass: 82.003074, weight: 1}
+  - {name: CH3CN, mass: 41.026549, weight: 1}
+  - {name: NaCl, mass: 57.958622, weight: 0.7}
+  - {name: HCOOK, mass: 83.961361, weight: 0.7}
+  - {name: CH3COOH, mass: 60.021129, weight: 0.7}
+  - {name: HCl, mass: 35.976678, weight: 0.7}
+  - {name: KCl, mass: 73.932559, weight: 0.5}
+  - {name: SO3, mass: 79.956815, weight: 0.5}
+  - {name: H3PO4, mass: 97.976895, weight: 0.5}
+  - {name: C6H10O5, mass: 162.052823, weight: 0.5}
+
+ions:
+  - {name: "[M+Na+HCOONa]+", charge: 1, mass: 90.976644, weight: 1}
+  - {name: "[M+H+CH3CN]+", charge: 1, mass: 42.033826, weight: 1}
+  - {name: "[M+H+HCOOK]+", charge: 1, mass: 84.968637, weight: 0.7}
+  - {name: "[M+Ca+HCOO]+", charge: 1, mass: 84.959697, weight: 0.7}
+  - {name: "[M+Ca]2+", charge: 2, mass: 39.961494, weight: 0.7}
+  - {name: "[M+H+K]2+", charge: 2, mass: 39.970435, weight: 0.7}
+  - {name: "[M+Na+CH3CN]+", charge: 1, mass: 64.015770, weight: 0.7}
+  - {name: "[M+Na+K-H]+", charge: 1, mass: 60.945102, weight: 0.7}
+  - {name: "[M+Na+NaCl]+", charge: 1, mass: 80.947843, weight: 0.7}
+  - {name: "[2M+2Na-H]+", charge: 1, molecules: 2, mass: 44.971165, weight: 0.7}
+  - {name: "[2M+NH4]+", charge: 1, molecules: 2, mass: 18.033826, weight: 0.7}
+  - {name: "[M+H-NH3-H2O]+", charge: 1, mass: -34.029837, weight: 0.7, fragment: true}
+  - {name: "[M+H-NH3-HCOOH]+", charge: 1, mass: -62.024752, weight: 0.7, fragment: true}
+  - {name: "[M+H+CH3OH]+", charge: 1, mass: 33.033491, weight: 0.5}
+  - {name: "[M+2K-H]+", charge: 1, mass: 76.919040, weight: 0.5}
+  - {name: "[M+3Na-2H]+", charge: 1, mass: 66.953109, weight: 0.5}
+  - {name: "[M+Na+2HCOONa]+", charge: 1, mass: 158.964068, weight: 0.5}
+  - {name: "[M+K+HCOONa]+", charge: 1, mass: 106.950582, weight: 0.5}
+  - {name: "[M+K+NaCl]+", charge: 1, mass: 96.921780, weight: 0.5}
+  - {name: "[M+Na+CH3COONa]+", charge: 1, mass: 104.992294, weight: 0.5}
+  - {name: "[M+2Na]2+", charge: 2, mass: 45.978441, weight: 0.5}
+  - {name: "[M+2H+CH3CN]2+", charge: 2, mass: 43.041102, weight: 0.5}
+  - {name: "[M+Fe+HCOO]+", charge: 1, mass: 100.932043, weight: 0.5}
+  - {name: "[M+Fe-2H]+", charge: 1, mass: 53.918739, weight: 0.5}
+  - {name: "[2M+H+K]2+", charge: 2, molecules: 2, mass: 39.970435, weight: 0.5}
+  - {name: "[2M+Ca]2+", charge: 2, molecules: 2, mass: 39.961494, weight: 0.5}
+  - {name: "[2M+Na+K-H]+", charge: 1, molecules: 2, mass: 60.945102, weight: 0.5}
+  - {name: "[2M+H+HCOOK]+", charge: 1, molecules: 2, mass: 84.968637, weight: 0.5}
+  - {name: "[3M+H]+", charge: 1, molecules: 3, mass: 1.007276, weight: 0.5}
+  - {name: "[3M+Na]+", charge: 1, molecules: 3, mass: 22.989221, weight: 0.5}
+  - {name: "[M+3H]3+", charge: 3, mass: 3.021829, weight: 0.5}
+  - {name: "[M+H-H2O-HCOOH]+", charge: 1, mass: -63.008768, weight: 0.5, fragment: true}
+  - {name: "[M+H-3H2O]+", charge: 1, mass: -53.024418, weight: 0.5, fragment: true}
+  - {name: "[M+H-H3PO4]+", charge: 1, mass: -96.969619, weight: 0.5, fragment: true}
+  - {name: "[M+H-C5H8O4]+", charge: 1, mass: -131.034982, weight: 0.5, fragment: true}
+  - {name: "[M+H-C6H8O6]+", charge: 1, mass: -175.024812, weight: 0.5, fragment: true}
+  - {name: "[M+H-CH3OH]+", charge: 1, mass: -31.018938, weight: 0.5, fragment: true}
+  - {name: "[M+Na+2NaCl]+", charge: 1, mass: 138.906465, weight: 0.3}
+  - {name: "[M+2H+2CH3CN]2+", charge: 2, mass: 84.067651, weight: 0.3}
+  - {name: "[M+H+NH4]2+", charge: 2, mass: 19.041102, weight: 0.3}
+  - {name: "[2M+H+Na]2+", charge: 2, molecules: 2, mass: 23.996497, weight: 0.3}
+  - {name: "[2M+3Na-2H]+", charge: 1, molecules: 2, mass: 66.953109, weight: 0.3}
+  - {name: "[3M+K]+", charge: 1, molecules: 3, mass: 38.963158, weight: 0.3}
+  - {name: "[3M+H+K]2+", charge: 2, molecules: 3, mass: 39.970435, weight: 0.3}
+  - {name: "[3M+2Na]2+", charge: 2, molecules: 3, mass: 45.978441, weight: 0.3}
+  - {name: "[3M+Ca]2+", charge: 2, molecules: 3, mass: 39.961494, weight: 0.3}
+  - {name: "[2M+Ca-H]+", charge: 1, molecules: 2, mass: 38.954217, weight: 0.3}
+  - {name: "[M+Ca-H]+", charge: 1, mass: 38.954217, weight: 0.3}
+  - {name: "[2M+Fe-H]+", charge: 1, molecules: 2, mass: 54.926564, weight: 0.3}
+  - {name: "[M+Mg+HCOO]+", charge: 1, mass: 68.982147, weight: 0.3}
+
+  - {name: "[M-H+HCOONa]-", charge: -1, mass: 66.980147, weight: 1}
+  - {name: "[M-H+CH3COONa]-", charge: -1, mass: 80.995797, weight: 1}
+  - {name: "[M+NO3]-", charge: -1, mass: 61.988366, weight: 0.7}
+  - {name: "[M+HSO4]-", charge: -1, mass: 96.960103, weight: 0.7}
+  - {name: "[M+H2PO4]-", charge: -1, mass: 96.969619, weight: 0.7}
+  - {name: "[M-H+NaCl]-", charge: -1, mass: 56.951346, weight: 0.7}
+  - {name: "[M-H-NH3]-", charge: -1, mass: -18.033826, weight: 0.7, fragment: true}
+  - {name: "[M-H+2HCOONa]-", charge: -1, mass: 134.967571, weight: 0.5}
+  - {name: "[M-H+HCOOK]-", charge: -1, mass: 82.954084, weight: 0.5}
+  - {name: "[M+CF3COO]-", charge: -1, mass: 112.985587, weight: 0.5}
+  - {name: "[M+Br]-", charge: -1, mass: 78.918886, weight: 0.5}
+  - {name: "[M+2Na-3H]-", charge: -1, mass: 42.956612, weight: 0.5}
+  - {name: "[2M+K-2H]-", charge: -1, molecules: 2, mass: 36.948605, weight: 0.5}
+  - {name: "[2M+HCOO]-", charge: -1, molecules: 2, mass: 44.998203, weight: 0.5}
+  - {name: "[2M+CH3COO]-", charge: -1, molecules: 2, mass: 59.013853, weight: 0.5}
+  - {name: "[2M+Cl]-", charge: -1, molecules: 2, mass: 34.969401, weight: 0.5}
+  - {name: "[3M-H]-", charge: -1, molecules: 3, mass: -1.007276, weight: 0.5}
+  - {name: "[M+Na-3H]2-", charge: -2, mass: 19.967391, weight: 0.5}
+  - {name: "[M-3H]3-", charge: -3, mass: -3.021829, weight: 0.5}
+  - {name: "[M-H-H2O-CO2]-", charge: -1, mass: -63.007670, weight: 0.5, fragment: true}
+  - {name: "[M-H-HPO3]-", charge: -1, mass: -80.973607, weight: 0.5, fragment: true}
+  - {name: "[M-H-H3PO4]-", charge: -1, mass: -98.984172, weight: 0.5, fragment: true}
+  - {name: "[M-H-C6H8O6]-", charge: -1, mass: -177.039364, weight: 0.5, fragment: true}
+  - {name: "[M-H+H4SiO4]-", charge: -1, mass: 94.980609, weight: 0.5}
