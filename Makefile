@@ -43,3 +43,4 @@ accuracy: install
 
 bench-large: install
 	$(BIN)/python -m benchmarks.large
+	$(BIN)/python -m benchmarks.cluster_share

@@ -59,7 +59,9 @@ def scores(group, folder):
     """F1; the shares swallowed and of main ions that are parents; three counts of labels."""
     polarity = (folder / "polarity").read_text().strip()
     truth = pd.read_csv(folder / "truth.tsv", sep="\t", index_col="name")
-    ions = truth.join(group(folder / "features.csv.gz", polarity), rsuffix="_found")
+    ions = truth.join(
+        group(folder / "features.csv.gz", polarity).rename(columns={"neutral_mass": "found"})
+    )
     f1 = (
         2
         * pairs(ions[["compound", "parent_peak"]])
@@ -69,7 +71,7 @@ def scores(group, folder):
     is_moved = moved.index.str.startswith("stranger_")
     ions = ions[ions.compound.duplicated(keep=False)]
     main = ions[ions.ion.isin(MAIN_IONS)]
-    errors = (ions.neutral_mass_found - ions.neutral_mass).abs()
+    errors = (ions.found - ions.neutral_mass).abs()
     return (
         f1,
         moved[is_moved].isin(moved[~is_moved]).mean(),

@@ -1,4 +1,4 @@
-"""Large cohorts: beside pyopenms at 200 samples, up to 1,250 samples, and extending a result."""
+"""Large cohorts: beside pyopenms at 200 samples, up to 10,000 samples, and extending a result."""
 
 import csv
 
@@ -20,23 +20,16 @@ def command(arguments, files, *more):
 
 
 def growth():
-    files = cohort(1250, 55000, csv=True)
-    title = "Samples of about 33,000 features, CSV to wide CSV, 2 threads, `-max_memory` 3G"
+    files = cohort(10_000, 5000, csv=True)
+    title = "Samples of about 3,000 features, CSV to wide CSV, 2 threads, `-max_memory` 3G"
     print_header(title, "Samples", *(cell for name in RUNS for cell in (name, "Memory")))
-    for count in (50, 200, 1250):
+    for count in (1000, 10_000):
+        (listing := WORK / "files.txt").write_text("\n".join(map(str, files[:count])))
         costs = (
-            measure(command(run, files[:count], "-out", WORK / "large.csv"))
+            measure(command(run, [f"@{listing}"], "-out", WORK / "large.csv"))
             for run in RUNS.values()
         )
         print_row(count, *costs)
-    print_header(
-        "200 of these under a limit",
-        "`-max_memory`",
-        *(c for name in RUNS for c in (name, "Memory")),
-    )
-    for limit in ("500M",):
-        more = ("-out", WORK / "large.csv", "-max_memory", limit)
-        print_row(limit, *(measure(command(run, files[:200], *more)) for run in RUNS.values()))
 
 
 def pairwise_f1(long_table, truth):

@@ -54,9 +54,9 @@ def read(settings: AlignerSettings, job: Job, **options: Any) -> Cohort:
         earlier = settings.extend
         if settings.out_mgf and not settings.spectra:
             raise MissingParameter("-out_mgf needs scans; give -spectra")
-        budget = Budget(
-            settings.memory_bytes(), job.workers.count, None if settings.spectra else job.scratch
-        )
+        storage = None if settings.spectra else job.scratch
+        pieces = job.workers.pieces if storage and job.shares_scratch() else 0
+        budget = Budget(settings.memory_bytes(), job.workers.count, storage, pieces)
     cohort = read_cohort(
         settings.in_,
         job.workers,

@@ -17,11 +17,19 @@ from msalign.version import VERSION
 # Flags that say where settings come from or go to, and so are not settings themselves.
 _FILE_FLAGS = (
     Parameter("", "Read parameters from YAML, TOPP INI or [section] INI; also -ini.", "config"),
-    Parameter("", "Start from an instrument's settings.", "preset", choices=preset_names()),
+    Parameter(
+        "",
+        "Start from the usual settings for an instrument or a study.",
+        "preset",
+        choices=preset_names(),
+    ),
     Parameter("", "Write the parameters as YAML (as TOPP INI for .ini) and stop.", "write_config"),
     Parameter("", "Write the parameters as TOPP INI and stop.", "write_ini"),
+    Parameter("", "Write a CTD description into this folder and stop.", "write_ctd", advanced=True),
+    Parameter("", "Write a CWL description into this folder and stop.", "write_cwl", advanced=True),
     Parameter(1, "Which instance of a TOPP INI file to use.", "instance", minimum=1, advanced=True),
 )
+_OTHER_TOPP_FLAGS = ("write_nested_cwl", "write_json", "write_nested_json", "write_wsdl")
 _SYNONYMS = {"ini": "config", "h": "help"}
 _FLAG = re.compile(r"--?([A-Za-z][^=\s]*)(?:=(.*))?", re.DOTALL)
 _PLACEHOLDERS = {bool: "", int: " N", float: " X", str: " TEXT", tuple: " FILE..."}
@@ -49,7 +57,7 @@ class _Flag(click.Option):
         if flag.advanced and "advanced" not in ctx.meta:
             return None
         if flag.kind is str and (flag.file or re.fullmatch("log|config|write_.*", flag.key)):
-            placeholder = " FILE"
+            placeholder = " DIR" if flag.key in ("write_ctd", "write_cwl") else " FILE"
         if flag.kind is bool and ":" in flag.key:
             placeholder = " BOOL"
         default = placeholder and as_text(flag.default) and f"default: {as_text(flag.default)}"
@@ -66,7 +74,7 @@ class ToolCommand(click.Command):
             self._flags.values(), key=lambda f: (":" in f.key, not f.required, f.key[:3] != "out")
         )
         flags: list[Any] = list(map(_Flag, ordered))
-        text = f"{tool.summary}\n\n\b\nmsalign {tool.name} {tool.example}"
+        text = f"{tool.summary}\n\n\b\n{' '.join(tool.command)} {tool.example}"
         super().__init__(tool.name, params=flags, help=text, short_help=tool.summary)
         self.options_metavar = "[FLAGS]"
         click.version_option(VERSION, message="msalign %(version)s")(self)
@@ -101,6 +109,8 @@ class ToolCommand(click.Command):
     def _known_key(self, name: str) -> str:
         if (key := _SYNONYMS.get(name, name.replace("-", "_"))) in self._flags:
             return key
+        if key in _OTHER_TOPP_FLAGS:
+            raise IllegalParameter(f"TOPP's -{key} is not offered; use -write_ctd or -write_cwl")
         nearest = nearest_key(key, self._flags)
         advice = f"did you mean -{nearest}?" if nearest else "see --helphelp"
         raise IllegalParameter(f"unknown flag {quoted('-' + name)}; {advice}")

@@ -8,6 +8,7 @@ import os
 import signal
 import sys
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NoReturn
 
 import click
@@ -68,15 +69,23 @@ def _msalign() -> None:
     """Turn per-sample feature lists into one table. See msalign TOOL --help."""
 
 
-def main(arguments: Sequence[str], outputs: Outputs | None = None) -> int:
-    """Run a command line in this process, and return its exit code."""
+def main(arguments: Sequence[str], outputs: Outputs | None = None, program: str = "msalign") -> int:
+    """Run a command line in this process, and return its exit code.
+
+    Under the name of a TOPP tool that we replace, the `program` is that tool.
+    """
+    standing_in = (
+        ToolCommand(replace(t, stands_in=True)) for t in TOOLS.values() if t.replaces == program
+    )
+    command = next(standing_in, _msalign)
     if instruction := os.environ.get(VARIABLE):
         return shell_complete(_msalign, {}, "msalign", VARIABLE, instruction)
     with logging_to_stderr():
         try:
             # Not click's own main, which has other exit codes for Ctrl-C and a closed pipe.
             with outputs or Outputs() as staged:
-                _msalign.invoke(_msalign.make_context("msalign", list(arguments), obj=staged))
+                name = "msalign" if command is _msalign else program
+                command.invoke(command.make_context(name, list(arguments), obj=staged))
         except click.exceptions.Exit:
             return 0
         except click.UsageError as error:
@@ -114,7 +123,7 @@ def run_as_process() -> NoReturn:
 
     for number in stop_signals():
         signal.signal(number, stop)
-    code = main(sys.argv[1:], outputs)
+    code = main(sys.argv[1:], outputs, os.path.basename(sys.argv[0]))
     for stream in (sys.stdout, sys.stderr):
         with contextlib.suppress(OSError):
             stream.flush()

@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import os
 import sys
 from collections.abc import Iterator
 from functools import partial
@@ -51,11 +52,13 @@ def run_tool(tool: Tool, flags: dict[str, Any], outputs: Outputs) -> None:
         outputs.protect(path)
         if companion := companion_of(path):
             outputs.protect(companion)
-    if "write_config" in flags or "write_ini" in flags:
+    if any(flag.startswith("write_") for flag in flags):
         _write_settings(tool, settings, flags, outputs)
         return
     if config:
         outputs.protect(config)
+    if tool.stands_in:
+        settings = _with_known_extensions(settings, outputs)
     _prepare(settings, outputs)
     changed = [
         key for key, value in values.items() if as_text(value) != as_text(usual.get(key, value))
@@ -78,15 +81,33 @@ def _files(settings: Any, direction: str) -> Iterator[tuple[Parameter, str]]:
 
 
 def _write_settings(tool: Tool, settings: Any, flags: dict[str, Any], outputs: Outputs) -> None:
-    for flag in ("write_config", "write_ini"):
-        if flag in flags:
-            path, values = flags[flag], values_of(settings)
-            if flag == "write_ini" or extension(path) == "ini":
-                text = topp_text(tool.name, tool.summary, tool.settings, values)
-            else:
-                text = yaml_text(tool.name, tool.settings, values)
-            outputs.reserve(path)
-            outputs.write(path, [text.encode(errors="replace")])
+    name, values = tool.command[-1], values_of(settings)
+    for flag, path in flags.items():
+        if flag in ("write_ctd", "write_cwl"):
+            from msalign.io.config.descriptions import ctd_text, cwl_text
+
+            outputs.make_folder(path)
+            path = os.path.join(path, f"{name}.{flag[-3:]}")
+            about = name, tool.summary, tool.command, tool.settings
+            text = ctd_text(*about, values) if flag == "write_ctd" else cwl_text(*about)
+        elif flag == "write_ini" or (flag == "write_config" and extension(path) == "ini"):
+            text = topp_text(name, tool.summary, tool.settings, values)
+        elif flag == "write_config":
+            text = yaml_text(tool.name, tool.settings, values)
+        else:
+            continue
+        outputs.reserve(path)
+        outputs.write(path, [text.encode(errors="replace")])
+
+
+def _with_known_extensions(settings: Any, outputs: Outputs) -> Any:
+    """As in TOPP, an output such as Galaxy's `.dat` is consensusXML."""
+    known = [name.lower() for name in parameters_of(type(settings))["out"].formats]
+    paths = tuple(
+        path if path == "-" or extension(path) in known else outputs.alias(path, "consensusXML")
+        for path in settings.out
+    )
+    return with_values(settings, {"out": paths})
 
 
 def _prepare(settings: Any, outputs: Outputs) -> None:
@@ -115,7 +136,7 @@ def _prepare(settings: Any, outputs: Outputs) -> None:
 
 @contextlib.contextmanager
 def _job(settings: Any, outputs: Outputs) -> Iterator[Job]:
-    from msalign.cli.scheduler import dask_client
+    from msalign.cli.scheduler import dask_cluster, shares_scratch
     from msalign.io.files.scratch import Scratch
     from msalign.runtime.workers import Workers
 
@@ -127,9 +148,13 @@ def _job(settings: Any, outputs: Outputs) -> Iterator[Job]:
     outputs.at_end(scratch.remove)
     progress = logs.progress_bar if sys.stderr.isatty() and not settings.no_progress else None
     with contextlib.ExitStack() as stack:
-        client = None
+        cluster = None
         if scheduler := str(values.get("scheduler", "")):
-            client = stack.enter_context(
-                dask_client(scheduler, Workers(settings.threads).count, scratch)
+            cluster = stack.enter_context(
+                dask_cluster(scheduler, Workers(settings.threads).count, scratch)
             )
-        yield Job(Workers(settings.threads, progress, cluster=client), outputs, scratch, recorded)
+        workers = Workers(settings.threads, progress, cluster=cluster)
+        shares = partial(
+            shares_scratch, scheduler, str(values.get("tmp_dir", "")), scratch, workers
+        )
+        yield Job(workers, outputs, scratch, recorded, shares)

@@ -3,25 +3,36 @@
 import contextlib
 import logging
 import os
+import re
 import warnings
 from collections.abc import Iterator
+from concurrent.futures import CancelledError
 from typing import Any
 
 from msalign.errors import IllegalParameter, MsalignError
 from msalign.io.files.scratch import Scratch
 from msalign.io.files.source import require_readable
-from msalign.version import VERSION
+from msalign.runtime.remote import Cluster
+from msalign.runtime.workers import Workers
 
 log = logging.getLogger(__name__)
 
 _LOOPBACK = "127.0.0.1"
 _CONNECT_SECONDS = 30
+# On a loaded machine, a local worker that is slow to answer is not dead.
+_PATIENT = {
+    "distributed.comm.timeouts.connect": "600s",
+    "distributed.comm.timeouts.tcp": "600s",
+    "distributed.scheduler.worker-ttl": None,
+}
 
 
 @contextlib.contextmanager
-def dask_client(scheduler: str, processes: int, scratch: Scratch) -> Iterator[Any]:
+def dask_cluster(scheduler: str, processes: int, scratch: Scratch) -> Iterator[Cluster]:
     """`scheduler` is an address, a scheduler file or `local`."""
     try:
+        import asyncio
+
         import dask
         import distributed
     except ImportError:
@@ -37,7 +48,9 @@ def dask_client(scheduler: str, processes: int, scratch: Scratch) -> Iterator[An
         )
         stack.enter_context(warnings.catch_warnings(action="ignore"))
         if scheduler == "local":
-            stack.enter_context(dask.config.set({"temporary-directory": scratch.folder()}))
+            stack.enter_context(
+                dask.config.set({"temporary-directory": scratch.folder(), **_PATIENT})
+            )
             target = {"address": stack.enter_context(_local_cluster(distributed, processes))}
         elif scheduler.endswith(".json") or os.path.isfile(scheduler) or ":" not in scheduler:
             require_readable(scheduler)
@@ -52,9 +65,14 @@ def dask_client(scheduler: str, processes: int, scratch: Scratch) -> Iterator[An
             raise IllegalParameter(
                 f"{scheduler}: no Dask scheduler answers there ({error})"
             ) from error
-        _check_workers(client)
+        if not (cluster := Cluster(client)).slots:
+            log.warning("the Dask cluster has no workers yet; waiting for them")
         try:
-            yield client
+            yield cluster
+        except (asyncio.CancelledError, CancelledError, distributed.comm.CommClosedError) as error:
+            raise MsalignError(
+                f"{scheduler}: the connection to the Dask scheduler was lost; run again"
+            ) from error
         except distributed.KilledWorker as error:
             raise MsalignError(
                 "a work unit killed several Dask workers; give them more memory"
@@ -75,18 +93,22 @@ def _local_cluster(distributed: Any, processes: int) -> Any:
     )
 
 
-def _check_workers(client: Any) -> None:
-    def installed_version() -> str:
-        try:
-            from msalign.version import VERSION as installed
-        except ImportError:
-            return "none"
-        return installed
-
-    versions = client.run(installed_version)
-    if other := {version for version in versions.values() if version != VERSION}:
-        raise IllegalParameter(
-            f"the Dask workers have msalign {min(other)}; install {VERSION} there"
+def shares_scratch(scheduler: str, tmp_dir: str, scratch: Scratch, workers: Workers) -> bool:
+    """Whether workers can exchange their data through the temporary folder."""
+    if scheduler in ("", "local"):
+        return bool(scheduler)
+    # Workers that come later may be on other machines, where the default folder is another.
+    if not tmp_dir and not re.search(r"(^|//)(127\.0\.0\.1|localhost):", scheduler):
+        log.info(
+            "all data passes through this process; a -tmp_dir that the workers share is faster"
         )
-    if not versions:
-        log.warning("the Dask cluster has no workers yet; waiting for them")
+        return False
+    folders = [scratch.folder()] * workers.pieces
+    if all(workers.distribute(lambda folder: os.access(folder, os.W_OK), folders, "")):
+        return True
+    log.warning(
+        "%s: the workers cannot write to this folder, so all data passes through this process; "
+        "give a -tmp_dir that they share",
+        tmp_dir or os.path.dirname(folders[0]),
+    )
+    return False

@@ -20,6 +20,8 @@ class Job:
     scratch: "Scratch"
     # The settings to record in the results.
     parameters: dict[str, str]
+    # Asks whether there are Dask workers that see the scratch folder.
+    shares_scratch: Callable[[], bool]
 
 
 @dataclass(frozen=True)
@@ -39,3 +41,9 @@ class Tool:
     obsolete_keys: tuple[str, ...] = ()
     # Whether it ignored unknown keys, so that its users' files may hold any.
     tolerates_foreign_keys: bool = False
+    # Whether it was called by the replaced tool's name.
+    stands_in: bool = False
+
+    @property
+    def command(self) -> list[str]:
+        return [self.replaces] if self.stands_in else ["msalign", self.name]

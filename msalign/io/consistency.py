@@ -2,11 +2,12 @@
 
 import logging
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from msalign.errors import listed
+from msalign.errors import IncompatibleData, listed
 from msalign.model.features import ADDUCT, BEST_ION, FeatureTable, Sample
 
 log = logging.getLogger(__name__)
@@ -27,17 +28,40 @@ def _polarities(table: FeatureTable) -> set[str]:
     return found - {"unknown"}
 
 
-def compared(tables: Iterable[FeatureTable], polarity: str) -> Iterator[FeatureTable]:
-    """Passes the tables on, and warns after the last."""
-    ends: list[tuple[float, str]] = []
-    modes = defaultdict(list, {polarity: ["-polarity"]} if polarity != "unknown" else {})
-    for table in tables:
+class Traits(NamedTuple):
+    """What inputs are compared by."""
+
+    path: str
+    last_rt: float
+    polarities: set[str]
+    samples: list[str]
+
+    @classmethod
+    def of(cls, table: FeatureTable) -> "Traits":
+        names = [
+            sample.name for sample in (table.members.table if table.members else table).samples
+        ]
         path = table.samples[0].path or table.samples[0].name
-        if table.rt.max(initial=0) > 0:
-            ends.append((float(table.rt.max()), path))
-        for mode in _polarities(table):
-            modes[mode].append(path)
-        yield table
+        return cls(path, float(table.rt.max(initial=0)), _polarities(table), names)
+
+
+def refuse_repeats(inputs: Sequence[Traits]) -> None:
+    first_in: dict[str, int] = {}
+    for index, traits in enumerate(inputs):
+        for name in traits.samples:
+            if (first := first_in.setdefault(name, index)) != index:
+                raise IncompatibleData(
+                    f"the sample {name} is in both {inputs[first].path} and {traits.path}; leave "
+                    "one out, or give -force if they are different runs"
+                )
+
+
+def compare(inputs: Sequence[Traits], polarity: str) -> None:
+    ends = [(traits.last_rt, traits.path) for traits in inputs if traits.last_rt > 0]
+    modes = defaultdict(list, {polarity: ["-polarity"]} if polarity != "unknown" else {})
+    for traits in inputs:
+        for mode in traits.polarities:
+            modes[mode].append(traits.path)
     if len(modes) > 1:
         log.warning(
             "opposite polarities: positive in %s, negative in %s; align each polarity alone",

@@ -3,7 +3,7 @@
 import logging
 import os
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import chain
@@ -12,7 +12,7 @@ import numpy as np
 
 from msalign.core.cohort.features import Cohort
 from msalign.errors import IncompatibleData, InputCorrupt, MissingParameter, listed
-from msalign.io.consistency import compared
+from msalign.io.consistency import Traits, compare, refuse_repeats
 from msalign.io.files.names import extension, made_distinct
 from msalign.io.files.source import Source, open_source
 from msalign.io.options import ReadOptions
@@ -44,20 +44,42 @@ def read_cohort(
     ):
         log.warning("given more than once, and read as separate samples: %s", listed(repeated))
     # A worker on another machine may have another working folder.
-    tables = workers.distribute(partial(_read_in, os.getcwd(), options), paths, "reading")
-    if earlier:
-        paths, tables = [earlier, *paths], chain([_read_earlier(earlier, options)], tables)
-    tables = (_named_by(path, table) for path, table in zip(paths, tables, strict=True))
-    return cohort_of(tables, options, budget)
+    read = partial(_read_in, os.getcwd(), options)
+    first = [_named_by(earlier, _read_earlier(earlier, options))] if earlier else []
+    if not budget or not budget.shared_pieces:
+        return cohort_of(chain(first, workers.distribute(read, paths, "reading")), options, budget)
+    step = -(-len(paths) // budget.shared_pieces)
+    batches = [paths[start : start + step] for start in range(0, len(paths), step)]
+    pooled = [_pooled(first, options, budget)] if first else []
+    pooled += workers.distribute(
+        lambda batch: _pooled(map(read, batch), options, budget), batches, "reading"
+    )
+    cohorts, traits = zip(*pooled, strict=True)
+    return _checked(Cohort(cohorts, budget), list(chain(*traits)), options)
 
 
 def cohort_of(
     tables: Iterable[FeatureTable], options: ReadOptions, budget: Budget | None = None
 ) -> Cohort:
-    tables = compared(tables, options.polarity)
-    if options.polarity == "negative":
-        tables = map(_with_negative_charges, tables)
-    cohort = Cohort(tables if options.rename_repeats else _without_repeats(tables), budget)
+    return _checked(*_pooled(tables, options, budget), options)
+
+
+def _pooled(
+    tables: Iterable[FeatureTable], options: ReadOptions, budget: Budget | None
+) -> tuple[Cohort, list[Traits]]:
+    traits: list[Traits] = []
+
+    def noted(table: FeatureTable) -> FeatureTable:
+        traits.append(Traits.of(table))
+        return _with_negative_charges(table) if options.polarity == "negative" else table
+
+    return Cohort(map(noted, tables), budget), traits
+
+
+def _checked(cohort: Cohort, inputs: list[Traits], options: ReadOptions) -> Cohort:
+    if not options.rename_repeats:
+        refuse_repeats(inputs)
+    compare(inputs, options.polarity)
     inner = cohort.head.members.table if cohort.head.members else cohort.head
     for sample, size in zip(inner.samples, cohort.member_sizes, strict=True):
         if not size:
@@ -81,8 +103,8 @@ def _read_in(folder: str, options: ReadOptions, path: str) -> FeatureTable:
     table = read_file(path if os.getcwd() == folder else os.path.join(folder, path), options)
     if table.members and not options.subelements and table.samples[0].format == "consensusXML":
         log.info("%s: counts as one sample; -keep_subelements keeps its own", path)
-        return replace(table, members=None)
-    return table
+        table = replace(table, members=None)
+    return _named_by(path, table)
 
 
 def _read_earlier(path: str, options: ReadOptions) -> FeatureTable:
@@ -106,20 +128,6 @@ def read_source(source: Source, options: ReadOptions) -> FeatureTable:
         return read_compounds(source, options)
     table = read_table_features(source, options)
     return _with_negative_charges(table) if table.samples[0].polarity == "negative" else table
-
-
-def _without_repeats(tables: Iterable[FeatureTable]) -> Iterator[FeatureTable]:
-    first_in: dict[str, int] = {}
-    paths = []
-    for index, table in enumerate(tables):
-        paths.append(table.samples[0].path)
-        for sample in (table.members.table if table.members else table).samples:
-            if (first := first_in.setdefault(sample.name, index)) != index:
-                raise IncompatibleData(
-                    f"the sample {sample.name} is in both {paths[first]} and {paths[index]}; leave "
-                    "one out, or give -force if they are different runs"
-                )
-        yield table
 
 
 def _with_distinct_names(table: FeatureTable) -> FeatureTable:

@@ -38,8 +38,9 @@ class ResultWriter:
     classes: Sequence[str] = ()
 
     def _lines(self, render: Callable[..., Iterator[Chunk]], *arguments: object) -> Iterator[Chunk]:
-        for batch in self.groups.batches():
-            yield from render(batch, *arguments, self.workers)
+        return self.groups.rendered(
+            lambda batch, workers: render(batch, *arguments, workers), self.workers
+        )
 
     def main(self, path: str) -> Iterator[Chunk]:
         groups, style = self.groups, Delimited.for_path(path)

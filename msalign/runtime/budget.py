@@ -22,13 +22,16 @@ class Budget:
     limit: int = 1 << 62
     threads: int = 1
     storage: Storage | None = None
+    # If the storage is shared with a cluster: into how many units its stages are cut.
+    shared_pieces: int = 0
 
     @property
     def _usable(self) -> int:
         return max(self.limit - _PROGRAM_BYTES, self.limit // 20)
 
     def holds(self, features: int) -> bool:
-        return self.storage is None or features * _WHOLE_BYTES <= self._usable
+        fits = features * _WHOLE_BYTES <= self._usable and not self.shared_pieces
+        return self.storage is None or fits
 
     def runs(self, points: int, features: int) -> int:
         """How many raw runs of this size fit beside a result; at least one."""

@@ -1,23 +1,19 @@
 """The one place where work is spread: over threads, or over a Dask cluster."""
 
 import contextlib
-import logging
 import os
-import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
 from typing import Any, TypeVar, overload
 
-from msalign.errors import MsalignError
+from msalign.runtime.remote import Cluster, outcome_of
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
 # Wraps an iterator of results, given a label and their number.
 Progress = Callable[[Iterator[Any], str, int], Iterator[Any]]
-
-_LOGGER = logging.getLogger("msalign")
 
 
 def usable_cores() -> int:
@@ -35,6 +31,9 @@ class Lazy(Sequence[Item]):
     def __len__(self) -> int:
         return self._count
 
+    def __iter__(self) -> Iterator[Item]:
+        return map(self._make, range(self._count))
+
     @overload
     def __getitem__(self, index: int) -> Item: ...
     @overload
@@ -47,7 +46,7 @@ class Workers:
     """Runs work units on `threads` threads; 0 means every usable core.
 
     Work that is itself a unit must use `inline` workers, which run on the caller's thread.
-    `cluster` is a Dask client.
+
     """
 
     def __init__(
@@ -56,7 +55,7 @@ class Workers:
         progress: Progress | None = None,
         *,
         inline: bool = False,
-        cluster: Any = None,
+        cluster: Cluster | None = None,
     ) -> None:
         self.count = min(threads or usable_cores(), usable_cores())
         self._progress, self._inline, self._cluster = progress, inline, cluster
@@ -71,7 +70,7 @@ class Workers:
         results = _in_order(
             lambda index: self._pool.submit(lambda: work(items[index])),
             len(items),
-            2 * self.count - 2,
+            lambda: 2 * self.count - 2,
         )
         return self._tracked(results, label, len(items))
 
@@ -81,14 +80,18 @@ class Workers:
         """Like `map`, but on the cluster if there is one. `work` and the items must pickle."""
         if self._cluster is None:
             return self.map(work, items, label)
-        level, slots = _LOGGER.getEffectiveLevel(), sum(self._cluster.nthreads().values())
-        results = _in_order(
-            # The task holds its input, so that the scheduler can repeat it if its worker dies.
-            lambda index: self._cluster.submit(_Logged(work, items[index], level), key=_key(label)),
+        submit, cluster = self._cluster.stage(work, label), self._cluster
+        replies = _in_order(
+            lambda index: submit(items[index]),
             len(items),
-            max(slots, self.count) + 1,
+            lambda: max(2 * cluster.slots, self.count) + 1,
         )
-        return self._tracked(map(_replayed, results), label, len(items))
+        return self._tracked(map(outcome_of, replies), label, len(items))
+
+    @property
+    def pieces(self) -> int:
+        """Into how many units a stage should at least be cut, to keep all workers busy."""
+        return 4 * max(self._cluster.slots if self._cluster else 0, self.count, 2)
 
     def at_most(self, count: int) -> "Workers":
         """With no more threads than this."""
@@ -109,62 +112,20 @@ class Workers:
         return ThreadPoolExecutor(self.count)
 
 
-def _in_order(submit: Callable[[int], Any], count: int, ahead: int) -> Iterator[Any]:
+def _in_order(submit: Callable[[int], Any], count: int, ahead: Callable[[], int]) -> Iterator[Any]:
     pending: deque[Any] = deque()
+    submitted = 0
     try:
-        for index in range(count):
-            pending.append(submit(index))
-            if len(pending) > ahead:
-                yield _awaited(pending.popleft())
-        while pending:
-            yield _awaited(pending.popleft())
+        while pending or submitted < count:
+            while submitted < count and len(pending) <= ahead():
+                pending.append(submit(submitted))
+                submitted += 1
+            # An endless wait would miss new workers, and a signal that arrives just as it begins.
+            if not pending[0].done():
+                with contextlib.suppress(TimeoutError):
+                    pending[0].result(timeout=0.25)
+            if pending[0].done():
+                yield pending.popleft().result()
     finally:
         for future in pending:
             future.cancel()
-
-
-def _awaited(future: Any) -> Any:
-    """An endless wait would miss a signal that arrives just as it begins."""
-    while not future.done():
-        with contextlib.suppress(TimeoutError):
-            return future.result(timeout=0.25)
-    return future.result()
-
-
-def _key(label: str) -> str:
-    return f"{label.replace(' ', '_') or 'msalign'}-{os.urandom(16).hex()}"
-
-
-class _Logged:
-    """A work unit that brings its log messages back from another process."""
-
-    def __init__(self, work: Callable[[Any], Any], item: Any, level: int) -> None:
-        self._work, self._item, self._level = work, item, level
-
-    def __call__(self) -> tuple[Any, list[tuple[int, str]]]:
-        messages: list[tuple[int, str]] = []
-        thread, handler = threading.get_ident(), logging.Handler()
-
-        def keep(record: logging.LogRecord) -> bool:
-            if record.thread == thread:
-                messages.append((record.levelno, record.getMessage()))
-            return False
-
-        handler.addFilter(keep)
-        _LOGGER.setLevel(self._level)
-        _LOGGER.addHandler(handler)
-        try:
-            return self._work(self._item), messages
-        except MsalignError as error:
-            # Returned, since Dask would print a raised error a second time.
-            return error, messages
-        finally:
-            _LOGGER.removeHandler(handler)
-
-
-def _replayed(outcome: tuple[Any, list[tuple[int, str]]]) -> Any:
-    for level, message in outcome[1]:
-        _LOGGER.log(level, "%s", message)
-    if isinstance(outcome[0], MsalignError):
-        raise outcome[0]
-    return outcome[0]

@@ -7,6 +7,7 @@ import subprocess
 import sys
 import threading
 import time
+from concurrent.futures import Future
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +18,7 @@ from benchmarks.large import pairwise_f1
 from benchmarks.make_cohort import write_cohort
 from benchmarks.make_demo import write_run
 from msalign.runtime import kernel_cache
-from msalign.runtime.workers import Workers
+from msalign.runtime.workers import Workers, _in_order
 from tests import openms
 from tests.builders import feature, feature_xml, identification_run, param, peptide, rows_of
 from tests.tools.test_gc_deconv import scans
@@ -96,6 +97,45 @@ def test_dask_writes_the_same_bytes(cli, mixed, run, dask_cluster):
         outputs(cli, RUNS[run], *mixed)[1]
         == outputs(cli, RUNS[run], *mixed, SPILL, "-scheduler", where)[1]
     )
+
+
+def test_workers_that_cannot_see_the_folder_are_named_and_still_do_the_work(
+    cli, mixed, dask_cluster
+):
+    from distributed import Client
+
+    def blind(is_on):
+        os.seeing = getattr(os, "seeing", os.access)
+        os.access = (lambda *_: False) if is_on else os.seeing
+
+    expected = outputs(cli, RUNS["classic"], *mixed)[1]
+    with Client(dask_cluster, set_as_default=False) as client:
+        client.run(blind, True)
+        try:
+            remote = f"-scheduler {dask_cluster.scheduler_address}"
+            log, found = outputs(cli, RUNS["classic"], *mixed, SPILL, remote)
+        finally:
+            client.run(blind, False)
+    assert log.startswith("warning: scratch: the workers cannot write") and found == expected
+
+
+def test_a_worker_with_another_version_is_named(cli, pair, dask_cluster, monkeypatch):
+    monkeypatch.setattr("msalign.runtime.remote.VERSION", "99")
+    log = cli("kd-link", pair, "-out o.csv -scheduler", dask_cluster.scheduler_address, code=6).log
+    assert "install msalign 99 there" in log
+
+
+def test_more_units_go_out_as_workers_join():
+    futures, slots = [], iter([0, 0, 0])
+
+    def submit(index):
+        futures.append(Future())
+        # Nothing is finished until all are out.
+        for number, future in enumerate(futures * (index == 9)):
+            future.set_result(number)
+        return futures[-1]
+
+    assert list(_in_order(submit, 10, lambda: next(slots, 20))) == list(range(10))
 
 
 def test_dask_brings_back_warnings_errors_and_components(cli, pair, dask_cluster):

@@ -10,7 +10,7 @@ from msalign.core.adaptive.linker import Linker
 from msalign.core.adaptive.model import Hints, LinkRules, Points, StudyModel
 from msalign.core.adaptive.sparse import with_sparse_runs
 from msalign.core.adducts import adduct_codes
-from msalign.core.cohort.features import Cohort, Part
+from msalign.core.cohort.features import Cohort
 from msalign.model.arrays import Bools, Ints, stable_order
 from msalign.model.features import (
     ADDUCT,
@@ -75,12 +75,14 @@ def learn_study(cohort: Cohort, samples: Sequence[int], hints: Hints, workers: W
     wanted = np.clip(_LEARNING_FEATURES // len(samples), _FEWEST_PER_SAMPLE, _MOST_PER_SAMPLE)
     every = max(1, round(float(np.median(cohort.sample_sizes[by_name])) / wanted))
 
+    parts = cohort.parts(None, len(cohort))
+
     def points_where(is_chosen: Callable[[FeatureTable], Bools]) -> Points:
-        def chosen(part: Part) -> FeatureTable:
-            table = cohort.load(part)
+        def chosen(index: int) -> FeatureTable:
+            table = cohort.load(parts[index]).for_work([ADDUCT], [MOBILITY])
             return table.take(np.flatnonzero(is_chosen(table) & (numbers[table.sample] >= 0)))
 
-        tables = list(workers.map(chosen, cohort.parts(None, len(cohort)), ""))
+        tables = list(cohort.each(workers, chosen, len(parts), ""))
         table = concatenate(tables, same_samples=True)
         return _points(table.take(np.lexsort((table.row, table.sample))), numbers, hints.rules)[0]
 

@@ -1,7 +1,7 @@
 """A study's features, in memory or on disk, cut along m/z into parts that can be aligned alone."""
 
 import logging
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
@@ -13,7 +13,8 @@ from msalign.model.arrays import Floats, Ints
 from msalign.model.features import FeatureTable, concatenate
 from msalign.model.window import MzTolerance
 from msalign.runtime.budget import Budget
-from msalign.runtime.stores import ColumnStore, Storage
+from msalign.runtime.stores import Columns, ColumnStore, Storage, StoredColumns
+from msalign.runtime.workers import Item, Outcome, Workers
 
 log = logging.getLogger(__name__)
 
@@ -27,14 +28,27 @@ class Part(NamedTuple):
 
 
 class Cohort:
-    """`head` has the samples and the kinds of columns, but no rows."""
+    """`head` has the samples and the kinds of columns, but no rows.
 
-    def __init__(self, tables: Iterable[FeatureTable], budget: Budget | None = None) -> None:
+    In place of tables it takes the cohorts that workers have spilled to a shared storage.
+    """
+
+    def __init__(
+        self, tables: Iterable["FeatureTable | Cohort"], budget: Budget | None = None
+    ) -> None:
         self.budget = budget or Budget()
         self._runs: list[SavedTable] = []
-        heads, waiting, sizes, inner_sizes, tops = [], [], [], [], []
+        heads, sizes, inner_sizes, tops, waiting = [], [], [], [], list[FeatureTable]()
         self.has_charge, held = False, 0
         for table in tables:
+            if isinstance(table, Cohort):
+                self._runs += table._runs
+                self.has_charge |= table.has_charge
+                heads.append(table.head)
+                sizes.append(table.sample_sizes)
+                inner_sizes.append(table.member_sizes)
+                tops.append(table.top_intensity)
+                continue
             inner = table.members.table if table.members else table
             heads.append(table.take(np.arange(0), members=True))
             sizes.append(table.sample_sizes)
@@ -44,11 +58,13 @@ class Cohort:
             self.has_charge |= bool(inner.charge.any())
             waiting.append(table)
             held += len(inner)
-            if not self.budget.holds(held) or (self._runs and held >= self.budget.buffered):
+            is_spilling = self._runs or self.budget.shared_pieces
+            if held >= self.budget.buffered if is_spilling else not self.budget.holds(held):
                 self._spill(waiting)
                 held = 0
-        if self._runs:
+        if self._runs or self.budget.shared_pieces:
             self._spill(waiting)
+        if self._runs and not self.budget.shared_pieces:
             log.info("the features do not fit -max_memory, so they are kept in temporary files")
         self._table = (
             None if self._runs else waiting[0] if len(waiting) == 1 else concatenate(waiting)
@@ -83,6 +99,26 @@ class Cohort:
     def new_store(self) -> ColumnStore:
         """For columns that go to disk if the features did."""
         return ColumnStore(self.storage if self.is_spilled else None, self.budget.buffered)
+
+    def each(
+        self, workers: Workers, work: Callable[[int], Outcome], count: int, label: str
+    ) -> Iterator[Outcome]:
+        """`work` loads its own data, so it runs on the cluster if that shares the storage."""
+        return (workers.distribute if self.budget.shared_pieces else workers.map)(
+            work, range(count), label
+        )
+
+    def columns(
+        self, workers: Workers, work: Callable[[Item], Columns], items: Sequence[Item], label: str
+    ) -> Iterator[Columns]:
+        """With a shared storage, workers make their own items, and leave the results there."""
+        if not self.budget.shared_pieces:
+            return workers.distribute(work, items, label)
+        return self.each(workers, lambda index: self.kept(work(items[index])), len(items), label)
+
+    def kept(self, columns: Columns) -> Columns:
+        """On disk, if this is a worker's result that need not travel."""
+        return StoredColumns.of(columns, self.storage) if self.budget.shared_pieces else columns
 
     def rename(self, renamed: Callable[[FeatureTable], FeatureTable]) -> None:
         """`renamed` may change the head's samples."""
@@ -125,6 +161,9 @@ class Cohort:
         """Stretches of about `size` features, or as many as the budget allows, that `reach` does
         not connect. Without a reach they are cut anywhere."""
         weight = max(1.0, self.member_sizes.sum() / max(len(self), 1))
+        if pieces := self.budget.shared_pieces:
+            # Each part is read from every worker's file, so there should be no more than needed.
+            size = len(self) // pieces + 1
         size = max(1, min(size, int(self.budget.part / weight)))
         if reach and not reach.ppm < 5e5:
             return [Part(-np.inf, np.inf)]

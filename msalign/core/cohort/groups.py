@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -34,12 +34,23 @@ from msalign.model.features import (
     Sample,
 )
 from msalign.model.identifications import Peptide
+from msalign.runtime.budget import Budget
+from msalign.runtime.stores import StoredColumns
+from msalign.runtime.workers import Workers
 
 _CENTRE = ("number", "mz", "rt", "intensity", "quality", "charge")
 _PER_GROUP = (*_CENTRE, "sizes", "looks_split", "peptides")
 # A second choice is close with this share of the first one's chance.
 _CLOSE_RIVAL = 0.25
+_COPIED_BYTES = 1 << 20
 FILL_COUNT = "filled_features_n"
+
+
+class MembersOnDisk(Protocol):
+    @property
+    def budget(self) -> Budget: ...
+
+    def batches(self, groups: "GroupTable") -> Sequence["GroupTable"]: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,8 +81,7 @@ class GroupTable:
     member_sizes: Ints
     # The identifications of groups that a filter dropped.
     orphans: list[tuple[int, Peptide]] = field(default_factory=list)
-    # For a study on disk: yields some of its groups in batches that have their members.
-    load: Callable[["GroupTable"], Iterator["GroupTable"]] | None = None
+    on_disk: "MembersOnDisk | None" = None
 
     def __len__(self) -> int:
         return len(self.number)
@@ -90,8 +100,28 @@ class GroupTable:
     def ids(self) -> Ints | Texts:
         return self.texts.get(ROW_NAME, self.number)
 
-    def batches(self) -> Iterator["GroupTable"]:
-        return self.load(self) if self.load else iter([self])
+    def batches(self) -> Sequence["GroupTable"]:
+        """These groups in batches that have their members."""
+        return self.on_disk.batches(self) if self.on_disk else [self]
+
+    def rendered(
+        self, render: Callable[["GroupTable", Workers], Iterator[Any]], workers: Workers
+    ) -> Iterator[Any]:
+        """All batches as chunks of bytes. Workers that share the storage leave theirs there."""
+        batches, budget = self.batches(), self.on_disk.budget if self.on_disk else Budget()
+        if not (budget.shared_pieces and (storage := budget.storage)):
+            for batch in batches:
+                yield from render(batch, workers)
+            return
+
+        def stored(index: int) -> StoredColumns:
+            data = b"".join(render(batches[index], Workers(inline=True)))
+            return StoredColumns.of({"": np.frombuffer(data, np.uint8)}, storage)
+
+        for piece in workers.distribute(stored, range(len(batches)), "writing"):
+            for start in range(0, piece.rows, _COPIED_BYTES):
+                yield piece.saved.read("", start, min(start + _COPIED_BYTES, piece.rows)).data
+            piece.saved.remove()
 
     def members_of(self, groups: slice) -> Ints:
         """Indices into `members`."""

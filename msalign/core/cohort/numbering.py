@@ -13,8 +13,9 @@ from msalign.core.cohort.saved import SavedTable, read_between
 from msalign.model.alignment import Alignment
 from msalign.model.arrays import Floats, Ints, offsets_of, stable_order
 from msalign.model.features import LABEL, FeatureTable, concatenate
-from msalign.runtime.stores import Columns
-from msalign.runtime.workers import Workers
+from msalign.runtime.budget import Budget
+from msalign.runtime.stores import Columns, StoredColumns
+from msalign.runtime.workers import Lazy, Workers
 
 _GROUP = "group position"
 
@@ -43,17 +44,17 @@ class _SortKeys(NamedTuple):
     earlier_id: Ints
 
 
-def _sort_keys(alignment: Alignment, labelled: LabelledParts) -> _SortKeys:
+def _sort_keys(alignment: Alignment, by_rt: bool, extends: bool) -> _SortKeys:
     (table, grouping), features = alignment.centred, alignment.features
     means = grouping.mean(table.mz), grouping.mean(table.rt)
     earlier, ids = np.full(grouping.count, np.inf), np.zeros(grouping.count, np.uint64)
-    if labelled.extends:
+    if extends:
         is_earlier = features.sample == 0
         earlier[alignment.group[is_earlier] - 1], ids[alignment.group[is_earlier] - 1] = (
             features.row[is_earlier],
             features.feature_id[is_earlier],
         )
-    return _SortKeys(means[not labelled.by_rt], means[labelled.by_rt], earlier, ids)
+    return _SortKeys(means[not by_rt], means[by_rt], earlier, ids)
 
 
 def _order_and_ids(keys: _SortKeys) -> tuple[Ints, Ints]:
@@ -92,7 +93,7 @@ def gather(labelled: LabelledParts) -> Alignment:
             whole[key][indices] = values
         first += int(columns[LABEL].max(initial=-1)) + 1
     unordered = _aligned(features, whole, labelled.about)
-    order, ids = _order_and_ids(_sort_keys(unordered, labelled))
+    order, ids = _order_and_ids(_sort_keys(unordered, labelled.by_rt, labelled.extends))
     group = np.argsort(order)[unordered.group - 1] + 1
     return replace(unordered, group=group, group_ids=ids if labelled.extends else None)
 
@@ -102,38 +103,47 @@ def assemble(labelled: LabelledParts, workers: Workers) -> GroupTable:
     if not cohort.is_spilled:
         return group_table(gather(labelled))
     # Group numbers need all centres, and the members must then be sorted by them: two passes.
-    saved = [
-        (cohort.storage.save(columns), len(columns[LABEL]), list(columns))
-        for columns in labelled.labels
-    ]
+    saved = [StoredColumns.of(columns, cohort.storage) for columns in labelled.labels]
+    about, parts, by_rt, extends = labelled.about, labelled.parts, labelled.by_rt, labelled.extends
+    # What is the same for all parts should not come back with each.
+    bare = Alignment(replace(cohort.head.for_work(), samples=()), np.empty(0, np.int64))
 
     def aligned(index: int) -> Alignment:
-        stored, count, keys = saved[index]
-        columns = {key: stored.read(key, 0, count) for key in keys}
-        return _aligned(cohort.load(labelled.parts[index]), columns, labelled.about)
+        return _aligned(cohort.load(parts[index]), saved[index], about)
 
     def summarise(index: int) -> tuple[GroupTable, _SortKeys]:
         alignment = aligned(index)
-        return group_table(alignment).without_members(labelled.about), _sort_keys(
-            alignment, labelled
-        )
+        return group_table(alignment).without_members(bare), _sort_keys(alignment, by_rt, extends)
 
-    pieces, keys = zip(*workers.map(summarise, range(len(saved)), "summarising"), strict=True)
+    pieces, keys = zip(*cohort.each(workers, summarise, len(saved), "summarising"), strict=True)
     order, ids = _order_and_ids(_SortKeys(*map(np.concatenate, zip(*keys, strict=True))))
     position, firsts = np.argsort(order), offsets_of(np.array([len(piece) for piece in pieces]))
-    groups = replace(
-        GroupTable.joined(pieces).take(order), number=ids, member_sizes=cohort.member_sizes
-    )
+    groups = GroupTable.joined(pieces).take(order).without_members(about)
 
     def members_of(index: int) -> FeatureTable:
         alignment = aligned(index)
         members = alignment.features.annotated_members()
         places = position[firsts[index] + alignment.member_grouping.label].astype(float)
-        return replace(members, numbers={**members.numbers, _GROUP: places})
+        return replace(members, samples=(), numbers={**members.numbers, _GROUP: places})
 
-    runs = list(_in_runs(workers.map(members_of, range(len(saved)), "sorting"), cohort))
+    if cohort.budget.shared_pieces:
+        runs = list(
+            cohort.each(
+                workers,
+                lambda i: next(_in_runs(iter([members_of(i)]), cohort)),
+                len(saved),
+                "sorting",
+            )
+        )
+    else:
+        runs = list(_in_runs(workers.map(members_of, range(len(saved)), "sorting"), cohort))
     cohort.discard()
-    return replace(groups, load=lambda chosen: _batches(chosen, ids, runs, cohort.budget.part))
+    return replace(
+        groups,
+        number=ids,
+        member_sizes=cohort.member_sizes,
+        on_disk=_SortedMembers(ids, runs, cohort.budget),
+    )
 
 
 def _in_runs(tables: Iterator[FeatureTable], cohort: Cohort) -> Iterator[SavedTable]:
@@ -151,21 +161,36 @@ def _in_runs(tables: Iterator[FeatureTable], cohort: Cohort) -> Iterator[SavedTa
         yield saved(waiting)
 
 
-def _batches(
-    groups: GroupTable, ids: Ints, runs: list[SavedTable], size: int
-) -> Iterator[GroupTable]:
-    """`groups` may be a selection of those with these `ids`."""
-    positions = np.flatnonzero(np.isin(ids, groups.number))
-    first = 0
-    while first < len(groups):
-        end = max(
-            first + 1, int(np.searchsorted(groups.starts, groups.starts[first] + size, "right")) - 1
-        )
-        # Dropped groups are read too, so their number must stay bounded.
-        end = min(end, int(np.searchsorted(positions, positions[first] + size)))
-        members = read_between(runs, positions[first], positions[end - 1] + 1, same_samples=True)
-        position = members.numbers[_GROUP].astype(np.int64)
-        order = stable_order(position)
-        order = order[np.isin(position[order], positions[first:end])]
-        yield replace(groups.take(np.arange(first, end)), members=members, order=order, load=None)
-        first = end
+class _SortedMembers(NamedTuple):
+    """The members of the groups with these `ids`, by the groups' positions."""
+
+    ids: Ints
+    runs: list[SavedTable]
+    budget: Budget
+
+    def batches(self, groups: GroupTable) -> Sequence[GroupTable]:
+        """`groups` may be a selection."""
+        positions, bounds = np.flatnonzero(np.isin(self.ids, groups.number)), [0]
+        size = min(self.budget.part, groups.starts[-1] // max(self.budget.shared_pieces, 1) + 1)
+        while (first := bounds[-1]) < len(groups):
+            end = int(np.searchsorted(groups.starts, groups.starts[first] + size, "right")) - 1
+            # Dropped groups are read too, so their number must stay bounded.
+            bounds.append(
+                max(first + 1, min(end, int(np.searchsorted(positions, positions[first] + size))))
+            )
+
+        def load(index: int) -> GroupTable:
+            chosen = np.arange(bounds[index], bounds[index + 1])
+            wanted = positions[chosen]
+            members = read_between(self.runs, wanted[0], wanted[-1] + 1, same_samples=True)
+            position = members.numbers[_GROUP].astype(np.int64)
+            order = stable_order(position)
+            members = replace(members, samples=groups.members.samples)
+            return replace(
+                groups.take(chosen),
+                members=members,
+                order=order[np.isin(position[order], wanted)],
+                on_disk=None,
+            )
+
+        return Lazy(load, len(bounds) - 1)

@@ -20,19 +20,24 @@ class SavedTable(NamedTuple):
     head: FeatureTable
     saved: Saved
     size: int
+    # The lowest and the highest key.
+    ends: tuple[float, float]
 
     @classmethod
     def of(cls, table: FeatureTable, key: Floats | Ints, storage: Storage) -> "SavedTable":
         order = np.argsort(key)
+        ends = (float(key[order[0]]), float(key[order[-1]])) if len(key) else (np.inf, -np.inf)
         columns = {
             "key": key[order],
             "position": order.astype(np.int32),
             **_flattened(table, order),
         }
-        return cls(table.take(order[:0], members=True), storage.save(columns), len(table))
+        return cls(table.take(order[:0], members=True), storage.save(columns), len(table), ends)
 
     def between(self, low: float, high: float) -> FeatureTable:
         """The rows with low <= key < high, in their old order."""
+        if high <= self.ends[0] or low > self.ends[1]:
+            return self.head
         start, end = self.saved.search("key", np.array([low, high])).tolist()
         table = _restored(self.head, self.saved, "", start, end)
         return table.take(np.argsort(self.saved.read("position", start, end)), members=True)

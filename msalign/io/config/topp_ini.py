@@ -20,6 +20,8 @@ def topp_entries(
 ) -> list[Assignment]:
     """The tool's instance, on top of what the file's `common` sections give it."""
     root = parse_tree(text, path)
+    # A CTD file holds the same inside its <tool>.
+    root = next(root.iter("PARAMETERS"), root) if root.tag == "tool" else root
     if root.tag != "PARAMETERS":
         raise InputCorrupt(f"{path}: this XML file holds <{root.tag[:60]}>, not <PARAMETERS>")
     items = dict(_items(root, "", path))
@@ -66,6 +68,12 @@ def _items(node: Element, prefix: str, path: str) -> Iterator[tuple[str, str | l
 
 
 def topp_text(tool: str, summary: str, declaration: type, values: Mapping[str, Value]) -> str:
+    return DECLARATION + rendered(topp_parameters(tool, summary, declaration, values), 0)
+
+
+def topp_parameters(
+    tool: str, summary: str, declaration: type, values: Mapping[str, Value]
+) -> Node:
     parameters, sections = parameters_of(declaration), sections_of(declaration)
 
     def children(prefix: str) -> tuple[Node, ...]:
@@ -82,7 +90,7 @@ def topp_text(tool: str, summary: str, declaration: type, values: Mapping[str, V
     version = Parameter("", "The version that wrote this file.", "version", advanced=True)
     instance = Node("NODE", {"name": "1", "description": f"Instance 1 of {tool}"}, children(""))
     top = Node("NODE", {"name": tool, "description": summary}, (_item(version, VERSION), instance))
-    return DECLARATION + rendered(Node("PARAMETERS", {"version": "1.7.0"}, (top,)), 0)
+    return Node("PARAMETERS", {"version": "1.7.0"}, (top,))
 
 
 def _item(parameter: Parameter, value: Value) -> Node:

@@ -33,6 +33,7 @@ class Outputs:
     def __init__(self) -> None:
         self._protected: dict[object, str] = {}
         self._targets: dict[str, _Target] = {}
+        self._aliases: dict[str, str] = {}
         self._new_folders: list[str] = []
         self._clean_ups: list[Callable[[], None]] = []
 
@@ -66,7 +67,13 @@ class Outputs:
                 os.mkdir(path)
             self._new_folders.append(path)
 
+    def alias(self, path: str, extension: str) -> str:
+        """A name with this extension, under which `path` can be reserved and written."""
+        self._aliases[name := f"{path}.{extension}" + ".gz" * path.endswith(".gz")] = path
+        return name
+
     def reserve(self, path: str) -> None:
+        path = self._aliases.get(path, path)
         self.check_unprotected(path)
         self.protect(path, "another output")
         final = os.path.realpath(path)
@@ -88,6 +95,7 @@ class Outputs:
 
     def write(self, path: str, chunks: Iterable[Chunk]) -> None:
         """Write a reserved file, gzipped if its name ends in `.gz`."""
+        path = self._aliases.get(path, path)
         target = self._targets[path]
         if path.lower().endswith(".gz"):
             chunks = _gzipped(chunks)

@@ -1,6 +1,5 @@
 """Temporary files: a folder per run, with each column in NumPy's .npy format."""
 
-import itertools
 import os
 import shutil
 import tempfile
@@ -31,7 +30,8 @@ class SavedColumns:
         return np.fromfile(path, dtype, end - start, offset=offset + start * dtype.itemsize)
 
     def search(self, name: str, values: NDArray[Any]) -> NDArray[Any]:
-        return np.searchsorted(np.load(self._files[name][0], mmap_mode="r"), values)
+        path, dtype, offset = self._files[name]
+        return np.searchsorted(np.memmap(path, dtype, "r", offset), values)
 
     def remove(self) -> None:
         shutil.rmtree(self._folder, ignore_errors=True)
@@ -40,22 +40,25 @@ class SavedColumns:
 class Scratch:
     """The folder is made on first use, in `parent` or else the system's temporary folder."""
 
-    def __init__(self, parent: str = "") -> None:
-        self._parent, self._folder = parent, ""
-        self._numbers, self._lock = itertools.count(), threading.Lock()
-        if parent and not (os.path.isdir(parent) and os.access(parent, os.W_OK)):
+    def __init__(self, parent: str = "", folder: str = "") -> None:
+        self._parent, self._folder, self._lock = parent, folder, threading.Lock()
+        if not folder and parent and not (os.path.isdir(parent) and os.access(parent, os.W_OK)):
             raise CannotWrite(f"{parent}: -tmp_dir must be a folder that exists and can be written")
+
+    def __reduce__(self) -> tuple[type, tuple[str, str]]:
+        """Workers use the same folder."""
+        return Scratch, (self._parent, self.folder())
 
     def folder(self) -> str:
         with self._lock:
             self._folder = self._folder or tempfile.mkdtemp(
-                prefix="msalign-", dir=self._parent or None
+                prefix="msalign-", dir=os.path.abspath(self._parent) if self._parent else None
             )
         return self._folder
 
     def save(self, columns: Columns) -> SavedColumns:
         try:
-            return SavedColumns(os.path.join(self.folder(), str(next(self._numbers))), columns)
+            return SavedColumns(os.path.join(self.folder(), os.urandom(8).hex()), columns)
         except OSError as error:
             raise CannotWrite(
                 f"{self._parent or 'the temporary folder'}: cannot write temporary files "

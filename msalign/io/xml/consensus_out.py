@@ -2,6 +2,7 @@
 
 import zlib
 from collections.abc import Iterator, Mapping
+from functools import partial
 
 import numpy as np
 
@@ -41,13 +42,12 @@ def consensus_xml(groups: GroupTable, time_stamp: str, workers: Workers) -> Iter
             "\t<consensusElementList>\n",
         ]
     ).encode()
-    for batch in groups.batches():
-        yield from _consensus_elements(batch, identifications, workers)
+    yield from groups.rendered(partial(_consensus_elements, identifications), workers)
     yield b"\t</consensusElementList>\n</consensusXML>\n"
 
 
 def _consensus_elements(
-    table: GroupTable, identifications: IdentificationWriter, workers: Workers
+    identifications: IdentificationWriter, table: GroupTable, workers: Workers
 ) -> Iterator[Chunk]:
     starts = table.starts
 

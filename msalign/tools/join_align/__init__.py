@@ -54,8 +54,8 @@ def join_cohort(
         len(parts),
     )
     if parameters.order == "sequential":
-        labels: Iterator[Columns] = workers.distribute(
-            partial(join_in_sequence, rules), tables, "aligning"
+        labels: Iterator[Columns] = cohort.columns(
+            workers, partial(join_in_sequence, rules), tables, "aligning"
         )
     else:
         labels = join_to_base_lists(rules, cohort, tables, workers, first=0 if extends else None)

@@ -1,6 +1,7 @@
 """The base-list order: the input with most entries left opens rows, which all others join."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -53,7 +54,8 @@ def join_to_base_lists(
 
     # Members count too, and so do the rows' own labels and the parts in flight.
     weight = 2 * cohort.member_sizes.sum() / max(len(cohort), 1)
-    while cohort.is_spilled and left.any() and not cohort.budget.holds(int(weight * left.sum())):
+    budget = replace(cohort.budget, shared_pieces=0)
+    while cohort.is_spilled and left.any() and not budget.holds(int(weight * left.sum())):
         results = workers.distribute(
             partial(_one_round, rules, next_base()), Lazy(remaining, len(tables)), "aligning"
         )

@@ -43,4 +43,4 @@ def link_adaptively(
     work = partial(link_fractions, fraction_of, [study.link for study in studies])
     warps = tuple(studies[fraction].warp_of(sample) for sample, fraction in enumerate(fraction_of))
     about = replace(about, warps=warps, window=max(study.model.window for study in studies))
-    return LabelledParts(cohort, parts, workers.distribute(work, tables, "linking"), about)
+    return LabelledParts(cohort, parts, cohort.columns(workers, work, tables, "linking"), about)

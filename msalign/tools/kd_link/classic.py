@@ -3,6 +3,7 @@
 import logging
 from dataclasses import replace
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 
@@ -10,8 +11,8 @@ from msalign.core.cohort.features import Cohort, Part
 from msalign.core.cohort.numbering import LabelledParts
 from msalign.core.drift.warp import MIN_ANCHORS, apply_warp, fit_warp, thinned
 from msalign.errors import listed
-from msalign.model.alignment import Alignment
-from msalign.model.arrays import Floats, Ints, stable_order
+from msalign.model.alignment import Alignment, Grouping
+from msalign.model.arrays import Ints, stable_order
 from msalign.model.features import ADDUCT, CORRECTED_RT, FeatureTable
 from msalign.model.warp import Warp
 from msalign.model.window import MzTolerance, Window
@@ -51,7 +52,7 @@ def link_classically(
 
     def load(index: int) -> FeatureTable:
         table = cohort.load(parts[index])
-        rt = corrected.read(index)["rt"] if parameters.warp.enabled else table.rt
+        rt = corrected.read(index, index + 1)["rt"] if parameters.warp.enabled else table.rt
         return replace(table.for_work([ADDUCT]), numbers={CORRECTED_RT: rt})
 
     tops = [
@@ -59,7 +60,7 @@ def link_classically(
     ]
     linkers = [partial(link_greedily, parameters, float(top)) for top in tops]
     work = partial(link_fractions, fraction_of, linkers)
-    labels = with_warning(workers.distribute(work, Lazy(load, len(parts)), "linking"))
+    labels = with_warning(cohort.columns(workers, work, Lazy(load, len(parts)), "linking"))
     window = Window(MzTolerance.in_unit(link.mz_tol, unit), link.rt_tol)
     return LabelledParts(cohort, parts, labels, replace(about, warps=tuple(warps), window=window))
 
@@ -75,17 +76,29 @@ def _correct_rts(
 ) -> list[Warp | None]:
     """Anchors are found by part and warps fitted by sample, so the RTs are regrouped twice."""
     by_sample = cohort.new_store()
-    tables = Lazy(lambda index: cohort.load(parts[index]).for_work(), len(parts))
-    found = workers.distribute(
-        partial(_anchor_part, fraction_of, parameters), tables, "finding anchors"
-    )
-    for index, columns in enumerate(found):
-        by_sample.append({**columns, "part": np.full(len(columns["key"]), index, np.int32)})
-    samples, warps = Lazy(by_sample.read, len(fraction_of)), []
-    for warp, columns in workers.distribute(
-        partial(_warp_sample, parameters.LOWESS, exact_warps), samples, "fitting warps"
+    tables = Lazy(lambda index: (index, cohort.load(parts[index]).for_work()), len(parts))
+    for columns in cohort.columns(
+        workers, partial(_anchor_part, fraction_of, parameters), tables, "finding anchors"
     ):
-        warps.append(warp)
+        by_sample.append(columns)
+    size = min(len(cohort) // workers.pieces + 1, cohort.budget.part)
+    firsts = np.flatnonzero(np.diff(np.cumsum(cohort.sample_sizes) // size, prepend=-1)).tolist()
+    bounds = list(pairwise([*firsts, len(fraction_of)]))
+    blocks = Lazy(
+        lambda index: (range(*bounds[index]), by_sample.read(*bounds[index])), len(bounds)
+    )
+    fit, warps = partial(_warp_samples, parameters.LOWESS, exact_warps), []
+
+    def fit_and_keep(index: int) -> tuple[list[Warp | None], Columns]:
+        found, columns = fit(blocks[index])
+        return found, cohort.kept(columns)
+
+    for found, columns in (
+        cohort.each(workers, fit_and_keep, len(blocks), "fitting warps")
+        if cohort.budget.shared_pieces
+        else workers.distribute(fit, blocks, "fitting warps")
+    ):
+        warps += found
         corrected.append(columns)
     by_sample.clear()
     has_partners = np.bincount(fraction_of)[fraction_of] > 1
@@ -104,19 +117,31 @@ def _correct_rts(
     return warps
 
 
-def _anchor_part(fraction_of: Ints, parameters: KdLinkParameters, part: FeatureTable) -> Columns:
+def _anchor_part(
+    fraction_of: Ints, parameters: KdLinkParameters, numbered: tuple[int, FeatureTable]
+) -> Columns:
+    index, part = numbered
     targets = np.empty(len(part))
     for fraction, table, rows in fraction_rows(part, fraction_of):
         targets[rows] = anchor_targets(table, int((fraction_of == fraction).sum()), parameters)
-    return {"key": part.sample, "row": part.row, "rt": part.rt, "target": targets}
+    numbers = np.full(len(part), index, np.int32)
+    return {"key": part.sample, "row": part.row, "rt": part.rt, "target": targets, "part": numbers}
 
 
-def _warp_sample(
-    curve: LowessParameters, exact: bool, columns: Columns
-) -> tuple[Warp | None, Columns]:
-    # In file order, so that the fit does not depend on how the work was split.
-    anchors = np.flatnonzero(~np.isnan(columns["target"]))
-    anchors = anchors[stable_order(columns["row"][anchors])]
-    warp = fit_warp(columns["rt"][anchors], columns["target"][anchors], curve)
-    rt: Floats = apply_warp(warp, columns["rt"]) if warp else columns["rt"]
-    return warp if exact or not warp else thinned(warp), {"key": columns["part"], "rt": rt}
+def _warp_samples(
+    curve: LowessParameters, exact: bool, block: tuple[range, Columns]
+) -> tuple[list[Warp | None], Columns]:
+    samples, columns = block
+    rt, warps = columns["rt"].copy(), []
+    for rows in Grouping(columns["key"] - samples.start, len(samples)).items():
+        # In file order, so that the fit does not depend on how the work was split.
+        anchors = rows[~np.isnan(columns["target"][rows])]
+        anchors = anchors[stable_order(columns["row"][anchors])]
+        if warp := fit_warp(rt[anchors], columns["target"][anchors], curve):
+            rt[rows] = apply_warp(warp, rt[rows])
+        warps.append(warp if exact or not warp else thinned(warp))
+    # Spilled pieces are merged, which leaves the rows by sample and not by part.
+    order = stable_order(
+        columns["part"].astype(np.int64) * len(samples) + columns["key"] - samples.start
+    )
+    return warps, {"key": columns["part"][order], "rt": rt[order]}

@@ -7,7 +7,7 @@ import numpy as np
 
 from msalign.core.search.strips import StripIndex
 from msalign.model.arrays import Bools, Ints
-from msalign.runtime.stores import Columns
+from msalign.runtime.stores import Columns, without
 
 log = logging.getLogger(__name__)
 
@@ -40,8 +40,9 @@ def with_warning(labels: Iterator[Columns]) -> Iterator[Columns]:
     count = total = 0
     for columns in labels:
         if DOUBTED in columns:
-            count, total = count + int(columns[DOUBTED].sum()), total + len(columns[DOUBTED])
-        yield {key: values for key, values in columns.items() if key != DOUBTED}
+            doubted = columns[DOUBTED]
+            count, total = count + int(doubted.sum()), total + len(doubted)
+        yield without(columns, DOUBTED)
     if count > _MANY * total:
         log.warning(
             "%d features (%.1f %%) fit a rival group better once their RTs are corrected, as when "
