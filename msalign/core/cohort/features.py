@@ -33,6 +33,10 @@ class Cohort:
     In place of tables it takes the cohorts that workers have spilled to a shared storage.
     """
 
+    head: FeatureTable
+    sample_sizes: Ints
+    member_sizes: Ints
+
     def __init__(
         self, tables: Iterable["FeatureTable | Cohort"], budget: Budget | None = None
     ) -> None:
