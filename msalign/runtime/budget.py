@@ -12,7 +12,7 @@ _WHOLE_BYTES, _WORKING_BYTES = 260, 700
 _POINT_BYTES = 100
 # Below these, more is lost to overhead than a limit could gain.
 _FEWEST_BUFFERED, _SMALLEST_PART = 5000, 1000
-_LARGEST_PART = 600_000
+_LARGEST_PART = 1_100_000
 
 
 @dataclass(frozen=True)

@@ -127,5 +127,7 @@ def _in_order(submit: Callable[[int], Any], count: int, ahead: Callable[[], int]
             if pending[0].done():
                 yield pending.popleft().result()
     finally:
-        for future in pending:
-            future.cancel()
+        # After an error, Dask's client may be closed by now.
+        with contextlib.suppress(RuntimeError):
+            for future in pending:
+                future.cancel()

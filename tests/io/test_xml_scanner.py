@@ -30,6 +30,15 @@ FEATURES = feature_xml(
     feature("f_3", inside=param("dc_charge_adducts", "H1")),
     header=identification_run("P1"),
 ).encode()
+# Features with one markup, which are read by comparison with the first.
+ALIKE = feature_xml(
+    *(
+        feature(
+            f"f_{n}", n + 0.5, inside=f"<charge>{n}</charge>" + param("Group", n) + param("x", n)
+        )
+        for n in range(4)
+    )
+).encode()
 CONSENSUS = (
     '<?xml version="1.0" encoding="ISO-8859-1"?>\n<consensusXML><mapList count="1">'
     '<map id="0" name="a"/></mapList><consensusElementList>\n'
@@ -78,14 +87,18 @@ def mutated(data, rng):
     return data[: rng.randrange(45, len(data))] if rng.random() < 0.03 else data
 
 
-@pytest.mark.parametrize(("data", "rows"), [(FEATURES, 4), (CONSENSUS, 6)], ids=["f", "c"])
+@pytest.mark.parametrize(
+    ("data", "rows"), [(FEATURES, 4), (ALIKE, 4), (CONSENSUS, 6)], ids=["f", "a", "c"]
+)
 def test_the_scanner_reads_what_openms_writes(data, rows):
     assert read(data, True).scanned_rows == rows
     assert read(data, False).scanned_rows == 0
     assert outcome(data, True) == outcome(data, False)
 
 
-@pytest.mark.parametrize("original", [FEATURES, CONSENSUS], ids=["featureXML", "consensusXML"])
+@pytest.mark.parametrize(
+    "original", [FEATURES, ALIKE, CONSENSUS], ids=["featureXML", "alike", "consensusXML"]
+)
 def test_mutations_give_the_parsers_result_or_its_error(original, monkeypatch):
     monkeypatch.setattr(records, "_CHUNK_BYTES", 4096)
     rng, accepted, rounds = random.Random(1), 0, int(os.environ.get("MSALIGN_FUZZ_ROUNDS", 3000))

@@ -28,6 +28,8 @@ from msalign.runtime.workers import Workers
 
 # Learning looks at about this many features, but at no fewer than so many per sample.
 _LEARNING_FEATURES, _MOST_PER_SAMPLE, _FEWEST_PER_SAMPLE = 300_000, 6000, 500
+# Learning holds about 900 bytes a feature, so among thousands of samples each gives fewer.
+_MOST_FEATURES, _ENOUGH_FOR_A_WARP = 1_500_000, 150
 # It takes every n-th stretch of this m/z width, so that it sees each compound in all samples.
 # The width follows the mass defect, and the offset puts the cuts between the clumps of ions.
 _STRETCH, _STRETCH_OFFSET = 3.0015, 0.13
@@ -73,6 +75,7 @@ def learn_study(cohort: Cohort, samples: Sequence[int], hints: Hints, workers: W
     numbers = np.full(len(cohort.head.samples), -1)
     numbers[by_name] = np.arange(len(by_name))
     wanted = np.clip(_LEARNING_FEATURES // len(samples), _FEWEST_PER_SAMPLE, _MOST_PER_SAMPLE)
+    wanted = min(wanted, max(_MOST_FEATURES // len(samples), _ENOUGH_FOR_A_WARP))
     every = max(1, round(float(np.median(cohort.sample_sizes[by_name])) / wanted))
 
     parts = cohort.parts(None, len(cohort))

@@ -3,3 +3,4 @@ gc-deconv:
   exclude_mz: 1-44, 73, 147, 207, 281
   peaks: {masses: nominal}
 hier-align: {mz_tol: 0.5}
+fill-gaps: {masses: nominal}

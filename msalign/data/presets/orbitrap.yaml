@@ -8,3 +8,4 @@ cluster:
 gc-deconv:
   peaks: {masses: accurate, mz_tol_ppm: 10}
 hier-align: {mz_tol: 0.003}
+fill-gaps: {masses: accurate}

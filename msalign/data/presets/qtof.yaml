@@ -8,3 +8,4 @@ cluster:
 gc-deconv:
   peaks: {masses: accurate, mz_tol_ppm: 30}
 hier-align: {mz_tol: 0.01}
+fill-gaps: {masses: accurate}

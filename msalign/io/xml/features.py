@@ -181,7 +181,7 @@ def _members(
     filled, positions = annotations.lists(FILLED_MAPS), rows
     if reopens:
         sizes = np.array([entry.size or 0 for entry in maps.values()], np.uint64)
-        positions = np.where(ids <= sizes[sample], ids.astype(np.int64) - 1, rows)
+        positions = np.where((ids > 0) & (ids <= sizes[sample]), ids.astype(np.int64) - 1, rows)
         listing, items = annotations.lists(MEMBER_ROWS)
         # Another program may have dropped members since.
         is_whole = np.bincount(listing, None, len(outer)) == np.bincount(rows, None, len(outer))
@@ -190,6 +190,10 @@ def _members(
         width = map_ids.max() + 1
         inherited[FILLED] = (
             np.isin(rows * width + map_ids, filled[0] * width + filled[1])[order] * 1.0
+        )
+        # Our fills have the id 0, and are in no list.
+        positions = np.where(
+            reopens & (ids == 0) & (inherited[FILLED][np.argsort(order)] == 1), -1, positions
         )
     table = FeatureTable(
         tuple(maps.values()),

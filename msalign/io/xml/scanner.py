@@ -2,6 +2,8 @@
 
 It never reports an error. It stops before the first record that is cut off, broken or merely
 unusual, and the real parser takes over from there.
+
+Most features repeat the markup of the first, with other values. Those are only compared with it.
 """
 
 import re
@@ -38,13 +40,14 @@ from msalign.io.xml.tokens import (
     SLASH,
     TEXT,
     UNDERSCORE,
+    VALUE,
     byte_at,
     name_end,
     read_attributes,
     skip,
     starts_with,
 )
-from msalign.model.arrays import Bytes, Floats, Ints
+from msalign.model.arrays import Bytes, Floats, Ints, offsets_of
 from msalign.runtime.jit import helper, kernel
 
 ENCODINGS = ("utf-8", "iso8859-1")
@@ -74,22 +77,65 @@ class _Stack(NamedTuple):
     attributes: Ints
 
 
+class _Pattern(NamedTuple):
+    """A record as pieces of fixed text, with a value between each two."""
+
+    text: Bytes
+    starts: Ints
+    # Per value: the class of its bytes, and where it goes.
+    classes: Ints
+    targets: Ints
+
+
+_NO_PATTERN = _Pattern(np.zeros(0, np.uint8), *np.zeros((3, 0), np.int64))
+_FIRST_PROBE = 731_000
+_FEATURE = re.compile(rb"\s*<feature .{0,20000}?</feature>", re.DOTALL)
+# The texts of elements, and the attributes that no rule tests.
+_VALUE = re.compile(
+    rb'(?<=>)\s*[^<\s][^<]*(?=</)|(?:(?<= id=")|(?<= value=")|(?<= [xy]="))[^"]*(?=")'
+)
+
+
 class Scanner:
     def __init__(self, record: Rule, encoding: str) -> None:
         self._rules, self._encoding = rule_tables(record), encoding
         self._stack = _Stack(*np.zeros((5, max(_MAX_DEPTH + 1, 3 * MAX_ATTRIBUTES)), np.int64))
+        self._pattern: _Pattern | None = None
+
+    def _pattern_of(self, data: Bytes) -> _Pattern:
+        """From the first record. Scanned with numbers for its values, it shows where each goes."""
+        if not (match := _FEATURE.match(data.data)) or len(pieces := _VALUE.split(match[0])) < 2:
+            return _NO_PATTERN
+        values = [b"%d" % (_FIRST_PROBE + n) for n in range(len(pieces) - 1)]
+        probe = b"".join(map(bytes.__add__, pieces, [*values, b""]))
+        found = _room_for(64 * len(pieces))
+        text = np.frombuffer(probe + b"\0", np.uint8).copy()
+        used, rows, span_count = _scan(text, self._rules, self._stack, _NO_PATTERN, found)
+        stored = [(target, probe[a:b]) for _, target, a, b in found.spans[:span_count].tolist()]
+        numbers = enumerate(found.numbers[0].tolist() if rows == 1 else ())
+        stored += [
+            (column, b"%d" % found.ids[0] if column == HAS_ID else b"%g" % value)
+            for column, value in numbers
+            if column != KIND and value == value
+        ]
+        targets = {value: target for target, value in stored}
+        # Every stored value must be one of these, and be stored once.
+        if (used, rows) != (len(probe), 1) or len(targets.keys() & values) != len(stored):
+            return _NO_PATTERN
+        return _Pattern(
+            np.frombuffer(b"".join(pieces), np.uint8).copy(),
+            offsets_of(np.array(list(map(len, pieces)))),
+            np.array([VALUE if piece.endswith(b'"') else TEXT for piece in pieces[:-1]]),
+            np.array([targets.get(value, NO_TARGET) for value in values]),
+        )
 
     def scan(self, data: Bytes) -> tuple[Block | None, int, int]:
         """Read from the start of `data`, which lies between two records and ends in a zero.
 
         Returns the records, and the number of bytes and of line feeds that they took.
         """
-        # Enough for any real file; if not, the scanner stops early and is called again.
-        room = len(data) // 64 + 16
-        found = _Found(
-            np.empty((room, COLUMN_COUNT)), np.empty(room, np.uint64), np.empty((room, 4), np.int64)
-        )
-        used, rows, span_count = _scan(data, self._rules, self._stack, found)
+        self._pattern, found = self._pattern or self._pattern_of(data), _room_for(len(data))
+        used, rows, span_count = _scan(data, self._rules, self._stack, self._pattern, found)
         lines, is_ascii = _survey(data[:used])
         if not used or not (is_ascii or self._is_valid_text(data[:used].tobytes())):
             return None, 0, 0
@@ -122,6 +168,14 @@ def _decoded(texts: Lines, encoding: str) -> list[str]:
 
 def _unescaped(text: str) -> str:
     return _ENTITY.sub(lambda match: _CHARACTERS[match[1]], text) if "&" in text else text
+
+
+def _room_for(size: int) -> _Found:
+    # Enough for any real file; if not, the scanner stops early and is called again.
+    room = size // 64 + 16
+    return _Found(
+        np.empty((room, COLUMN_COUNT)), np.empty(room, np.uint64), np.empty((room, 4), np.int64)
+    )
 
 
 @kernel
@@ -209,8 +263,36 @@ def _store(
     return span_count
 
 
+@helper
+def _repeat(
+    data: Bytes, at: int, pattern: _Pattern, found: _Found, row: int, spans: int
+) -> tuple[int, int]:
+    """Read a record that follows the pattern. Returns its end and the number of spans."""
+    for column in range(COLUMN_COUNT):
+        found.numbers[row, column] = np.nan
+    found.numbers[row, KIND], found.ids[row] = RECORD, 0
+    for piece in range(len(pattern.starts) - 1):
+        fixed = pattern.text[pattern.starts[piece] : pattern.starts[piece + 1]]
+        here, difference = data[at : at + len(fixed)], np.uint8(0)
+        # Without a branch, this compares many bytes at once.
+        for index in range(len(here)):
+            difference = np.uint8(difference | (here[index] ^ fixed[index]))
+        if difference or len(here) < len(fixed):
+            return at, NOT_UNDERSTOOD
+        at += len(fixed)
+        if piece < len(pattern.targets):
+            start, at = at, skip(data, at, pattern.classes[piece])
+            if pattern.targets[piece] != NO_TARGET:
+                spans = _store(data, start, at, pattern.targets[piece], found, row, spans)
+            if spans == NOT_UNDERSTOOD:
+                break
+    return at, spans
+
+
 @kernel
-def _scan(data: Bytes, rules: RuleTables, stack: _Stack, found: _Found) -> tuple[int, int, int]:
+def _scan(
+    data: Bytes, rules: RuleTables, stack: _Stack, pattern: _Pattern, found: _Found
+) -> tuple[int, int, int]:
     """Returns the bytes, rows and spans of the whole records that were read."""
     # Not a literal 0, for which numba would compile every helper a second time.
     at = depth = rows = spans = len(data) * 0
@@ -219,6 +301,11 @@ def _scan(data: Bytes, rules: RuleTables, stack: _Stack, found: _Found) -> tuple
     while spans != NOT_UNDERSTOOD:
         if depth == 0:
             done = (at, rows, spans)
+            if len(pattern.targets) and rows < len(found.ids):
+                after, more = _repeat(data, at, pattern, found, rows, spans)
+                if more != NOT_UNDERSTOOD:
+                    at, rows, spans = after, rows + 1, more
+                    continue
         text_start, text_end = at, skip(data, at, TEXT)
         if byte_at(data, text_end) != OPEN:
             break
