@@ -73,7 +73,9 @@ class Parameter:
             return parse_boolean(text)
         if self.kind is str:
             return self._choice(text) if self.choices else text
-        return AUTO if self.automatic and text.strip().lower() == "auto" else self._number(text)
+        # A required number without a value is written as `auto` too.
+        may_be_auto = self.automatic or self.default != self.default
+        return AUTO if may_be_auto and text.strip().lower() == "auto" else self._number(text)
 
     def _choice(self, text: str) -> str:
         spellings = {choice: choice for choice in self.choices} | dict(self.former_choices)

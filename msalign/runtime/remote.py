@@ -4,6 +4,7 @@ They travel as bytes, inside a function that needs nothing of ours. So the sched
 msalign, and a worker that lacks it can say so.
 """
 
+import importlib
 import logging
 import os
 import pickle
@@ -23,6 +24,8 @@ _RECOUNT = 0.5
 
 def _carrier() -> Callable[..., bytes | str]:
     # A nested function is pickled by value.
+    module = __name__
+
     def carry(version: str, work: bytes, item: bytes, level: int) -> bytes | str:
         try:
             from msalign.version import VERSION as installed
@@ -30,9 +33,8 @@ def _carrier() -> Callable[..., bytes | str]:
             return "no msalign"
         if installed != version:
             return f"msalign {installed}"
-        from msalign.runtime.remote import run_unit
-
-        return run_unit(work, item, level)
+        reply: bytes = importlib.import_module(module).run_unit(work, item, level)
+        return reply
 
     return carry
 

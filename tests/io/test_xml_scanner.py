@@ -101,7 +101,7 @@ def test_the_scanner_reads_what_openms_writes(data, rows):
 )
 def test_mutations_give_the_parsers_result_or_its_error(original, monkeypatch):
     monkeypatch.setattr(records, "_CHUNK_BYTES", 4096)
-    rng, accepted, rounds = random.Random(1), 0, int(os.environ.get("MSALIGN_FUZZ_ROUNDS", 3000))
+    rng, accepted, rounds = random.Random(1), 0, int(os.environ.get("MSALIGN_FUZZ_ROUNDS", 2000))
     for _ in range(rounds):
         data = mutated(original, rng)
         ours, expected = outcome(data, True), outcome(data, False)

@@ -16,7 +16,7 @@ from msalign.tools.cluster.evidence import Ions
 from msalign.tools.cluster.labels import Isotopes, isotope_columns
 from msalign.tools.cluster.links import HOPELESS, Links, find_links
 from msalign.tools.cluster.readings import read_groups
-from msalign.tools.cluster.relations import Pairs, Relation, forms_of, relations_of
+from msalign.tools.cluster.relations import RelatedPairs, Relation, forms_of, relations_of
 
 log = logging.getLogger(__name__)
 
@@ -142,7 +142,7 @@ def _grow(
             growth.seed[ion] = growth.seed[links.stronger[growth.link[ion]]]
 
 
-def _isotopes(pairs: Pairs, group: Ints, mz: Floats, relations: list[Relation]) -> Isotopes:
+def _isotopes(pairs: RelatedPairs, group: Ints, mz: Floats, relations: list[Relation]) -> Isotopes:
     """A heavy ion takes the step that is commonest in nature, and then the most exact."""
     pairs = pairs.take(group[pairs.one] == group[pairs.other])
     weights = np.array([relation.weight for relation in relations])[pairs.relation]

@@ -1,6 +1,6 @@
 """What RT, correlation and abundance say of a pair, as this table's own pairs teach it.
 
-Pairs with a known mass difference are chance pairs and true ones; pairs with a false difference are
+RelatedPairs with a known mass difference are chance pairs and true ones; pairs with a false difference are
 chance pairs alone. Where the first kind is 1 + w times as frequent as the second, such a pair is
 true at odds of w. The log of w is fitted as a sum of curves, one for each measure.
 """
@@ -75,7 +75,7 @@ class Ions(NamedTuple):
         return result
 
 
-class Model(NamedTuple):
+class OddsModel(NamedTuple):
     curves: Sequence[Floats]
     # How much commoner a known difference is among chance pairs than the false ones were.
     excess: float
@@ -95,7 +95,7 @@ def _basis(measures: Floats) -> Floats:
     return np.array(columns)
 
 
-def learn_model(known: Floats, false: Floats, false_share: float) -> Model:
+def learn_model(known: Floats, false: Floats, false_share: float) -> OddsModel:
     """From the measures of pairs. `false_share` is the false search's size over the known's."""
     sizes = [len(knots) for knots in _KNOTS]
     usual = np.zeros(sum(sizes))
@@ -117,7 +117,7 @@ def learn_model(known: Floats, false: Floats, false_share: float) -> Model:
         change += step / max(1, np.abs(step).max())
     curves = np.split(usual + change[:-1], np.cumsum(sizes)[:-1])
     curves[GAP] = np.minimum.accumulate(curves[GAP])
-    return Model(curves, float(np.exp(change[-1])))
+    return OddsModel(curves, float(np.exp(change[-1])))
 
 
 @kernel

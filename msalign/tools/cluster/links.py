@@ -8,9 +8,9 @@ import numpy as np
 from msalign.model.arrays import Floats, Ints, ranges
 from msalign.model.matrix import FeatureMatrix
 from msalign.runtime.workers import Workers
-from msalign.tools.cluster.evidence import Ions, Model, learn_model
+from msalign.tools.cluster.evidence import Ions, OddsModel, learn_model
 from msalign.tools.cluster.labels import fits_ratio
-from msalign.tools.cluster.relations import Pairs, Relation, related_pairs
+from msalign.tools.cluster.relations import RelatedPairs, Relation, related_pairs
 
 log = logging.getLogger(__name__)
 
@@ -39,10 +39,10 @@ class Links(NamedTuple):
     relation: Ints
 
 
-class Linked(NamedTuple):
+class FoundLinks(NamedTuple):
     links: Links
     # The pairs whose masses and ratio fit an isotope, the lighter ion first.
-    isotopes: Pairs
+    isotopes: RelatedPairs
     ppm: float
     # The RT difference within which a compound's rows lie.
     window: float
@@ -62,7 +62,9 @@ def _mass_scale(ions: Ions, mz: Floats, relations: list[Relation]) -> float:
     return float(np.clip(scale, _LEAST_PPM, _WIDEST_PPM / _MASS_SCALES))
 
 
-def _plausible(pairs: Pairs, relations: list[Relation], matrix: FeatureMatrix) -> Pairs:
+def _plausible(
+    pairs: RelatedPairs, relations: list[Relation], matrix: FeatureMatrix
+) -> RelatedPairs:
     """Without the isotopes whose abundance is impossible."""
     is_kept = np.ones(len(pairs.one), bool)
     for index, relation in enumerate(relations):
@@ -74,7 +76,9 @@ def _plausible(pairs: Pairs, relations: list[Relation], matrix: FeatureMatrix) -
     return pairs.take(is_kept)
 
 
-def _worth(pairs: Pairs, log_odds: Floats, relations: list[Relation], is_far: np.ndarray) -> Floats:
+def _worth(
+    pairs: RelatedPairs, log_odds: Floats, relations: list[Relation], is_far: np.ndarray
+) -> Floats:
     """Per relation, the factor by which its odds exceed those of all relations together."""
     weights = np.array([relation.weight for relation in relations])
     by_chance = np.bincount(pairs.relation[is_far], minlength=len(weights)) + 3.0
@@ -89,15 +93,15 @@ def _worth(pairs: Pairs, log_odds: Floats, relations: list[Relation], is_far: np
 
 def find_links(
     matrix: FeatureMatrix, ions: Ions, relations: list[Relation], workers: Workers
-) -> Linked:
+) -> FoundLinks:
     scale = _mass_scale(ions, matrix.mz, relations)
 
-    def search(offset: float) -> Pairs:
+    def search(offset: float) -> RelatedPairs:
         pairs = related_pairs(matrix.mz, ions.rt, relations, _MASS_SCALES * scale, _REACH, offset)
         return _plausible(pairs, relations, matrix)
 
     known, *false = workers.map(search, (0.0, *_FALSE_SHIFTS), "")
-    decoys = Pairs._make(map(np.concatenate, zip(*false, strict=True)))
+    decoys = RelatedPairs._make(map(np.concatenate, zip(*false, strict=True)))
     is_telling = np.array([relation.is_telling for relation in relations], bool)
     telling = [pairs.take(is_telling[pairs.relation]) for pairs in (known, decoys)]
     steps = [len(pairs.one) // _MOST_TAUGHT + 1 for pairs in telling]
@@ -152,7 +156,7 @@ def find_links(
         known.relation
     ]
     links = Links._make(map(np.concatenate, zip(*parts, strict=True)))
-    return Linked(links, known.take(kept & is_isotope), scale, window)
+    return FoundLinks(links, known.take(kept & is_isotope), scale, window)
 
 
 def _window(apart: Floats, log_odds: Floats) -> float:
@@ -162,7 +166,7 @@ def _window(apart: Floats, log_odds: Floats) -> float:
 
 
 def _coeluting(
-    ions: Ions, model: Model, window: float, prior: float, workers: Workers
+    ions: Ions, model: OddsModel, window: float, prior: float, workers: Workers
 ) -> list[Links]:
     order = np.argsort(ions.rt, kind="stable")
     each = np.arange(len(order))

@@ -32,15 +32,15 @@ class Relation(NamedTuple):
         return bool(self.isotope or self.factor != 1 or re.search("Na|K|Cl|Ca", self.name))
 
 
-class Pairs(NamedTuple):
+class RelatedPairs(NamedTuple):
     one: Ints
     other: Ints
     relation: Ints
     # In ppm.
     error: Floats
 
-    def take(self, chosen: np.ndarray) -> "Pairs":
-        return Pairs._make(column[chosen] for column in self)
+    def take(self, chosen: np.ndarray) -> "RelatedPairs":
+        return RelatedPairs._make(column[chosen] for column in self)
 
 
 def forms_of(rules: IonRules, polarity: str) -> list[IonForm]:
@@ -86,7 +86,7 @@ def ppm_unit(mz: Floats) -> Floats:
 
 def related_pairs(
     mz: Floats, rt: Floats, relations: list[Relation], ppm: float, reach: float, offset: float = 0.0
-) -> Pairs:
+) -> RelatedPairs:
     """With an `offset`, the relations are false ones."""
     order = np.argsort(mz, kind="stable")
     factors, shifts = (
@@ -99,7 +99,7 @@ def related_pairs(
         found = np.empty((count, 3), np.int64)
     one, other, relation = order[found[:count, 0]], order[found[:count, 1]], found[:count, 2].copy()
     error = mz[other] - mz[one] * factors[relation] - shifts[relation]
-    return Pairs(one, other, relation, error / ppm_unit(np.maximum(mz[one], mz[other])))
+    return RelatedPairs(one, other, relation, error / ppm_unit(np.maximum(mz[one], mz[other])))
 
 
 @kernel

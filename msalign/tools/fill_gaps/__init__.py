@@ -43,7 +43,7 @@ _LARGEST_MULTIPLE = 10.0
 _OTHER_IONS, _STRONG_ION = 6, 0.05
 
 
-class _Study:
+class _Detections:
     """A result's detected members, and each run's task."""
 
     def __init__(self, table: FeatureTable, inside: Members, paths: Sequence[str]) -> None:
@@ -99,7 +99,7 @@ def fill_from_runs(
 ) -> Filling:
     """`paths` has each sample's run, or nothing. `force` goes on without the wrong runs."""
     inside = _with_positions(table)
-    study = _Study(table, inside, paths)
+    study = _Detections(table, inside, paths)
     samples = [sample for sample, path in enumerate(paths) if path]
     optics, points = _pilot(study, samples, read, parameters)
     mz_scatter = study.places.mz_scatter * np.isnan(parameters.mz_tol_ppm)
@@ -147,7 +147,7 @@ def _other_ions(spectra: Spectra, mz: Floats) -> Spectra:
 
 
 def _pilot(
-    study: _Study, samples: list[int], read: Reader, parameters: FillGapsParameters
+    study: _Detections, samples: list[int], read: Reader, parameters: FillGapsParameters
 ) -> tuple[Optics, int]:
     """All runs are read alike, as one of the fuller ones shows. Also its number of points."""
     ranked = sorted(samples, key=lambda sample: (study.runs.sizes[sample], study.names[sample]))
@@ -168,7 +168,7 @@ def _measure(read: Reader, optics: Optics, parameters: FillGapsParameters, task:
     return measure_run(read(task.path), task, optics, parameters)
 
 
-def _without_wrong_runs(study: _Study, measured: dict[int, Measured], force: bool) -> Scale:
+def _without_wrong_runs(study: _Detections, measured: dict[int, Measured], force: bool) -> Scale:
     """Takes those out of `measured`, and returns the scale of the rest."""
     measures = np.full((len(study.members), peaks.MEASURES), np.nan, np.float32)
     for sample, result in measured.items():
@@ -194,7 +194,7 @@ def _without_wrong_runs(study: _Study, measured: dict[int, Measured], force: boo
 
 
 def _accepted(
-    study: _Study, inside: Members, measured: dict[int, Measured], scale: Scale
+    study: _Detections, inside: Members, measured: dict[int, Measured], scale: Scale
 ) -> tuple[Fills, list[tuple[str, int]]]:
     """Logs why the other cells stay empty. A cell that was filled before keeps its value."""
     largest, widths = np.zeros(study.rows.count), np.full(len(study.members), np.nan)
@@ -265,7 +265,7 @@ def _with_fills(inside: Members, fills: Fills) -> Members:
 
 
 def _traces(
-    study: _Study, read: Reader, optics: Optics, sample: int, mz: Floats, rt: Floats
+    study: _Detections, read: Reader, optics: Optics, sample: int, mz: Floats, rt: Floats
 ) -> list[tuple[Floats, Floats]]:
     """The times and intensities around these places in one run; none without the run."""
     if not study.paths[sample]:

@@ -15,7 +15,7 @@ _ROUNDS, _SPAN, _MOST_ANCHORS = 2, 0.15, 3000
 _PRIOR_MEMBERS = 2
 
 
-class Places(NamedTuple):
+class RowPlaces(NamedTuple):
     """Per row, free of the runs' offsets; and per run, those offsets."""
 
     mz: Floats
@@ -43,7 +43,7 @@ def scatter_of(errors: Floats) -> float:
     return 1.48 * float(np.median(np.abs(errors))) if len(errors) else 0.0
 
 
-def learn_places(rows: Grouping, sample: Ints, samples: int, mz: Floats, rt: Floats) -> Places:
+def learn_places(rows: Grouping, sample: Ints, samples: int, mz: Floats, rt: Floats) -> RowPlaces:
     """The arrays have a value for each detected member."""
     sizes = rows.sizes[rows.label]
     anchors = np.flatnonzero(sizes >= min(3, max(sizes.max(initial=0), 2)))
@@ -60,7 +60,7 @@ def learn_places(rows: Grouping, sample: Ints, samples: int, mz: Floats, rt: Flo
     row_rt, row_mz = medians(rows, plain_rt), rows.mean(mz / factor[sample])
     mz_errors = mz / factor[sample] / row_mz[rows.label] - 1
     scatters = (_scatters(rows, values, anchors) for values in (plain_rt, mz_errors))
-    return Places(row_mz, row_rt, next(scatters), next(scatters), factor, warps)
+    return RowPlaces(row_mz, row_rt, next(scatters), next(scatters), factor, warps)
 
 
 def _scatters(rows: Grouping, values: Floats, anchors: Ints) -> Floats:
