@@ -1,6 +1,6 @@
 """What RT, correlation and abundance say of a pair, as this table's own pairs teach it.
 
-RelatedPairs with a known mass difference are chance pairs and true ones; pairs with a false difference are
+Pairs with a known mass difference are chance pairs and true ones; pairs with a false difference are
 chance pairs alone. Where the first kind is 1 + w times as frequent as the second, such a pair is
 true at odds of w. The log of w is fitted as a sum of curves, one for each measure.
 """
