@@ -106,7 +106,9 @@ def test_workers_that_cannot_see_the_folder_are_named_and_still_do_the_work(
 
     def blind(is_on):
         os.seeing = getattr(os, "seeing", os.access)
-        os.access = (lambda *_: False) if is_on else os.seeing
+        os.access = (
+            (lambda path, mode: mode != os.W_OK and os.seeing(path, mode)) if is_on else os.seeing
+        )
 
     expected = outputs(cli, RUNS["classic"], *mixed)[1]
     with Client(dask_cluster, set_as_default=False) as client:
