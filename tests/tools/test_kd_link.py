@@ -94,6 +94,35 @@ def test_blocks_never_change_the_groups(monkeypatch, seed):
         np.testing.assert_array_equal(msalign.kd_link(concatenate(tables), given).group, whole)
 
 
+@pytest.mark.parametrize("seed", range(9))
+def test_taking_isolated_groups_early_never_changes_the_groups(monkeypatch, seed):
+    rng = np.random.default_rng(seed)
+    tables = [
+        sample_table(
+            f"s{index}",
+            100 * 1.025 ** rng.integers(0, 60, 200) * rng.uniform(1, 1.01, 200),
+            rng.integers(0, 200, 200) * 4.0,
+            rng.uniform(1, 99, 200),
+            charge=rng.integers(0, 3, 200),
+        )
+        for index in range(2 + seed)
+    ]
+    # So wide that the lighter of two features is often reached without reaching back.
+    link = {"mz_tol": 50_000, "rt_tol": 8, "charge_merging": CHARGE_MODES[seed % 3]}
+    study, take, taken = concatenate(tables), greedy.take_isolated, []
+
+    def groups(taker):
+        monkeypatch.setattr(greedy, "take_isolated", taker)
+        return partition(msalign.kd_link(study, {"warp:enabled": False, "link": link}).group)
+
+    def noting(*arguments):
+        taken.append(take(*arguments))
+        return taken[-1].copy()
+
+    assert groups(noting) == groups(lambda index, *_: np.full(len(index.mz), greedy.FREE))
+    assert (np.bincount(taken[0][taken[0] != greedy.FREE]) > 1).any()
+
+
 def random_parameters(seed):
     rng = np.random.default_rng(seed)
     in_da = seed % 2 == 1

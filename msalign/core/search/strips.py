@@ -82,3 +82,12 @@ def first_from(values: Floats, starts: Ints, stretch: int, least: float) -> int:
         else:
             high = middle
     return low
+
+
+@helper
+def span_of(index: StripIndex, strip: int, earliest: float, latest: float) -> tuple[int, int]:
+    """The range of a strip's positions with these RTs, both included."""
+    return (
+        first_from(index.rt, index.starts, strip, earliest),
+        first_from(index.rt, index.starts, strip, np.nextafter(latest, np.inf)),
+    )

@@ -18,7 +18,8 @@ def anchor_targets(features: FeatureTable, inputs: int, parameters: KdLinkParame
     index, numbers = build_index(features.mz, features.rt, tolerance)
     sample, root = features.sample[numbers], np.arange(len(numbers))
     intensity = features.intensity[numbers].astype(np.float32).astype(np.float64)
-    _connect(index, tolerance.high(index.mz), warp.rt_tol, sample, intensity, max_ratio, root)
+    mz_high = tolerance.high(index.mz)
+    _connect(index, mz_high, warp.rt_tol, sample, intensity, max_ratio, root, root + 1)
     sizes = np.bincount(root)
     usable = sizes >= int(max(2.0, warp.min_rel_cc_size * inputs))
     usable &= ~_has_two_charges(root, features.charge[numbers], len(usable))
@@ -59,28 +60,36 @@ def _connect(
     intensity: Floats,
     max_ratio: float,
     root: Ints,
+    run_end: Ints,
 ) -> None:
-    """Union-find over all joinable pairs, each seen from its earlier position."""
+    """Union-find over all joinable pairs, each seen from its earlier position.
+
+    The positions from p up to `run_end[p]` are known to be joined. Leaping over them keeps the
+    cost from growing with the square of the number of samples.
+    """
     for point in range(len(root)):
-        own_root, height = _find_root(root, point), intensity[point]
-        own_strip, end_strip = strips_around(index, point, np.inf, mz_high[point])
-        for strip in range(own_strip, end_strip):
-            start = point + 1
-            if strip > own_strip:
-                start = first_from(index.rt, index.starts, strip, index.rt[point] - rt_tol)
-            for other in range(start, index.starts[strip + 1]):
-                if index.rt[other] > index.rt[point] + rt_tol:
-                    break
-                if root[other] == own_root or sample[other] == sample[point]:
-                    continue
-                # Within a strip all points are in each other's m/z window.
-                if index.mz[other] > mz_high[point]:
-                    continue
-                lower, higher = min(height, intensity[other]), max(height, intensity[other])
-                if max_ratio > 0 and not (lower > 0 and higher <= lower * max_ratio):
-                    continue
+        component, height = _find_root(root, point), intensity[point]
+        first_strip, end_strip = strips_around(index, point, np.inf, mz_high[point])
+        for strip in range(first_strip, end_strip):
+            other, end = point + 1, index.starts[strip + 1]
+            if strip > first_strip:
+                other = first_from(index.rt, index.starts, strip, index.rt[point] - rt_tol)
+            while other < end and index.rt[other] <= index.rt[point] + rt_tol:
                 other_root = _find_root(root, other)
-                root[max(own_root, other_root)] = root[other] = min(own_root, other_root)
-                own_root = min(own_root, other_root)
+                lower, higher = min(height, intensity[other]), max(height, intensity[other])
+                if other_root == component:
+                    while run_end[other] < end and _find_root(root, run_end[other]) == component:
+                        run_end[other] = run_end[run_end[other]]
+                    other = run_end[other]
+                    continue
+                if (
+                    sample[other] != sample[point]
+                    # Within a strip all points are in each other's m/z window.
+                    and index.mz[other] <= mz_high[point]
+                    and (max_ratio <= 0 or (lower > 0 and higher <= lower * max_ratio))
+                ):
+                    root[max(component, other_root)] = min(component, other_root)
+                    component = min(component, other_root)
+                other += 1
     for point in range(len(root)):
         root[point] = _find_root(root, point)

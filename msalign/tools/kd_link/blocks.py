@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from msalign.core.search.strips import StripIndex, first_from, strips_around
+from msalign.core.search.strips import StripIndex, span_of, strips_around
 from msalign.model.arrays import Bools, Ints
 from msalign.runtime.jit import helper
 from msalign.tools.kd_link.candidates import FREE, Candidates, IndexedFeatures
@@ -37,7 +37,7 @@ def blocks(
 def is_contested(group: Candidates, size: int, contested: Bools) -> bool:
     found = False
     for slot in range(size):
-        found |= contested[group.member[group.samples[slot]]]
+        found |= contested[group.members[group.samples[slot]]]
     return found
 
 
@@ -48,7 +48,6 @@ def contest_window(
     low, high, rt = points.mz_low[centre], points.mz_high[centre], index.rt[centre]
     first_strip, end_strip = strips_around(index, centre, low, high)
     for strip in range(first_strip, end_strip):
-        other = first_from(index.rt, index.starts, strip, rt - rt_tol)
-        while other < index.starts[strip + 1] and index.rt[other] <= rt + rt_tol:
+        start, end = span_of(index, strip, rt - rt_tol, rt + rt_tol)
+        for other in range(start, end):
             contested[other] |= low <= index.mz[other] <= high
-            other += 1

@@ -1,11 +1,11 @@
 """A centre's best group; and for a box of centres, a bound that none of their groups can beat."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from msalign.core.adducts import adduct_codes
-from msalign.core.search.strips import StripIndex, first_from, strips_around
+from msalign.core.search.strips import StripIndex, span_of, strips_around
 from msalign.model.arrays import Floats, Ints
 from msalign.model.features import ADDUCT, FeatureTable
 from msalign.model.window import MzTolerance
@@ -13,6 +13,8 @@ from msalign.params.kd_link import DistanceTerm, KdLinkParameters
 from msalign.runtime.jit import helper
 
 FREE = -1
+# An infinite distance means no candidate, so one that overflows is held here.
+_FARTHEST = 1e300
 
 
 class _Term(NamedTuple):
@@ -28,6 +30,8 @@ class Metric(NamedTuple):
     mz: _Term
     level: _Term
     weight_scale: float
+    # Whether any exponent is neither 1 nor 2.
+    has_powers: bool
     admit_unknown_charge: bool
     admit_unknown_adduct: bool
 
@@ -48,11 +52,19 @@ class IndexedFeatures(NamedTuple):
 
 
 class Candidates(NamedTuple):
-    """Scratch space for one centre: the samples found, and by sample the nearest candidate."""
+    """Scratch space for one centre."""
 
+    # The samples found; and by sample the chosen feature, or FREE.
     samples: Ints
-    member: Ints
+    members: Ints
+    # By sample, to its nearest candidate; and by position. Infinite where there is none.
+    nearest: Floats
     distance: Floats
+
+    @classmethod
+    def room_for(cls, samples: int, features: int) -> "Candidates":
+        found, members = np.empty(samples + 1, np.int64), np.full(samples, FREE)
+        return cls(found, members, np.full(samples, np.inf), np.empty(features))
 
 
 class Box(NamedTuple):
@@ -121,35 +133,22 @@ def metric_of(parameters: KdLinkParameters, top_intensity: float) -> Metric:
         mz,
         level,
         weight_scale,
+        any(used.exponent not in (1, 2) for used in (rt, mz, level)),
         link.charge_merging == "With_charge_zero",
         link.adduct_merging == "With_unknown_adducts",
     )
 
 
 @helper
-def weigh(term: _Term, difference: float) -> float:
-    if term.exponent == 1:
-        return difference * term.weight
-    if term.exponent == 2:
-        return difference * difference * term.weight
-    return difference**term.exponent * term.weight
+def weigh(term: _Term, difference: float, has_powers: bool) -> float:
+    if has_powers and term.exponent != 1 and term.exponent != 2:
+        return difference**term.exponent * term.weight
+    return difference * (difference if term.exponent == 2 else 1.0) * term.weight
 
 
 @helper
 def _outside(value: float, least: float, most: float) -> float:
     return max(least - value, value - most, 0.0)
-
-
-@helper
-def _distance(
-    index: StripIndex, points: IndexedFeatures, metric: Metric, box: Box, other: int
-) -> float:
-    """To the nearest place in the box; for a box of one centre, exactly the distance to it."""
-    rt = _outside(points.original_rt[other], box.least_rt, box.most_rt) * metric.rt_scale
-    mz = _outside(index.mz[other], box.least_mz, box.most_mz) * points.mz_scale[other]
-    level = _outside(points.level[other], box.least_level, box.most_level) * metric.level_scale
-    total = weigh(metric.rt, rt) + weigh(metric.mz, mz) + weigh(metric.level, level)
-    return total * metric.weight_scale
 
 
 @helper
@@ -179,13 +178,42 @@ def box_of(index: StripIndex, points: IndexedFeatures, metric: Metric, centres: 
 
 
 @helper
-def _admits(points: IndexedFeatures, metric: Metric, centre: int, other: int) -> bool:
+def admits(points: IndexedFeatures, metric: Metric, centre: int, other: Any) -> bool:
     charge, adduct = points.charge[other], points.adduct[other]
     return (
-        (other == centre or points.sample[other] != points.sample[centre])
-        and (charge == points.charge[centre] or (metric.admit_unknown_charge and charge == 0))
-        and (adduct == points.adduct[centre] or (metric.admit_unknown_adduct and adduct == 0))
+        ((np.int64(other) == centre) | (points.sample[other] != points.sample[centre]))
+        & ((charge == points.charge[centre]) | (metric.admit_unknown_charge & (charge == 0)))
+        & ((adduct == points.adduct[centre]) | (metric.admit_unknown_adduct & (adduct == 0)))
     )
+
+
+@helper
+def _measure(
+    index: StripIndex,
+    points: IndexedFeatures,
+    metric: Metric,
+    box: Box,
+    centres: Ints,
+    taken_by: Ints,
+    span: tuple[int, int],
+    distance: Floats,
+    has_powers: bool,
+) -> None:
+    """Distances to the nearest place in the box; for a lone centre, exactly those to it.
+
+    With unsigned indices and without branches or powers, the loop uses vector instructions.
+    """
+    centre, is_box = centres[0], len(centres) > 1
+    for other in range(np.uint64(span[0]), np.uint64(span[1])):
+        mass = index.mz[other]
+        rt = _outside(points.original_rt[other], box.least_rt, box.most_rt) * metric.rt_scale
+        mz = _outside(mass, box.least_mz, box.most_mz) * points.mz_scale[other]
+        level = _outside(points.level[other], box.least_level, box.most_level) * metric.level_scale
+        total = weigh(metric.rt, rt, has_powers) + weigh(metric.mz, mz, has_powers)
+        total = (total + weigh(metric.level, level, has_powers)) * metric.weight_scale
+        counts = (taken_by[other] == FREE) & (box.mz_low <= mass) & (mass <= box.mz_high)
+        counts &= is_box | admits(points, metric, centre, other)
+        distance[other] = (total if total < _FARTHEST else _FARTHEST) if counts else np.inf
 
 
 @helper
@@ -197,44 +225,50 @@ def find_candidates(
     taken_by: Ints,
     centres: Ints,
 ) -> int:
-    """Put each sample's nearest free candidate into `group`, and return their number.
+    """Note each sample that has a free candidate in `group`, and return their number.
 
     For several centres of one strip, whatever any of them might take counts as a candidate.
     """
-    box, size = box_of(index, points, metric, centres), 0
+    box, size = box_of(index, points, metric, centres), np.uint64(0)
     first_strip, end_strip = strips_around(index, centres[0], box.mz_low, box.mz_high)
     for strip in range(first_strip, end_strip):
-        for place in range(
-            first_from(index.rt, index.starts, strip, box.rt_low), index.starts[strip + 1]
-        ):
-            # Unsigned indices spare a test at each use.
-            other = np.uint64(place)
-            if index.rt[other] > box.rt_high:
-                break
-            if taken_by[other] != FREE or not box.mz_low <= index.mz[other] <= box.mz_high:
-                continue
-            if len(centres) == 1 and not _admits(points, metric, centres[0], place):
-                continue
-            sample = np.uint64(points.sample[other])
-            distance, rival = _distance(index, points, metric, box, other), group.member[sample]  # type: ignore[arg-type]
-            if rival == FREE:
-                group.samples[size] = sample
-                size += 1
-            elif distance > group.distance[sample] or (
-                distance == group.distance[sample] and points.number[other] > points.number[rival]
-            ):
-                continue
-            group.member[sample], group.distance[sample] = place, distance
-    return size
+        span = span_of(index, strip, box.rt_low, box.rt_high)
+        if metric.has_powers:
+            _measure(index, points, metric, box, centres, taken_by, span, group.distance, True)
+        else:
+            _measure(index, points, metric, box, centres, taken_by, span, group.distance, False)
+        for other in range(np.uint64(span[0]), np.uint64(span[1])):
+            sample, distance = np.uint64(points.sample[other]), group.distance[other]
+            group.samples[size], before = sample, group.nearest[sample]
+            size += np.uint64((before == np.inf) & (distance < np.inf))
+            group.nearest[sample] = distance if distance < before else before
+    return int(np.int64(size))
+
+
+@helper
+def choose_members(
+    index: StripIndex, points: IndexedFeatures, metric: Metric, group: Candidates, centres: Ints
+) -> None:
+    """After `find_candidates`: by sample the nearest candidate, or the first of several such."""
+    box = box_of(index, points, metric, centres)
+    first_strip, end_strip = strips_around(index, centres[0], box.mz_low, box.mz_high)
+    for strip in range(first_strip, end_strip):
+        start, end = span_of(index, strip, box.rt_low, box.rt_high)
+        for other in range(start, end):
+            sample = points.sample[other]
+            if group.distance[other] == group.nearest[sample] < np.inf:
+                rival = group.members[sample]
+                if rival == FREE or points.number[other] < points.number[rival]:
+                    group.members[sample] = other
 
 
 @helper
 def mean_distance(group: Candidates, size: int) -> float:
     """Summed in sample order, as OpenMS does: rounding decides between equal centres."""
     total = 0.0
-    if size * size > len(group.member):
-        for sample in range(len(group.member)):
-            total += group.distance[sample] if group.member[sample] != FREE else 0.0
+    if size * size > len(group.nearest):
+        for distance in group.nearest:
+            total += distance if distance < np.inf else 0.0
         return total / size
     for end in range(1, size):
         sample, slot = group.samples[end], end
@@ -243,5 +277,5 @@ def mean_distance(group: Candidates, size: int) -> float:
             slot -= 1
         group.samples[slot] = sample
     for slot in range(size):
-        total += group.distance[group.samples[slot]]
+        total += group.nearest[group.samples[slot]]
     return total / size

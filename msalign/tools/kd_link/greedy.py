@@ -24,6 +24,7 @@ from msalign.tools.kd_link.candidates import (
     IndexedFeatures,
     Metric,
     box_of,
+    choose_members,
     find_candidates,
     indexed_features,
     mean_distance,
@@ -31,6 +32,7 @@ from msalign.tools.kd_link.candidates import (
     weigh,
 )
 from msalign.tools.kd_link.doubt import DOUBTED, misplaced
+from msalign.tools.kd_link.isolated import take_isolated
 
 # Fewer centres than these are cheaper to score one by one: at the start, and after halving.
 _SMALLEST_FIRST_BOX, _SMALLEST_BOX = 48, 5
@@ -55,14 +57,14 @@ class _Boxes(NamedTuple):
 def link_greedily(
     parameters: KdLinkParameters, top_intensity: float, features: FeatureTable
 ) -> Columns:
-    """Each feature is labelled with its group's centre."""
+    """Each feature is labelled with a member of its group."""
     tolerance, count = (
         MzTolerance.in_unit(parameters.link.mz_tol, parameters.mz_unit),
         len(features),
     )
     index, numbers = build_index(features.mz, features.numbers[CORRECTED_RT], tolerance)
     samples = len(features.samples)
-    group = Candidates(np.empty(samples, np.int64), np.full(samples, FREE), np.empty(samples))
+    group = Candidates.room_for(samples, count)
     boxes = _Boxes(
         np.empty(count, np.int64),
         np.empty(count, np.int64),
@@ -75,12 +77,13 @@ def link_greedily(
         indexed_features(features, index, numbers, parameters),
         metric_of(parameters, top_intensity),
     )
-    taken_by, label = np.full(count, FREE), np.empty(count, np.int64)
+    taken_by = take_isolated(index, points, metric, tolerance, samples)
     size = max(_SMALLEST_BLOCK, _BLOCK_PER_SAMPLE * samples)
     for start, end in blocks(index, points, taken_by, boxes.contested, size):
         boxes.centres[start:end] = np.arange(start, end)
         heap = np.empty(end - start, np.int64)
         _link(index, points, metric, group, boxes, ranks, heap, taken_by, start)
+    label = np.empty(count, np.int64)
     label[numbers] = numbers[taken_by]
     doubted = np.zeros(count, bool)
     if parameters.warp.enabled:
@@ -110,15 +113,18 @@ def _score(
         and size == ranks.size[box]
         and cost == ranks.cost[box]
     )
+    if holds:
+        choose_members(index, points, metric, group, centres)
     if holds and is_contested(group, size, boxes.contested):
         contest_window(index, points, metric.rt_tol, centres[0], boxes.contested)
         holds, boxes.end[box] = False, box
     ranks.size[box], ranks.cost[box], boxes.is_scored[box] = size, cost, True
     ranks.number[box] = points.number[centres[0]] if len(centres) == 1 else _BOX_NUMBER
     for slot in range(size):
+        sample = np.uint64(group.samples[slot])
         if holds:
-            taken_by[group.member[group.samples[slot]]] = centres[0]
-        group.member[group.samples[slot]] = FREE
+            taken_by[group.members[sample]] = centres[0]
+        group.members[sample], group.nearest[sample] = FREE, np.inf
     return size if holds else 0
 
 
@@ -142,9 +148,9 @@ def _halve(
     """Sort the centres into two halves along the side that matters most; returns the second."""
     end, centres = boxes.end[box], boxes.centres
     extent = box_of(index, points, metric, centres[box:end])
-    rt = weigh(metric.rt, (extent.most_rt - extent.least_rt) * metric.rt_scale)
-    mz = weigh(metric.mz, (extent.most_mz - extent.least_mz) * points.mz_scale[centres[box]])
-    level = weigh(metric.level, (extent.most_level - extent.least_level) * metric.level_scale)
+    rt = weigh(metric.rt, (extent.most_rt - extent.least_rt) * metric.rt_scale, True)
+    mz = weigh(metric.mz, (extent.most_mz - extent.least_mz) * points.mz_scale[centres[box]], True)
+    level = weigh(metric.level, (extent.most_level - extent.least_level) * metric.level_scale, True)
     middle = box
     for place in range(box, end):
         centre = centres[place]
@@ -201,7 +207,9 @@ def _link(
                 _score(index, points, metric, group, boxes, ranks, taken_by, box)
                 heap[length], length = box, length + 1
             box += step
-    free = taken = len(heap)
+    free = taken = 0
+    for centre in range(start, start + len(heap)):
+        free = taken = free + (taken_by[centre] == FREE)
     # Losing candidates only ever worsens a rank, so a top entry that still holds is the best.
     while length > 0:
         # Sweeping taken features out together is cheaper than popping each of them.
