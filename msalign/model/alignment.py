@@ -64,8 +64,9 @@ class Grouping:
 
     def repeats(self, sample: Ints) -> bool:
         """Whether any group holds a sample twice. The items must be ordered by sample."""
-        same_group = np.diff(self.label[self.order]) == 0
-        return bool((same_group & (np.diff(sample[self.order]) <= 0)).any())
+        ordered = sample[self.order]
+        fails_to_rise = np.flatnonzero(ordered[1:] <= ordered[:-1]) + 1
+        return not np.isin(fails_to_rise, self.starts).all()
 
 
 @dataclass(frozen=True, eq=False)

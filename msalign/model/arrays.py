@@ -30,9 +30,11 @@ def stable_order(labels: Ints) -> Ints:
     """A stable argsort of labels from 0 to 2^31, by the routes that NumPy sorts fastest."""
     if labels.max(initial=0) < 1 << 16:
         return np.argsort(labels.astype(np.uint16), kind="stable")
-    packed = (labels.astype(np.int64) << 32) | np.arange(len(labels))
+    packed = np.left_shift(labels, 32, dtype=np.int64)
+    packed |= np.arange(len(labels))
     packed.sort()
-    return packed & 0xFFFFFFFF
+    packed &= 0xFFFFFFFF
+    return packed
 
 
 def order_within(labels: Ints, values: Floats) -> Ints:

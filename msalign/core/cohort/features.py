@@ -116,13 +116,25 @@ class Cohort:
         self, workers: Workers, work: Callable[[Item], Columns], items: Sequence[Item], label: str
     ) -> Iterator[Columns]:
         """With a shared storage, workers make their own items, and leave the results there."""
+        noted = self.noted_columns(workers, lambda item: (None, work(item)), items, label)
+        return (columns for _, columns in noted)
+
+    def noted_columns(
+        self,
+        workers: Workers,
+        work: Callable[[Item], tuple[Outcome, Columns]],
+        items: Sequence[Item],
+        label: str,
+    ) -> Iterator[tuple[Outcome, Columns]]:
+        """Likewise, each with something small that does come back."""
         if not self.budget.shared_pieces:
             return workers.distribute(work, items, label)
-        return self.each(workers, lambda index: self.kept(work(items[index])), len(items), label)
 
-    def kept(self, columns: Columns) -> Columns:
-        """On disk, if this is a worker's result that need not travel."""
-        return StoredColumns.of(columns, self.storage) if self.budget.shared_pieces else columns
+        def work_and_keep(index: int) -> tuple[Outcome, Columns]:
+            note, columns = work(items[index])
+            return note, StoredColumns.of(columns, self.storage)
+
+        return self.each(workers, work_and_keep, len(items), label)
 
     def rename(self, renamed: Callable[[FeatureTable], FeatureTable]) -> None:
         """`renamed` may change the head's samples."""
@@ -140,6 +152,10 @@ class Cohort:
         """Of a part's features in the whole table, which must be in memory."""
         order, mz = self._by_mz
         return np.sort(order[slice(*np.searchsorted(mz, part))])
+
+    def forget_order(self) -> None:
+        """Frees what finding the parts' features takes."""
+        vars(self).pop("_by_mz", None)
 
     def _named(self, table: FeatureTable) -> FeatureTable:
         members = table.members

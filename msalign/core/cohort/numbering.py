@@ -1,20 +1,21 @@
 """From the groups that a tool finds in each part to one numbered result."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from msalign.core.cohort.features import Cohort, Part
 from msalign.core.cohort.groups import GroupTable, group_table
 from msalign.core.cohort.saved import SavedTable, read_between
-from msalign.model.alignment import Alignment
+from msalign.model.alignment import Alignment, Grouping
 from msalign.model.arrays import Floats, Ints, offsets_of, stable_order
 from msalign.model.features import LABEL, FeatureTable, concatenate
 from msalign.runtime.budget import Budget
-from msalign.runtime.stores import Columns, StoredColumns
+from msalign.runtime.stores import Columns, StoredColumns, without
 from msalign.runtime.workers import Lazy, Workers
 
 _GROUP = "group position"
@@ -34,6 +35,11 @@ class LabelledParts:
     # Whether the first input is an earlier result, whose rows keep their ids and come first.
     extends: bool = False
 
+    @property
+    def sort_keys(self) -> Callable[[FeatureTable, Grouping], "_SortKeys"]:
+        """Apart from the rest, so that it can be sent to a worker."""
+        return partial(_sort_keys, self.by_rt, self.extends, self.about.centred_on_members)
+
 
 class _SortKeys(NamedTuple):
     """Per group. `earlier` is its row in the earlier result, or infinite."""
@@ -44,16 +50,18 @@ class _SortKeys(NamedTuple):
     earlier_id: Ints
 
 
-def _sort_keys(alignment: Alignment, by_rt: bool, extends: bool) -> _SortKeys:
-    (table, grouping), features = alignment.centred, alignment.features
-    means = grouping.mean(table.mz), grouping.mean(table.rt)
+def _sort_keys(
+    by_rt: bool, extends: bool, on_members: bool, features: FeatureTable, grouping: Grouping
+) -> _SortKeys:
+    table, centred = features, grouping
+    if on_members and (inside := features.members):
+        table, centred = inside.table, Grouping(grouping.label[inside.parent], grouping.count)
+    means = centred.mean(table.mz), centred.mean(table.rt)
     earlier, ids = np.full(grouping.count, np.inf), np.zeros(grouping.count, np.uint64)
     if extends:
         is_earlier = features.sample == 0
-        earlier[alignment.group[is_earlier] - 1], ids[alignment.group[is_earlier] - 1] = (
-            features.row[is_earlier],
-            features.feature_id[is_earlier],
-        )
+        groups = grouping.label[is_earlier]
+        earlier[groups], ids[groups] = features.row[is_earlier], features.feature_id[is_earlier]
     return _SortKeys(means[not by_rt], means[by_rt], earlier, ids)
 
 
@@ -76,26 +84,34 @@ def _aligned(features: FeatureTable, columns: Columns, about: Alignment) -> Alig
     """With the groups numbered by their first feature, whatever labels they had."""
     numbers = {**features.numbers, **columns}
     label = numbers.pop(LABEL).astype(np.int64, copy=False)
-    first = np.empty(int(label.max(initial=-1)) + 1, np.int64)
-    first[label[::-1]] = np.arange(len(features))[::-1]
-    group = np.cumsum(first[label] == np.arange(len(features)))[first[label]]
-    return replace(about, features=replace(features, numbers=numbers), group=group)
+    return replace(about, features=replace(features, numbers=numbers), group=_by_first(label))
+
+
+def _by_first(label: Ints) -> Ints:
+    first, places = np.empty(int(label.max(initial=-1)) + 1, np.int64), np.arange(len(label))
+    first[label[::-1]] = places[::-1]
+    first = first[label]
+    return np.cumsum(first == places)[first]
 
 
 def gather(labelled: LabelledParts) -> Alignment:
     """The result of a cohort that is in memory."""
-    features = labelled.cohort.whole()
-    whole: dict[str, Any] = defaultdict(lambda: np.full(len(features), np.nan))
-    whole[LABEL], first = np.empty(len(features), np.int64), 0
+    features, extends = labelled.cohort.whole(), labelled.extends
+    measures: dict[str, Floats] = defaultdict(lambda: np.full(len(features), np.nan))
+    label, count = np.empty(len(features), np.int64), 0
     for part, columns in zip(labelled.parts, labelled.labels, strict=True):
-        indices = labelled.cohort.indices(part)
-        for key, values in {**columns, LABEL: columns[LABEL] + first}.items():
-            whole[key][indices] = values
-        first += int(columns[LABEL].max(initial=-1)) + 1
-    unordered = _aligned(features, whole, labelled.about)
-    order, ids = _order_and_ids(_sort_keys(unordered, labelled.by_rt, labelled.extends))
-    group = np.argsort(order)[unordered.group - 1] + 1
-    return replace(unordered, group=group, group_ids=ids if labelled.extends else None)
+        indices, group = labelled.cohort.indices(part), _by_first(columns[LABEL].astype(np.int64))
+        for key, values in without(columns, LABEL).items():
+            measures[key][indices] = values
+        label[indices] = group + (count - 1)
+        count += int(group.max(initial=0))
+    labelled.cohort.forget_order()
+    features = replace(features, numbers={**features.numbers, **measures})
+    order, ids = _order_and_ids(labelled.sort_keys(features, Grouping(label, count)))
+    label = (np.argsort(order) + 1)[label]
+    return replace(
+        labelled.about, features=features, group=label, group_ids=ids if extends else None
+    )
 
 
 def assemble(labelled: LabelledParts, workers: Workers) -> GroupTable:
@@ -104,7 +120,7 @@ def assemble(labelled: LabelledParts, workers: Workers) -> GroupTable:
         return group_table(gather(labelled))
     # Group numbers need all centres, and the members must then be sorted by them: two passes.
     saved = [StoredColumns.of(columns, cohort.storage) for columns in labelled.labels]
-    about, parts, by_rt, extends = labelled.about, labelled.parts, labelled.by_rt, labelled.extends
+    about, parts, sort_keys = labelled.about, labelled.parts, labelled.sort_keys
     # What is the same for all parts should not come back with each.
     bare = Alignment(replace(cohort.head.for_work(), samples=()), np.empty(0, np.int64))
 
@@ -113,7 +129,8 @@ def assemble(labelled: LabelledParts, workers: Workers) -> GroupTable:
 
     def summarise(index: int) -> tuple[GroupTable, _SortKeys]:
         alignment = aligned(index)
-        return group_table(alignment).without_members(bare), _sort_keys(alignment, by_rt, extends)
+        keys = sort_keys(alignment.features, alignment.grouping)
+        return group_table(alignment).without_members(bare), keys
 
     pieces, keys = zip(*cohort.each(workers, summarise, len(saved), "summarising"), strict=True)
     order, ids = _order_and_ids(_SortKeys(*map(np.concatenate, zip(*keys, strict=True))))

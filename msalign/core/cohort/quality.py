@@ -32,7 +32,7 @@ def quality_columns(
     if alignment.window:
         grid = _grid_of(alignment.window, centres)
         marks = np.full(grouping.count, NONE)
-        sample, label = members.sample.astype(np.int64), grouping.label.astype(np.int64)
+        sample, label = members.sample, grouping.label.astype(np.int64, copy=False)
         _survey(
             alignment.window, grid, centres, points, sample, label, fraction, marks, extras, scores
         )
@@ -115,11 +115,24 @@ def _fractions(alignment: Alignment) -> tuple[Ints, Ints]:
 
 def _spread(values: Floats, grouping: Grouping) -> tuple[Floats, Floats]:
     """Each group's range and mean absolute deviation."""
-    # The extra value keeps the start of an empty last group in range.
-    ordered, starts = np.append(values[grouping.order], np.nan), grouping.starts[:-1]
-    extent = np.fmax.reduceat(ordered, starts) - np.fmin.reduceat(ordered, starts)
+    lowest, highest = np.full((2, grouping.count), np.nan)
     mean = grouping.known_mean if np.isnan(values).any() else grouping.mean
-    return extent, mean(np.abs(values - mean(values)[grouping.label]))
+    deviations, label = np.empty(len(values)), grouping.label.astype(np.int64, copy=False)
+    _deviate(values, label, mean(values), lowest, highest, deviations)
+    return highest - lowest, mean(deviations)
+
+
+@kernel
+def _deviate(
+    values: Floats, label: Ints, means: Floats, lowest: Floats, highest: Floats, deviations: Floats
+) -> None:
+    for item, value in enumerate(values):
+        group = label[item]
+        deviations[item] = abs(value - means[group])
+        lowest[group], highest[group] = (
+            np.fmin(lowest[group], value),
+            np.fmax(highest[group], value),
+        )
 
 
 @kernel

@@ -88,16 +88,7 @@ def _correct_rts(
         lambda index: (range(*bounds[index]), by_sample.read(*bounds[index])), len(bounds)
     )
     fit, warps = partial(_warp_samples, parameters.LOWESS, exact_warps), []
-
-    def fit_and_keep(index: int) -> tuple[list[Warp | None], Columns]:
-        found, columns = fit(blocks[index])
-        return found, cohort.kept(columns)
-
-    for found, columns in (
-        cohort.each(workers, fit_and_keep, len(blocks), "fitting warps")
-        if cohort.budget.shared_pieces
-        else workers.distribute(fit, blocks, "fitting warps")
-    ):
+    for found, columns in cohort.noted_columns(workers, fit, blocks, "fitting warps"):
         warps += found
         corrected.append(columns)
     by_sample.clear()
