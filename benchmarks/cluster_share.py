@@ -2,9 +2,8 @@
 
 import sys
 
-from distributed import LocalCluster
-
 from benchmarks.measure import DATA, WORK, cohort, measure, print_header, print_row
+from msalign.cli.scheduler import local_cluster
 
 # Runs msalign, and notes the CPU time of this process alone.
 _TIMED = """
@@ -46,14 +45,7 @@ def main():
     print_header(
         "`-max_memory 500M`; the speed-ups over one core are Amdahl's estimate", "Run", *columns
     )
-    quiet = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
-    with LocalCluster(
-        n_workers=2,
-        threads_per_worker=1,
-        host="127.0.0.1",
-        dashboard_address=None,
-        scheduler_kwargs=quiet,
-    ) as cluster:
+    with local_cluster(2) as cluster:
         for name, arguments in runs():
             common = [*arguments, "-max_memory", "500M", "-tmp_dir", WORK]
             whole = cpu_and_memory([*common, "-threads", 2])[0]

@@ -51,7 +51,7 @@ def dask_cluster(scheduler: str, processes: int, scratch: Scratch) -> Iterator[C
             stack.enter_context(
                 dask.config.set({"temporary-directory": scratch.folder(), **_PATIENT})
             )
-            target = {"address": stack.enter_context(_local_cluster(distributed, processes))}
+            target = {"address": stack.enter_context(local_cluster(processes))}
         elif scheduler.endswith(".json") or os.path.isfile(scheduler) or ":" not in scheduler:
             require_readable(scheduler)
             target = {"scheduler_file": scheduler}
@@ -79,7 +79,9 @@ def dask_cluster(scheduler: str, processes: int, scratch: Scratch) -> Iterator[C
             ) from error
 
 
-def _local_cluster(distributed: Any, processes: int) -> Any:
+def local_cluster(processes: int) -> Any:
+    import distributed
+
     # Even without a dashboard, each process serves HTTP, by default on all interfaces.
     return distributed.LocalCluster(
         n_workers=processes,

@@ -19,7 +19,7 @@ def no_texts(length: int) -> Texts:
     return np.zeros(length, TEXT)
 
 
-def offsets_of(lengths: Ints) -> Ints:
+def offsets_of(lengths: Ints | Bools) -> Ints:
     """Where each of several consecutive runs starts, and where the last one ends."""
     offsets = np.zeros(len(lengths) + 1, np.int64)
     np.cumsum(lengths, out=offsets[1:])
@@ -37,9 +37,22 @@ def stable_order(labels: Ints) -> Ints:
     return packed
 
 
+def value_order(values: Floats) -> Ints:
+    """A stable argsort by NumPy's unstable one, which is several times faster."""
+    order = np.argsort(values)
+    ordered = values[order]
+    # NaNs come last, and count as equal.
+    is_new = (ordered[1:] != ordered[:-1]) & (ordered[:-1] == ordered[:-1])
+    if is_new.all():
+        return order
+    ranks = np.empty(len(values), np.int64)
+    ranks[order] = offsets_of(is_new)
+    return stable_order(ranks)
+
+
 def order_within(labels: Ints, values: Floats) -> Ints:
     """A stable order by label and then by value; faster than `np.lexsort`."""
-    order = np.argsort(values, kind="stable")
+    order = value_order(values)
     return order[stable_order(labels[order])]
 
 

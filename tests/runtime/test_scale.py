@@ -17,6 +17,7 @@ import pytest
 from benchmarks.large import pairwise_f1
 from benchmarks.make_cohort import write_cohort
 from benchmarks.make_demo import write_run
+from msalign.cli.scheduler import local_cluster
 from msalign.runtime import kernel_cache
 from msalign.runtime.workers import Workers, _in_order
 from tests import openms
@@ -75,17 +76,7 @@ def test_spilled_runs_write_the_same_bytes(cli, mixed, run):
 
 @pytest.fixture(scope="module")
 def dask_cluster():
-    from distributed import LocalCluster
-
-    options = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
-    with LocalCluster(
-        n_workers=2,
-        threads_per_worker=1,
-        host="127.0.0.1",
-        dashboard_address=None,
-        scheduler_kwargs=options,
-        silence_logs=50,
-    ) as cluster:
+    with local_cluster(2) as cluster:
         yield cluster
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from msalign.model.arrays import order_within, stable_order
+from msalign.model.arrays import order_within, stable_order, value_order
 from msalign.model.profiles import Profiles
 from msalign.tools.gc_deconv.measures import Angles
 from msalign.tools.gc_deconv.overlaps import overlapping_pairs, painted, products
@@ -48,3 +48,5 @@ def test_the_stable_order_equals_numpy_s(top):
     np.testing.assert_array_equal(stable_order(labels), np.argsort(labels, kind="stable"))
     values = np.random.default_rng(2).integers(0, 9, 100) / 2
     np.testing.assert_array_equal(order_within(labels, values), np.lexsort((values, labels)))
+    for tied in (np.where(labels % 3, labels / 2, np.nan), np.arange(9.0)[::-1], np.zeros(0)):
+        np.testing.assert_array_equal(value_order(tied), np.argsort(tied, kind="stable"))

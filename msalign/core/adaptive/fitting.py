@@ -8,9 +8,10 @@ import numpy as np
 from msalign.core.adaptive.linker import Options
 from msalign.core.adaptive.model import LEVEL, MZ, RT, Scatter, StudyModel, t_constant
 from msalign.core.drift.warp import apply_warp, fit_warp
-from msalign.model.arrays import Floats, Ints
+from msalign.model.arrays import Floats, Ints, value_order
 from msalign.model.warp import Warp
 from msalign.params.lowess import LowessParameters
+from msalign.runtime.workers import Workers
 
 # The degrees of freedom that are tried, and those that are favoured when links are few.
 _FREEDOMS, _USUAL_FREEDOM = (1.0, 1.5, 2.0, 3.0, 5.0, 10.0, 30.0), 3
@@ -24,7 +25,7 @@ _T_PASSES, _NEWTON_STEPS, _LONGEST_STEP = 3, 4, 0.5
 _LEAST_MZ_SCALE, _LEAST_SCALE = 5e-8, 0.01
 # Values lie on a grid if this share coincides. Its step is a low quantile of the gaps.
 _COINCIDING, _STEP_QUANTILE = 0.2, 0.1
-_SPANS = (0.04, 0.08, 0.15, 0.3, 0.6)
+_SPANS = (0.6, 0.3, 0.15, 0.08, 0.04)
 # A local fit needs so many anchors to resist wrong ones, and a warp so many at all.
 _ANCHORS_PER_FIT, FEWEST_ANCHORS = 25, 20
 _KNOTS, _FOLDS = 100, 3
@@ -104,10 +105,15 @@ def warp_of_shifts(rt: Floats, shift: Floats) -> Warp:
     return Warp(rt, rt + shift, "linear", "four-point-linear")
 
 
+def median_shift(rt: Floats, target: Floats) -> Warp:
+    ends = np.array([rt.min(), rt.max() + 1])
+    return warp_of_shifts(ends, np.full(2, np.median(target - rt)))
+
+
 def held_out_error(rt: Floats, target: Floats, span: float, scale: float) -> tuple[float, float]:
     """The robust error on each fold of the anchors: of a warp fitted to the rest, and of none."""
     errors = [target - rt, target - rt]
-    fold = np.argsort(np.argsort(rt, kind="stable")) % _FOLDS
+    fold = np.argsort(value_order(rt)) % _FOLDS
     for held in (fold == index for index in range(_FOLDS)):
         if warp := smooth_warp(rt[~held], target[~held], span):
             errors[0][held] = target[held] - apply_warp(warp, rt[held])
@@ -115,8 +121,10 @@ def held_out_error(rt: Floats, target: Floats, span: float, scale: float) -> tup
     return with_warp, without
 
 
-def best_span(anchors: list[tuple[Floats, Floats]], scale: float) -> float:
-    return min(
-        _SPANS[::-1],
-        key=lambda span: sum(held_out_error(*pair, span, scale)[0] for pair in anchors),
-    )
+def best_span(anchors: list[tuple[Floats, Floats]], scale: float, workers: Workers) -> float:
+    """The widest of those with the least error."""
+
+    def error(span: float) -> float:
+        return sum(held_out_error(*pair, span, scale)[0] for pair in anchors)
+
+    return _SPANS[int(np.argmin(list(workers.map(error, _SPANS, ""))))]

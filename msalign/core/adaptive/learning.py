@@ -68,7 +68,7 @@ def _improve(points: Points, model: StudyModel, hints: Hints, workers: Workers) 
         if number in (0, rounds // 2):
             typical = (anchors[sample] for sample in model.order[:_SPAN_SAMPLES])
             pairs = [(points.values[RT, chosen], centres[RT, chosen]) for chosen in typical]
-            span = fitting.best_span(pairs, model.scatter[RT].typical)
+            span = fitting.best_span(pairs, model.scatter[RT].typical, workers)
         refit = partial(
             _refit_sample, model, hints, points.values, centres, span, number == rounds - 1
         )

@@ -141,6 +141,18 @@ def _may_join(groups: Groups, group: int, charge: int, adduct: int, mobility: fl
 
 
 @helper
+def _power(base: float, exponent: float) -> float:
+    """Whole and half exponents, which are the usual ones, cost far less than others."""
+    whole = int(exponent)
+    if exponent != whole and exponent != whole + 0.5:
+        return float(base**exponent)
+    result = 1.0 if exponent == whole else np.sqrt(base)
+    for _ in range(whole):
+        result *= base
+    return result
+
+
+@helper
 def _ratio(evidence: Evidence, feature: int, one: Floats, other: Floats, size: float) -> float:
     """The formula's product for two positions, with the scales and densities at `feature`."""
     ratio, widening = 1 / evidence.background[feature], np.sqrt(1 + 1 / size)
@@ -152,7 +164,7 @@ def _ratio(evidence: Evidence, feature: int, one: Floats, other: Floats, size: f
             )
             scale = max(scale, np.sqrt(max(pooled, 0.0)))
         z = (one[row] - other[row]) / scale
-        density = evidence.constant[row] / scale * (1 + z * z / freedom) ** (-(freedom + 1) / 2)
+        density = evidence.constant[row] / scale / _power(1 + z * z / freedom, (freedom + 1) / 2)
         ratio *= density + evidence.strays[row, feature]
     return ratio
 

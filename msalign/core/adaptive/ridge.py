@@ -1,5 +1,6 @@
 """Step 2. A first warp between two runs: the ridge of their m/z-matched pairs over RT and shift."""
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -141,17 +142,20 @@ def _blur(width: float) -> Floats:
     return np.exp(-0.5 * ((steps[:, None] - steps) / width) ** 2)
 
 
-_BLURS = {width: _blur(width) for width in _WIDTHS}
-# Chance pairs vary only slowly with the shift.
-_BACKGROUND = _blur(_STEPS / 3) / _blur(_STEPS / 3).sum(axis=0)
+@cache
+def _filters(width: float) -> tuple[Floats, Floats]:
+    """From weights to their blurred excess over chance; from their squares to its variance."""
+    # Chance pairs vary only slowly with the shift.
+    background, blur = _blur(_STEPS / 3) / _blur(_STEPS / 3).sum(axis=0), _blur(width)
+    return blur - background @ blur, background @ blur**2
 
 
 def _trace(sums: Floats, squares: Floats, width: float) -> tuple[Floats, float, float]:
     """The path through both halves; each half's support for the other's path, and for no shift."""
-    blur = _BLURS[width]
-    excess = (sums - sums @ _BACKGROUND) @ blur
+    to_excess, to_variance = _filters(width)
+    excess = sums @ to_excess
     pair_weight = max(squares.sum() / max(sums.sum(), TINY), 1e-9)
-    variance = squares @ _BACKGROUND @ blur**2 + _EXTRA_PAIRS * pair_weight**2
+    variance = squares @ to_variance + _EXTRA_PAIRS * pair_weight**2
     rows = np.arange(_RT_BINS)
     unit = np.sqrt(variance.mean() * 2)
 

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from msalign.core.drift.lowess import lowess
-from msalign.model.arrays import Bools, Floats, Ints
+from msalign.model.arrays import Bools, Floats, Ints, value_order
 from msalign.model.warp import Warp
 from msalign.params.lowess import LowessParameters
 from msalign.runtime.jit import kernel
@@ -22,7 +22,7 @@ def fit_warp(
     """A smooth curve from `rt` to `target_rt`, or None if the points are too few to trust."""
     if len(rt) < min_anchors:
         return None
-    order = np.argsort(rt, kind="stable")
+    order = value_order(rt)
     rt, target_rt = rt[order], target_rt[order]
     span = _best_span(rt, target_rt, parameters) if parameters.auto_span else parameters.span
     return _fit(rt, target_rt, span, parameters)
@@ -64,6 +64,10 @@ def apply_warp(warp: Warp, rt: Floats) -> Floats:
     for beyond, (x0, y0, slope) in zip(outside, _end_lines(warp), strict=True):
         corrected[beyond] = y0 + slope * (rt[beyond] - x0)
     return corrected
+
+
+def shifted(warp: Warp | None, rt: Floats) -> Floats:
+    return apply_warp(warp, rt) if warp else rt.copy()
 
 
 def apply_warps(warps: Sequence[Warp | None], sample: Ints, rt: Floats) -> Floats:

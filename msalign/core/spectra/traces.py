@@ -50,10 +50,15 @@ def ion_traces(run: Run, parameters: PickingParameters) -> Traces:
     return Traces(ion[first], scan[first], sums, centres, is_nominal)
 
 
+def is_on_grid(mz: Floats) -> bool:
+    """Whether nearly all are multiples of 0.05."""
+    return bool((np.abs(mz * 20 - np.round(mz * 20)) < 0.01).sum() >= 0.99 * len(mz))
+
+
 def looks_nominal(run: Run) -> bool:
     """Quadrupoles report m/z on a coarse grid, or let it wander from one scan to the next."""
     mz, intensity, owner = run.spectra.mz, run.spectra.intensity, run.spectra.owner
-    if (np.abs(mz * 20 - np.round(mz * 20)) < 0.01).sum() >= 0.99 * len(mz):
+    if is_on_grid(mz):
         return True
     keys = owner * 2e4 + mz
     strong = np.flatnonzero(intensity >= np.quantile(intensity, 0.9))

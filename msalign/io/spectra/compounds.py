@@ -49,10 +49,10 @@ class _Compound(NamedTuple):
 
 def holds_compounds(source: Source) -> bool:
     head = source.head.decode(marked_encoding(source.head) or "latin-1", errors="replace")
-    head = head.replace("\r", "\n")
-    return bool(_MGF.search(head) or _MSP.search(head)) or source.path.lower().endswith(
-        (".msp", ".mgf")
-    )
+    # Looking for the plain word first spares a long table the slow search.
+    head = head.replace("\r", "\n").lower()
+    has_entry = ("ions" in head and _MGF.search(head)) or ("num" in head and _MSP.search(head))
+    return bool(has_entry) or source.path.lower().endswith((".msp", ".mgf"))
 
 
 def read_compounds(source: Source, options: ReadOptions) -> FeatureTable:

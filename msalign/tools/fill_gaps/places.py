@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msalign.core.adaptive.fitting import smooth_warp, warp_of_shifts
-from msalign.core.drift.warp import apply_warps
+from msalign.core.adaptive.fitting import median_shift, smooth_warp
+from msalign.core.drift.warp import apply_warps, shifted
 from msalign.model.alignment import Grouping
 from msalign.model.arrays import Floats, Ints, order_within
 from msalign.model.warp import Warp
@@ -28,7 +28,7 @@ class RowPlaces(NamedTuple):
     warps: list[Warp | None]
 
     def rt_in(self, sample: int, rows: Ints) -> Floats:
-        return apply_warps([self.warps[sample]], np.zeros(len(rows), np.int64), self.rt[rows])
+        return shifted(self.warps[sample], self.rt[rows])
 
 
 def medians(grouping: Grouping, values: Floats, default: float = np.nan) -> Floats:
@@ -75,7 +75,4 @@ def _scatters(rows: Grouping, values: Floats, anchors: Ints) -> Floats:
 
 def shift_curve(rt: Floats, target: Floats) -> Warp | None:
     """A smooth warp; from few anchors, one shift."""
-    if not len(rt):
-        return None
-    shift, ends = np.full(2, np.median(target - rt)), np.array([rt.min(), rt.max() + 1])
-    return smooth_warp(rt, target, _SPAN) or warp_of_shifts(ends, shift)
+    return smooth_warp(rt, target, _SPAN) or median_shift(rt, target) if len(rt) else None

@@ -4,9 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msalign.core.drift.warp import apply_warps
-from msalign.core.spectra.traces import looks_nominal, nominal_masses
-from msalign.model.arrays import Floats, Ints
+from msalign.core.spectra.traces import is_on_grid, looks_nominal, nominal_masses
+from msalign.model.arrays import Floats
 from msalign.model.run import Run
 from msalign.model.spectra import Spectra
 from msalign.model.warp import Warp
@@ -92,10 +91,9 @@ def learn_optics(
     is_nominal = is_rounded or parameters.masses == "nominal"
     if parameters.masses == "auto" and np.isnan(parameters.mz_tol_ppm) and not is_nominal:
         # The traces of strong peptide ions wander too, but not beyond the widest tolerance.
-        on_grid = np.allclose(
-            run.spectra.mz[:1000] * 20, np.round(run.spectra.mz[:1000] * 20), 0, 0.01
+        is_nominal = is_on_grid(run.spectra.mz[:1000]) or (
+            looks_nominal(run) and mz_scatter * 1e6 > _WIDEST_PPM / 3
         )
-        is_nominal = on_grid or (looks_nominal(run) and mz_scatter * 1e6 > _WIDEST_PPM / 3)
     ppm, errors, interval = parameters.mz_tol_ppm, _mz_errors(run, mz, rt), scan_interval(run)
     if np.isnan(ppm):
         spread = scatter_of(errors - np.median(errors)) if len(errors) else 0.0
@@ -122,8 +120,3 @@ def time_shift(signal: Signal, optics: Optics, mz: Floats, rt: Floats) -> Warp |
     outcome, measures = find_peaks(unowned, targets, are_detected=True)
     found = outcome == peaks.FOUND
     return shift_curve(targets.rt[found], measures[found, peaks.APEX_RT])
-
-
-def shifted(warp: Warp | None, rt: Floats) -> Floats:
-    sample: Ints = np.zeros(len(rt), np.int64)
-    return apply_warps([warp], sample, rt)

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from msalign.core.adaptive import fitting
-from msalign.core.drift.warp import apply_warps
+from msalign.core.drift.warp import apply_warps, shifted
 from msalign.model.alignment import Grouping
 from msalign.model.arrays import TINY, Floats, Ints
 from msalign.model.features import FeatureTable
@@ -117,10 +117,7 @@ def _fitted(
     for rt, target in anchors:
         warp = None
         if len(rt) >= _FEWEST_ANCHORS:
-            shift = float(np.median(target - rt))
-            warp = fitting.warp_of_shifts(
-                np.array([rt.min(), rt.max() + 1]), np.array([shift, shift])
-            )
+            shift, warp = float(np.median(target - rt)), fitting.median_shift(rt, target)
             left = np.abs(target - rt - shift)
             if np.quantile(left, 0.9) > least:
                 curves = (
@@ -129,7 +126,7 @@ def _fitted(
                 )
                 with_curve, without, span = min(curves)
                 warp = fitting.smooth_warp(rt, target, span) if with_curve < without else warp
-            errors.append(np.abs(apply_warps([warp], np.zeros(len(rt), int), rt) - target))
+            errors.append(np.abs(shifted(warp, rt) - target))
         warps.append(warp)
     scale = max(least, 1.48 * float(np.median(np.concatenate(errors))))
     return Drift(apply_warps(warps, features.sample, features.rt), tuple(warps)), scale
