@@ -40,7 +40,9 @@ def dask_cluster(scheduler: str, processes: int, scratch: Scratch) -> Iterator[C
             '-scheduler needs Dask: install the extra `cluster`, with pip install ".[cluster]" in '
             "the source folder, or pip install 'dask[distributed]'"
         ) from None
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    # The client has a level of its own, and would print a traceback before our error.
+    for name in ("distributed", "distributed.client"):
+        logging.getLogger(name).setLevel(logging.CRITICAL)
     with contextlib.ExitStack() as stack:
         # Partitions travel inside their tasks on purpose.
         stack.enter_context(

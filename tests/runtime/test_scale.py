@@ -178,6 +178,17 @@ def test_a_local_cluster_stays_on_loopback_and_survives_a_killed_worker(cli, coh
     assert Path("remote.csv").read_text() == Path("here.csv").read_text()
 
 
+def test_a_lost_scheduler_is_one_error(cli, pair):
+    script = "from msalign.cli import main, scheduler; scheduler._CONNECT_SECONDS = 5; main.run_as_process()"
+    impatient = [sys.executable, "-c", script]
+    with local_cluster(0) as empty:
+        flags = f"kd-link {pair} -out o.csv -scheduler {empty.scheduler_address}".split()
+        process = subprocess.Popen([*impatient, *flags], stderr=subprocess.PIPE, text=True)
+        assert "no workers yet" in process.stderr.readline()
+    (line,) = process.communicate(timeout=120)[1].splitlines()
+    assert process.returncode == 8 and "scheduler was lost" in line
+
+
 def test_without_dask_the_message_says_what_to_install(cli, pair, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     assert "[cluster]" in cli("kd-link", pair, "-out o.csv -scheduler local", code=6).log
