@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -46,7 +47,6 @@ class Workers:
     """Runs work units on `threads` threads; 0 means every usable core.
 
     Work that is itself a unit must use `inline` workers, which run on the caller's thread.
-
     """
 
     def __init__(
@@ -114,18 +114,20 @@ class Workers:
 
 def _in_order(submit: Callable[[int], Any], count: int, ahead: Callable[[], int]) -> Iterator[Any]:
     pending: deque[Any] = deque()
-    submitted = 0
+    submitted, some_are_done = 0, threading.Event()
     try:
         while pending or submitted < count:
             while submitted < count and len(pending) <= ahead():
                 pending.append(submit(submitted))
+                pending[-1].add_done_callback(lambda _: some_are_done.set())
                 submitted += 1
-            # An endless wait would miss new workers, and a signal that arrives just as it begins.
-            if not pending[0].done():
-                with contextlib.suppress(TimeoutError):
-                    pending[0].result(timeout=0.25)
+            # Not `result(timeout)`: Dask would cancel a transfer under way, and fail the next one.
+            some_are_done.clear()
             if pending[0].done():
                 yield pending.popleft().result()
+            else:
+                # An endless wait would miss new workers, and a signal that comes as it begins.
+                some_are_done.wait(0.25)
     finally:
         # After an error, Dask's client may be closed by now.
         with contextlib.suppress(RuntimeError):

@@ -1,5 +1,6 @@
 """Spilling to disk, Dask, extending a result, and life in a job script."""
 
+import asyncio
 import os
 import shutil
 import signal
@@ -19,6 +20,7 @@ from benchmarks.make_cohort import write_cohort
 from benchmarks.make_demo import write_run
 from msalign.cli.scheduler import local_cluster
 from msalign.runtime import kernel_cache
+from msalign.runtime.remote import Cluster
 from msalign.runtime.workers import Workers, _in_order
 from tests import openms
 from tests.builders import feature, feature_xml, identification_run, param, peptide, rows_of
@@ -129,6 +131,23 @@ def test_more_units_go_out_as_workers_join():
         return futures[-1]
 
     assert list(_in_order(submit, 10, lambda: next(slots, 20))) == list(range(10))
+
+
+def test_results_that_are_slow_to_arrive_are_fetched_whole_and_once(dask_cluster):
+    from distributed import Client
+
+    with Client(dask_cluster, set_as_default=False, direct_to_workers=False) as client:
+        fetch, fetched = client._gather_remote, []
+
+        async def slowly(*arguments):
+            fetched.append(arguments)
+            await asyncio.sleep(0.6)
+            return await fetch(*arguments)
+
+        client._gather_remote = slowly
+        workers = Workers(cluster=Cluster(client))
+        assert list(workers.distribute(abs, [-1, -2, -3], "")) == [1, 2, 3]
+    assert len(fetched) == 3
 
 
 def test_dask_brings_back_warnings_errors_and_components(cli, pair, dask_cluster):

@@ -107,7 +107,6 @@ def test_taking_isolated_groups_early_never_changes_the_groups(monkeypatch, seed
         )
         for index in range(2 + seed)
     ]
-    # So wide that the lighter of two features is often reached without reaching back.
     link = {"mz_tol": 50_000, "rt_tol": 8, "charge_merging": CHARGE_MODES[seed % 3]}
     study, take, taken = concatenate(tables), greedy.take_isolated, []
 

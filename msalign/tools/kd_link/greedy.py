@@ -77,7 +77,7 @@ def link_greedily(
         indexed_features(features, index, numbers, parameters),
         metric_of(parameters, top_intensity),
     )
-    taken_by = take_isolated(index, points, metric, tolerance, samples)
+    taken_by = take_isolated(index, points, metric, samples)
     size = max(_SMALLEST_BLOCK, _BLOCK_PER_SAMPLE * samples)
     for start, end in blocks(index, points, taken_by, boxes.contested, size):
         boxes.centres[start:end] = np.arange(start, end)

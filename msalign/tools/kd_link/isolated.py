@@ -8,28 +8,17 @@ import numpy as np
 
 from msalign.core.search.strips import StripIndex, span_of, strips_around
 from msalign.model.arrays import Ints
-from msalign.model.window import MzTolerance
 from msalign.runtime.jit import helper, kernel
 from msalign.tools.kd_link.candidates import FREE, IndexedFeatures, Metric, admits, box_of
 
-# Reaches are widened by this share, so that rounding hides no neighbour.
-_MARGIN = 1e-3
+# Windows are symmetric but for rounding, which is far below this share of a position.
+_MARGIN = 1e-12
 
 
-def take_isolated(
-    index: StripIndex,
-    points: IndexedFeatures,
-    metric: Metric,
-    tolerance: MzTolerance,
-    samples: int,
-) -> Ints:
+def take_isolated(index: StripIndex, points: IndexedFeatures, metric: Metric, samples: int) -> Ints:
     """For each feature a member of its isolated group, or FREE."""
-    taken_by = np.full(len(index.mz), FREE)
-    if tolerance.ppm < 5e5:
-        # In ppm, a heavier feature reaches a little further than it is reached.
-        slack = (1 + _MARGIN) / (1 - 1e-6 * tolerance.ppm)
-        members, seen_by = np.full((2, samples), FREE)
-        _take_isolated(index, points, metric, slack, members, seen_by, taken_by)
+    taken_by, (members, seen_by) = np.full(len(index.mz), FREE), np.full((2, samples), FREE)
+    _take_isolated(index, points, metric, members, seen_by, taken_by)
     return taken_by
 
 
@@ -60,11 +49,11 @@ def _window_members(
 
 @helper
 def _count_in_reach(
-    index: StripIndex, points: IndexedFeatures, metric: Metric, slack: float, members: Ints
+    index: StripIndex, points: IndexedFeatures, metric: Metric, members: Ints
 ) -> int:
     box, count = box_of(index, points, metric, members), 0
-    reach, margin = slack * (box.mz_high - box.most_mz), _MARGIN * (metric.rt_tol + 1)
-    low, high = box.least_mz - reach, box.most_mz + reach
+    low, high = box.mz_low - _MARGIN * box.most_mz, box.mz_high + _MARGIN * box.most_mz
+    margin = _MARGIN * (abs(box.rt_low) + abs(box.rt_high))
     first_strip, end_strip = strips_around(index, members[0], low, high)
     for strip in range(first_strip, end_strip):
         start, end = span_of(index, strip, box.rt_low - margin, box.rt_high + margin)
@@ -78,7 +67,6 @@ def _take_isolated(
     index: StripIndex,
     points: IndexedFeatures,
     metric: Metric,
-    slack: float,
     members: Ints,
     seen_by: Ints,
     taken_by: Ints,
@@ -90,6 +78,6 @@ def _take_isolated(
         centre, start = (start + end) // 2, end
         if taken_by[centre] == FREE:
             size = _window_members(index, points, metric, centre, members, seen_by)
-            if size and size == _count_in_reach(index, points, metric, slack, members[:size]):
+            if size and size == _count_in_reach(index, points, metric, members[:size]):
                 for slot in range(size):
                     taken_by[members[slot]] = centre
