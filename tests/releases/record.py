@@ -1,7 +1,7 @@
 """Store what the installed msalign writes and offers, in a folder named after its version.
 
 Run `python -m tests.releases.record` once for each release. It uses only the command line and the
-exported names, so it works with any version. Never change a folder afterwards.
+exported names. Never change a folder afterwards.
 """
 
 import gzip
@@ -14,6 +14,7 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
+from scipy.io import netcdf_file
 
 import msalign
 
@@ -41,6 +42,15 @@ COMMANDS = [
     f"cluster -in kd.consensusXML.gz {SHEET} -polarity positive -out OUT/cluster.consensusXML.gz "
     "OUT/cluster.tsv -out_parents OUT/parents.csv -out_cdt OUT/cluster.cdt",
     "cluster -in cluster.tsv -out OUT/cluster_again.tsv",
+    "cluster -in adaptive.consensusXML.gz -algorithm:mode adaptive -polarity positive "
+    "-out OUT/ions.consensusXML.gz OUT/ions.tsv",
+    "hier-align -in gc1.msp gc2.consensusXML.gz -algorithm:mode adaptive "
+    "-out OUT/hier_adaptive.consensusXML.gz OUT/hier_adaptive.csv",
+    "fill-gaps -in ../inputs/gaps.csv -raw ../inputs/gc1.cdf.gz ../inputs/gc2.cdf.gz "
+    "-out OUT/filled.consensusXML.gz OUT/filled.csv -out_long OUT/filled_long.csv",
+    "curate -in filled.consensusXML.gz -samples ../inputs/runs.tsv -algorithm:min_presence 1 "
+    "-algorithm:dilution pqn -out OUT/curated.consensusXML.gz OUT/curated.csv "
+    "-out_long OUT/curated_long.csv -out_dropped OUT/dropped.csv",
     *(
         f"{tool} -extend {result} -in {LATER} -out OUT/extended_{result.split('.')[0]}_{number}.csv"
         for number, (tool, result) in enumerate(
@@ -63,6 +73,8 @@ CHANGED = {
     "gc-deconv": "-preset gc-quad -algorithm:peaks:noise 40 -out_formats msp csv",
     "hier-align": "-algorithm:quantifier_mz 174 218 -algorithm:warp:enabled -min_samples 2",
     "cluster": "-algorithm:mode fast -algorithm:rt_1sWindow 3 -polarity negative",
+    "fill-gaps": "-algorithm:min_snr 5 -polarity negative -raw a.mzML b.mzML",
+    "curate": "-preset untargeted -algorithm:max_rsd 0.2 -samples sheet.tsv",
 }
 FEATURE = (
     '<feature id="f_{}"><position dim="0">{:.2f}</position><position dim="1">{:.5f}</position>'
@@ -133,8 +145,6 @@ def write_lc_inputs(folder, rng):
 
 def write_gc_inputs(folder, rng):
     """Four compounds, two of which overlap."""
-    from scipy.io import netcdf_file
-
     times, masses = 300 + np.arange(160) / 2, np.arange(50.0, 74)
     spectra = rng.uniform(1e4, 1e5, (4, 24)) * (np.arange(24) % 4 == np.arange(4)[:, None])
     for index in (1, 2):
@@ -152,11 +162,28 @@ def write_gc_inputs(folder, rng):
         path.unlink()
 
 
+def write_gap_inputs(folder):
+    """A long table of the GC runs' ions, with some left out."""
+    lines = ["group,sample,row,feature_id,mz,rt,intensity"]
+    for ion in range(24):
+        for index in (1, 2):
+            if ion % 6 != index:
+                run, apex = f"gc{index}", (315, 335, 338, 360)[ion % 4] + index / 2
+                with gzip.open(folder / f"{run}.cdf.gz") as file:
+                    signal = netcdf_file(file, mmap=False).variables["intensity_values"][:]
+                height = signal[ion::24].max()
+                lines.append(f"{ion + 1},{run},{ion},{ion + 1},{50 + ion},{apex},{height:.0f}")
+    (folder / "gaps.csv").write_text("\n".join(lines) + "\n")
+    (folder / "runs.tsv").write_text("sample\tclass\ngc1\tx\ngc2\tx\n")
+
+
 def main():
     if not (inputs := FOLDER / "inputs").exists():
         inputs.mkdir()
         write_lc_inputs(inputs, np.random.default_rng(1))
         write_gc_inputs(inputs, np.random.default_rng(2))
+    if not (inputs / "gaps.csv").exists():
+        write_gap_inputs(inputs)
     release = FOLDER / msalign.__version__
     release.mkdir()
     for command in COMMANDS:

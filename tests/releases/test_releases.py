@@ -26,6 +26,7 @@ COMMANDS = [
     for release in RELEASES
     for command in (FOLDER / release / "commands.txt").read_text().splitlines()
 ]
+LONG_TABLES = sorted(FOLDER.glob("*/*_long.*"))
 # What a release wrote wrongly: an invented address for an unknown run.
 CORRECTED_LINES = r"MTD\tms_run\[\d+\]-location.*"
 # What a better model estimates better. The groups themselves must stay.
@@ -119,13 +120,13 @@ def test_a_stored_command_gives_the_stored_values(cli, monkeypatch, release, com
                 assert old.count(record) == new.count(record)
 
 
-@pytest.mark.parametrize("release", RELEASES)
-@pytest.mark.parametrize("name", ["kd", "adaptive", "join", "hier"])
-def test_every_stored_form_of_a_result_opens_whole(release, name):
-    (long,) = (FOLDER / release).glob(f"{name}_long.*")
+@pytest.mark.parametrize("table_name", [str(path.relative_to(FOLDER)) for path in LONG_TABLES])
+def test_every_stored_form_of_a_result_opens_whole(table_name):
+    long = FOLDER / table_name
+    name = long.stem.removesuffix("_long")
     lines = csv.DictReader(text_of(long).splitlines(), delimiter="\t" if name == "kd" else ",")
     expected = {(int(line["group"]), line["sample"]): float(line["intensity"]) for line in lines}
-    for path in [long, *(FOLDER / release).glob(f"{name}.*")]:
+    for path in [long, *long.parent.glob(f"{name}.*")]:
         if path.suffix in (".csv", ".tsv", ".gz"):
             table = msalign.read_features(path)
             members = table.members.table

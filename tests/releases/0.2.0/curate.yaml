@@ -1,0 +1,59 @@
+# Parameters of msalign curate, version 0.2.0. Times are in seconds.
+# Threads to use; 0 is every core that the job may use. (0 or more)
+threads: 1
+# Append the log to this file too.
+log: ""
+# Above 0, log details and tracebacks. (0 or more)
+debug: 0
+# Draw no progress bars.
+no_progress: false
+# Go on past the checks that name this flag.
+force: false
+# Write fixed time stamps.
+test: false
+# The unit of RTs in the inputs that leave it in doubt. (auto, s, min)
+rt_unit: auto
+# A table's columns by name or by position from 1, such as mz=Mass,rt=2,first_sample=QC1.
+columns: ""
+# A page that shows whether to trust the result. (html, htm)
+report: ""
+# An aligned result, or any table with a column per sample.
+in: []
+# A sample sheet: Sample Name, Sample Group, batch, order.
+samples: "sheet.tsv"
+# The ion mode. (unknown, positive, negative)
+polarity: unknown
+# Results, each in the format of its extension; - is TSV on standard output. (consensusXML, csv,
+# tsv, mzTab)
+out: []
+# A table with one line per input feature and its group. (csv, tsv)
+out_long: ""
+# The quantification table for GNPS. (csv)
+out_gnps: ""
+# A table for MetaboAnalyst, with the classes from -samples. (csv, tsv, txt)
+out_metaboanalyst: ""
+# Write only groups with at least this many samples. (0 or more)
+min_samples: 1
+# Each dropped row, with the reason. (csv, tsv)
+out_dropped: ""
+
+# The steps
+algorithm:
+  # Drop a row whose samples are under this multiple of the blanks; 0 is off. (0 or more)
+  blank_fold: 3.0
+  # Keep a row that is detected in this share of any class; 0 is off. (0 to 1)
+  min_presence: 0.8
+  # Correct drift and batches on the QCs; auto does so if the sheet has QCs and an order. (auto, on,
+  # off)
+  drift: auto
+  # The share of a batch's QCs in each local fit. (0 to 1)
+  span: auto
+  # Even out dilution: by probabilistic quotients, or by the sheet's Normalization factors. (off,
+  # pqn, sheet)
+  dilution: pqn
+  # Drop a row whose held-out QCs vary by more than this, such as 0.3; 0 is off. (0 to 2)
+  max_rsd: 0.2
+  # The classes or types of the QCs, in any case.
+  qc_classes: "QC, pool"
+  # Those of the blanks.
+  blank_classes: blank
