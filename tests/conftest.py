@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 from typing import NamedTuple
@@ -7,6 +8,9 @@ from hypothesis import settings
 
 # Set before numba is imported: every kernel in every test runs with bounds checks.
 os.environ["NUMBA_BOUNDSCHECK"] = "1"
+# As in the command: idle BLAS threads spin, and the compiler makes many objects.
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+gc.set_threshold(200_000)
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")

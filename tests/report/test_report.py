@@ -1,6 +1,7 @@
 """-report, on studies with a known fault, and in a real browser."""
 
 import base64
+import contextlib
 import io
 import os
 import re
@@ -15,6 +16,7 @@ from lxml import html
 from matplotlib.image import imread
 
 from benchmarks.make_demo import write_demo
+from msalign.cli.main import main
 
 MARKUP = "<img src=x onerror=alert(1)>&amp;$x_$"
 
@@ -89,18 +91,25 @@ def test_a_thousand_samples_stay_small(cli):
     assert Path("r.html").stat().st_size < 10e6
 
 
-@pytest.fixture
-def pages(cli, tmp_path):
+@pytest.fixture(scope="module")
+def pages(tmp_path_factory):
     """Every tool's report, each with a sample whose name is markup."""
-    write_demo(tmp_path)
-    odd = Path(min(tmp_path.glob("*.featureXML")).rename(f"{MARKUP}.featureXML"))
-    for tool in ("kd-link", "join-align"):
-        cli(tool, "-in", odd, *tmp_path.glob("s*.featureXML"), f"-out o.csv -report {tool}.html")
-    cli("cluster -in o.csv -out c.csv -report cluster.html")
-    Path("gc/run1.mzML").rename(f"gc/{MARKUP}.mzML")
-    cli("gc-deconv -in", *Path("gc").iterdir(), "-out_dir parts -report gc-deconv.html")
-    cli("hier-align -in", *Path("parts").glob("*.msp"), "-out h.csv -report hier-align.html")
-    return {path.stem: path for path in tmp_path.glob("*.html")}
+
+    def report(tool, inputs, flags):
+        assert (
+            main([tool, "-in", *map(str, inputs), *flags.split(), "-report", f"{tool}.html"]) == 0
+        )
+
+    write_demo(folder := tmp_path_factory.mktemp("pages"))
+    with contextlib.chdir(folder):
+        odd = Path("s0000.featureXML").rename(f"{MARKUP}.featureXML")
+        for tool in ("kd-link", "join-align"):
+            report(tool, [odd, *Path().glob("s*.featureXML")], "-out o.csv")
+        report("cluster", ["o.csv"], "-out c.csv")
+        Path("gc/run1.mzML").rename(f"gc/{MARKUP}.mzML")
+        report("gc-deconv", Path("gc").iterdir(), "-out_dir parts")
+        report("hier-align", Path("parts").glob("*.msp"), "-out h.csv")
+    return {path.stem: path for path in folder.glob("*.html")}
 
 
 def check_page(tool, text):

@@ -86,9 +86,11 @@ def dask_cluster():
 def test_dask_writes_the_same_bytes(cli, mixed, run, dask_cluster):
     Path("s.json").write_text(f'{{"address": "{dask_cluster.scheduler_address}"}}')
     where = "s.json" if run == "classic" else dask_cluster.scheduler_address
+    # A small limit makes hundreds of work units, so one run stands for all.
+    limit = SPILL if run == "classic" else "-tmp_dir scratch"
     assert (
         outputs(cli, RUNS[run], *mixed)[1]
-        == outputs(cli, RUNS[run], *mixed, SPILL, "-scheduler", where)[1]
+        == outputs(cli, RUNS[run], *mixed, limit, "-scheduler", where)[1]
     )
 
 
