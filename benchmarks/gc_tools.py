@@ -23,7 +23,7 @@ from msalign.params.declaration import from_mapping
 from msalign.params.gc_deconv import GcDeconvParameters, GcDeconvSettings
 from msalign.tools.gc_deconv import deconvolve
 
-_PEER_RUNS = 4
+_PEER_RUNS = 2
 
 
 def beside_pymassspec():

@@ -25,14 +25,14 @@ def command(files, threads=2):
 
 def beside_openms(title, files, *, variants=False):
     print_header(title, "Run", "Time", "Peak memory", "Speed ratio", "Memory ratio")
+    # A shared machine's speed drifts, so the peer runs between runs of ours.
+    costs = {"kd-link, before": measure_warm(command(files))}
     peer = measure([sys.executable, "-m", "benchmarks.openms_kd", THEIRS, *files])
-    print_row("pyopenms", peer, 1, 1)
-    runs = {"kd-link, 2 threads": lambda: measure_warm(command(files))}
+    costs["kd-link, after"] = measure(command(files), repeats=3)
     if variants:
-        runs["kd-link, 1 thread"] = lambda: measure(command(files, 1), repeats=3)
-        runs["kd-link, 2 threads, first run"] = lambda: measure(command(files), cold=True)
-    for name, run in runs.items():
-        cost = run()
+        costs["kd-link, 1 thread"] = measure(command(files, 1), repeats=3)
+        costs["kd-link, first run"] = measure(command(files), cold=True)
+    for name, cost in {"pyopenms": peer, **costs}.items():
         ratios = peer.seconds / cost.seconds, cost.megabytes / peer.megabytes
         print_row(name, cost, f"{ratios[0]:.1f}", f"{ratios[1]:.2f}")
     print(f"\n{agreement(labels(OURS), labels(THEIRS)).exact:.3%} of pyopenms' groups are exact.")
