@@ -5,6 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import orjson
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from msalign.model.arrays import Bools, Bytes, Ints, offsets_of
@@ -96,16 +99,30 @@ def _find_numbers(json_list: Bytes, starts: Ints, ends: Ints) -> None:
         at += 1
 
 
+@intrinsic
+def _copy(_: Any, target: Any, source: Any) -> Any:
+    """As many bytes as both have. For short cells, C's memcpy is far quicker than a loop."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        to, of = (
+            context.make_array(kind)(context, builder, array)
+            for kind, array in zip(signature.args, arguments, strict=True)
+        )
+        count = builder.select(builder.icmp_signed("<", to.nitems, of.nitems), to.nitems, of.nitems)
+        cgutils.raw_memcpy(builder, to.data, of.data, count, 1)
+        return context.get_dummy_value()
+
+    return types.void(target, source), generate
+
+
 @kernel
 def _append(out: Bytes, cursors: Ints, data: Bytes, starts: Ints, ends: Ints) -> None:
     """Copy a cell to each line's cursor, and move the cursor on. A lone cell goes to all."""
     step = 1 if len(starts) > 1 else 0
     for line in range(len(cursors)):
         start, length = starts[line * step], ends[line * step] - starts[line * step]
-        cursor = cursors[line]
-        for offset in range(length):
-            out[np.uint64(cursor + offset)] = data[np.uint64(start + offset)]
-        cursors[line] = cursor + length
+        _copy(out[cursors[line] : cursors[line] + length], data[start : start + length])
+        cursors[line] += length
 
 
 def spectrum_texts(spectra: Spectra) -> list[str]:

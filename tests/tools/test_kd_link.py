@@ -95,31 +95,24 @@ def test_blocks_never_change_the_groups(monkeypatch, seed):
 
 
 @pytest.mark.parametrize("seed", range(9))
-def test_taking_isolated_groups_early_never_changes_the_groups(monkeypatch, seed):
-    rng = np.random.default_rng(seed)
+def test_equals_brute_force_on_lone_compounds_and_on_isomers_of_any_distance(seed):
+    rng, mode = np.random.default_rng(seed), CHARGE_MODES[seed % 3]
+    mz = 100 + np.repeat(np.cumsum(rng.choice([0.75, 1.25, 3], 6)), 2)
+    rt = np.tile([0, 1], 6) * rng.integers(0, 12, 12) * 2.0 + 10
+    seen = rng.random((7, 12)) < 0.85
     tables = [
         sample_table(
             f"s{index}",
-            100 * 1.025 ** rng.integers(0, 60, 200) * rng.uniform(1, 1.01, 200),
-            rng.integers(0, 200, 200) * 4.0,
-            rng.uniform(1, 99, 200),
-            charge=rng.integers(0, 3, 200),
+            (mz + rng.choice([-0.25, 0, 0, 0, 0.25], 12))[here],
+            (rt + rng.integers(-2, 3, 12))[here],
+            rng.choice([9.0, 99.0, 9999.0], 12)[here],
+            charge=rng.choice([0, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 2], 12)[here],
         )
-        for index in range(2 + seed)
+        for index, here in enumerate(seen)
     ]
-    link = {"mz_tol": 50_000, "rt_tol": 8, "charge_merging": CHARGE_MODES[seed % 3]}
-    study, take, taken = concatenate(tables), greedy.take_isolated, []
-
-    def groups(taker):
-        monkeypatch.setattr(greedy, "take_isolated", taker)
-        return partition(msalign.kd_link(study, {"warp:enabled": False, "link": link}).group)
-
-    def noting(*arguments):
-        taken.append(take(*arguments))
-        return taken[-1].copy()
-
-    assert groups(noting) == groups(lambda index, *_: np.full(len(index.mz), greedy.FREE))
-    assert (np.bincount(taken[0][taken[0] != greedy.FREE]) > 1).any()
+    table, link = concatenate(tables), {"mz_tol": 0.5, "rt_tol": 8, "charge_merging": mode}
+    result = msalign.kd_link(table, {"mz_unit": "Da", "warp:enabled": False, "link": link})
+    assert partition(result.group) == brute_force(table, 0.5, 8, mode)
 
 
 def random_parameters(seed):

@@ -3,12 +3,13 @@
 import logging
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
-from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from msalign.core.cohort.saved import SavedTable, read_between
+from msalign.model.alignment import Grouping
 from msalign.model.arrays import Floats, Ints
 from msalign.model.features import FeatureTable, concatenate
 from msalign.model.window import MzTolerance
@@ -42,6 +43,8 @@ class Cohort:
     ) -> None:
         self.budget = budget or Budget()
         self._runs: list[SavedTable] = []
+        # Of the parts that were last cut.
+        self._indices: dict[Part, Ints] = {}
         heads, sizes, inner_sizes, tops, waiting = [], [], [], [], list[FeatureTable]()
         self.has_charge, held = False, 0
         for table in tables:
@@ -150,12 +153,14 @@ class Cohort:
 
     def indices(self, part: Part) -> Ints:
         """Of a part's features in the whole table, which must be in memory."""
-        order, mz = self._by_mz
-        return np.sort(order[slice(*np.searchsorted(mz, part))])
+        if part in self._indices:
+            return self._indices[part]
+        mz = self.whole().mz
+        return np.flatnonzero((part.low <= mz) & (mz < part.high))
 
     def forget_order(self) -> None:
         """Frees what finding the parts' features takes."""
-        vars(self).pop("_by_mz", None)
+        self._indices = {}
 
     def _named(self, table: FeatureTable) -> FeatureTable:
         members = table.members
@@ -165,15 +170,9 @@ class Cohort:
             )
         return replace(table, samples=self.head.samples, members=members)
 
-    @cached_property
-    def _by_mz(self) -> tuple[Ints, Floats]:
-        mz = self.whole().mz
-        order = np.argsort(mz)
-        return order, mz[order]
-
     def _sorted_masses(self) -> Iterator[Floats]:
         if self._table is not None:
-            yield self._by_mz[1]
+            yield np.sort(self._table.mz)
         for run in self._runs:
             yield from run.keys(1 << 20)
 
@@ -216,7 +215,11 @@ class Cohort:
                 largest,
             )
         bounds = [-np.inf, *cuts, np.inf]
-        return [Part(bounds[index], bounds[index + 1]) for index in range(len(cuts) + 1)]
+        parts = [Part(*pair) for pair in pairwise(bounds)]
+        if self._table is not None:
+            by_part = Grouping(np.searchsorted(cuts, self._table.mz, "right"), len(parts))
+            self._indices = dict(zip(parts, by_part.items(), strict=True))
+        return parts
 
     def discard(self) -> None:
         for run in self._runs:

@@ -54,7 +54,7 @@ class IndexedFeatures(NamedTuple):
 class Candidates(NamedTuple):
     """Scratch space for one centre."""
 
-    # The samples found; and by sample the chosen feature, or FREE.
+    # The samples found, if they are few or chosen; and by sample the chosen feature, or FREE.
     samples: Ints
     members: Ints
     # By sample, to its nearest candidate; and by position. Infinite where there is none.
@@ -63,7 +63,7 @@ class Candidates(NamedTuple):
 
     @classmethod
     def room_for(cls, samples: int, features: int) -> "Candidates":
-        found, members = np.empty(samples + 1, np.int64), np.full(samples, FREE)
+        found, members = np.empty(samples, np.int64), np.full(samples, FREE)
         return cls(found, members, np.full(samples, np.inf), np.empty(features))
 
 
@@ -229,7 +229,7 @@ def find_candidates(
 
     For several centres of one strip, whatever any of them might take counts as a candidate.
     """
-    box, size = box_of(index, points, metric, centres), np.uint64(0)
+    box, size, is_listed = box_of(index, points, metric, centres), 0, True
     first_strip, end_strip = strips_around(index, centres[0], box.mz_low, box.mz_high)
     for strip in range(first_strip, end_strip):
         span = span_of(index, strip, box.rt_low, box.rt_high)
@@ -237,12 +237,44 @@ def find_candidates(
             _measure(index, points, metric, box, centres, taken_by, span, group.distance, True)
         else:
             _measure(index, points, metric, box, centres, taken_by, span, group.distance, False)
+        is_listed = is_listed and not _is_dense(group, span[1] - span[0])
         for other in range(np.uint64(span[0]), np.uint64(span[1])):
             sample, distance = np.uint64(points.sample[other]), group.distance[other]
-            group.samples[size], before = sample, group.nearest[sample]
-            size += np.uint64((before == np.inf) & (distance < np.inf))
+            before = group.nearest[sample]
+            if is_listed and before == np.inf and distance < np.inf:
+                group.samples[size], size = sample, size + 1
             group.nearest[sample] = distance if distance < before else before
-    return int(np.int64(size))
+    if is_listed:
+        return size
+    size = 0
+    for place in range(len(group.nearest)):
+        size += group.nearest[place] < np.inf
+    return size if _is_dense(group, size) else _list_samples(group)
+
+
+@helper
+def _is_dense(group: Candidates, size: int) -> bool:
+    """Whether a walk over all samples costs less than keeping a sorted list of so many."""
+    return size * size > len(group.nearest)
+
+
+@helper
+def _list_samples(group: Candidates) -> int:
+    size = 0
+    for sample in range(len(group.nearest)):
+        if group.nearest[sample] < np.inf:
+            group.samples[size], size = sample, size + 1
+    return size
+
+
+@helper
+def forget(group: Candidates, size: int) -> None:
+    if _is_dense(group, size):
+        for sample in range(len(group.nearest)):
+            group.nearest[sample] = np.inf
+    else:
+        for sample in group.samples[:size]:
+            group.nearest[sample] = np.inf
 
 
 @helper
@@ -250,7 +282,7 @@ def choose_members(
     index: StripIndex, points: IndexedFeatures, metric: Metric, group: Candidates, centres: Ints
 ) -> None:
     """After `find_candidates`: by sample the nearest candidate, or the first of several such."""
-    box = box_of(index, points, metric, centres)
+    box, size = box_of(index, points, metric, centres), 0
     first_strip, end_strip = strips_around(index, centres[0], box.mz_low, box.mz_high)
     for strip in range(first_strip, end_strip):
         start, end = span_of(index, strip, box.rt_low, box.rt_high)
@@ -258,6 +290,8 @@ def choose_members(
             sample = points.sample[other]
             if group.distance[other] == group.nearest[sample] < np.inf:
                 rival = group.members[sample]
+                if rival == FREE:
+                    group.samples[size], size = sample, size + 1
                 if rival == FREE or points.number[other] < points.number[rival]:
                     group.members[sample] = other
 
@@ -266,7 +300,7 @@ def choose_members(
 def mean_distance(group: Candidates, size: int) -> float:
     """Summed in sample order, as OpenMS does: rounding decides between equal centres."""
     total = 0.0
-    if size * size > len(group.nearest):
+    if _is_dense(group, size):
         for distance in group.nearest:
             total += distance if distance < np.inf else 0.0
         return total / size

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from msalign.core.search.heap import Ranks, sift_down, sift_up
-from msalign.core.search.strips import StripIndex, build_index
+from msalign.core.search.strips import StripIndex, build_index, span_of
 from msalign.model.arrays import Bools, Ints
 from msalign.model.features import CORRECTED_RT, LABEL, FeatureTable
 from msalign.model.window import MzTolerance
@@ -26,13 +26,14 @@ from msalign.tools.kd_link.candidates import (
     box_of,
     choose_members,
     find_candidates,
+    forget,
     indexed_features,
     mean_distance,
     metric_of,
     weigh,
 )
 from msalign.tools.kd_link.doubt import DOUBTED, misplaced
-from msalign.tools.kd_link.isolated import take_isolated
+from msalign.tools.kd_link.isolated import Lookout, take_isolated
 
 # Fewer centres than these are cheaper to score one by one: at the start, and after halving.
 _SMALLEST_FIRST_BOX, _SMALLEST_BOX = 48, 5
@@ -52,6 +53,7 @@ class _Boxes(NamedTuple):
     # Per feature; see `blocks`.
     contested: Bools
     smallest_first: int
+    lookout: Lookout
 
 
 def link_greedily(
@@ -71,13 +73,14 @@ def link_greedily(
         np.zeros(count, bool),
         np.ones(count, bool),
         _SMALLEST_FIRST_BOX,
+        Lookout.room_for(samples),
     )
     ranks = Ranks(np.empty(count, np.int32), np.empty(count), np.empty(count, np.int64))
     points, metric = (
         indexed_features(features, index, numbers, parameters),
         metric_of(parameters, top_intensity),
     )
-    taken_by = take_isolated(index, points, metric, samples)
+    taken_by = np.full(count, FREE)
     size = max(_SMALLEST_BLOCK, _BLOCK_PER_SAMPLE * samples)
     for start, end in blocks(index, points, taken_by, boxes.contested, size):
         boxes.centres[start:end] = np.arange(start, end)
@@ -113,18 +116,18 @@ def _score(
         and size == ranks.size[box]
         and cost == ranks.cost[box]
     )
-    if holds:
-        choose_members(index, points, metric, group, centres)
-    if holds and is_contested(group, size, boxes.contested):
-        contest_window(index, points, metric.rt_tol, centres[0], boxes.contested)
-        holds, boxes.end[box] = False, box
     ranks.size[box], ranks.cost[box], boxes.is_scored[box] = size, cost, True
     ranks.number[box] = points.number[centres[0]] if len(centres) == 1 else _BOX_NUMBER
-    for slot in range(size):
-        sample = np.uint64(group.samples[slot])
-        if holds:
-            taken_by[group.members[sample]] = centres[0]
-        group.members[sample], group.nearest[sample] = FREE, np.inf
+    if holds:
+        choose_members(index, points, metric, group, centres)
+        if is_contested(group, size, boxes.contested):
+            contest_window(index, points, metric.rt_tol, centres[0], boxes.contested)
+            holds, boxes.end[box] = False, box
+        for sample in group.samples[:size]:
+            if holds:
+                taken_by[group.members[sample]] = centres[0]
+            group.members[sample] = FREE
+    forget(group, size)
     return size if holds else 0
 
 
@@ -192,6 +195,7 @@ def _link(
     start: int,
 ) -> None:
     """Link the block of centres from `start` on, which is as long as the heap."""
+    take_isolated(index, points, metric, boxes.lookout, taken_by, (start, start + len(heap)))
     length, box = len(heap) * 0, start
     while box < start + len(heap):
         end = box + 1
@@ -224,6 +228,12 @@ def _link(
         elif count == 1 or (count >= _SMALLEST_BOX and not boxes.is_scored[box]):
             size = _score(index, points, metric, group, boxes, ranks, taken_by, box)
             taken, free = taken + size, free - size
+            if size >= _SMALLEST_BOX:
+                # What is left of two isomers is now isolated.
+                centre, reach = boxes.centres[box], 2 * metric.rt_tol
+                rt = index.rt[centre]
+                near = span_of(index, index.strip[centre], rt - reach, rt + reach)
+                take_isolated(index, points, metric, boxes.lookout, taken_by, near)
         else:
             second = _halve(index, points, metric, boxes, box)
             boxes.end[second], boxes.end[box] = boxes.end[box], second

@@ -1,13 +1,15 @@
 """Groups that need no ranking: most compounds have no neighbour.
 
 Suppose that one centre can take everything in its window, and that none of these features is within
-reach of any other. Then the best centre among them takes the same group, whichever it is.
+reach of any other free one. Then whichever of them is the best centre takes the same group.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
 from msalign.core.search.strips import StripIndex, span_of, strips_around
-from msalign.model.arrays import Ints
+from msalign.model.arrays import Bools, Ints
 from msalign.runtime.jit import helper, kernel
 from msalign.tools.kd_link.candidates import FREE, IndexedFeatures, Metric, admits, box_of
 
@@ -15,11 +17,15 @@ from msalign.tools.kd_link.candidates import FREE, IndexedFeatures, Metric, admi
 _MARGIN = 1e-12
 
 
-def take_isolated(index: StripIndex, points: IndexedFeatures, metric: Metric, samples: int) -> Ints:
-    """For each feature a member of its isolated group, or FREE."""
-    taken_by, (members, seen_by) = np.full(len(index.mz), FREE), np.full((2, samples), FREE)
-    _take_isolated(index, points, metric, members, seen_by, taken_by)
-    return taken_by
+class Lookout(NamedTuple):
+    """Scratch space: the features in a window, and by sample whether one of them is from it."""
+
+    members: Ints
+    is_seen: Bools
+
+    @classmethod
+    def room_for(cls, samples: int) -> "Lookout":
+        return cls(np.empty(samples, np.int64), np.zeros(samples, bool))
 
 
 @helper
@@ -27,29 +33,32 @@ def _window_members(
     index: StripIndex,
     points: IndexedFeatures,
     metric: Metric,
+    lookout: Lookout,
+    taken_by: Ints,
     centre: int,
-    members: Ints,
-    seen_by: Ints,
 ) -> int:
-    """List all features in a centre's window. Returns their number, or 0 if it cannot take all."""
+    """List the free features in a centre's window. Returns their number if it can take all."""
     low, high, rt = points.mz_low[centre], points.mz_high[centre], index.rt[centre]
     first_strip, end_strip = strips_around(index, centre, low, high)
-    size = 0
+    size, takes_all = 0, True
     for strip in range(first_strip, end_strip):
-        start, end = span_of(index, strip, rt - metric.rt_tol, rt + metric.rt_tol)
-        for other in range(start, end):
-            if low <= index.mz[other] <= high:
+        other, end = span_of(index, strip, rt - metric.rt_tol, rt + metric.rt_tol)
+        while takes_all and other < end:
+            if taken_by[other] == FREE and low <= index.mz[other] <= high:
                 sample = points.sample[other]
-                if seen_by[sample] == centre or not admits(points, metric, centre, other):
-                    return 0
-                seen_by[sample], members[size] = centre, other
-                size += 1
-    return size
+                takes_all = not lookout.is_seen[sample] and admits(points, metric, centre, other)
+                if takes_all:
+                    lookout.is_seen[sample], lookout.members[size] = True, other
+                    size += 1
+            other += 1
+    for member in lookout.members[:size]:
+        lookout.is_seen[points.sample[member]] = False
+    return size if takes_all else 0
 
 
 @helper
 def _count_in_reach(
-    index: StripIndex, points: IndexedFeatures, metric: Metric, members: Ints
+    index: StripIndex, points: IndexedFeatures, metric: Metric, taken_by: Ints, members: Ints
 ) -> int:
     box, count = box_of(index, points, metric, members), 0
     low, high = box.mz_low - _MARGIN * box.most_mz, box.mz_high + _MARGIN * box.most_mz
@@ -58,26 +67,31 @@ def _count_in_reach(
     for strip in range(first_strip, end_strip):
         start, end = span_of(index, strip, box.rt_low - margin, box.rt_high + margin)
         for other in range(start, end):
-            count += low <= index.mz[other] <= high
+            count += taken_by[other] == FREE and low <= index.mz[other] <= high
     return count
 
 
 @kernel
-def _take_isolated(
+def take_isolated(
     index: StripIndex,
     points: IndexedFeatures,
     metric: Metric,
-    members: Ints,
-    seen_by: Ints,
+    lookout: Lookout,
     taken_by: Ints,
+    span: tuple[int, int],
 ) -> None:
-    """Tries the middle one of each run of features that are no more than a window apart."""
-    start = 0
-    while start < len(taken_by):
+    """Of each run of free features that fit one window, tries one from the middle as a centre."""
+    start, stop = span
+    while start < stop:
+        if taken_by[start] != FREE:
+            start += 1
+            continue
         end = span_of(index, index.strip[start], 0.0, index.rt[start] + metric.rt_tol)[1]
         centre, start = (start + end) // 2, end
-        if taken_by[centre] == FREE:
-            size = _window_members(index, points, metric, centre, members, seen_by)
-            if size and size == _count_in_reach(index, points, metric, members[:size]):
-                for slot in range(size):
-                    taken_by[members[slot]] = centre
+        while taken_by[centre] != FREE:
+            centre -= 1
+        size = _window_members(index, points, metric, lookout, taken_by, centre)
+        members = lookout.members[:size]
+        if size and size == _count_in_reach(index, points, metric, taken_by, members):
+            for member in members:
+                taken_by[member] = centre
