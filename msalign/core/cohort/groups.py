@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Protocol
 
 import numpy as np
@@ -210,17 +210,18 @@ class GroupTable:
         return values
 
 
-def group_table(alignment: Alignment) -> GroupTable:
+def group_table(alignment: Alignment, workers: Workers | None = None) -> GroupTable:
     """Filled values are members, but have no say in a group's centre and quality."""
     features, members, grouping = alignment.features, alignment.members, alignment.member_grouping
+    summarised = partial(_summarised, workers or Workers(inline=True))
     if FILLED not in members.numbers:
-        return _summarised(alignment)
+        return summarised(alignment)
     kept = np.flatnonzero(grouping.decisive(members.is_filled))
     if inside := features.members:
         inside = replace(inside, table=members.take(kept), parent=inside.parent[kept])
-        groups = _summarised(replace(alignment, features=replace(features, members=inside)))
+        groups = summarised(replace(alignment, features=replace(features, members=inside)))
     else:
-        groups = _summarised(
+        groups = summarised(
             replace(alignment, features=features.take(kept), group=alignment.group[kept])
         )
     fills = np.bincount(grouping.label[members.is_filled], minlength=grouping.count)
@@ -235,7 +236,7 @@ def group_table(alignment: Alignment) -> GroupTable:
     return replace(groups, alignment=alignment, numbers=numbers, **whole)  # type: ignore[arg-type]
 
 
-def _summarised(alignment: Alignment) -> GroupTable:
+def _summarised(workers: Workers, alignment: Alignment) -> GroupTable:
     features, grouping = alignment.features, alignment.grouping
     centred, by_group = alignment.centred
     mz, rt = by_group.mean(centred.mz), by_group.mean(centred.rt)
@@ -265,7 +266,7 @@ def _summarised(alignment: Alignment) -> GroupTable:
         numbers={
             MOBILITY: mobility,
             **_rivalry(alignment),
-            **quality_columns(alignment, mz, rt, mobility),
+            **quality_columns(alignment, mz, rt, mobility, workers),
         },
         order=alignment.member_grouping.order,
         members=alignment.features.annotated_members(),

@@ -117,7 +117,7 @@ def gather(labelled: LabelledParts) -> Alignment:
 def assemble(labelled: LabelledParts, workers: Workers) -> GroupTable:
     cohort = labelled.cohort
     if not cohort.is_spilled:
-        return group_table(gather(labelled))
+        return group_table(gather(labelled), workers)
     # Group numbers need all centres, and the members must then be sorted by them: two passes.
     saved = [StoredColumns.of(columns, cohort.storage) for columns in labelled.labels]
     about, parts, sort_keys = labelled.about, labelled.parts, labelled.sort_keys

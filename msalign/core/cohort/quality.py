@@ -16,12 +16,13 @@ from msalign.model.arrays import Bools, Floats, Ints, run_starts
 from msalign.model.features import CLOSE_RIVAL, MOBILITY, WINDOWED
 from msalign.model.window import Window
 from msalign.runtime.jit import helper, kernel
+from msalign.runtime.workers import Workers
 
 MEMBER_COUNT = "aligned_features_n"
 
 
 def quality_columns(
-    alignment: Alignment, mz: Floats, rt: Floats, mobility: Floats
+    alignment: Alignment, mz: Floats, rt: Floats, mobility: Floats, workers: Workers
 ) -> dict[str, Floats | Ints]:
     """One value per group, given the groups' centres. MEMBER_COUNT comes last."""
     members, grouping = alignment.members, alignment.member_grouping
@@ -29,14 +30,18 @@ def quality_columns(
     points = Positions.of(members.mz, members.rt, members.number(MOBILITY))
     fraction, runs = _fractions(alignment)
     extras, scores = np.zeros(grouping.count, np.int64), np.zeros(grouping.count)
-    if alignment.window:
-        grid = _grid_of(alignment.window, centres)
-        marks = np.full(grouping.count, NONE)
-        sample, label = members.sample, grouping.label.astype(np.int64, copy=False)
-        _survey(
-            alignment.window, grid, centres, points, sample, label, fraction, marks, extras, scores
-        )
-    spreads = [_spread(values, grouping) for values in (members.mz, members.rt)]
+    spreads: list[tuple[Floats, Floats]] = []
+
+    def survey() -> None:
+        if window := alignment.window:
+            grid, marks = _grid_of(window, centres), np.full(grouping.count, NONE)
+            sample, label = members.sample, grouping.label.astype(np.int64, copy=False)
+            _survey(window, grid, centres, points, sample, label, fraction, marks, extras, scores)
+
+    def spread() -> None:
+        spreads.extend(_spread(values, grouping) for values in (members.mz, members.rt))
+
+    list(workers.map(lambda step: step(), [survey, spread], ""))
     spreads.append((mobility, mobility))
     if MOBILITY in members.numbers:
         spreads[2] = _spread(points.mobility, grouping)
