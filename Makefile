@@ -21,8 +21,9 @@ demo: install
 		-report demo/report.html
 	@echo "See demo/linked.csv and demo/report.html"
 
+# In their own order the files end evenly; sorted by their number of tests, the slowest would be last.
 test: install
-	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
 lint: install
 	$(BIN)/ruff check .
