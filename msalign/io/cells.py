@@ -25,7 +25,10 @@ class Cells(NamedTuple):
     ends: Ints
 
     def take(self, indices: Ints) -> "Cells":
-        return Cells(self.data, self.starts[indices], self.ends[indices])
+        # A whole file's positions are stored narrow, but kernels are compiled for one type.
+        starts = self.starts[indices].astype(np.int64, copy=False)
+        ends = self.ends[indices].astype(np.int64, copy=False)
+        return Cells(self.data, starts, ends)
 
     def texts(self) -> list[str]:
         """The cells as text, without surrounding blanks."""

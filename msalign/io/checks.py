@@ -28,6 +28,9 @@ def check_measures(mz: Floats, rt: Floats, intensity: Floats, place: Place) -> N
 
 
 def check_range(name: str, values: Floats, place: Place) -> None:
+    # Without a copy of the values, which may be many. NaN fails this too.
+    if max(values.max(initial=0), -values.min(initial=0)) <= limits.LARGEST_NUMBER:
+        return
     refuse(np.isnan(values), place, lambda _: f"the {name} is missing; add it or drop the feature")
     too_large = np.abs(values) > limits.LARGEST_NUMBER
     refuse(too_large, place, lambda i: f"the {name} {values[i]:g} is out of range")

@@ -68,6 +68,10 @@ class Source:
             self._whole = b"".join(parts)
         return self._whole
 
+    def release(self) -> None:
+        """Free what `whole` holds. The content cannot be read again."""
+        self._whole = b""
+
     def _check_inflated_size(self, limit: int) -> None:
         with gzip.open(self.path) as again:
             while again.read(limits.MEBIBYTE):

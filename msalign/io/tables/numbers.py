@@ -1,7 +1,7 @@
 """Numbers in table cells, with a decimal point or a decimal comma. Nothing is guessed."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -34,29 +34,54 @@ _PATTERNS = {mark: _pattern(mark) for mark in ".,"}
 
 def parse_cells(cells: Cells, place: Callable[[int], str], delimiter: str) -> Floats:
     """NaN for a missing value. All cells must use the same decimal mark."""
-    values = np.empty(len(cells.starts))
-    _parse_plain(cells.data, cells.starts, cells.ends, values)
-    indices = np.flatnonzero(np.isnan(values) & (cells.ends > cells.starts))
-    texts = cells.take(indices).texts()
-    if any("," in text or text.count(".") > 1 for text in texts):
-        # What was read as 1.234 may now be a thousand times more.
-        indices, texts = np.arange(len(values)), cells.texts()
-    written = {
-        index: text.replace("\u2212", "-")
-        for index, text in zip(indices.tolist(), texts, strict=True)
-        if text.lower() not in _NO_NUMBER
-    }
-    mark = _decimal_mark(written, place, delimiter)
-    digits = _digits(mark)
-    values[list(written)] = [float(text.translate(digits)) for text in written.values()]
+    return parse_batches(lambda: [(0, cells)], len(cells.starts), place, delimiter)
+
+
+def parse_batches(
+    batches: Callable[[], Iterable[tuple[int, Cells]]],
+    count: int,
+    place: Callable[[int], str],
+    delimiter: str,
+) -> Floats:
+    """Like `parse_cells`, for `count` cells that come in batches, each with its first index."""
+    values = np.empty(count)
+    has_odd_number = False
+    has_separator = False
+    for first, cells in batches():
+        parsed = values[first : first + len(cells.starts)]
+        _parse_plain(cells.data, cells.starts, cells.ends, parsed)
+        for text in set(cells.take(_unparsed(cells, parsed)).texts()):
+            has_odd_number |= text.lower() not in _NO_NUMBER
+            has_separator |= "," in text or text.count(".") > 1
+    if not has_odd_number:
+        return values
+
+    def written() -> Iterator[tuple[int, str]]:
+        for first, cells in batches():
+            # Beside a separator, what was read as 1.234 may be a thousand times more.
+            indices = np.arange(len(cells.starts))
+            if not has_separator:
+                indices = _unparsed(cells, values[first : first + len(cells.starts)])
+            for index, text in zip(indices.tolist(), cells.take(indices).texts(), strict=True):
+                if text.lower() not in _NO_NUMBER:
+                    yield first + index, text.replace("\u2212", "-")
+
+    digits = _digits(_decimal_mark(written(), place, delimiter))
+    for index, text in written():
+        values[index] = float(text.translate(digits))
     return values
+
+
+def _unparsed(cells: Cells, values: Floats) -> Ints:
+    """Return the cells that are not empty, and have no value yet."""
+    return np.flatnonzero(np.isnan(values) & (cells.ends > cells.starts))
 
 
 def rough_numbers(cells: Cells) -> tuple[Floats, Bools]:
     """For judging a column: each cell's likeliest value, and whether it is text instead."""
     values, is_text = np.empty(len(cells.starts)), np.zeros(len(cells.starts), bool)
     _parse_plain(cells.data, cells.starts, cells.ends, values)
-    indices = np.flatnonzero(np.isnan(values) & (cells.ends > cells.starts))
+    indices = _unparsed(cells, values)
     for index, text in zip(indices.tolist(), cells.take(indices).texts(), strict=True):
         if text.lower() not in _NO_NUMBER:
             text = text.replace("\u2212", "-")
@@ -70,14 +95,17 @@ def _digits(mark: str) -> dict[int, int | None]:
     return str.maketrans(mark, ".", _OTHER_MARK[mark] + " '\u2019\u00a0\u202f")
 
 
-def parse_cells_or_lists(cells: Cells, place: Callable[[int], str], delimiter: str) -> Floats:
-    """A cell such as `[61.2, 62.0]` stands for its mean."""
+def holds_list(cells: Cells) -> Bools:
+    """Tell which cells are like `[61.2, 62.0]`."""
     is_list = cells.ends > cells.starts
     is_list[is_list] = cells.data[cells.starts[is_list]] == ord("[")
-    values, lists = parse_cells(cells.only(~is_list), place, delimiter), np.flatnonzero(is_list)
-    items, counts = number_lists(cells.take(lists).texts(), lambda index: place(int(lists[index])))
-    values[lists] = Grouping(np.repeat(np.arange(len(lists)), counts), len(lists)).known_mean(items)
-    return values
+    return is_list
+
+
+def list_means(cells: Cells, indices: Ints, place: Callable[[int], str]) -> Floats:
+    """Return the mean of each cell's list. `place` knows the cells by their `indices`."""
+    items, counts = number_lists(cells.texts(), lambda cell: place(int(indices[cell])))
+    return Grouping(np.repeat(np.arange(len(counts)), counts), len(counts)).known_mean(items)
 
 
 def number_lists(texts: Sequence[str], place: Callable[[int], str]) -> tuple[Floats, Ints]:
@@ -108,32 +136,34 @@ def spectra_of_texts(texts: Sequence[str], place: Callable[[int], str]) -> Spect
     return Spectra.of_peaks(owner, values[0::2], values[1::2], len(texts))
 
 
-def _decimal_mark(written: dict[int, str], place: Callable[[int], str], delimiter: str) -> str:
+def _decimal_mark(
+    written: Iterable[tuple[int, str]], place: Callable[[int], str], delimiter: str
+) -> str:
     # For each decimal mark: a cell that demands it, and one such as 1,234 that has it as either.
-    demands: dict[str, int] = {}
-    unclear: dict[str, int] = {}
+    demands: dict[str, tuple[int, str]] = {}
+    unclear: dict[str, tuple[int, str]] = {}
     groups_thousands = False
-    for index, text in written.items():
+    for index, text in written:
         fitting = [mark for mark, pattern in _PATTERNS.items() if pattern.fullmatch(text)]
         if not fitting:
             raise InputCorrupt(f"{place(index)}: {quoted(text)} is not a number")
         if len(fitting) == 1:
-            demands.setdefault(fitting[0], index)
+            demands.setdefault(fitting[0], (index, text))
             groups_thousands |= _OTHER_MARK[fitting[0]] in text
         else:
             for mark in set(text) & set(".,"):
-                unclear.setdefault(mark, index)
+                unclear.setdefault(mark, (index, text))
     if len(demands) == 2:
-        first, second = sorted(demands.values())
+        (_, earlier), (index, text) = sorted(demands.values())
         raise InputCorrupt(
-            f"{place(second)}: {quoted(written[second])} and the earlier {quoted(written[first])} "
+            f"{place(index)}: {quoted(text)} and the earlier {quoted(earlier)} "
             "use different decimal marks; use one throughout"
         )
     mark = next(iter(demands), "," if delimiter == ";" and "," in unclear else ".")
     if _OTHER_MARK[mark] in unclear and not groups_thousands:
-        index = unclear[_OTHER_MARK[mark]]
+        index, text = unclear[_OTHER_MARK[mark]]
         raise InputCorrupt(
-            f"{place(index)}: {quoted(written[index])} could hold a decimal mark or a thousands "
+            f"{place(index)}: {quoted(text)} could hold a decimal mark or a thousands "
             "separator; save the table with decimal points and without thousands separators"
         )
     return mark

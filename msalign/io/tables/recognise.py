@@ -74,6 +74,7 @@ class Recognised:
 
 def recognise(source: Source, options: ReadOptions) -> Recognised:
     reading, index, header, dialect, chosen = _find_layout(source, options)
+    source.release()
     sheet, remarks, spectra = _sheet(reading, index, header, dialect, chosen)
     columns = _roles(sheet, dialect, chosen, options)
     if any(role not in columns and dialect.samples_after for role in ("mz", "rt")):

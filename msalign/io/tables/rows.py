@@ -2,27 +2,31 @@
 
 import contextlib
 import csv
-import io
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from msalign.errors import InputCorrupt, InputEmpty
-from msalign.io.cells import Cells, text_cells
+from msalign.io.cells import Cells
 from msalign.io.files import limits
 from msalign.io.files.source import Source
 from msalign.io.files.text import decode
 from msalign.io.tables import xlsx
-from msalign.model.arrays import Ints, offsets_of
+from msalign.model.arrays import Bytes, Ints
 
 # A blank stands for any run of blanks.
 _DELIMITERS = "\t,;| "
 # How far down the header may stand.
 HEAD_LINES = 200
 _LONGEST_BROKEN_HEADER = 1 << 20
+_LINE = re.compile(r".*\n|.+")
+_LINE_FEED = ord("\n")
+# UTF-8 has neither byte, so they can end cells that hold any text.
+_CELL_END = b"\xfe"
+_ROW_END = b"\xff"
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,12 +36,6 @@ class Rows:
     cells: Cells
     offsets: Ints
     lines: Ints
-
-    @classmethod
-    def of(cls, rows: list[list[str]], lines: list[int]) -> "Rows":
-        offsets = offsets_of(np.array([len(row) for row in rows], np.int64))
-        cells = text_cells(cell for row in rows for cell in row)
-        return cls(cells, offsets, np.array(lines, np.int64))
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -79,38 +77,65 @@ class Reading:
 
     def rows(self, skip: int) -> Rows:
         """All rows after the first `skip` lines."""
-        parts = self.text.split("\n", skip)
-        text = parts[skip] if len(parts) > skip else ""
+        start = 0
+        for _ in range(skip):
+            start = self.text.find("\n", start) + 1 or len(self.text)
         # mzTab has no quoting, and quotation marks in its values.
-        if ('"' in text and not self.text.startswith("MTD\t")) or self.delimiter == " ":
-            return self._quoted_rows(text, skip)
-        data = np.frombuffer(text.encode() + b"\n", np.uint8)
-        ends = np.flatnonzero((data == ord(self.delimiter)) | (data == 10))
-        offsets = np.append(0, np.flatnonzero(data[ends] == 10) + 1)
-        cells = Cells(data, np.append(0, ends[:-1] + 1), ends)
-        return Rows(cells, offsets, np.arange(1, len(offsets)) + skip)
+        has_quotes = self.text.find('"', start) >= 0 and not self.text.startswith("MTD\t")
+        if has_quotes or self.delimiter == " ":
+            return self._quoted_rows(start, skip)
+        skipped_bytes = len(self.text[:start].encode())
+        data = np.frombuffer(self.text.encode(), np.uint8)[skipped_bytes:]
+        return _split(data, ord(self.delimiter), _LINE_FEED, first_line=skip + 1)
 
-    def _quoted_rows(self, text: str, skip: int) -> Rows:
-        reader = self._csv_reader(text, strict=True)
-        rows, lines = [], [skip + 1]
+    def _quoted_rows(self, start: int, skip: int) -> Rows:
+        """Split the text from `start` on with the csv module, which knows quotation marks."""
+        reader = self._csv_reader(self.text, start, strict=True)
+        data = bytearray()
+        lines = [skip + 1]
         try:
             for row in reader:
-                rows.append(row)
+                data += _CELL_END.join(map(str.encode, row)) + _ROW_END
                 lines.append(skip + reader.line_num + 1)
         except csv.Error as error:
             raise InputCorrupt(
                 f"{self.path}: line {lines[-1]}: a quotation mark is out of place or not closed "
                 f"({error})"
             ) from None
-        return Rows.of(rows, lines[:-1])
+        array = np.frombuffer(data, np.uint8)
+        array.flags.writeable = False
+        # The last row end is followed by one empty row, as a file's last line feed is.
+        return replace(_split(array, _CELL_END[0], _ROW_END[0]), lines=np.array(lines))
 
-    def _csv_reader(self, text: str, strict: bool) -> Any:
+    def _csv_reader(self, text: str, start: int = 0, *, strict: bool) -> Any:
         csv.field_size_limit(max(csv.field_size_limit(), limits.TOKEN_BYTES))
+        lines = (match[0] for match in _LINE.finditer(text, start))
         if self.delimiter == " ":
-            text = "\n".join(line.strip() for line in text.replace("\t", " ").split("\n"))
-        return csv.reader(
-            io.StringIO(text), delimiter=self.delimiter, skipinitialspace=True, strict=strict
-        )
+            lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
+        return csv.reader(lines, delimiter=self.delimiter, skipinitialspace=True, strict=strict)
+
+
+def _split(data: Bytes, cell_end: int, row_end: int, first_line: int = 1) -> Rows:
+    """Cut `data` at two kinds of bytes, a piece at a time so that little memory is needed."""
+    position_type = np.uint32 if len(data) < np.iinfo(np.uint32).max else np.int64
+    ends = bytearray()
+    offsets = [np.zeros(1, np.int64)]
+    cell_count = 0
+    for first in range(0, len(data), limits.MEBIBYTE):
+        piece = data[first : first + limits.MEBIBYTE]
+        found = np.flatnonzero((piece == cell_end) | (piece == row_end))
+        offsets.append(cell_count + np.flatnonzero(piece[found] == row_end) + 1)
+        ends += (first + found).astype(position_type).tobytes()
+        cell_count += len(found)
+    # The end of the data ends the last cell and the last row.
+    ends += position_type(len(data)).tobytes()
+    offsets.append(np.array([cell_count + 1]))
+    cell_ends = np.frombuffer(ends, position_type)
+    cell_starts = np.zeros_like(cell_ends)
+    np.add(cell_ends[:-1], 1, out=cell_starts[1:])
+    row_offsets = np.concatenate(offsets)
+    lines = first_line + np.arange(len(row_offsets) - 1)
+    return Rows(Cells(data, cell_starts, cell_ends), row_offsets, lines)
 
 
 def readings(source: Source) -> Iterator[Reading]:

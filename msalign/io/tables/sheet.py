@@ -1,7 +1,7 @@
 """A table as people save it, reduced to a header and a rectangle of cells."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
@@ -10,14 +10,21 @@ import numpy as np
 from msalign.errors import InputCorrupt, quoted
 from msalign.io.cells import Cells
 from msalign.io.files.source import Source
-from msalign.io.tables.numbers import number_lists, parse_cells, parse_cells_or_lists, rough_numbers
+from msalign.io.tables.numbers import (
+    holds_list,
+    list_means,
+    number_lists,
+    parse_batches,
+    rough_numbers,
+)
 from msalign.io.tables.rows import Reading, Rows, readings
-from msalign.model.arrays import Bools, Floats, Ints, offsets_of
+from msalign.model.arrays import Bools, Floats, Ints
 
 # Spreadsheets run a cell that starts like this. An apostrophe in front keeps it text.
 # A lone sign and a signed number are harmless.
 _FORMULA = re.compile(r"'*(?![+-]([\d.]+([eE][+-]?\d+)?)?\Z)[=+\-@\t\r]")
 _SUMMARY = re.compile(r"((grand |sub)?totals?|sum|mean|average):?", re.IGNORECASE)
+_CELLS_PER_BATCH = 100_000
 
 
 class NoHeader(InputCorrupt):
@@ -112,10 +119,23 @@ class Sheet:
             row, position = divmod(cell, len(columns))
             return f"{self.place(row)}, column {quoted(self.header[columns[position]])}"
 
-        parse = parse_cells_or_lists if mean_of_lists else parse_cells
-        return parse(self._cells_of(columns), place, self.delimiter).reshape(
-            len(self), len(columns)
-        )
+        step = max(1, _CELLS_PER_BATCH // max(len(columns), 1))
+
+        def batches() -> Iterator[tuple[int, Cells]]:
+            for first in range(0, len(self), step):
+                rows = np.arange(first, min(first + step, len(self)))
+                yield first * len(columns), self.take(rows)._cells_of(columns)
+
+        def batches_without_lists() -> Iterator[tuple[int, Cells]]:
+            return ((first, cells.only(~holds_list(cells))) for first, cells in batches())
+
+        plain = batches_without_lists if mean_of_lists else batches
+        values = parse_batches(plain, len(self) * len(columns), place, self.delimiter)
+        if mean_of_lists:
+            for first, cells in batches():
+                lists = np.flatnonzero(holds_list(cells))
+                values[first + lists] = list_means(cells.take(lists), first + lists, place)
+        return values.reshape(len(self), len(columns))
 
 
 def find_header(
@@ -146,14 +166,14 @@ def read_sheet(source: Source, is_header: Callable[[list[str]], object], wanted:
 def data_rows(rows: Rows, *, comments: bool = True) -> Ints:
     """The rows that are neither blank nor `#` comments."""
     cells = rows.cells
-    first = np.minimum(rows.offsets[:-1], len(cells.starts) - 1)
+    first = rows.offsets[:-1]
     has_text = np.zeros(len(rows), bool)
     if len(cells.data):
         initial = cells.data[np.minimum(cells.starts[first], len(cells.data) - 1)]
-        has_text = (np.diff(rows.offsets) > 0) & (cells.ends[first] > cells.starts[first])
+        has_text = cells.ends[first] > cells.starts[first]
         has_text &= (initial > ord("#")) & (initial < 128)
-    lengths = offsets_of(cells.ends - cells.starts)
-    for row in np.flatnonzero(~has_text & (np.diff(lengths[rows.offsets]) > 0)).tolist():
+    has_bytes = np.logical_or.reduceat(cells.ends > cells.starts, first)
+    for row in np.flatnonzero(~has_text & has_bytes).tolist():
         texts = rows.texts(row)
         # A full row that starts with `#` is data, such as `#N/A` or the name `#12`.
         remark = comments and texts and texts[0].startswith("#") and not holds_number(texts[1:])
