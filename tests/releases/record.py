@@ -1,7 +1,8 @@
 """Store what the installed msalign writes and offers, in a folder named after its version.
 
 Run `python -m tests.releases.record` once for each release. It uses only the command line and the
-exported names. Never change a folder afterwards.
+exported names. Never change a stored file afterwards. A command may be added to a release's folder,
+with the outputs that the code of that release gives.
 """
 
 import gzip
@@ -22,6 +23,7 @@ FOLDER = Path(__file__).parent
 LISTS = " ".join(f"../inputs/{name}.featureXML.gz" for name in "abc")
 LATER = "../inputs/d.featureXML.gz"
 SHEET = "-samples ../inputs/samples.tsv"
+STUDY_SHEET = "-samples ../inputs/study_samples.tsv"
 # Each runs in the release's folder, and writes the names that start with OUT/.
 COMMANDS = [
     f"kd-link -in {LISTS} {SHEET} -polarity positive -out OUT/kd.consensusXML.gz OUT/kd.csv "
@@ -65,6 +67,18 @@ COMMANDS = [
             ]
         )
     ),
+    *(
+        f"curate -in ../inputs/{table} {STUDY_SHEET} {flags} -polarity positive "
+        f"-out OUT/{name}.consensusXML.gz OUT/{name}.csv OUT/{name}.mzTab.gz "
+        f"-out_long OUT/{name}_long.csv -out_dropped OUT/{name}_dropped.csv "
+        f"-out_gnps OUT/{name}_gnps.csv -out_metaboanalyst OUT/{name}_metaboanalyst.csv"
+        for name, table, flags in [
+            ("study_pqn", "study_named.csv", "-preset untargeted"),
+            ("study_sheet", "study_filled.csv.gz", "-preset untargeted -algorithm:dilution sheet"),
+        ]
+    ),
+    "cluster -in ../inputs/metabozen.tsv -samples ../inputs/metabozen_samples.tsv "
+    "-out OUT/subset.consensusXML.gz OUT/subset.tsv",
 ]
 # Values that differ from the defaults, for the stored parameter files.
 CHANGED = {
@@ -80,6 +94,9 @@ FEATURE = (
     '<feature id="f_{}"><position dim="0">{:.2f}</position><position dim="1">{:.5f}</position>'
     "<intensity>{:.0f}</intensity><charge>1</charge></feature>\n"
 )
+
+# The injections of each batch. With six QCs, a curve remains when one is held out.
+BATCH = ("blank", "QC", "QC", "control", "QC", "case", "QC", "case", "QC", "control", "QC")
 
 
 def run(command, folder=FOLDER):
@@ -177,13 +194,130 @@ def write_gap_inputs(folder):
     (folder / "runs.tsv").write_text("sample\tclass\ngc1\tx\ngc2\tx\n")
 
 
-def main():
+def write_table(path, rows):
+    """Write rows of cells as CSV or TSV, and gzipped, as the name says."""
+    delimiter = "\t" if ".tsv" in path.suffixes else ","
+    data = "".join(delimiter.join(map(str, row)) + "\n" for row in rows).encode()
+    path.write_bytes(gzip.compress(data, mtime=0) if path.suffix == ".gz" else data)
+
+
+def invent_study(rng):
+    """Return a sheet's columns, and the heights and filled marks of nine rows.
+
+    Rows 0 to 5 drift. Rows 6 to 8 fail the blank, the presence and the RSD filter in turn.
+    """
+    kind = np.tile(BATCH, 2)
+    batch = np.repeat([1, 2], len(BATCH))
+    order = np.tile(np.arange(len(BATCH)) + 1, 2)
+    is_sample = np.isin(kind, ["control", "case"])
+    normalization = np.where(is_sample, rng.uniform(0.6, 1.6, len(kind)), 1).round(2)
+    sheet = {
+        "sample": [f"{word}{n + 1}" for n, word in enumerate(kind)],
+        "class": kind,
+        "batch": batch,
+        "order": order,
+        "Normalization": normalization,
+    }
+
+    level = rng.lognormal(11, 1, (9, 1))
+    drift = np.exp(-rng.uniform(0.02, 0.06, (9, 1)) * order)
+    batch_step = rng.uniform(1.2, 1.8, (9, 1)) ** (batch - 1)
+    noise = rng.lognormal(0, 0.02, drift.shape)
+    height = level * drift * batch_step * noise / normalization
+    filled = np.zeros(height.shape, bool)
+
+    height[0, kind == "case"] *= 2
+    height[:6, kind == "blank"] *= 0.02
+    height[7:, kind == "blank"] = np.nan
+    height[1, kind == "blank"] = np.nan
+    # One class is enough for presence.
+    height[2, kind == "control"] = np.nan
+    # Too few QCs for a curve in the second batch.
+    height[3, (kind == "QC") & (batch == 2) & (order > 5)] = np.nan
+    filled[4, (kind == "case") & (batch == 1)] = True
+    filled[5, (kind == "QC") & (order == 5)] = True
+    # Filled cells are no detections.
+    filled[7, is_sample & (batch == 2)] = True
+    height[8] *= rng.lognormal(0, 0.8, len(kind))
+    return sheet, height, filled
+
+
+def write_study_inputs(folder, rng):
+    """Write a study's sheet, a wide table with text ids, and a long table with filled marks."""
+    sheet, height, filled = invent_study(rng)
+    samples = sheet["sample"]
+    mz = np.sort(rng.uniform(100, 600, len(height))).round(4)
+    rt = rng.uniform(150, 900, len(height)).round(1)
+    write_table(folder / "study_samples.tsv", [sheet, *zip(*sheet.values(), strict=True)])
+
+    # A wide table cannot mark a filled cell, so it is left empty.
+    is_empty = np.isnan(height) | filled
+    wide = [["id", "mz", "rt", *samples]]
+    for row, cells in enumerate(np.where(is_empty, "", np.char.mod("%.0f", height))):
+        wide.append([f"M{mz[row]:.0f}T{rt[row]:.0f}", mz[row], rt[row], *cells])
+    write_table(folder / "study_named.csv", wide)
+
+    long = [["group", "sample", "row", "feature_id", "mz", "rt", "intensity", "filled"]]
+    for row, column in np.argwhere(~np.isnan(height)):
+        ids = (row + 1, samples[column], row, row + 1)
+        apex = f"{rt[row] + rng.normal(0, 1):.1f}"
+        long.append([*ids, mz[row], apex, round(height[row, column]), int(filled[row, column])])
+    write_table(folder / "study_filled.csv.gz", long)
+
+
+def write_metabozen_inputs(folder, rng):
+    """Write ten ions of four compounds in eight samples, and a sheet that picks six of those."""
+    samples = [f"s{n + 1}" for n in range(8)]
+    compound = np.array([0, 0, 0, 1, 1, 1, 2, 2, 2, 3])
+    shift = np.array([0, 1.003355, 21.981944] * 3 + [0])
+    share = np.array([1, 0.15, 0.4] * 3 + [1])
+    shape = (len(compound), len(samples))
+    mz = (rng.uniform(150, 500, 4)[compound] + shift)[:, None] + rng.normal(0, 2e-4, shape)
+    rt = np.array([200, 320, 345, 600])[compound, None] + rng.normal(0, 0.3, shape)
+    amount = rng.lognormal(11, 0.7, (4, len(samples)))
+    height = amount[compound] * share[:, None] * rng.lognormal(0, 0.05, shape)
+    # A zero is an observation; an empty cell is not.
+    height[1, 0] = 0
+    mz[4, 3] = rt[4, 3] = height[4, 3] = np.nan
+
+    columns = {"name": [f"ion{n + 1}" for n in range(len(compound))]}
+    columns["mzmed"] = np.nanmedian(mz, axis=1).round(4)
+    columns["rtmed"] = np.nanmedian(rt, axis=1).round(1)
+    for prefix, values, style in [("", height, "%.0f"), ("rt_", rt, "%.1f"), ("mz_", mz, "%.4f")]:
+        cells = np.where(np.isnan(values), "", np.char.mod(style, values))
+        columns |= {prefix + name: cells[:, n] for n, name in enumerate(samples)}
+    write_table(folder / "metabozen.tsv", [columns, *zip(*columns.values(), strict=True)])
+
+    # Not in the table's order, so that the order of the result is guarded too.
+    sheet = [
+        ("Sample Name", "Sample Group", "Normalization"),
+        ("s5", "treated", 1.25),
+        ("s7", "treated", 0.8),
+        ("s8", "treated", 1),
+        ("s1", "control", 0.5),
+        ("s2", "control", 1),
+        ("s4", "control", 2),
+    ]
+    write_table(folder / "metabozen_samples.tsv", sheet)
+
+
+def write_missing_inputs():
+    """Write the inputs that no earlier release has stored."""
     if not (inputs := FOLDER / "inputs").exists():
         inputs.mkdir()
         write_lc_inputs(inputs, np.random.default_rng(1))
         write_gc_inputs(inputs, np.random.default_rng(2))
     if not (inputs / "gaps.csv").exists():
         write_gap_inputs(inputs)
+    if not (inputs / "study_samples.tsv").exists():
+        write_study_inputs(inputs, np.random.default_rng(3))
+    if not (inputs / "metabozen.tsv").exists():
+        write_metabozen_inputs(inputs, np.random.default_rng(4))
+
+
+def main():
+    """Record the installed version."""
+    write_missing_inputs()
     release = FOLDER / msalign.__version__
     release.mkdir()
     for command in COMMANDS:

@@ -71,13 +71,17 @@ def test_every_stored_form_of_a_result_opens_whole(table_name):
     name = long.stem.removesuffix("_long")
     delimiter = "\t" if long.suffix == ".tsv" else ","
     lines = csv.DictReader(text_of(long).splitlines(), delimiter=delimiter)
-    expected = {(int(line["group"]), line["sample"]): float(line["intensity"]) for line in lines}
+    expected = {(line["group"], line["sample"]): float(line["intensity"]) for line in lines}
     for path in [long, *long.parent.glob(f"{name}.*")]:
         if path.suffix in (".csv", ".tsv", ".gz"):
             table = msalign.read_features(path)
             members = table.members.table
             names = [members.samples[sample].name for sample in members.sample]
-            cells = zip(table.feature_id[table.members.parent].tolist(), names, strict=True)
+            groups = table.row_names().tolist()
+            if path.name == "study_pqn.mzTab.gz":
+                # mzTab has numbers in place of text ids, so these rows go by their order.
+                groups = list(dict.fromkeys(group for group, _ in expected))
+            cells = zip((groups[row] for row in table.members.parent), names, strict=True)
             assert dict(zip(cells, members.intensity.tolist(), strict=True)) == expected, path
 
 
