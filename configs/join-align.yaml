@@ -1,4 +1,4 @@
-# Parameters of msalign join-align, version 0.2.0. Times are in seconds.
+# Parameters of msalign join-align, version 0.3.0. Times are in seconds.
 # Threads to use; 0 is every core that the job may use. (0 or more)
 threads: 1
 # Append the log to this file too.
