@@ -38,7 +38,8 @@ bench: install
 	$(BIN)/python -m benchmarks.join_align
 	$(BIN)/python -m benchmarks.gc_tools
 	$(BIN)/python -m benchmarks.cluster
-	$(BIN)/python -m benchmarks.fill_and_curate
+	$(BIN)/python -m benchmarks.fill_gaps
+	$(BIN)/python -m benchmarks.large_tables
 
 accuracy: install
 	$(BIN)/python -m benchmarks.accuracy

@@ -1,4 +1,4 @@
-"""fill-gaps beside pyopenms' FeatureFinderMetaboIdent, and how it and curate scale."""
+"""fill-gaps beside pyopenms' FeatureFinderMetaboIdent, and how it scales with the runs."""
 
 import json
 import sys
@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 import msalign
-from benchmarks.drift_simulation import simulate, write_study
 from benchmarks.lc_simulation import scans_of
 from benchmarks.make_demo import write_run
 from benchmarks.measure import DATA, MSALIGN, WORK, measure, measure_warm, print_header, print_row
@@ -83,21 +82,6 @@ def many_runs(compounds=500):
         )
 
 
-def large_tables():
-    print_header(
-        "curate -preset untargeted, CSV to CSV, 2 threads", "Rows", "Runs", "Time", "Peak memory"
-    )
-    table, sheet = WORK / "table.csv", WORK / "sheet.csv"
-    for rows, batches in ((5000, 10), (20_000, 10)):
-        write_study(simulate(rows, batches, 100), table, sheet)
-        flags = ["-preset", "untargeted", "-threads", 2, "-out", WORK / "curated.csv"]
-        print_row(
-            rows,
-            100 * batches,
-            measure([*MSALIGN, "curate", "-in", table, "-samples", sheet, *flags]),
-        )
-
-
 if __name__ == "__main__":
     WORK.mkdir(parents=True, exist_ok=True)
     if DATA.is_dir():
@@ -105,4 +89,3 @@ if __name__ == "__main__":
     else:
         print("No reference data (set MSALIGN_DATA), so pyopenms is not measured.")
     many_runs()
-    large_tables()

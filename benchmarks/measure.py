@@ -1,5 +1,6 @@
 """Timing whole processes, and the cohorts that they run on."""
 
+import math
 import os
 import statistics
 import subprocess
@@ -19,7 +20,7 @@ _METER = """
 import os, subprocess, sys, time
 start = time.perf_counter()
 _, status, usage = os.wait4(subprocess.Popen(sys.argv[1:], stdout=2).pid, 0)
-print(time.perf_counter() - start, usage.ru_maxrss / 1024)
+print(time.perf_counter() - start, usage.ru_maxrss / 1024, usage.ru_utime + usage.ru_stime)
 sys.exit(status != 0)
 """
 
@@ -27,13 +28,14 @@ sys.exit(status != 0)
 class Cost(NamedTuple):
     seconds: float
     megabytes: float
+    cpu_seconds: float = math.nan
 
     def __str__(self):
         return f"{self.seconds:.2f} s | {self.megabytes:.0f} MB"
 
 
 def measure(command, *, repeats=1, cold=False):
-    """The median wall time, and the peak resident memory. `cold` hides the compile cache."""
+    """The median times, and the peak resident memory. `cold` hides the compile cache."""
     costs = []
     for _ in range(repeats):
         with tempfile.TemporaryDirectory() as empty:
@@ -45,7 +47,11 @@ def measure(command, *, repeats=1, cold=False):
                 f"failed: {' '.join(map(str, command[:6]))} ...\n{done.stderr[-2000:]}"
             )
         costs.append(Cost(*map(float, done.stdout.split())))
-    return Cost(statistics.median(c.seconds for c in costs), max(c.megabytes for c in costs))
+    return Cost(
+        statistics.median(cost.seconds for cost in costs),
+        max(cost.megabytes for cost in costs),
+        statistics.median(cost.cpu_seconds for cost in costs),
+    )
 
 
 def measure_warm(command, repeats=3):
