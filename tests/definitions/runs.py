@@ -1,0 +1,32 @@
+"""Raw runs of Gaussian peaks, so that every height and area is known."""
+
+from pathlib import Path
+
+import numpy as np
+
+TIMES = np.arange(150, 330, 0.5)
+# Nothing weaker is recorded. One background ion stays at this level throughout.
+THRESHOLD = 300.0
+
+
+def gaussian(times, apex, sigma):
+    return np.exp(-0.5 * ((times - apex) / sigma) ** 2)
+
+
+def write_scans(path, scans):
+    """JCAMP-DX from each scan's time, masses and intensities."""
+    lines = ["##TITLE=run"]
+    for time, masses, heights in scans:
+        lines += [f"##PAGE=T={time}", "##XYDATA=(XY..XY)", *map("{}, {}".format, masses, heights)]
+    Path(path).write_text("\n".join([*lines, "##END="]))
+
+
+def write_run(path, peaks, scale=1):
+    """An LC run without noise, from (m/z, RT, height) triples. `scale` multiplies every point."""
+    traces = {50.0123: np.full(len(TIMES), THRESHOLD)}
+    for mz, rt, height in peaks:
+        traces[mz] = traces.get(mz, 0) + height * gaussian(TIMES, rt, 1.5)
+    masses = np.array(sorted(traces))
+    signal = np.column_stack([traces[mz] for mz in masses])
+    scans = zip(TIMES, signal, signal >= THRESHOLD, strict=True)
+    write_scans(path, ((time, masses[seen], row[seen] * scale) for time, row, seen in scans))

@@ -1,0 +1,174 @@
+"""fill-gaps' numbers, worked out from docs/fill-gaps.md."""
+
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from pytest import approx
+
+from tests.definitions.runs import write_run
+from tests.definitions.tables import read
+
+SAMPLES, HEIGHT = "abcd", 100_000
+
+
+class Study:
+    """Four runs with twelve full rows to learn from. A list reports its peaks' heights."""
+
+    def __init__(self, cli):
+        self.cli, self.cells, self.peaks = cli, [], {name: [] for name in SAMPLES}
+        for row in range(101, 113):
+            self.detect(row, SAMPLES, mz=row * 5.0123, rt=170 + 12 * (row - 101))
+
+    def miss(self, sample, mz=200.2, rt=240, height=HEIGHT):
+        """A peak that is in the run and not in its list."""
+        self.peaks[sample].append((mz, rt, height))
+
+    def detect(self, row, samples, mz=200.2, rt=240, height=HEIGHT, factor=1):
+        for sample in samples:
+            self.miss(sample, mz, rt, height)
+            self.cells.append([row, sample, row, row, mz, rt, height * factor, 0])
+
+    def change(self, sample, *, listed=1, mz=1, rt=0):
+        """Multiply a list's intensities and m/z values, and move its RTs; not those of the run."""
+        for cell in self.cells:
+            if cell[1] == sample:
+                cell[4:7] = cell[4] * mz, cell[5] + rt, cell[6] * listed
+
+    def fills(self, flags=""):
+        """The filled cells, by row and sample."""
+        columns = ["group", "sample", "row", "feature_id", "mz", "rt", "intensity", "filled"]
+        pd.DataFrame(self.cells, columns=columns).to_csv("linked.csv", index=False)
+        for name, peaks in self.peaks.items():
+            write_run(f"{name}.jdx", peaks)
+        runs = sorted(Path().glob("*.jdx"))
+        self.cli("fill-gaps -in linked.csv -out wide.csv -out_long o.csv -raw", *runs, flags)
+        return read("o.csv", ["group", "sample"]).query("filled == 1")
+
+
+@pytest.fixture
+def study(cli):
+    return Study(cli)
+
+
+def near(expected):
+    """The threshold cuts a little more off a small peak than off a large one."""
+    return approx(expected, rel=0.02)
+
+
+def test_a_fill_is_its_peaks_size_on_the_scale_of_its_own_row(study):
+    study.detect(1, "abc", mz=200.2, factor=3)
+    study.miss("d", mz=200.2, height=HEIGHT / 2)
+    study.detect(2, "bcd", mz=300.3, factor=1 / 4)
+    study.miss("a", mz=300.3, height=HEIGHT * 2)
+    for row in range(3, 19):
+        # Rows that differ this much are not drawn towards the study's usual factor.
+        study.detect(row, SAMPLES, mz=700.1 + row, factor=[1 / 4, 1 / 2, 2, 4][row % 4])
+    expected = {(1, "d"): HEIGHT / 2 * 3, (2, "a"): HEIGHT * 2 / 4}
+    assert study.fills().intensity.to_dict() == near(expected)
+
+
+def test_a_fill_in_a_normalised_list_is_normalised_alike(study):
+    study.detect(1, "abc", mz=200.2)
+    study.miss("d", mz=200.2)
+    study.detect(2, "bcd", mz=300.3)
+    study.miss("a", mz=300.3)
+    study.change("d", listed=1.25)
+    assert study.fills().intensity.to_dict() == near({(1, "d"): HEIGHT * 1.25, (2, "a"): HEIGHT})
+
+
+def test_a_fill_may_be_ten_times_its_own_rows_largest_detection(study):
+    for row, mz, multiple in ((1, 200.2, 9.5), (2, 300.3, 10.5)):
+        study.detect(row, "ab", mz=mz, height=HEIGHT / 2)
+        study.detect(row, "c", mz=mz, height=HEIGHT)
+        study.miss("d", mz=mz, height=HEIGHT * multiple)
+    study.detect(3, SAMPLES, mz=400.4, height=HEIGHT * 100)
+    assert study.fills().intensity.to_dict() == near({(1, "d"): HEIGHT * 9.5})
+
+
+# The noise is a third of the threshold, so a peak of 10,000 is 100 times that, or 90 once smoothed.
+# At the expected RT min_snr counts 0.55 times, and so it passes up to 164; or 164 / 2.5 = 65.
+@pytest.mark.parametrize(("min_snr", "rows"), [(58, [1, 2]), (73, [2]), (145, [2]), (185, [])])
+def test_a_row_with_one_detection_needs_a_peak_two_and_a_half_times_clearer(study, min_snr, rows):
+    study.detect(1, "a", mz=200.2)
+    study.detect(2, "ab", mz=300.3)
+    study.miss("d", mz=200.2, height=10_000)
+    study.miss("d", mz=300.3, height=10_000)
+    fills = study.fills(f"-algorithm:min_snr {min_snr}")
+    assert list(fills.index) == [(row, "d") for row in rows]
+
+
+def test_far_from_the_expected_rt_min_snr_counts_one_and_a_half_times(study):
+    for row, mz, height in ((1, 200.2, 18_500), (2, 300.3, 14_500)):
+        study.detect(row, "abc", mz=mz, rt=240)
+        study.miss("d", mz=mz, rt=250, height=height)
+    # Smoothed, the peaks are 167 and 131 times the noise; they need 1.5 * 100.
+    assert list(study.fills("-algorithm:min_snr 100 -algorithm:rt_tol 15").index) == [(1, "d")]
+
+
+def test_rt_tol_is_how_far_an_apex_may_lie_to_either_side(study):
+    for row, offset in enumerate([-7, -5, 5, 7], 1):
+        study.detect(row, "abc", mz=200.2 + row, rt=240)
+        study.miss("d", mz=200.2 + row, rt=240 + offset)
+    assert study.fills("-algorithm:rt_tol 6").rt.to_dict() == {(2, "d"): 235, (3, "d"): 245}
+
+
+def test_mz_tol_ppm_is_how_far_a_trace_may_lie_to_either_side(study):
+    for row, ppm in enumerate([-12, -8, 8, 12], 1):
+        study.detect(row, "abc", mz=400.2, rt=160 + 30 * row)
+        study.miss("d", mz=400.2 * (1 + ppm / 1e6), rt=160 + 30 * row)
+    expected = {(2, "d"): 400.2 * (1 - 8e-6), (3, "d"): 400.2 * (1 + 8e-6)}
+    assert study.fills("-algorithm:mz_tol_ppm 10").mz.to_dict() == approx(expected, rel=1e-7)
+
+
+def test_a_run_that_is_late_and_heavy_is_searched_where_its_own_features_are(study):
+    study.detect(1, "abc", mz=200.2, rt=240)
+    study.miss("d", mz=200.2, rt=240)
+    study.change("d", mz=1 + 20e-6, rt=8)
+    study.peaks["d"] = [(mz * (1 + 20e-6), rt + 8, height) for mz, rt, height in study.peaks["d"]]
+    # A taller peak where the other runs have theirs.
+    study.miss("d", mz=200.2, rt=240, height=3 * HEIGHT)
+    fill = study.fills().loc[1, "d"]
+    assert (fill.mz, fill.rt) == approx((200.2 * (1 + 20e-6), 248), rel=1e-7)
+    assert fill.intensity == near(HEIGHT)
+
+
+@pytest.mark.parametrize(("factor", "shift"), [(1 + 20e-6, 0), (1, -15)])
+def test_a_fill_in_a_recalibrated_or_moved_list_is_given_in_that_lists_terms(study, factor, shift):
+    study.detect(1, "abc", mz=200.2, rt=240)
+    study.miss("d", mz=200.2, rt=240)
+    study.change("d", mz=factor, rt=shift)
+    fill = study.fills().loc[1, "d"]
+    assert (fill.mz, fill.rt) == approx((200.2 * factor, 240 + shift), rel=1e-7)
+
+
+def test_of_two_rows_equally_near_a_free_peak_the_one_with_more_detections_takes_it(study):
+    study.detect(1, "a")
+    study.detect(2, "bc")
+    study.miss("d")
+    assert list(study.fills().index) == [(2, "d")]
+
+
+def test_a_much_nearer_row_takes_a_free_peak_before_one_with_more_detections(study):
+    study.detect(1, "ab", rt=240)
+    study.detect(2, "c", rt=248)
+    study.miss("d", rt=247)
+    assert list(study.fills("-algorithm:rt_tol 10").index) == [(2, "d")]
+
+
+def test_a_fill_has_no_say_in_its_rows_centre_and_is_counted_apart(study):
+    study.detect(1, "ab", mz=200.2, rt=240)
+    study.miss("d", mz=200.2002, rt=241.5)
+    study.fills()
+    row = read("wide.csv", "group").loc[1]
+    assert (row.mz, row.rt) == approx((200.2, 240), rel=1e-9)
+    assert (row.aligned_features_n, row.filled_features_n) == (2, 1)
+    assert row.d == near(HEIGHT)
+
+
+def test_a_cell_that_was_filled_before_keeps_its_value_and_teaches_nothing(study):
+    study.detect(1, "a")
+    study.miss("b")
+    study.cells.append([1, "b", None, 0, 200.2, 240, 7 * HEIGHT, 1])
+    study.miss("d")
+    assert study.fills().intensity.to_dict() == near({(1, "b"): 7 * HEIGHT, (1, "d"): HEIGHT})
