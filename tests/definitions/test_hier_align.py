@@ -1,0 +1,161 @@
+"""hier-align's numbers, worked out from docs/hier-align.md."""
+
+import re
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from pytest import approx
+
+from tests.definitions.tables import read
+
+ADAPTIVE = "-algorithm:mode adaptive"
+BOTH_MODES = pytest.mark.parametrize("mode", ["-algorithm:mode classic", ADAPTIVE])
+ALKANE = {57: 900, 71: 500, 85: 300}
+
+
+def compound(rt, spectrum=ALKANE, model=None, amount=None):
+    """By default the model ion is the base peak, and the amount is that ion's height."""
+    model = model or max(spectrum, key=spectrum.get)
+    peaks = " ".join(f"{mz}:{height}" for mz, height in spectrum.items())
+    return {"rt": rt, "mz": model, "intensity": amount or spectrum[model], "spectrum": peaks}
+
+
+def unique(number, rt):
+    """A compound that shares no ion with one of another number."""
+    return compound(rt, {100 + 3 * number: 900, 101 + 3 * number: 500, 102 + 3 * number: 300})
+
+
+@pytest.fixture
+def align(cli):
+    """The wide table, from each sample's compounds."""
+
+    def run(flags="", **samples):
+        for name, compounds in samples.items():
+            pd.DataFrame(compounds).to_csv(f"{name}.csv", index=False)
+        inputs = [f"{name}.csv" for name in samples]
+        cli("hier-align -in", *inputs, "-out o.csv -out_long long.csv -out_msp o.msp", flags)
+        return read("o.csv")
+
+    return run
+
+
+def rts_beside(sample, rt):
+    """The RTs in the row of this compound, by sample."""
+    cells = read("long.csv", "sample")
+    group = cells.group[(cells.index == sample) & (cells.rt == rt)].item()
+    return cells.rt[cells.group == group].to_dict()
+
+
+@pytest.mark.parametrize(("min_score", "rows"), [(0.87, 1), (0.875, 2)])
+def test_a_pair_scores_its_weighted_cosine_and_rt_closeness(align, min_score, rows):
+    one, other = compound(300, {57: 300, 71: 400}), compound(302, {57: 400, 71: 300})
+    # 0.7 * (3 * 4 + 4 * 3) / 25 + 0.3 * (1 - 2 / 6) = 0.872.
+    assert len(align(f"-algorithm:min_score {min_score}", a=[one], b=[other])) == rows
+
+
+@pytest.mark.parametrize(("rt", "rows"), [(306, 1), (306.1, 2)])
+def test_a_row_reaches_to_rt_tol(align, rt, rows):
+    assert len(align("-algorithm:min_score 0.5", a=[compound(300)], b=[compound(rt)])) == rows
+
+
+def test_model_ions_must_agree_only_if_that_is_required(align):
+    same, other = [compound(300, model=57)], [compound(300, model=71)]
+    assert len(align(a=same, b=same, c=other)) == 1
+    align("-algorithm:require_same_quantifier true", a=same, b=same, c=other)
+    assert set(rts_beside("a", 300)) == {"a", "b"}
+
+
+def test_the_adaptive_mode_pairs_by_model_ion_before_rt_if_that_is_required(align):
+    samples = {
+        "a": [compound(300, model=57), compound(302, model=71)],
+        "b": [compound(300, model=71), compound(302, model=57)],
+    }
+    align(ADAPTIVE, **samples)
+    assert rts_beside("a", 300) == {"a": 300, "b": 300}
+    align(f"{ADAPTIVE} -algorithm:require_same_quantifier true", **samples)
+    assert rts_beside("a", 300) == {"a": 300, "b": 302}
+
+
+@pytest.mark.parametrize("mode", [ADAPTIVE, "-algorithm:warp:enabled true"])
+def test_a_drift_that_grows_along_the_run_is_followed_by_a_curve(align, mode):
+    times = range(300, 1501, 40)
+    steady = [unique(number, rt) for number, rt in enumerate(times)]
+    # From 30 s early to 30 s late, so that the best single shift is 0.
+    drifting = [unique(number, rt + (rt - 900) / 20) for number, rt in enumerate(times)]
+    isomers = [compound(1400), compound(1425)]
+    # The first isomer comes (1400 - 900) / 20 = 25 s late, just where the others have the second.
+    samples = dict.fromkeys("abc", steady + isomers) | {"d": [*drifting, compound(1425)]}
+    assert len(align(mode, **samples)) == len(times) + 2
+    assert rts_beside("d", 1425) == {"a": 1400, "b": 1400, "c": 1400, "d": 1425}
+
+
+def test_the_adaptive_mode_takes_out_a_runs_shift(align):
+    times = range(300, 700, 40)
+    steady = [unique(number, rt) for number, rt in enumerate(times)]
+    late = [unique(number, rt + 20) for number, rt in enumerate(times)]
+    isomers = [compound(480), compound(500), compound(520)]
+    align(ADAPTIVE, **dict.fromkeys("abc", steady + isomers), d=[*late, compound(500)])
+    assert rts_beside("d", 500) == {"a": 480, "b": 480, "c": 480, "d": 500}
+
+
+@pytest.mark.parametrize(("rt", "rows"), [(311.5, 1), (312.5, 2)])
+def test_adaptive_rows_reach_twice_as_far_as_rt_tol(align, rt, rows):
+    assert len(align(ADAPTIVE, a=[compound(300)], b=[compound(rt)])) == rows
+
+
+def test_the_adaptive_mode_prefers_the_like_spectrum_to_the_nearer_rt(align):
+    other = {57: 900, 91: 800, 105: 700}
+    align(
+        ADAPTIVE, a=[compound(300), compound(301, other)], b=[compound(300, other), compound(301)]
+    )
+    assert rts_beside("a", 300) == {"a": 300, "b": 301}
+
+
+def test_without_spectra_the_amount_settles_what_the_rt_leaves_open(align):
+    pair = [{"rt": 299.5, "intensity": 100}, {"rt": 300.5, "intensity": 10_000}]
+    flags = f"{ADAPTIVE} -algorithm:mz_weight 0"
+    align(flags, a=pair, b=pair, c=[{"rt": 300, "intensity": 9000}])
+    assert rts_beside("c", 300) == {"a": 300.5, "b": 300.5, "c": 300}
+
+
+@BOTH_MODES
+def test_every_sample_is_quantified_on_the_rows_ion_whatever_its_model(align, mode):
+    one, other = compound(300, model=57, amount=1800), compound(301, model=85, amount=1500)
+    row = align(f"{mode} -algorithm:quantifier_mz 71", a=[one], b=[other]).iloc[0]
+    assert (row.mz, row.rt) == (71, 300.5)
+    assert (row.a, row.b) == approx((1800 * 500 / 900, 1500 * 500 / 300))
+
+
+def test_the_quantifier_is_the_strongest_of_equally_good_ions(align):
+    assert align(a=[compound(300, model=85)], b=[compound(300, model=71)]).mz.tolist() == [57]
+
+
+def test_the_quantifier_has_a_steady_share(align):
+    disturbed = ALKANE | {57: 1800}
+    assert align(a=[compound(300)], b=[compound(300, disturbed)]).mz.tolist() == [71]
+
+
+@pytest.mark.parametrize(("rt", "quantifier"), [(295, 71), (305, 71), (293, 57), (307, 57)])
+def test_the_quantifier_is_rare_in_the_rows_within_rt_tol(align, rt, quantifier):
+    compounds = [compound(300), compound(rt, {57: 5000, 200: 9000})]
+    assert align(a=compounds, b=compounds).set_index("rt").mz[300] == quantifier
+
+
+def test_a_row_without_a_common_ion_gets_the_sum_of_all_ions(align):
+    one, other = compound(300, {57: 900, 71: 100}), compound(300, {91: 40, 105: 20})
+    row = align("-algorithm:mz_weight 0 -algorithm:min_score 0", a=[one], b=[other]).iloc[0]
+    assert (row.a, row.b) == approx((900 + 100, 40 + 20))
+
+
+def test_the_mean_spectrum_has_the_ions_of_at_least_half_of_the_samples(align):
+    align(
+        a=[compound(300, {57: 1000, 71: 400, 85: 100})],
+        b=[compound(300, {57: 2000, 71: 800, 85: 600})],
+        c=[compound(300, {57: 1000, 71: 600, 99: 100})],
+        d=[compound(300, {57: 1000, 71: 600})],
+    )
+    peaks = re.findall(r"(?m)^([\d.]+)\s+([\d.]+)", Path("o.msp").read_text())
+    # Of a base peak of 999: (0.4 + 0.4 + 0.6 + 0.6) / 4, and (0.1 + 0.3) / 4.
+    expected = {57: 999, 71: 999 * 0.5, 85: 999 * 0.1}
+    assert {float(mz): float(height) for mz, height in peaks} == approx(expected, abs=0.6)
