@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from pytest import approx
 
+import msalign
 from tests.definitions.tables import read, write
 
 # A sample's class is the first letter of its name.
@@ -291,3 +292,41 @@ def test_members_of_one_sample_add_up_and_filled_cells_are_signal_but_no_detecti
     cli("curate -in cells.csv -samples sheet.csv -out o.csv")
     # ((30 + 50) + 40) / 2 over 10, and 1 of 2.
     assert values(read("o.csv", "group"), 1, "a1 blank_ratio presence") == approx([80, 6, 0.5])
+
+
+def test_pqn_leaves_a_sample_alone_that_shares_no_row_with_most_qcs(curate):
+    table = """
+        name    q1   q2   q3   a1   a2
+        common  100  100  100  200  .
+        rare    100  .    .    900  900
+    """
+    # a1's only quotient is 2, and a2 has none.
+    assert values(curate(table, "-algorithm:dilution pqn"), "rare", "a1 a2") == approx([450, 900])
+
+
+def test_a_rows_own_intensity_is_the_mean_of_its_corrected_values(tmp_path):
+    write(table := tmp_path / "table.csv", "name a1 a2 \n one 10 20")
+    write(sheet := tmp_path / "sheet.csv", "sample Normalization \n a1 2 \n a2 3")
+    result = msalign.curate(table, {"dilution": "sheet"}, samples=sheet)
+    assert result.features.intensity.tolist() == approx([(10 * 2 + 20 * 3) / 2])
+
+
+def test_a_missing_qc_is_bridged_for_the_fit_and_stays_empty(curate):
+    table = """
+        name  q1   q2  a1   q3   q4   q5    q6    q7
+        one   100  .   600  400  800  1600  3200  6400
+    """
+    result = curate(table, "-algorithm:span 1", order=[2, 4, 5, 6, 8, 10, 12, 14])
+    # q2 counts as 200, which puts the logs' mean at 800.
+    assert result.a1["one"] == approx(600 * 800 / np.sqrt(200 * 400))
+    assert values(result, "one", "q1 q2 q7") == approx([800, np.nan, 800], nan_ok=True)
+
+
+def test_a_batch_counts_towards_the_common_level_by_its_number_of_qcs(curate):
+    table = """
+        name  q1   q2   q3   q4   q5   q6   a1
+        one   100  100  100  100  800  800  40
+    """
+    result = curate(table, batch=list("xxxxyyy"), order=range(1, 8))
+    # (100⁴ * 800²) ** (1 / 6) = 200.
+    assert values(result, "one", "q1 q5 a1") == approx([200, 200, 40 / 4])
