@@ -22,10 +22,10 @@ def write_scans(path, scans):
 
 
 def write_run(path, peaks, scale=1):
-    """An LC run without noise, from (m/z, RT, height) triples. `scale` multiplies every point."""
+    """An LC run without noise, from each peak's m/z, RT, height and sigma."""
     traces = {50.0123: np.full(len(TIMES), THRESHOLD)}
-    for mz, rt, height in peaks:
-        traces[mz] = traces.get(mz, 0) + height * gaussian(TIMES, rt, 1.5)
+    for mz, rt, height, sigma in peaks:
+        traces[mz] = traces.get(mz, 0) + height * gaussian(TIMES, rt, sigma)
     masses = np.array(sorted(traces))
     signal = np.column_stack([traces[mz] for mz in masses])
     scans = zip(TIMES, signal, signal >= THRESHOLD, strict=True)

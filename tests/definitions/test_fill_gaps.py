@@ -10,6 +10,7 @@ from tests.definitions.runs import write_run
 from tests.definitions.tables import read
 
 SAMPLES, HEIGHT = "abcd", 100_000
+SIGMA = 1.5
 
 
 class Study:
@@ -20,13 +21,13 @@ class Study:
         for row in range(101, 113):
             self.detect(row, SAMPLES, mz=row * 5.0123, rt=170 + 12 * (row - 101))
 
-    def miss(self, sample, mz=200.2, rt=240, height=HEIGHT):
+    def miss(self, sample, mz=200.2, rt=240, height=HEIGHT, sigma=SIGMA):
         """A peak that is in the run and not in its list."""
-        self.peaks[sample].append((mz, rt, height))
+        self.peaks[sample].append((mz, rt, height, sigma))
 
-    def detect(self, row, samples, mz=200.2, rt=240, height=HEIGHT, factor=1):
+    def detect(self, row, samples, mz=200.2, rt=240, height=HEIGHT, factor=1, sigma=SIGMA):
         for sample in samples:
-            self.miss(sample, mz, rt, height)
+            self.miss(sample, mz, rt, height, sigma)
             self.cells.append([row, sample, row, row, mz, rt, height * factor, 0])
 
     def change(self, sample, *, listed=1, mz=1, rt=0):
@@ -35,14 +36,18 @@ class Study:
             if cell[1] == sample:
                 cell[4:7] = cell[4] * mz, cell[5] + rt, cell[6] * listed
 
-    def fills(self, flags=""):
-        """The filled cells, by row and sample."""
+    def run(self, flags="", code=0):
         columns = ["group", "sample", "row", "feature_id", "mz", "rt", "intensity", "filled"]
         pd.DataFrame(self.cells, columns=columns).to_csv("linked.csv", index=False)
         for name, peaks in self.peaks.items():
             write_run(f"{name}.jdx", peaks)
         runs = sorted(Path().glob("*.jdx"))
-        self.cli("fill-gaps -in linked.csv -out wide.csv -out_long o.csv -raw", *runs, flags)
+        command = "fill-gaps -in linked.csv -out wide.csv -out_long o.csv -raw"
+        return self.cli(command, *runs, flags, code=code)
+
+    def fills(self, flags=""):
+        """The filled cells, by row and sample."""
+        self.run(flags)
         return read("o.csv", ["group", "sample"]).query("filled == 1")
 
 
@@ -56,14 +61,18 @@ def near(expected):
     return approx(expected, rel=0.02)
 
 
+def add_unlike_rows(study):
+    """Where rows differ this much, none is drawn towards the study's usual factor."""
+    for row in range(3, 19):
+        study.detect(row, SAMPLES, mz=700.1 + row, factor=[1 / 4, 1 / 2, 2, 4][row % 4])
+
+
 def test_a_fill_is_its_peaks_size_on_the_scale_of_its_own_row(study):
     study.detect(1, "abc", mz=200.2, factor=3)
     study.miss("d", mz=200.2, height=HEIGHT / 2)
     study.detect(2, "bcd", mz=300.3, factor=1 / 4)
     study.miss("a", mz=300.3, height=HEIGHT * 2)
-    for row in range(3, 19):
-        # Rows that differ this much are not drawn towards the study's usual factor.
-        study.detect(row, SAMPLES, mz=700.1 + row, factor=[1 / 4, 1 / 2, 2, 4][row % 4])
+    add_unlike_rows(study)
     expected = {(1, "d"): HEIGHT / 2 * 3, (2, "a"): HEIGHT * 2 / 4}
     assert study.fills().intensity.to_dict() == near(expected)
 
@@ -125,7 +134,7 @@ def test_a_run_that_is_late_and_heavy_is_searched_where_its_own_features_are(stu
     study.detect(1, "abc", mz=200.2, rt=240)
     study.miss("d", mz=200.2, rt=240)
     study.change("d", mz=1 + 20e-6, rt=8)
-    study.peaks["d"] = [(mz * (1 + 20e-6), rt + 8, height) for mz, rt, height in study.peaks["d"]]
+    study.peaks["d"] = [(mz * (1 + 20e-6), rt + 8, *shape) for mz, rt, *shape in study.peaks["d"]]
     # A taller peak where the other runs have theirs.
     study.miss("d", mz=200.2, rt=240, height=3 * HEIGHT)
     fill = study.fills().loc[1, "d"]
@@ -159,7 +168,7 @@ def test_a_much_nearer_row_takes_a_free_peak_before_one_with_more_detections(stu
 def test_a_fill_has_no_say_in_its_rows_centre_and_is_counted_apart(study):
     study.detect(1, "ab", mz=200.2, rt=240)
     study.miss("d", mz=200.2002, rt=241.5)
-    study.fills()
+    study.run()
     row = read("wide.csv", "group").loc[1]
     assert (row.mz, row.rt) == approx((200.2, 240), rel=1e-9)
     assert (row.aligned_features_n, row.filled_features_n) == (2, 1)
@@ -172,3 +181,45 @@ def test_a_cell_that_was_filled_before_keeps_its_value_and_teaches_nothing(study
     study.cells.append([1, "b", None, 0, 200.2, 240, 7 * HEIGHT, 1])
     study.miss("d")
     assert study.fills().intensity.to_dict() == near({(1, "b"): 7 * HEIGHT, (1, "d"): HEIGHT})
+
+
+def test_a_row_that_only_a_normalised_list_has_is_filled_without_that_factor(study):
+    add_unlike_rows(study)
+    study.detect(1, "d")
+    study.miss("a")
+    study.change("d", listed=1.25)
+    assert study.fills().intensity.to_dict() == near({(1, "a"): HEIGHT})
+
+
+def teach(study, power):
+    """Rows of unequal widths, listed by their heights (`power` 0) or by their areas (1)."""
+    for row in range(10, 40):
+        for index, sample in enumerate(SAMPLES):
+            width = [0.8, 1, 1, 1.25][(row + index) % 4]
+            study.detect(row, sample, mz=700.1 + row, sigma=SIGMA * width, factor=width**power)
+
+
+@pytest.mark.parametrize(("power", "multiple"), [(0, 1), (1, 1.5)], ids=["heights", "areas"])
+def test_a_wider_peak_is_larger_only_if_the_lists_hold_areas(study, power, multiple):
+    teach(study, power)
+    study.detect(1, "abc")
+    study.miss("d", sigma=1.5 * SIGMA)
+    # Smoothing takes a few percent less off a wide peak's height.
+    assert study.fills().intensity[1, "d"] == approx(HEIGHT * multiple, rel=0.07)
+
+
+def test_a_rows_reach_grows_with_its_members_scatter(study):
+    study.detect(1, "abc", mz=200.2, rt=240)
+    for sample, rt in zip("abc", (234, 240, 246), strict=True):
+        study.detect(2, sample, mz=300.3, rt=rt)
+    study.miss("d", mz=200.2, rt=248)
+    study.miss("d", mz=300.3, rt=248)
+    assert list(study.fills().index) == [(2, "d")]
+
+
+def test_a_run_that_shows_under_half_of_its_features_is_the_wrong_file(study):
+    study.peaks["d"] = study.peaks["d"][:7]
+    study.run()
+    study.peaks["d"] = study.peaks["d"][:5]
+    # 5 of 12.
+    assert "d.jdx shows only 42%" in study.run(code=11).errors[0]

@@ -22,7 +22,7 @@ def study(rows=30):
         cells["mz"] = mz * (1 + 1e-6 * index + rng.normal(0, 3e-7, rows))
         cells["rt"] = rt + 2 * index + rng.normal(0, 0.2, rows)
         cells["intensity"] = height * finder * (1 + index / 10) * rng.lognormal(0, 0.02, rows)
-        peaks[name] = list(zip(cells.mz, cells.rt, height, strict=True))
+        peaks[name] = list(zip(cells.mz, cells.rt, height, np.full(rows, 1.5), strict=True))
         parts.append(cells[cells.row % len(SAMPLES) != index])
     return pd.concat(parts), peaks
 
