@@ -159,3 +159,37 @@ def test_the_mean_spectrum_has_the_ions_of_at_least_half_of_the_samples(align):
     # Of a base peak of 999: (0.4 + 0.4 + 0.6 + 0.6) / 4, and (0.1 + 0.3) / 4.
     expected = {57: 999, 71: 999 * 0.5, 85: 999 * 0.1}
     assert {float(mz): float(height) for mz, height in peaks} == approx(expected, abs=0.6)
+
+
+@pytest.mark.parametrize(("min_cosine", "rows"), [(0.95, 6), (0.97, 12)])
+def test_spectra_anchor_the_warp_from_min_cosine(align, min_cosine, rows):
+    # Each pair has a cosine of (3 * 4 + 4 * 3) / 25 = 0.96, and is 20 s apart.
+    early = [compound(300 + 50 * n, {100 + n: 300, 200 + n: 400}) for n in range(6)]
+    late = [compound(320 + 50 * n, {100 + n: 400, 200 + n: 300}) for n in range(6)]
+    flags = f"-algorithm:warp:enabled true -algorithm:warp:min_cosine {min_cosine}"
+    assert len(align(flags, a=early, b=late)) == rows
+
+
+@pytest.mark.parametrize(("between", "is_split"), [([], True), ([compound(307)], False)])
+def test_rows_do_not_look_split_with_an_isomer_of_both_between_them(align, between, is_split):
+    align("-log hier.log", a=[compound(300), *between], b=[*between, compound(314)])
+    assert ("look split" in Path("hier.log").read_text()) == is_split
+
+
+@pytest.mark.parametrize(("shared", "samples"), [((74, 148), {"a", "b"}), ((73, 147), {"a"})])
+def test_ions_that_most_compounds_share_count_less(align, shared, samples):
+    others = [compound(400 + 20 * n, {73: 900, 147: 600, 200 + n: 300}) for n in range(30)]
+    one, other = (compound(300, dict.fromkeys(shared, 4500) | {own: 3000}) for own in (300, 310))
+    # The likeness is 9 / 12; with 73 and 147 weighing under a quarter, under 2.25 / 5.25.
+    align(ADAPTIVE, a=[one, *others], b=[other, *others])
+    assert set(rts_beside("a", 300)) == samples
+
+
+@pytest.mark.parametrize(("height", "rows"), [(100, 1), (10_000, 2)])
+def test_ions_that_a_weak_compound_would_have_lost_in_its_noise_are_left_out(align, height, rows):
+    full = {57: 10_000, 60: 2000} | dict.fromkeys(range(100, 120), 2000)
+    # Ions of 20 are seen. The missing ones would be 20 high in one case, and 2000 in the other.
+    assert (
+        len(align(ADAPTIVE, a=[compound(300, full)], b=[compound(300, {57: height, 60: 20})]))
+        == rows
+    )
