@@ -187,3 +187,16 @@ def test_members_of_one_sample_add_up(cli):
     )
     cli("cluster -in in.csv -out o.csv")
     assert read("o.csv").loc[0, ["a", "b", "intensity_mean"]].tolist() == [80, 40, 60]
+
+
+def test_the_adaptive_parent_is_monoisotopic_although_an_isotope_is_stronger(cluster):
+    ions = {"79Br": (260, 200, 1), "81Br": (260 + 1.997953, 200, 1.1)}
+    assert cluster(ADAPTIVE, **ions).parent_peak.tolist() == ["79Br", "79Br"]
+
+
+def test_an_ion_joins_the_adaptive_tree_at_its_confidence(cluster):
+    ions = {"light": (260, 200, 1), "heavy": (260 + CARBON_13, 200, 0.15)}
+    confidence = cluster(f"{ADAPTIVE} -out_cdt tree.cdt", **ions).confidence["heavy"]
+    # The file holds similarities, which are 1 less the heights.
+    assert float(Path("tree.gtr").read_text().split()[-1]) == approx(confidence, abs=1e-3)
+    assert confidence > 0.9
