@@ -159,3 +159,15 @@ def test_profiles_further_apart_than_shape_tolerance_are_two_components(adap, to
     # 1 2 3 4 3 2 1 and the same a scan later: arccos(40 / 44) = 24.6 degrees.
     peaks = [*FOUR[:2], triangle(85, 201), triangle(99, 201)]
     assert len(adap(peaks, f"-algorithm:shape_tolerance {tolerance}")) == count
+
+
+def test_a_given_peak_width_is_in_seconds(deconvolve):
+    assert "peaks 2.5 s wide" in deconvolve({180: SPECTRUM}, "-algorithm:peaks:peak_width 2.5")[1]
+
+
+def test_a_run_that_states_minutes_gives_seconds(cli, deconvolve):
+    deconvolve({180: SPECTRUM})
+    text = Path("run.jdx").read_text()
+    Path("run.jdx").write_text(text.replace("##PAGE", "##UNITS=MINUTES\n##PAGE", 1))
+    cli("gc-deconv -in run.jdx -out o.csv")
+    assert read("o.csv").rt.tolist() == approx([180 * 60], abs=2)

@@ -234,3 +234,10 @@ def test_an_msp_entrys_rt_ion_and_amount(tmp_path, fields, expected):
 def test_an_mgf_retention_time_goes_by_its_range(tmp_path, rt, seconds):
     (tmp_path / "in.mgf").write_text(f"BEGIN IONS\nRETENTIONTIME={rt}\n57 600\nEND IONS\n")
     assert msalign.read_features(tmp_path / "in.mgf").rt.tolist() == [seconds]
+
+
+def test_a_row_without_an_rt_of_its_own_has_the_mean_of_those_that_are_known(tmp_path):
+    columns = [f"{name} {value}" for name in "abc" for value in ("Retention Time", "Total Area")]
+    header = ",".join(["Molecule", "Precursor Mz", *columns])
+    (tmp_path / "in.csv").write_text(f"{header}\nx,100,5,7000,6,8000,#N/A,#N/A\n")
+    assert msalign.read_features(tmp_path / "in.csv").rt.tolist() == [5.5 * 60]
