@@ -34,6 +34,8 @@ out_gnps: ""
 out_metaboanalyst: ""
 # Write only groups with at least this many samples. (0 or more)
 min_samples: 1
+# Memory to keep to, such as 800M or 16G; a bare number is in M.
+max_memory: "3G"
 # Each dropped row, with the reason. (csv, tsv)
 out_dropped: ""
 

@@ -6,14 +6,26 @@ from pathlib import Path
 
 import numpy as np
 
-from msalign.model.arrays import TEXT
-from msalign.model.features import FeatureTable, Sample
+from msalign.model.aligned import AlignedTable
+from msalign.model.arrays import TEXT, offsets_of
+from msalign.model.cells import TableCells
+from msalign.model.features import TEXT_ID, FeatureTable, Sample
 
 
 def sample_table(name, mz, rt, intensity=None, meta=None, **more):
     intensity = np.full(len(mz), 1000.0) if intensity is None else intensity
     meta = {key: np.array(values, TEXT) for key, values in (meta or {}).items()}
     return FeatureTable.of_sample(Sample(name, name), mz, rt, intensity, meta=meta, **more)
+
+
+def aligned_table(names, mz, rt, samples, intensity, sample_rt=None):
+    """The matrices are by row and sample, with NaN for missing."""
+    is_present = ~np.isnan(intensity)
+    starts = offsets_of(is_present.sum(axis=1))
+    cells = TableCells(starts, np.nonzero(is_present)[1], intensity[is_present])
+    rows = sample_table("table", mz, rt, meta={TEXT_ID: names})
+    samples = [Sample(name, name) for name in samples]
+    return AlignedTable.of_rows(rows, samples, cells, stated_rt=sample_rt)
 
 
 def partition(labels, items=None):

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from msalign.api.arguments import (
     Features,
     Path,
+    aligned_of,
     features_of,
     items_of,
     path_of,
@@ -16,20 +18,29 @@ from msalign.api.arguments import (
     workers_of,
     wrong,
 )
-from msalign.api.results import Alignment, Clusters, exported
+from msalign.api.results import (
+    AlignedFeatures,
+    Alignment,
+    Clusters,
+    TableAlignment,
+    exported,
+    result_of,
+)
 from msalign.core.cohort.features import Cohort
-from msalign.core.cohort.groups import group_table
 from msalign.core.cohort.numbering import gather
+from msalign.io.aligned import passing_on
 from msalign.io.config.ion_rules import read_ion_rules
+from msalign.io.features import as_features, cohort_of, named_by, read_input
 from msalign.io.files.names import require_format, sample_name
 from msalign.io.files.outputs import Outputs
+from msalign.io.files.source import open_source
 from msalign.io.options import ReadOptions
 from msalign.io.results import ResultWriter
 from msalign.io.spectra.ion_peaks import read_gc_input
 from msalign.io.spectra.runs import read_run_file, runs_of
 from msalign.io.spectra.scans import read_scans
-from msalign.io.tables.matrix_in import matrix_of, read_matrix
 from msalign.io.tables.sample_sheet import design_of, read_sample_sheet
+from msalign.model.aligned import AlignedTable
 from msalign.model.arrays import TEXT
 from msalign.model.features import RECORDED, SPECTRUM, FeatureTable, Sample
 from msalign.params.cluster import ClusterParameters
@@ -41,7 +52,7 @@ from msalign.params.gc_deconv import GcDeconvParameters
 from msalign.params.hier_align import HierAlignParameters
 from msalign.params.join_align import JoinAlignParameters
 from msalign.params.kd_link import KdLinkParameters
-from msalign.runtime.budget import Budget
+from msalign.runtime.budget import MemoryLimit
 from msalign.runtime.workers import Workers
 from msalign.tools.cluster import cluster_ions
 from msalign.tools.curate import curate_table
@@ -70,7 +81,18 @@ def read_features(
         raise wrong("columns", "a mapping of roles to columns", columns)
     chosen = {role: str(name) for role, name in (columns or {}).items()}
     options = ReadOptions(unit, chosen, mobility_key, isotopes, needs_mz)
-    return features_of(paths, "paths", options, workers_of(threads))
+    workers = workers_of(threads)
+    items = [] if isinstance(paths, Mapping) else items_of(paths)
+    if len(items) != 1 or not isinstance(items[0], str | os.PathLike):
+        return features_of(
+            paths if isinstance(paths, Mapping | FeatureTable) else items, "paths", options, workers
+        )
+    # One aligned file may go on to a step that passes all of its columns on.
+    path = os.fspath(items[0])
+    with open_source(path) as source:
+        table = read_input(source, replace(options, keeps_columns=True))
+    features = cohort_of([named_by(path, as_features(table))], options).whole()
+    return AlignedFeatures.of(table, features) if isinstance(table, AlignedTable) else features
 
 
 def kd_link(
@@ -160,14 +182,13 @@ def cluster(
     checked = from_mapping(ClusterParameters, parameters)
     mode = from_mapping(TableSettings, {"polarity": polarity}).polarity
     sheet = read_sample_sheet(path_of(samples, "samples")) if samples else None
-    workers, memory = workers_of(threads), parse_memory(str(max_memory))
-    if isinstance(path, str | os.PathLike):
-        matrix = read_matrix(os.fspath(path), sheet, ReadOptions())
-    else:
-        table = features_of(path, "path", ReadOptions(keeps_zeros=True), workers)
-        matrix = matrix_of(table, sheet, "path")
+    workers = workers_of(threads)
+    memory = MemoryLimit(parse_memory(str(max_memory)))
+    options = passing_on(ReadOptions(keeps_zeros=True, like_metabozen=True), sheet)
+    table = aligned_of(path, "path", options, memory)
     rules = read_ion_rules(adaptive=checked.mode == "adaptive")
-    return exported(Clusters, cluster_ions(matrix, checked, memory, workers, mode, rules))
+    chosen = sheet.positions_in(table.samples) if sheet else None
+    return exported(Clusters, cluster_ions(table, checked, memory, workers, mode, rules, chosen))
 
 
 def fill_gaps(
@@ -184,13 +205,11 @@ def fill_gaps(
 
     checked, workers = from_mapping(FillGapsParameters, parameters), workers_of(threads)
     mode = from_mapping(TableSettings, {"polarity": polarity}).polarity
-    table = features_of(features, "features", ReadOptions(polarity=mode, reopens=True), workers)
-    paths = runs_of(table.members_or_self().table.samples, paths_of(raw, "raw"))
+    memory = MemoryLimit(parse_memory(str(max_memory)))
+    table = aligned_of(features, "features", passing_on(ReadOptions(polarity=mode)), memory)
+    paths = runs_of(table.samples, paths_of(raw, "raw"))
     read = partial(read_run_file, polarity=mode, allow_profile=False)
-    budget = Budget(parse_memory(str(max_memory)), workers.count)
-    return exported(
-        Alignment, fill_from_runs(table, paths, read, checked, workers, budget).alignment
-    )
+    return TableAlignment(fill_from_runs(table, paths, read, checked, workers, memory).table)
 
 
 def curate(
@@ -199,15 +218,20 @@ def curate(
     *,
     samples: Path = "",
     threads: int = 1,
+    max_memory: str = "3G",
+    force: bool = False,
 ) -> Alignment:
-    """The rows that pass the filters, corrected. `samples` is the sample sheet."""
+    """The rows that pass the filters, corrected. `samples` is the sample sheet.
+
+    With `force`, the sheet's Normalization is applied even if a sheet's has been applied before.
+    """
     checked, workers = from_mapping(CurateParameters, parameters), workers_of(threads)
     sheet = read_sample_sheet(path_of(samples, "samples")) if samples else None
-    known = frozenset(sheet.names if sheet else ())
-    options = ReadOptions(needs_rt=False, keeps_zeros=True, reopens=True, known_samples=known)
-    table = features_of(features, "features", options, workers)
-    design = design_of(table.members_or_self().table.samples, sheet, checked)
-    return exported(Alignment, curate_table(table, design, checked, workers).alignment)
+    memory = MemoryLimit(parse_memory(str(max_memory)))
+    options = passing_on(ReadOptions(needs_rt=False, keeps_zeros=True), sheet)
+    table = aligned_of(features, "features", options, memory)
+    design = design_of(table.samples, sheet, checked)
+    return TableAlignment(curate_table(table, design, checked, workers, memory, force=force).table)
 
 
 def write_alignment(
@@ -222,7 +246,7 @@ def write_alignment(
     )
     formats = parameters_of(AlignerSettings)["out_long" if long else "out"].formats
     require_format(name, formats, "this file")
-    writer = ResultWriter(group_table(alignment), Workers(), polarity=polarity)
+    writer = ResultWriter(result_of(alignment), Workers(), polarity=polarity)
     with Outputs() as outputs:
         outputs.reserve(name)
         outputs.write(name, writer.long(name) if long else writer.main(name))

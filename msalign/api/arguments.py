@@ -5,15 +5,19 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
-from msalign.core.cohort.groups import group_table
-from msalign.errors import IllegalParameter, MissingParameter
-from msalign.io.features import cohort_of, read_cohort, read_file
+from msalign.api.results import AlignedFeatures, result_of
+from msalign.errors import IllegalParameter, IncompatibleData, MissingParameter
+from msalign.io.aligned import checked, read_aligned
+from msalign.io.features import as_features, cohort_of, read_cohort, read_file
 from msalign.io.frames import is_frame, read_frame
 from msalign.io.options import ReadOptions
+from msalign.model.aligned import AlignedTable
 from msalign.model.alignment import Alignment
+from msalign.model.clusters import Clusters
 from msalign.model.features import FeatureTable
 from msalign.params.common import CommonSettings
 from msalign.params.declaration import from_mapping
+from msalign.runtime.budget import MemoryLimit
 from msalign.runtime.workers import Workers
 
 Path = str | os.PathLike[str]
@@ -61,9 +65,9 @@ def features_of(
 
     def table_of(item: object, name: str) -> FeatureTable:
         if is_frame(item):
-            return read_frame(item, name or f"sample{len(tables) + 1}", options)
+            return as_features(read_frame(item, name or f"sample{len(tables) + 1}", options))
         if isinstance(item, Alignment):
-            return group_table(item).as_input()
+            return _table_of(item).as_features()
         table = read_file(os.fspath(item), options) if isinstance(item, str | os.PathLike) else item
         if not isinstance(table, FeatureTable):
             raise wrong(argument, _FEATURES, item)
@@ -79,3 +83,38 @@ def features_of(
     ):
         tables.append(table_of(item, name))
     return cohort_of(tables, options).whole()
+
+
+def aligned_of(
+    value: Features, argument: str, options: ReadOptions, memory: MemoryLimit
+) -> AlignedTable:
+    """Return the one aligned table that a step after linking is given, in whatever form."""
+    items = list(value.values()) if isinstance(value, Mapping) else items_of(value)
+    if not items:
+        raise MissingParameter(f"{argument} is empty; give {_FEATURES}")
+    if len(items) > 1:
+        raise IncompatibleData(
+            f"{argument} must be one aligned result; link the feature lists first"
+        )
+    item = items[0]
+    table: FeatureTable | AlignedTable
+    if isinstance(item, str | os.PathLike):
+        return read_aligned(os.fspath(item), options, memory)
+    if is_frame(item):
+        table = read_frame(item, argument, options)
+    elif isinstance(item, Alignment):
+        table = _table_of(item)
+    elif isinstance(item, Clusters):
+        table = item.table
+    elif isinstance(item, AlignedFeatures) and item.aligned is not None:
+        table = item.aligned
+    elif isinstance(item, FeatureTable):
+        table = AlignedTable.of_features(item) if item.members and len(item.samples) == 1 else item
+    else:
+        raise wrong(argument, _FEATURES, item)
+    return checked(table, argument, options)
+
+
+def _table_of(alignment: Alignment) -> AlignedTable:
+    result = result_of(alignment)
+    return result if isinstance(result, AlignedTable) else result.as_aligned()

@@ -1,13 +1,32 @@
-"""The results that Python callers get: the model's, with a way to pandas."""
+"""The results that Python callers get: views of the model's, with a way to pandas."""
 
-from dataclasses import fields
-from typing import Any, TypeVar
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
 
 from msalign.core.cohort.groups import group_table
 from msalign.io.frames import cluster_frame, group_frame
-from msalign.model import alignment, matrix
+from msalign.io.tables.alignment_out import Result
+from msalign.model import alignment, clusters
+from msalign.model.aligned import AlignedTable
+from msalign.model.arrays import Floats, Ints
+from msalign.model.features import FeatureTable
 
 Exported = TypeVar("Exported")
+
+
+@dataclass(frozen=True, eq=False)
+class AlignedFeatures(FeatureTable):
+    """An aligned table's rows as features. The steps after linking take the table itself."""
+
+    aligned: AlignedTable | None = None
+
+    @classmethod
+    def of(cls, table: AlignedTable, features: FeatureTable) -> "AlignedFeatures":
+        values = {field.name: getattr(features, field.name) for field in fields(FeatureTable)}
+        return cls(**values, aligned=table)
 
 
 class Alignment(alignment.Alignment):
@@ -15,11 +34,64 @@ class Alignment(alignment.Alignment):
 
     def to_pandas(self, *, long: bool = False) -> Any:
         """The wide table; with `long`, a line per feature."""
-        return group_frame(group_table(self), long)
+        return group_frame(result_of(self), long)
 
 
-class Clusters(matrix.Clusters):
+class TableAlignment(Alignment):
+    """The result of a step after linking. Its features are the rows, each a group of its own."""
+
+    aligned: AlignedTable
+
+    def __init__(self, table: AlignedTable) -> None:
+        step = table.history[-1]
+        object.__setattr__(self, "aligned", table)
+        object.__setattr__(self, "tool", step.software.removeprefix("msalign "))
+        object.__setattr__(self, "parameters", step.parameters)
+
+    # Made on first use, since they take several times the table's memory.
+    @cached_property
+    def features(self) -> FeatureTable:
+        return AlignedFeatures.of(self.aligned, self.aligned.as_features())
+
+    @cached_property
+    def group(self) -> Ints:
+        group = np.arange(1, len(self.aligned) + 1)
+        group.flags.writeable = False
+        return group
+
+
+def result_of(result: alignment.Alignment) -> Result:
+    """Return what the writers take."""
+    return result.aligned if isinstance(result, TableAlignment) else group_table(result)
+
+
+class Matrix(NamedTuple):
+    """The rows that were clustered. Each matrix is by row and sample, with NaN for missing."""
+
+    names: list[str]
+    mz: Floats
+    rt: Floats
+    samples: list[str]
+    intensity: Floats
+    sample_rt: Floats | None
+    sample_mz: Floats | None
+
+
+class Clusters(clusters.Clusters):
     """Per feature of `matrix`: its cluster, numbered from 0, and the index of its parent ion."""
+
+    @property
+    def matrix(self) -> Matrix:
+        table = self.compared
+        return Matrix(
+            names=table.names,
+            mz=table.mz,
+            rt=table.rt,
+            samples=[sample.name for sample in table.samples],
+            intensity=table.intensity_matrix,
+            sample_rt=table.rt_matrix,
+            sample_mz=table.mz_matrix,
+        )
 
     def to_pandas(self, *, long: bool = False) -> Any:
         """A line per feature; with `long`, per feature and sample."""

@@ -12,14 +12,18 @@ from msalign.cli.tool import Job
 from msalign.core.cohort.features import Cohort
 from msalign.core.cohort.groups import GroupTable
 from msalign.errors import IllegalParameter, InputEmpty, MissingParameter
+from msalign.io.aligned import passing_on, read_aligned
 from msalign.io.consistency import compare_with_earlier
 from msalign.io.features import read_cohort
 from msalign.io.options import ReadOptions
 from msalign.io.results import ResultWriter, require_polarity
+from msalign.io.tables.alignment_out import Result
 from msalign.io.tables.sample_sheet import SampleSheet, read_sample_sheet
-from msalign.model.features import FeatureTable, Sample
+from msalign.model.aligned import AlignedTable
+from msalign.model.arrays import Bools, Ints
+from msalign.model.features import Sample
 from msalign.params.common import AlignerSettings, CohortSettings, ReadingSettings
-from msalign.runtime.budget import Budget
+from msalign.runtime.budget import Budget, MemoryLimit
 
 log = logging.getLogger(__name__)
 
@@ -39,11 +43,17 @@ def _check(settings: AlignerSettings) -> None:
         raise MissingParameter("-out_metaboanalyst needs each sample's class; give -samples")
 
 
-def read_result(settings: AlignerSettings, job: Job, **options: Any) -> FeatureTable:
-    """One finished result, to be written again."""
+def read_result(
+    settings: AlignerSettings, sheet: SampleSheet | None, memory: MemoryLimit, **options: Any
+) -> AlignedTable:
+    """One finished result, to be written again. `options` are those of `ReadOptions`."""
     if len(settings.in_) > 1:
         raise IllegalParameter("-in takes one aligned result; link the feature lists first")
-    return read(settings, job, reopens=True, **options).whole()
+    _check(settings)
+    chosen = read_options(settings, polarity=settings.polarity, **options)
+    table = read_aligned(settings.in_[0], passing_on(chosen, sheet), memory)
+    log.info("read %d rows of %d samples", len(table), len(table.samples))
+    return table
 
 
 def read(settings: AlignerSettings, job: Job, **options: Any) -> Cohort:
@@ -66,10 +76,7 @@ def read(settings: AlignerSettings, job: Job, **options: Any) -> Cohort:
     )
     if not len(cohort):
         raise InputEmpty("no input has any features; check the step that made them")
-    if options.get("reopens"):
-        log.info("read %d rows of %d samples", len(cohort), len(cohort.member_sizes))
-    else:
-        log.info("read %d features from %d files", len(cohort), len(settings.in_) + bool(earlier))
+    log.info("read %d features from %d files", len(cohort), len(settings.in_) + bool(earlier))
     if earlier:
         compare_with_earlier(cohort.head.samples[0], job.parameters)
     return cohort
@@ -108,29 +115,32 @@ def write(
         from msalign.report.alignment import alignment_report
 
         job.outputs.write(settings.report, [alignment_report(groups, classes)])
-    return write_tables(groups, classes, settings, job)
-
-
-def write_tables(
-    groups: GroupTable, classes: list[str], settings: AlignerSettings, job: Job
-) -> GroupTable:
     if settings.min_samples > 1:
-        keep = groups.detections >= settings.min_samples
-        log.info(
-            "-min_samples %d dropped %d of %d groups, with %d features",
-            *(settings.min_samples, (~keep).sum(), len(keep), groups.sizes[~keep].sum()),
-        )
-        groups = groups.only(keep)
-    writer = ResultWriter(groups, job.workers, settings.test, settings.polarity, classes)
+        groups = groups.only(has_min_samples(groups.detections, groups.sizes, settings.min_samples))
+    write_tables(groups, classes, settings, job)
+    return groups
+
+
+def has_min_samples(detections: Ints, sizes: Ints, min_samples: int) -> Bools:
+    """Tell which groups to write, and log how many are not."""
+    keep = detections >= min_samples
+    log.info(
+        "-min_samples %d dropped %d of %d groups, with %d features",
+        *(min_samples, (~keep).sum(), len(keep), sizes[~keep].sum()),
+    )
+    return keep
+
+
+def write_tables(table: Result, classes: list[str], settings: AlignerSettings, job: Job) -> None:
+    writer = ResultWriter(table, job.workers, settings.test, settings.polarity, classes)
     for path in settings.out:
         job.outputs.write(path, writer.main(path))
     if path := settings.out_long:
         job.outputs.write(path, writer.long(path))
     if path := settings.out_gnps:
-        job.outputs.write(path, writer.gnps())
+        job.outputs.write(path, writer.gnps(path))
     if path := settings.out_metaboanalyst:
         job.outputs.write(path, writer.metaboanalyst(path))
-    return groups
 
 
 def _summarise(groups: GroupTable) -> None:

@@ -13,13 +13,14 @@ log = logging.getLogger(__name__)
 
 def run(settings: ClusterSettings, job: Job) -> None:
     from msalign.cli.aligner import read_options
-    from msalign.io.clusters_out import cluster_table, cluster_xml, write_cluster_tree
+    from msalign.io import clusters_out, room
+    from msalign.io.aligned import passing_on, read_aligned
     from msalign.io.config.ion_rules import read_ion_rules
-    from msalign.io.results import time_stamp
+    from msalign.io.results import ResultWriter
     from msalign.io.tables.cdt import gtr_path
     from msalign.io.tables.delimited_out import Delimited
-    from msalign.io.tables.matrix_in import read_matrix
     from msalign.io.tables.sample_sheet import read_sample_sheet
+    from msalign.runtime.budget import MemoryLimit
     from msalign.tools.cluster import cluster_ions
 
     if len(settings.in_) > 1:
@@ -29,30 +30,49 @@ def run(settings: ClusterSettings, job: Job) -> None:
     if settings.out_cdt:
         job.outputs.reserve(gtr_path(settings.out_cdt))
     rules = read_ion_rules(settings.rules, adaptive=settings.algorithm.mode == "adaptive")
-    samples = read_sample_sheet(settings.samples) if settings.samples else None
-    matrix = read_matrix(settings.in_[0], samples, read_options(settings))
+    sheet = read_sample_sheet(settings.samples) if settings.samples else None
+    memory = MemoryLimit(settings.memory_bytes())
+    options = read_options(settings, keeps_zeros=True, like_metabozen=True)
+    table = read_aligned(settings.in_[0], passing_on(options, sheet), memory)
     found = cluster_ions(
-        matrix, settings.algorithm, settings.memory_bytes(), job.workers, settings.polarity, rules
+        table,
+        settings.algorithm,
+        memory,
+        job.workers,
+        settings.polarity,
+        rules,
+        samples=sheet.positions_in(table.samples) if sheet else None,
     )
-    found = replace(found, parameters=job.parameters)
+    found = replace(found, table=found.table.with_parameters(job.parameters))
     log.info(
-        "%d features of %d samples in %d clusters", *matrix.intensity.shape, found.cluster.max() + 1
+        "%d features of %d samples in %d clusters",
+        *(len(table), len(found.compared.samples), found.cluster.max() + 1),
     )
+    writer = ResultWriter(clusters_out.with_row_names(found.table), job.workers, settings.test)
+    tables = []
     for path in settings.out:
         if extension(path) == "consensusxml":
-            job.outputs.write(path, cluster_xml(found, time_stamp(settings.test), job.workers))
+            job.outputs.write(path, writer.main(path))
         else:
-            job.outputs.write(path, cluster_table(found, samples, Delimited.for_path(path)))
-    if path := settings.out_parents:
-        job.outputs.write(
-            path, cluster_table(found, samples, Delimited.for_path(path), parents_only=True)
-        )
+            tables.append((path, False))
+    if settings.out_parents:
+        tables.append((settings.out_parents, True))
     if settings.report:
         from msalign.report.clusters import cluster_report
 
         job.outputs.write(settings.report, [cluster_report(found)])
+    if not tables and not settings.out_cdt:
+        return
+    shown = clusters_out.Shown.of(found, sheet, force=settings.force)
+    columns = clusters_out.cluster_columns(found, shown)
+    for path, parents_only in tables:
+        room.report_losses(shown.table, path, room.CLUSTERS)
+        style = Delimited.for_path(path)
+        job.outputs.write(
+            path, clusters_out.cluster_table(found, columns, style, parents_only=parents_only)
+        )
     if settings.out_cdt:
-        write_cluster_tree(job.outputs, settings.out_cdt, found, samples)
+        clusters_out.write_cluster_tree(job.outputs, settings.out_cdt, found, shown)
 
 
 TOOL = Tool(

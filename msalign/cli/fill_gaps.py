@@ -8,31 +8,36 @@ from msalign.params.fill_gaps import FillGapsSettings
 
 def run(settings: FillGapsSettings, job: Job) -> None:
     from msalign.cli import aligner
-    from msalign.core.cohort.groups import group_table
+    from msalign.core.aligned.columns import count_columns
     from msalign.io.spectra.runs import read_run_file, runs_of
     from msalign.io.tables.sample_sheet import read_sample_sheet
-    from msalign.runtime.budget import Budget
+    from msalign.model.columns import DETECTION_COUNT
+    from msalign.runtime.budget import MemoryLimit
     from msalign.tools.fill_gaps import fill_from_runs
 
-    table = aligner.read_result(settings, job)
-    samples = table.members_or_self().table.samples
+    memory = MemoryLimit(settings.memory_bytes())
+    table = aligner.read_result(settings, None, memory)
     sheet = read_sample_sheet(settings.samples) if settings.samples else None
-    classes = aligner.classes_of(samples, sheet, settings)
+    classes = aligner.classes_of(table.samples, sheet, settings)
     filling = fill_from_runs(
         table,
-        runs_of(samples, settings.raw, absolute=bool(settings.scheduler)),
+        runs_of(table.samples, settings.raw, absolute=bool(settings.scheduler)),
         partial(read_run_file, polarity=settings.polarity, allow_profile=settings.force),
         settings.algorithm,
         job.workers,
-        Budget(settings.memory_bytes(), job.workers.count),
+        memory,
         force=settings.force,
     )
-    groups = group_table(filling.alignment.with_parameters(job.parameters))
+    table = filling.table.with_parameters(job.parameters)
     if settings.report:
         from msalign.report.fills import fill_report
 
-        job.outputs.write(settings.report, [fill_report(filling, groups)])
-    aligner.write_tables(groups, classes, settings, job)
+        job.outputs.write(settings.report, [fill_report(filling._replace(table=table))])
+    if settings.min_samples > 1:
+        detections = count_columns(table)[DETECTION_COUNT].astype(int)
+        keep = aligner.has_min_samples(detections, table.sizes, settings.min_samples)
+        table = table.with_list_sizes().only(keep)
+    aligner.write_tables(table, classes, settings, job)
 
 
 TOOL = Tool(

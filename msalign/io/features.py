@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import chain
+from typing import TypeVar
 
 import numpy as np
 
@@ -17,9 +18,10 @@ from msalign.io.files.names import extension, made_distinct
 from msalign.io.files.source import Source, open_source
 from msalign.io.options import ReadOptions
 from msalign.io.spectra.compounds import holds_compounds, read_compounds
-from msalign.io.tables.features import read_table_features
+from msalign.io.tables.features import read_table
 from msalign.io.xml.features import read_xml_features
 from msalign.io.xml.parser import looks_like_xml
+from msalign.model.aligned import AlignedTable
 from msalign.model.features import (
     FeatureTable,
 )
@@ -27,6 +29,8 @@ from msalign.runtime.budget import Budget
 from msalign.runtime.workers import Workers
 
 log = logging.getLogger(__name__)
+
+Table = TypeVar("Table", bound=FeatureTable | AlignedTable)
 
 
 def read_cohort(
@@ -45,7 +49,7 @@ def read_cohort(
         log.warning("given more than once, and read as separate samples: %s", listed(repeated))
     # A worker on another machine may have another working folder.
     read = partial(_read_in, os.getcwd(), options)
-    first = [_named_by(earlier, _read_earlier(earlier, options))] if earlier else []
+    first = [named_by(earlier, _read_earlier(earlier, options))] if earlier else []
     if not budget or not budget.shared_pieces:
         return cohort_of(chain(first, workers.distribute(read, paths, "reading")), options, budget)
     step = -(-len(paths) // budget.shared_pieces)
@@ -71,7 +75,7 @@ def _pooled(
 
     def noted(table: FeatureTable) -> FeatureTable:
         traits.append(Traits.of(table))
-        return _with_negative_charges(table) if options.polarity == "negative" else table
+        return with_negative_charges(table) if options.polarity == "negative" else table
 
     return Cohort(map(noted, tables), budget), traits
 
@@ -88,13 +92,17 @@ def _checked(cohort: Cohort, inputs: list[Traits], options: ReadOptions) -> Coho
     return cohort
 
 
-def _named_by(path: str, table: FeatureTable) -> FeatureTable:
+def named_by(path: str, table: FeatureTable) -> FeatureTable:
     return replace(table, samples=tuple(replace(sample, path=path) for sample in table.samples))
 
 
-def _with_negative_charges(table: FeatureTable) -> FeatureTable:
+def with_negative_charges(table: Table) -> Table:
+    if isinstance(table, AlignedTable):
+        charge = None if table.cells.charge is None else -np.abs(table.cells.charge)
+        cells = replace(table.cells, charge=charge)
+        return replace(table, charge=-np.abs(table.charge), cells=cells)
     members = table.members and replace(
-        table.members, table=_with_negative_charges(table.members.table)
+        table.members, table=with_negative_charges(table.members.table)
     )
     return replace(table, charge=-np.abs(table.charge), members=members)
 
@@ -104,7 +112,7 @@ def _read_in(folder: str, options: ReadOptions, path: str) -> FeatureTable:
     if table.members and not options.subelements and table.samples[0].format == "consensusXML":
         log.info("%s: counts as one sample; -keep_subelements keeps its own", path)
         table = replace(table, members=None)
-    return _named_by(path, table)
+    return named_by(path, table)
 
 
 def _read_earlier(path: str, options: ReadOptions) -> FeatureTable:
@@ -120,14 +128,24 @@ def read_file(path: str, options: ReadOptions) -> FeatureTable:
 
 
 def read_source(source: Source, options: ReadOptions) -> FeatureTable:
+    return as_features(read_input(source, options))
+
+
+def as_features(table: FeatureTable | AlignedTable) -> FeatureTable:
+    return table.as_features() if isinstance(table, AlignedTable) else table
+
+
+def read_input(source: Source, options: ReadOptions) -> FeatureTable | AlignedTable:
+    """Read a file of any format, as the kind of table that it holds."""
     if looks_like_xml(source.head):
         return read_xml_features(source, options)
     if extension(source.path).endswith("xml"):
         raise InputCorrupt(f"{source.path}: line 1: not XML, despite its name; check the file type")
     if holds_compounds(source):
         return read_compounds(source, options)
-    table = read_table_features(source, options)
-    return _with_negative_charges(table) if table.samples[0].polarity == "negative" else table
+    table = read_table(source, options)
+    about = table.origin if isinstance(table, AlignedTable) else table.samples[0]
+    return with_negative_charges(table) if about.polarity == "negative" else table
 
 
 def _with_distinct_names(table: FeatureTable) -> FeatureTable:

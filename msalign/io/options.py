@@ -33,9 +33,14 @@ class ReadOptions:
     polarity: str = "unknown"
     # On where 0 in a wide table may be a measured value, unless its producer means none by it.
     keeps_zeros: bool = False
-    # On for a result that is to be written again: keeps its members' rows and its own columns.
-    reopens: bool = False
+    # On to read all that an aligned input says of its rows, for a step that passes it on.
+    keeps_columns: bool = False
+    # On to give each cell its row in its sample's list, and not its row in this input.
+    keeps_list_rows: bool = False
+    # On to read MetaboZen's layout as MetaboZen does: with rows that lack intensities, positions
+    # that are missing, and names as they are. `known_samples` are then the only samples.
+    like_metabozen: bool = False
     # Columns that a sample sheet names.
-    known_samples: frozenset[str] = frozenset()
+    known_samples: tuple[str, ...] = ()
     # Whether two inputs may hold samples of the same name.
     rename_repeats: bool = True

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from msalign.errors import MsalignError
-from msalign.model.arrays import Bools, Floats, Ints, Texts, offsets_of, stable_order
+from msalign.model.arrays import Bools, Floats, Ints, offsets_of, stable_order
 from msalign.model.features import FeatureTable
 from msalign.model.spectra import Spectra
 from msalign.model.tree import Tree
@@ -91,15 +91,11 @@ class Alignment:
     name: str = ""
     # What outputs call the groups, if not 1, 2, 3: after extending an earlier result.
     group_ids: Ints | None = None
-    # Their names, if a table gave them any that are no numbers.
-    group_names: Texts | None = None
     # From hier-align: the dendrogram over the features, and each group's consensus spectrum.
     tree: Tree | None = None
     spectra: Spectra | None = None
     # Also the pairs of groups that may be one compound.
     split_groups: tuple[tuple[int, int], ...] = ()
-    # Further columns of the outputs, with a value for each group.
-    columns: Mapping[str, Floats | Ints] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self.group.flags.writeable = False

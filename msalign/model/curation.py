@@ -2,17 +2,8 @@
 
 from typing import NamedTuple
 
-from msalign.model.alignment import Alignment
+from msalign.model.aligned import AlignedTable
 from msalign.model.arrays import Bools, Floats, Ints, Texts
-
-# The columns that each row gets.
-BLANK_RATIO, PRESENCE, RSD_BEFORE, RSD_AFTER = (
-    "blank_ratio",
-    "presence",
-    "qc_rsd_before",
-    "qc_rsd_after",
-)
-BY_MEDIAN, UNCORRECTED = "batches_by_median", "batches_uncorrected"
 
 
 class Design(NamedTuple):
@@ -30,10 +21,11 @@ class Design(NamedTuple):
 
 class Curation(NamedTuple):
     # The rows that are kept.
-    alignment: Alignment
+    table: AlignedTable
     design: Design
-    # The columns of the table of dropped rows.
-    dropped: dict[str, Floats | Ints | Texts]
+    # The other rows as they came, and the columns that say why they were dropped.
+    dropped: AlignedTable
+    reasons: dict[str, Floats | Ints | Texts]
     # The steps that ran, each with the rows that it left.
     steps: list[tuple[str, int]]
     # The intensities of some of the kept rows, with a column per sample.

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msalign.model.alignment import Alignment
+from msalign.model.aligned import AlignedTable
 from msalign.model.arrays import Floats, Ints
 
 
 class Fills(NamedTuple):
-    """A value for each new fill. `row` indexes the groups, and `doubt` only ranks the fills."""
+    """A value for each new fill. `row` indexes the rows, and `doubt` only ranks the fills."""
 
     row: Ints
     sample: Ints
@@ -25,7 +25,7 @@ class Fills(NamedTuple):
 
 
 class Filling(NamedTuple):
-    alignment: Alignment
+    table: AlignedTable
     fills: Fills
     # Why cells stay empty, and how many.
     causes: list[tuple[str, int]]

@@ -26,3 +26,12 @@ class Identifications:
     runs: tuple[Node, ...] = ()
     unassigned: tuple[Peptide, ...] = ()
     by_row: Mapping[int, tuple[Peptide, ...]] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class IdentifiedInputs:
+    """The identifications of a result's inputs."""
+
+    inputs: tuple[Identifications, ...] = ()
+    # Input i holds the result's samples `first_samples[i]` to `first_samples[i + 1]`.
+    first_samples: tuple[int, ...] = (0,)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from msalign.params.common import TABLE_FORMATS, AlignerSettings
+from msalign.params.common import TABLE_FORMATS, AlignerSettings, MemorySettings
 from msalign.params.declaration import AUTO, option, output, section
 
 
@@ -43,7 +43,7 @@ class CurateParameters:
 
 
 @dataclass(frozen=True)
-class CurateSettings(AlignerSettings):
+class CurateSettings(MemorySettings, AlignerSettings):
     in_: tuple[str, ...] = option(
         (), "An aligned result, or any table with a column per sample.", file="input", required=True
     )

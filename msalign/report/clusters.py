@@ -6,7 +6,7 @@ import numpy as np
 
 from msalign.errors import listed
 from msalign.model.arrays import TINY, Ints
-from msalign.model.matrix import Clusters
+from msalign.model.clusters import Clusters
 from msalign.report.page import BLUE, RED, Finding, figure, heading, page, table
 from msalign.report.plots import draw_sizes, draw_tree
 
@@ -15,14 +15,14 @@ _SPECTRA, _NUMBERED_IONS = 5, 15
 
 
 def cluster_report(clusters: Clusters) -> bytes:
-    matrix, sizes = clusters.matrix, np.bincount(clusters.cluster)
+    rows, sizes = clusters.compared, np.bincount(clusters.cluster)
     parents = np.zeros(len(sizes), int)
     parents[clusters.cluster] = clusters.parent
-    present = ~np.isnan(matrix.intensity)
+    present = ~np.isnan(rows.intensity_matrix)
     sparse, per_sample = int((present.sum(axis=1) < 3).sum()), present.sum(axis=0)
     findings = [
         Finding(
-            f"{len(matrix.mz):,} features form {len(sizes):,} clusters, "
+            f"{len(rows.mz):,} features form {len(sizes):,} clusters, "
             f"of which {(sizes == 1).sum():,} have one ion."
         ),
         Finding(
@@ -31,21 +31,23 @@ def cluster_report(clusters: Clusters) -> bytes:
         Finding(
             f"{sparse:,} features are in under three samples, "
             "so that RT and presence alone decide for them.",
-            sparse > len(matrix.mz) / 2,
+            sparse > len(rows.mz) / 2,
         ),
     ]
-    if len(matrix.samples) < _FEW_SAMPLES:
+    if len(rows.samples) < _FEW_SAMPLES:
         findings.append(
             Finding(
-                f"With {len(matrix.samples)} samples, unrelated ions often correlate by chance.",
+                f"With {len(rows.samples)} samples, unrelated ions often correlate by chance.",
                 True,
             )
         )
-    if matrix.sample_rt is None:
+    if rows.rt_matrix is None:
         findings.append(
             Finding("The input has no RTs per sample; consensusXML or the long table would.", True)
         )
-    if thin := [matrix.samples[i] for i in np.flatnonzero(per_sample < np.median(per_sample) / 2)]:
+    if thin := [
+        rows.samples[i].name for i in np.flatnonzero(per_sample < np.median(per_sample) / 2)
+    ]:
         findings.append(
             Finding(f"Under half the typical number of features in {listed(thin, 20)}.", True)
         )
@@ -66,7 +68,7 @@ def cluster_report(clusters: Clusters) -> bytes:
             "The largest clusters",
             ("Cluster", "Ions", "Parent", "m/z", "RT (s)"),
             (
-                (c, sizes[c], matrix.names[p], f"{matrix.mz[p]:.4f}", f"{matrix.rt[p]:.1f}")
+                (c, sizes[c], rows.names[p], f"{rows.mz[p]:.4f}", f"{rows.rt[p]:.1f}")
                 for c, p in largest
             ),
             shown=True,
@@ -77,32 +79,32 @@ def cluster_report(clusters: Clusters) -> bytes:
         ranked = dict.fromkeys(clusters.cluster[clusters.by_rank].tolist())
         for group in [c for c in ranked if sizes[c] > 2][:_SPECTRA]:
             blocks += _spectrum(clusters, np.flatnonzero(clusters.cluster == group))
-    return page("cluster", findings, blocks, clusters.parameters)
+    return page("cluster", findings, blocks, clusters.table.history[-1].parameters)
 
 
 def _spectrum(clusters: Clusters, ions: Ints) -> list[str]:
     """The strongest ions are numbered, and a table says what they are."""
-    matrix, labels, parent = clusters.matrix, clusters.labels, clusters.parent[ions[0]]
-    heights = np.nansum(matrix.intensity[ions], axis=1)
+    rows, labels, parent = clusters.compared, clusters.labels, clusters.parent[ions[0]]
+    heights = np.nansum(rows.intensity_matrix[ions], axis=1)
     order = np.argsort(-heights, kind="stable")
     ions, heights = ions[order], 100 * heights[order] / max(heights.max(), TINY)
 
     def draw(axes: Any) -> None:
-        axes.vlines(matrix.mz[ions], 0.01, heights, [RED if i == parent else BLUE for i in ions])
+        axes.vlines(rows.mz[ions], 0.01, heights, [RED if i == parent else BLUE for i in ions])
         for number, (ion, height) in enumerate(
             zip(ions[:_NUMBERED_IONS], heights, strict=False), 1
         ):
-            axes.text(matrix.mz[ion], max(height, 0.01), number, ha="center", va="bottom", size=8)
+            axes.text(rows.mz[ion], max(height, 0.01), number, ha="center", va="bottom", size=8)
         axes.set(xlabel="m/z", ylabel="% of the strongest", yscale="log", ylim=(0.01, 300))
 
     keys = [key for key in ("ion", "isotope", "confidence", "evidence") if key in labels]
     lines = (
-        (number, matrix.names[ion], f"{matrix.mz[ion]:.4f}", *(labels[key][ion] for key in keys))
+        (number, rows.names[ion], f"{rows.mz[ion]:.4f}", *(labels[key][ion] for key in keys))
         for number, ion in enumerate(ions[:_NUMBERED_IONS], 1)
     )
     mass = f", of neutral mass {labels['neutral_mass'][parent]:.4f}" if "ion" in labels else ""
     caption = (
-        f"Cluster {clusters.cluster[parent]} at {matrix.rt[parent]:.1f} s{mass}. Red: the parent."
+        f"Cluster {clusters.cluster[parent]} at {rows.rt[parent]:.1f} s{mass}. Red: the parent."
     )
     return [
         figure(caption, draw, height=2.4),

@@ -8,13 +8,14 @@ import numpy as np
 
 from msalign.errors import listed
 from msalign.model.arrays import Floats
-from msalign.model.curation import RSD_AFTER, RSD_BEFORE, Curation, Design
+from msalign.model.columns import RSD_AFTER, RSD_BEFORE
+from msalign.model.curation import Curation, Design
 from msalign.report.page import BLUE, GREY, Finding, figure, page, table
 from msalign.report.plots import class_legend, colour, components_panel
 
 
 def curation_report(curation: Curation, parameters: Mapping[str, str]) -> bytes:
-    design, steps, columns = curation.design, curation.steps, curation.alignment.columns
+    design, steps, columns = curation.design, curation.steps, curation.table.numbers
     findings = [Finding(f"{steps[-1][1]:,} of {steps[0][1]:,} rows are left.")]
     findings += [Finding(f"{text[0].upper()}{text[1:]}.", True) for text in curation.warnings]
     if curation.outlying_qcs:

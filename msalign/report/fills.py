@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from msalign.core.cohort.groups import GroupTable
+from msalign.core.aligned.columns import count_columns
 from msalign.model.arrays import Floats, Ints
+from msalign.model.columns import DETECTION_COUNT
 from msalign.model.fills import Filling
 from msalign.report.page import GREY, RED, Finding, figure, heading, page, table
 
@@ -15,11 +16,11 @@ _DOUBTFUL, _OTHERS, _PER_FIGURE = 8, 8, 4
 Trace = tuple[Floats, Floats]
 
 
-def fill_report(filling: Filling, groups: GroupTable) -> bytes:
-    members, fills = groups.members, filling.fills
-    complete = [
-        int((counts >= len(members.samples)).sum()) for counts in (groups.detections, groups.sizes)
-    ]
+def fill_report(filling: Filling) -> bytes:
+    groups = filling.table
+    fills = filling.fills
+    detections = count_columns(groups)[DETECTION_COUNT]
+    complete = [int((counts >= len(groups.samples)).sum()) for counts in (detections, groups.sizes)]
     findings = [
         Finding(
             f"{len(fills.row):,} cells were filled. Of {len(groups):,} rows, {complete[0]:,} were "
@@ -33,30 +34,31 @@ def fill_report(filling: Filling, groups: GroupTable) -> bytes:
     ranked = np.argsort(-fills.doubt, kind="stable")
     rest = ranked[_DOUBTFUL:]
     shown = np.append(ranked[:_DOUBTFUL], rest[:: len(rest) // _OTHERS + 1])
-    blocks, traces = [heading("Fills, the most doubtful first")], _traces(filling, groups, shown)
+    blocks, traces = [heading("Fills, the most doubtful first")], _traces(filling, shown)
     for first in range(0, len(shown), _PER_FIGURE):
         some = shown[first : first + _PER_FIGURE].tolist()
         names = (
-            f"row {groups.number[fills.row[i]]} in {members.samples[fills.sample[i]].name}"
+            f"row {groups.names[fills.row[i]]} in {groups.samples[fills.sample[i]].name}"
             for i in some
         )
         caption = f"Red: {'; '.join(names)}. Grey: the row's weakest and strongest detected peak."
         panels = (partial(_draw, fills.mz[i], traces[first + n]) for n, i in enumerate(some))
         blocks.append(figure(caption, *panels, height=2.4))
-    filled = np.bincount(members.sample[members.is_filled], minlength=len(members.samples))
-    lines = zip(members.samples, members.sample_sizes - filled, filled, strict=True)
+    filled = np.bincount(groups.cells.sample[groups.cells.marks()], minlength=len(groups.samples))
+    lines = zip(groups.samples, groups.cell_counts - filled, filled, strict=True)
     blocks.append(
         table("Samples", ("Sample", "Detected", "Filled"), ((s.name, *n) for s, *n in lines))
     )
-    return page("fill-gaps", findings, blocks, groups.alignment.parameters)
+    return page("fill-gaps", findings, blocks, groups.history[-1].parameters)
 
 
-def _traces(filling: Filling, groups: GroupTable, shown: Ints) -> list[list[Trace]]:
+def _traces(filling: Filling, shown: Ints) -> list[list[Trace]]:
     """For each fill its own trace, then those of detected members; times count from the apex."""
-    members, fills, places = groups.members, filling.fills, []
+    fills = filling.fills
+    places = []
     for panel, fill in enumerate(shown.tolist()):
-        inside = groups.members_of(slice(fills.row[fill], fills.row[fill] + 1))
-        inside = inside[~members.is_filled[inside]]
+        members = filling.table.features_in(slice(fills.row[fill], fills.row[fill] + 1))
+        inside = np.flatnonzero(~members.is_filled)
         inside = np.unique(inside[np.argsort(members.intensity[inside])][[0, -1]])
         places.append((panel, fills.sample[fill], fills.mz[fill], fills.rt[fill]))
         places += [(panel, members.sample[i], members.mz[i], members.rt[i]) for i in inside]

@@ -1,15 +1,17 @@
 """Turning a memory limit into sizes."""
 
+import logging
+import math
 from dataclasses import dataclass
 
 from msalign.runtime.stores import Storage
+
+log = logging.getLogger(__name__)
 
 # The interpreter, NumPy, numba and the buffers of readers and writers.
 _PROGRAM_BYTES = 200 << 20
 # Per feature: while a whole study is aligned in memory; and in the hungriest work unit.
 _WHOLE_BYTES, _WORKING_BYTES = 260, 700
-# Per point of a raw run, while it is read and searched.
-_POINT_BYTES = 100
 # Below these, more is lost to overhead than a limit could gain.
 _FEWEST_BUFFERED, _SMALLEST_PART = 5000, 1000
 _LARGEST_PART = 1_100_000
@@ -33,10 +35,6 @@ class Budget:
         fits = features * _WHOLE_BYTES <= self._usable and not self.shared_pieces
         return self.storage is None or fits
 
-    def runs(self, points: int, features: int) -> int:
-        """How many raw runs of this size fit beside a result; at least one."""
-        return max(1, (self._usable - features * _WHOLE_BYTES) // (points * _POINT_BYTES))
-
     @property
     def buffered(self) -> int:
         """How many features a store gathers before it writes them out."""
@@ -48,3 +46,28 @@ class Budget:
         return min(
             max(_SMALLEST_PART, self._usable // (2 * self.threads * _WORKING_BYTES)), _LARGEST_PART
         )
+
+
+class MemoryLimit:
+    """-max_memory for a tool that holds its table in memory, and so cannot keep to every limit."""
+
+    def __init__(self, limit: int = 1 << 62) -> None:
+        self.limit = limit
+        self._announced = limit
+
+    def spare(self, held: int) -> int:
+        """Return how many bytes are left beside the program and `held` bytes of data."""
+        return self.limit - _PROGRAM_BYTES - held
+
+    def expect(self, held: int, label: str) -> None:
+        """Warn if so many bytes of data exceed the limit, and what an earlier warning named."""
+        needed = _PROGRAM_BYTES + held
+        if needed > self._announced:
+            mebibytes = math.ceil(needed / (100 << 20)) * 100
+            self._announced = mebibytes << 20
+            log.warning(
+                "%s: needs about %dM of memory, which is more than -max_memory; give the job and "
+                "that flag as much",
+                label,
+                mebibytes,
+            )

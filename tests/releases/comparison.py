@@ -20,15 +20,22 @@ def differences(old, new, exemptions=()):
     if not are_alike(old.value, new.value):
         yield f"{old.value!r} became {new.value!r}"
     kept = without_additions(old, new, exemptions)
-    if change := first_change_of_names(old.children, kept):
+    expected = [child for child in old.children if not is_left_out(old, child, exemptions)]
+    kept = [child for child in kept if not is_left_out(old, child, exemptions)]
+    if change := first_change_of_names(expected, kept):
         yield change
         return
-    for position, (stored, written) in enumerate(zip(old.children, kept, strict=True), 1):
+    for position, (stored, written) in enumerate(zip(expected, kept, strict=True), 1):
         for exemption in exemptions:
             if exemption.covers(old.name, stored.name):
                 stored = exemption.expect(stored, written)
         for difference in differences(stored, written, exemptions):
             yield f"{stored.name} (item {position}): {difference}"
+
+
+def is_left_out(parent, child, exemptions):
+    """Tell whether a node is left out of the comparison."""
+    return any(one.expect is None and one.covers(parent.name, child.name) for one in exemptions)
 
 
 def needless(old, new, exemptions):

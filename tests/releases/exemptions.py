@@ -21,7 +21,8 @@ class Exemption(NamedTuple):
     # A name from formats.py, alone or as parent/name. `[n]` stands for any index.
     field: str
     # Takes the stored node and today's, and returns the one that today's is compared with.
-    expect: Callable[[Node, Node], Node]
+    # None if the stored node says nothing of what is right; another test must then check it.
+    expect: Callable[[Node, Node], Node] | None
     reason: str
 
     def covers(self, parent, name):
@@ -125,6 +126,13 @@ EXEMPTIONS = (
         field="map/size",
         expect=lower_count,
         reason="The traces were counted.",
+    ),
+    Exemption(
+        release="0.2.0",
+        files=("cluster.consensusXML.gz", "ions.consensusXML.gz"),
+        field="UserParam member_rows",
+        expect=None,
+        reason="cluster replaced each feature's row in its list by its own row.",
     ),
 )
 

@@ -15,6 +15,7 @@ import pytest
 
 import msalign
 from msalign import errors
+from tests.builders import rows_of
 from tests.releases.comparison import differences, needless
 from tests.releases.exemptions import EXEMPTIONS, exemptions_for
 from tests.releases.formats import parse, text_of
@@ -127,3 +128,12 @@ def test_the_documented_attributes_and_exit_codes_remain():
     assert set(map(len, columns)) == {70}
     kinds = "InputNotFound InputUnreadable InputCorrupt InputEmpty CannotWrite IllegalParameter MissingParameter MsalignError IncompatibleData"
     assert [getattr(errors, kind).exit_code for kind in kinds.split()] == [*range(1, 9), 11]
+
+
+def test_cluster_passes_on_the_rows_that_its_input_states(cli):
+    """This checks the field that the comparison of cluster's consensusXML leaves out."""
+    linked = FOLDER / "0.2.0/kd.consensusXML.gz"
+    cli("cluster -out clusters.consensusXML -in", linked)
+    cli("curate -in clusters.consensusXML -out_long cells.tsv")
+    stored = rows_of(FOLDER / "0.2.0/kd_long.tsv")
+    assert [cell["row"] for cell in rows_of("cells.tsv")] == [cell["row"] for cell in stored]

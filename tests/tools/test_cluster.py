@@ -10,16 +10,16 @@ import msalign
 from benchmarks import plain_cluster
 from benchmarks.scoring import adjusted_rand
 from msalign.io.config.ion_rules import read_ion_rules
-from msalign.model.matrix import FeatureMatrix
 from msalign.model.tree import Tree
 from msalign.params.cluster import ClusterParameters, LabelParameters
+from msalign.runtime.budget import MemoryLimit
 from msalign.runtime.workers import Workers
 from msalign.tools.cluster import cluster_ions
 from msalign.tools.cluster.cut import leaders_of
 from msalign.tools.cluster.distance import SampleRows, fill_condensed
 from msalign.tools.cluster.labels import label_ions
 from tests import openms
-from tests.builders import rows_of
+from tests.builders import aligned_table, rows_of
 
 ROOMY, TIGHT = 1 << 32, 1
 HEADER = "name,mzmed,rtmed,a,b,c,d,rt_a,rt_b,rt_c,rt_d\n"
@@ -51,7 +51,7 @@ def random_table(seed, count=120, samples=6, zeros=0.0):
 
 def matrix_of(mz, centre, intensity, rt):
     names, samples = [f"f{i}" for i in range(len(mz))], [f"s{i}" for i in range(intensity.shape[1])]
-    return FeatureMatrix(names, mz, centre, samples, intensity, rt, None, [])
+    return aligned_table(names, mz, centre, samples, intensity, rt)
 
 
 @pytest.mark.filterwarnings("ignore")
@@ -73,7 +73,7 @@ def test_equals_the_plain_version(seed, memory):
     table = random_table(seed)
     settings = (0.25, 4.0, 0.8, 5.0, 3.0, 0.6) if seed < 5 else (1.0, 2.0, 0.6, 3.0, 4.0, 0.3)
     given = ClusterParameters(*settings, recursive_clustering=bool(seed % 2))
-    found = cluster_ions(matrix_of(*table), given, memory, Workers(2))
+    found = cluster_ions(matrix_of(*table), given, MemoryLimit(memory), Workers(2))
     np.testing.assert_array_equal(
         found.parent, plain_cluster.parents(table, 101 if seed % 2 else 1, settings)
     )
@@ -85,7 +85,9 @@ def test_fast_mode_keeps_distinct_compounds_whole():
     intensity = rng.uniform(1e3, 1e5, (100, 8))[compound] * rng.uniform(0.5, 1, (500, 1))
     rt = 20.0 * compound[:, None] + rng.normal(0, 0.2, intensity.shape)
     matrix = matrix_of(rng.uniform(100, 500, 500), rt.mean(axis=1), intensity, rt)
-    found = cluster_ions(matrix, ClusterParameters(mode="fast", block_size=23), ROOMY, Workers(2))
+    found = cluster_ions(
+        matrix, ClusterParameters(mode="fast", block_size=23), MemoryLimit(), Workers(2)
+    )
     assert adjusted_rand(found.cluster, compound) == 1
     assert len(found.tree.left) == 499
 
@@ -132,6 +134,8 @@ def test_the_table(cli):
             "mzmed": "181.0707",
             "rtmed": "100.0",
             "note": "x",
+            "corrections": "sheet",
+            "aligned_features_n": "4",
         },
         **{
             "z_mean": "500.0",
@@ -143,7 +147,7 @@ def test_the_table(cli):
         },
         **{"rt_d": "100.0", "rt_a": "100.0", "rt_b": "101.0", "rt_c": "99.0"},
     }
-    assert list(rows["M1"])[10:16] == ["z_mean", "y_mean", "d", "a", "b", "c"]
+    assert list(rows["M1"])[11:18] == ["z_mean", "y_mean", "aligned_features_n", "d", "a", "b", "c"]
     assert (rows["M0"]["d"], rows["M0"]["z_mean"], rows["M2"]["rt_d"]) == ("", "125.0", "101.0")
     assert [row["name"] for row in rows_of("p.csv")] == ["M0", "M2"]
     openms.assert_valid("o.consensusXML")
@@ -182,6 +186,7 @@ def test_sample_sheets_need_only_names_which_may_be_numbers(cli):
         "rtmed",
         "4",
         "rt_4",
+        "aligned_features_n",
         "1",
         "2",
         "3",
@@ -263,10 +268,12 @@ def labels(ions, polarity="positive"):
     matrix = matrix_of(
         np.array(list(ions)), np.full(len(ions), 9.0), intensity, np.full(intensity.shape, 9.0)
     )
-    found = cluster_ions(matrix, ClusterParameters(), ROOMY, Workers(), polarity, read_ion_rules())
+    found = cluster_ions(
+        matrix, ClusterParameters(), MemoryLimit(), Workers(), polarity, read_ion_rules()
+    )
     assert (
         found.parent.tolist()
-        == cluster_ions(matrix, ClusterParameters(), ROOMY, Workers()).parent.tolist()
+        == cluster_ions(matrix, ClusterParameters(), MemoryLimit(), Workers()).parent.tolist()
     )
     return [
         f"{ion} {isotope}".strip()
@@ -380,6 +387,8 @@ def test_metabozens_full_output(cli, data):
     for ours, theirs in zip(
         rows_of("o.tsv"), rows_of(f"{stem}.full-output-normalised.tsv"), strict=True
     ):
+        assert ours.pop("corrections") == "sheet"
+        assert ours.pop("aligned_features_n").isdecimal()
         assert ours.keys() == theirs.keys()
         assert set(ours["cluster"].split(";")) == set(ast.literal_eval(theirs["cluster"]))
         for key in ours.keys() - {"cluster", "cluster_id"}:
@@ -392,7 +401,7 @@ def test_chance_agreements_in_a_large_cluster_are_not_labelled():
     unrelated = np.random.default_rng(0).uniform(100, 600, 600)
     mz = np.append(180.063388 + np.array([1.007276, 22.989221, 38.963158, 18.033826]), unrelated)
     names = [str(index) for index in range(len(mz))]
-    matrix = FeatureMatrix(names, mz, 0 * mz, ["a"], np.ones((len(mz), 1)), None, None, [])
+    matrix = aligned_table(names, mz, 0 * mz, ["a"], np.ones((len(mz), 1)))
     ions = label_ions(
         matrix, np.zeros(len(mz), int), read_ion_rules(), "positive", LabelParameters()
     )["ion"]

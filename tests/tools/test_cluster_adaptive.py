@@ -9,7 +9,6 @@ import pytest
 
 import msalign
 from msalign.io.config.ion_rules import read_ion_rules
-from msalign.model.matrix import FeatureMatrix
 from msalign.tools.cluster.evidence import GAP, Ions
 from msalign.tools.cluster.relations import related_pairs, relations_of
 
@@ -120,7 +119,7 @@ def test_rts_are_compared_within_samples_and_without_filled_cells(tmp_path):
     (tmp_path / "l.csv").write_text(
         "group,sample,row,feature_id,mz,rt,intensity,filled\n" + "".join(lines)
     )
-    ions = Ions.of(FeatureMatrix.of_table(msalign.read_features(tmp_path / "l.csv")), np.arange(2))
+    ions = Ions.of(msalign.read_features(tmp_path / "l.csv").aligned, np.arange(2))
     assert np.exp(ions.measures(np.array([0]), np.array([1]))[GAP, 0]) == pytest.approx(1, abs=0.02)
 
 

@@ -5,6 +5,7 @@ import random
 import numpy as np
 import pytest
 
+from msalign.io.features import as_features
 from msalign.io.files.source import open_source
 from msalign.io.options import ReadOptions
 from msalign.io.xml.features import read_xml_features
@@ -118,7 +119,7 @@ def test_every_format_file_reads_as_in_pyopenms(data, scan):
     assert len(paths) > 30
     for path in paths:
         with open_source(str(path)) as source:
-            table = read_xml_features(source, ReadOptions(isotopes=True), scan=scan)
+            table = as_features(read_xml_features(source, ReadOptions(isotopes=True), scan=scan))
         items = list(openms.load(path))
         ours = np.column_stack([table.rt, table.mz, table.intensity.astype("f4"), table.charge])
         assert ours.tolist() == [measures(item) for item in items], path.name

@@ -8,32 +8,27 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from msalign.core.adducts import ion_name
-from msalign.core.cohort.quality import MEMBER_COUNT, quality_columns, split_partners
+from msalign.core.aligned.columns import without_derived_columns
+from msalign.core.cohort.annotations import group_annotations
+from msalign.core.cohort.quality import quality_columns, split_partners
+from msalign.model.aligned import AlignedTable
 from msalign.model.alignment import Alignment, Grouping
-from msalign.model.arrays import Bools, Floats, Ints, Texts, no_texts, offsets_of, ranges
+from msalign.model.arrays import Bools, Floats, Ints, Texts, offsets_of, ranges
+from msalign.model.cells import TableCells
+from msalign.model.columns import DETECTION_COUNT, DETECTION_RATE, FILL_COUNT, UserColumn
 from msalign.model.features import (
-    ADDUCT,
-    ADDUCT_GROUP,
-    BEST_ION,
     CLOSE_RIVAL,
     CONFIDENCE,
     FILLED,
-    IDENTIFIERS,
-    IDENTITY,
-    LINKED_GROUPS,
     MOBILITY,
     RIVAL,
-    ROW_NAME,
     ROW_SPECTRUM,
-    SEPARATOR,
-    TEXT_ID,
-    WINDOWED,
     FeatureTable,
-    Members,
     Sample,
 )
-from msalign.model.identifications import Peptide
+from msalign.model.history import ProcessingStep
+from msalign.model.identifications import IdentifiedInputs, Peptide
+from msalign.model.spectra import Spectra
 from msalign.runtime.budget import Budget
 from msalign.runtime.stores import StoredColumns
 from msalign.runtime.workers import Workers
@@ -43,7 +38,6 @@ _PER_GROUP = (*_CENTRE, "sizes", "looks_split", "peptides")
 # A second choice is close with this share of the first one's chance.
 _CLOSE_RIVAL = 0.25
 _COPIED_BYTES = 1 << 20
-FILL_COUNT = "filled_features_n"
 
 
 class MembersOnDisk(Protocol):
@@ -94,11 +88,40 @@ class GroupTable:
     @property
     def detections(self) -> Ints:
         """In how many samples each group was detected."""
-        return np.asarray(self.numbers[MEMBER_COUNT])
+        return np.asarray(self.numbers[DETECTION_COUNT])
 
     @property
-    def ids(self) -> Ints | Texts:
-        return self.texts.get(ROW_NAME, self.number)
+    def ids(self) -> Ints:
+        return self.number
+
+    @property
+    def samples(self) -> tuple[Sample, ...]:
+        return self.members.samples
+
+    @property
+    def has_marks(self) -> bool:
+        return FILLED in self.members.numbers
+
+    @property
+    def user_columns(self) -> Mapping[str, UserColumn]:
+        """An aligner makes new rows, to which no input's columns belong."""
+        return {}
+
+    @property
+    def name(self) -> str:
+        return self.alignment.name
+
+    @property
+    def history(self) -> tuple[ProcessingStep, ...]:
+        return (ProcessingStep.of_tool(self.alignment.tool, self.alignment.parameters),)
+
+    @property
+    def identified(self) -> IdentifiedInputs:
+        features = self.alignment.features
+        input_of_sample = features.members_or_self().parent_sample
+        first_samples = input_of_sample.searchsorted(range(len(features.samples) + 1))
+        inputs = tuple(sample.identifications for sample in features.samples)
+        return IdentifiedInputs(inputs, tuple(first_samples.tolist()))
 
     def batches(self) -> Sequence["GroupTable"]:
         """These groups in batches that have their members."""
@@ -165,37 +188,50 @@ class GroupTable:
         }
         return replace(first, **columns, texts=texts, numbers=numbers)
 
-    def as_input(self) -> FeatureTable:
-        """What reading these groups back from a file would give."""
-        order = np.sort(self.members_of(slice(0, len(self))))
-        parent = np.empty(len(self.members), np.int64)
-        parent[self.members_of(slice(0, len(self)))] = np.repeat(np.arange(len(self)), self.sizes)
-        inside = Members(
-            self.members.take(order), parent[order], np.zeros(len(self.members.samples), np.int64)
-        )
-        kept = [key for key in (MOBILITY, CLOSE_RIVAL, *WINDOWED) if key in self.numbers]
-        spectra, about = self.alignment.spectra, self.alignment
-        return FeatureTable.of_sample(
-            Sample(self.alignment.name or "aligned", "", made_by=f"msalign {self.alignment.tool}"),
-            *(self.mz, self.rt, self.intensity),
-            feature_id=self.number,
+    def features_in(self, groups: slice, *, annotated: bool = False) -> FeatureTable:
+        """Return the members of some groups. Their annotations are slow to copy, and optional."""
+        members = self.members
+        if not annotated:
+            marks = {FILLED: members.numbers[FILLED]} if self.has_marks else {}
+            members = replace(members, meta={}, numbers=marks, spectra={})
+        return members.take(self.members_of(groups) if groups.stop else np.arange(0))
+
+    def row_spectra(self, groups: slice) -> Spectra | None:
+        """Return some groups' consensus spectra, if they are GC compounds."""
+        spectra = self.alignment.spectra
+        return spectra and spectra.take(self.alignment.positions_of(self.number[groups]))
+
+    def as_aligned(self) -> AlignedTable:
+        """Return the groups as the steps after linking take them."""
+        everything = slice(0, len(self))
+        about = self.alignment
+        spectra = self.row_spectra(everything)
+        table = AlignedTable(
+            origin=Sample(about.name or "aligned", "", made_by=f"msalign {about.tool}"),
+            samples=self.samples,
+            cells=TableCells.of_features(self.features_in(everything, annotated=True), self.starts),
+            number=self.number,
+            position=np.arange(len(self)),
+            mz=self.mz,
+            rt=self.rt,
+            intensity=self.intensity,
             charge=self.charge,
             quality=self.quality,
-            meta={
-                TEXT_ID if key == ROW_NAME else key: texts
-                for key, texts in self.texts.items()
-                if (texts != "").any()
-            },
-            numbers={
-                key: self.numbers[key] * 1.0
-                for key in kept
-                if not np.isnan(self.numbers[key]).all()
-            },
-            spectra={ROW_SPECTRUM: spectra.take(about.positions_of(self.number))}
-            if spectra
-            else {},
-            members=inside,
+            peptides=self.peptides,
+            texts={key: texts for key, texts in self.texts.items() if (texts != "").any()},
+            numbers={key: each for key, each in self.numbers.items() if not np.isnan(each).all()},
+            spectra={ROW_SPECTRUM: spectra} if spectra else {},
+            name=self.name,
+            history=self.history,
+            identified=self.identified,
         )
+        return without_derived_columns(table.without_copies())
+
+    def filled_marks(self, groups: slice) -> Floats:
+        """Return some groups by sample: 1 if filled, 0 if detected, and NaN if absent."""
+        members = self.features_in(groups)
+        cells = TableCells(offsets_of(self.sizes[groups]), members.sample, members.intensity)
+        return cells.matrix(members.is_filled * 1.0, len(self.samples))
 
     def intensities(self, groups: slice) -> Floats:
         """A row per group and a column per sample; NaN where the sample is absent."""
@@ -226,8 +262,12 @@ def group_table(alignment: Alignment, workers: Workers | None = None) -> GroupTa
         )
     fills = np.bincount(grouping.label[members.is_filled], minlength=grouping.count)
     numbers, is_detected = dict(groups.numbers), fills < grouping.sizes
-    detections = numbers.pop(MEMBER_COUNT) * is_detected
-    numbers |= {"rate": numbers["rate"] * is_detected, FILL_COUNT: fills, MEMBER_COUNT: detections}
+    detections = numbers.pop(DETECTION_COUNT) * is_detected
+    numbers |= {
+        DETECTION_RATE: numbers[DETECTION_RATE] * is_detected,
+        FILL_COUNT: fills,
+        DETECTION_COUNT: detections,
+    }
     whole = {
         "members": features.annotated_members(),
         "order": grouping.order,
@@ -256,13 +296,7 @@ def _summarised(workers: Workers, alignment: Alignment) -> GroupTable:
         alignment.member_grouping.sizes,
         split_partners(alignment, mz, rt, mobility) >= 0,
         _peptides(features, grouping),
-        texts={
-            BEST_ION: _best_ions(features, grouping),
-            IDENTITY: _distinct_names(features, grouping, IDENTITY),
-            IDENTIFIERS: _distinct_names(features, grouping, IDENTIFIERS),
-            LINKED_GROUPS: _linked_groups(features, grouping),
-            **({} if alignment.group_names is None else {ROW_NAME: alignment.group_names}),
-        },
+        texts=group_annotations(features, grouping),
         numbers={
             MOBILITY: mobility,
             **_rivalry(alignment),
@@ -278,7 +312,7 @@ def _rivalry(alignment: Alignment) -> dict[str, Floats | Ints]:
     """1 for a group in which a member had another option that was nearly as likely."""
     features, grouping = alignment.features, alignment.grouping
     if RIVAL not in features.numbers:
-        return {key: alignment.columns[key] for key in alignment.columns.keys() & {CLOSE_RIVAL}}
+        return {}
     is_close = features.numbers[RIVAL] >= _CLOSE_RIVAL * features.numbers[CONFIDENCE]
     return {CLOSE_RIVAL: (np.bincount(grouping.label, is_close, grouping.count) > 0) * 1}
 
@@ -311,51 +345,6 @@ def _commonest_charge(charge: Ints, grouping: Grouping) -> Ints:
         best[counts > most] = value
         most = np.maximum(most, counts)
     return best
-
-
-def _best_ions(features: FeatureTable, grouping: Grouping) -> Texts:
-    """The ion of each group's best-quality member that has one; the first wins ties."""
-    ions = no_texts(grouping.count)
-    if ADDUCT not in features.meta and BEST_ION not in features.meta:
-        return ions
-    formulas, names = features.text(ADDUCT), features.text(BEST_ION)
-    names = np.where(np.strings.startswith(formulas, "["), formulas, names)
-    has_formula = (formulas != "") & (features.charge != 0)
-    best = grouping.best(np.where(has_formula | (names != ""), features.quality, np.nan))
-    best = best[best >= 0]
-    ions[grouping.label[best]] = [
-        ion_name(formulas[i], int(features.charge[i])) if has_formula[i] else names[i]
-        for i in best.tolist()
-    ]
-    return ions
-
-
-def _linked_groups(features: FeatureTable, grouping: Grouping) -> Texts:
-    if ADDUCT_GROUP not in features.meta and LINKED_GROUPS not in features.meta:
-        return no_texts(grouping.count)
-    decharged = np.strings.replace(features.text(ADDUCT_GROUP), ",", r"\|")
-    earlier = np.strings.strip(features.text(LINKED_GROUPS), "[]")
-    joined = no_texts(grouping.count)
-    for group, texts in _texts_by_group(np.where(decharged != "", decharged, earlier), grouping):
-        joined[group] = f"[{','.join(texts)}]"
-    return joined
-
-
-def _distinct_names(features: FeatureTable, grouping: Grouping, key: str) -> Texts:
-    joined = no_texts(grouping.count)
-    if key in features.meta:
-        for group, texts in _texts_by_group(features.meta[key], grouping):
-            joined[group] = SEPARATOR.join(dict.fromkeys(SEPARATOR.join(texts).split(SEPARATOR)))
-    return joined
-
-
-def _texts_by_group(texts: Texts, grouping: Grouping) -> Iterator[tuple[int, list[str]]]:
-    """The groups that have any text, each with its members' texts."""
-    present = grouping.order[(texts != "")[grouping.order]]
-    groups, starts = np.unique(grouping.label[present], return_index=True)
-    ends = [*starts[1:].tolist(), len(present)]
-    for group, start, end in zip(groups.tolist(), starts.tolist(), ends, strict=False):
-        yield group, texts[present[start:end]].tolist()
 
 
 def _peptides(features: FeatureTable, grouping: Grouping) -> NDArray[Any]:

@@ -11,26 +11,28 @@ from msalign.core.search.grid import (
     grid_around,
     place,
 )
+from msalign.model import columns
 from msalign.model.alignment import Alignment, Grouping
 from msalign.model.arrays import Bools, Floats, Ints, run_starts
-from msalign.model.features import CLOSE_RIVAL, MOBILITY, WINDOWED
+from msalign.model.features import MOBILITY, WINDOWED
 from msalign.model.window import Window
 from msalign.runtime.jit import helper, kernel
 from msalign.runtime.workers import Workers
 
-MEMBER_COUNT = "aligned_features_n"
+# Each group's range and mean absolute deviation.
+Spread = tuple[Floats, Floats]
 
 
 def quality_columns(
     alignment: Alignment, mz: Floats, rt: Floats, mobility: Floats, workers: Workers
 ) -> dict[str, Floats | Ints]:
-    """One value per group, given the groups' centres. MEMBER_COUNT comes last."""
+    """One value per group, given the groups' centres. The count of detections comes last."""
     members, grouping = alignment.members, alignment.member_grouping
     centres = Positions.of(mz, rt, mobility)
     points = Positions.of(members.mz, members.rt, members.number(MOBILITY))
     fraction, runs = _fractions(alignment)
     extras, scores = np.zeros(grouping.count, np.int64), np.zeros(grouping.count)
-    spreads: list[tuple[Floats, Floats]] = []
+    spreads: list[Spread] = []
 
     def survey() -> None:
         if window := alignment.window:
@@ -39,13 +41,15 @@ def quality_columns(
             _survey(window, grid, centres, points, sample, label, fraction, marks, extras, scores)
 
     def spread() -> None:
-        spreads.extend(_spread(values, grouping) for values in (members.mz, members.rt))
+        spreads.extend(spread_of(values, grouping) for values in (members.mz, members.rt))
 
     list(workers.map(lambda step: step(), [survey, spread], ""))
     spreads.append((mobility, mobility))
     if MOBILITY in members.numbers:
-        spreads[2] = _spread(points.mobility, grouping)
-    windowed = dict(zip(WINDOWED, (extras, scores / np.maximum(grouping.sizes, 1)), strict=True))
+        spreads[2] = spread_of(points.mobility, grouping)
+    windowed: dict[str, Floats | Ints] = {}
+    if alignment.window:
+        windowed = {WINDOWED[0]: extras, WINDOWED[1]: scores / np.maximum(grouping.sizes, 1)}
     samples: Ints = grouping.sizes
     if alignment.features.members:
         # A row of an aligned input may hold a sample twice, as after decharging.
@@ -54,25 +58,24 @@ def quality_columns(
             owner[run_starts(owner, members.sample[grouping.order])], None, grouping.count
         )
     return {
-        "rate": samples / runs[fraction],
-        **(
-            windowed
-            if alignment.window
-            else {key: alignment.columns[key] for key in WINDOWED if key in alignment.columns}
-        ),
-        "mz_diff": spreads[0][0],
-        "mz_diff_ppm": 1e6 * spreads[0][0] / np.where(mz > 0, mz, np.nan),
-        "rt_absolute_error": spreads[1][0],
-        "ion_mobility_absolute_error": spreads[2][0],
-        "mz_mean_abs_dev": spreads[0][1],
-        "rt_mean_abs_dev": spreads[1][1],
-        "ion_mobility_mean_abs_dev": spreads[2][1],
-        **{
-            key: values
-            for key, values in alignment.columns.items()
-            if key not in (CLOSE_RIVAL, *WINDOWED)
-        },
-        MEMBER_COUNT: samples,
+        columns.DETECTION_RATE: samples / runs[fraction],
+        **windowed,
+        **spread_columns(mz, mz=spreads[0], rt=spreads[1], mobility=spreads[2]),
+        columns.DETECTION_COUNT: samples,
+    }
+
+
+def spread_columns(
+    centre_mz: Floats, *, mz: Spread, rt: Spread, mobility: Spread
+) -> dict[str, Floats]:
+    return {
+        columns.MZ_RANGE: mz[0],
+        columns.MZ_RANGE_PPM: 1e6 * mz[0] / np.where(centre_mz > 0, centre_mz, np.nan),
+        columns.RT_RANGE: rt[0],
+        columns.MOBILITY_RANGE: mobility[0],
+        columns.MZ_DEVIATION: mz[1],
+        columns.RT_DEVIATION: rt[1],
+        columns.MOBILITY_DEVIATION: mobility[1],
     }
 
 
@@ -118,7 +121,7 @@ def _fractions(alignment: Alignment) -> tuple[Ints, Ints]:
     return fraction, np.bincount(by_input[inputs])
 
 
-def _spread(values: Floats, grouping: Grouping) -> tuple[Floats, Floats]:
+def spread_of(values: Floats, grouping: Grouping) -> Spread:
     """Each group's range and mean absolute deviation."""
     lowest, highest = np.full((2, grouping.count), np.nan)
     mean = grouping.known_mean if np.isnan(values).any() else grouping.mean

@@ -11,7 +11,7 @@ from msalign.io.cells import Cells, join_columns, number_cells, text_cells
 from msalign.io.files.names import extension
 from msalign.io.files.outputs import Chunk
 from msalign.io.tables.sheet import defused
-from msalign.model.arrays import TEXT, Floats
+from msalign.model.arrays import TEXT, Floats, Ints
 
 
 class Delimited:
@@ -40,7 +40,7 @@ class Delimited:
     def line(self, texts: Iterable[str]) -> bytes:
         return (self.delimiter.join(map(self.cell, texts)) + "\n").encode(errors="replace")
 
-    def matrix(self, values: Floats, absent: str = "") -> Cells:
+    def matrix(self, values: Floats | Ints, absent: str = "") -> Cells:
         """One cell per row of `values`, holding all of the row's columns."""
         (rows, width), flat = values.shape, values.ravel()
         columns: list[Cells | str] = [self.delimiter, number_cells(flat)]

@@ -28,7 +28,7 @@ SAMPLE_ROLES = ("first_sample", "last_sample", "samples")
 SECONDS, MINUTES, OURS = TimeUnit("s"), TimeUnit("min"), TimeUnit("s", "ours")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Dialect:
     name: str
     # Columns that must all be there, besides m/z and RT.
@@ -51,6 +51,8 @@ class Dialect:
     statistics: Names = ()
     # What a sample's 0 is. "either" is absent for the aligners, and measured for cluster.
     zero: Literal["absent", "measured", "either"] = "either"
+    # Roles of numbers whose column is the user's own if it holds text.
+    may_be_text: Names = ()
     # A number besides 0 that stands for absent.
     placeholder: float | None = None
     # A pattern for the texts of the role `filled` that mark a gap-filled value.

@@ -1,5 +1,7 @@
 """The table layouts that we read, as data. The first that fits a header is used."""
 
+from dataclasses import replace
+
 from msalign.io.tables.dialect import MINUTES, OURS, Dialect, Names
 from msalign.io.units import SHORTEST_RUN_IN_SECONDS, TimeUnit
 
@@ -50,7 +52,7 @@ _WIDE = {
     **{role: _PLAIN[role] for role in ("mz", "rt", "identifiers")},
     "charge": ("charge",),
     "mobility": ("ion_mobility", "mobility"),
-    "id": ("feature_id", "variable_id", "id", "Compound_ID", "name", "feature", ""),
+    "id": ("feature_id", "variable_id", "id", "Compound_ID", "name", "feature", "", "row_ID"),
     "identity": (*_PLAIN["identity"], "metabolite"),
     "ion": ("adduct", "best_ion", "Ions"),
 }
@@ -85,7 +87,62 @@ PLAIN_WIDE = Dialect("plain wide table", (), _WIDE, _BY_RANGE, is_wide=True, gen
 # Tried last, and only where no position is needed.
 NAMES_ONLY = Dialect("table of names", (), {}, is_wide=True, generic=True)
 
+METABOZEN = Dialect(
+    "MetaboZen",
+    ("name",),
+    {"id": ("name",), "mz": ("mzmed",), "rt": ("rtmed",)},
+    _ASSUMED,
+    per_sample={"rt": ("rt_(.+)",), "mz": ("mz_(.+)",)},
+    zero="measured",
+)
+# MetaboZen's result, and ours from before it marked where its samples start.
+_CLUSTERED = replace(
+    METABOZEN,
+    name="table of clusters",
+    signature=("name", "cluster_id", "parent_peak", "clust_size"),
+    columns={
+        **_OURS,
+        **METABOZEN.columns,
+        "quality": ("quality",),
+        "ion": ("best_ion",),
+    },
+    rt_unit=OURS,
+    may_be_text=("charge", "quality", "mobility"),
+)
+_OUR_CLUSTERS = replace(
+    _CLUSTERED,
+    name="msalign cluster table",
+    signature=(*_CLUSTERED.signature, "intensity_mean"),
+    per_sample={**METABOZEN.per_sample, "filled": ("filled_(.+)",)},
+    samples_after=("aligned_features_n",),
+)
+METABOZEN_LAYOUTS = (_OUR_CLUSTERS, _CLUSTERED, METABOZEN)
+MZTAB = Dialect(
+    "mzTab-M",
+    (),
+    {
+        "id": ("SMF_ID",),
+        "mz": ("exp_mass_to_charge",),
+        "rt": ("retention_time_in_seconds",),
+        "charge": ("opt_global_charge", "charge"),
+        "ion": ("opt_global_best_ion", "adduct_ion"),
+        "identity": ("opt_global_identity",),
+        "identifiers": ("opt_global_identifiers",),
+        "quality": ("opt_global_quality",),
+        "mobility": ("opt_global_ion_mobility",),
+    },
+    per_sample={
+        "intensity": (r"abundance_assay\[(\d+)\]",),
+        "filled": (r"opt_assay\[(\d+)\]_filled",),
+    },
+    may_be_text=("quality", "mobility"),
+    tags=("SFH", "SMF", "MTD", "COM", "SMH", "SML", "SEH", "SME"),
+    polarity=("", r"scan_polarity.*MS:1000129"),
+    sample_names=r"MTD\tassay\[(\d+)\]\t([^\t]+)",
+)
+
 DIALECTS = (
+    _OUR_CLUSTERS,
     Dialect(
         "msalign wide table",
         ("group", "aligned_features_n"),
@@ -99,9 +156,11 @@ DIALECTS = (
         ("group", "sample", "row"),
         _OURS
         | {name: (name,) for name in ("group", "sample", "intensity", "adduct", "filled")}
-        | {"id": ("feature_id",)},
+        | {"id": ("feature_id",), "quality": ("quality",)},
         OURS,
+        may_be_text=("quality",),
     ),
+    _CLUSTERED,
     Dialect(
         "msalign component table",
         ("component",),
@@ -165,14 +224,7 @@ DIALECTS = (
         _PLAIN,
         MINUTES,
     ),
-    Dialect(
-        "MetaboZen",
-        ("name",),
-        {"id": ("name",), "mz": ("mzmed",), "rt": ("rtmed",)},
-        _ASSUMED,
-        per_sample={"rt": ("rt_(.+)",), "mz": ("mz_(.+)",)},
-        zero="measured",
-    ),
+    METABOZEN,
     Dialect(
         "XCMS features",
         ("npeaks",),
@@ -240,20 +292,7 @@ DIALECTS = (
         tags=("#CONSENSUS", "CONSENSUS"),
         sample_names=r"MAP\t(\d+)\t([^\t]+)",
     ),
-    Dialect(
-        "mzTab-M",
-        (),
-        {"id": ("SMF_ID",), "mz": ("exp_mass_to_charge",), "rt": ("retention_time_in_seconds",)}
-        | {
-            "charge": ("opt_global_charge", "charge"),
-            "ion": ("adduct_ion",),
-            "identity": ("opt_global_identity",),
-        },
-        per_sample={"intensity": (r"abundance_assay\[(\d+)\]",)},
-        tags=("SFH", "SMF", "MTD", "COM", "SMH", "SML", "SEH", "SME"),
-        polarity=("", r"scan_polarity.*MS:1000129"),
-        sample_names=r"MTD\tassay\[(\d+)\]\t([^\t]+)",
-    ),
+    MZTAB,
     Dialect(
         "mzMatch",
         ("peakID",),

@@ -7,12 +7,11 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from msalign.core.cohort.groups import GroupTable
 from msalign.errors import listed
 from msalign.io.cells import Cells, number_cells, text_cells
 from msalign.io.files.names import base_name, made_distinct, names_raw_file
 from msalign.io.files.outputs import Chunk
-from msalign.io.tables.alignment_out import group_lines
+from msalign.io.tables.alignment_out import Result, group_lines
 from msalign.io.tables.delimited_out import Delimited
 from msalign.model.features import BEST_ION, Sample
 from msalign.runtime.workers import Workers
@@ -30,7 +29,7 @@ def gnps_header(samples: Sequence[Sample], has_ions: bool, style: Delimited) -> 
 
 
 def gnps_lines(
-    table: GroupTable, has_ions: bool, style: Delimited, workers: Workers
+    table: Result, has_ions: bool, style: Delimited, workers: Workers
 ) -> Iterator[Chunk]:
     def columns(groups: slice) -> list[Cells | str]:
         centre = (table.number[groups], table.mz[groups], table.rt[groups] / 60)
@@ -65,7 +64,7 @@ def metaboanalyst_header(
     return style.line(["Sample", *names]) + style.line(["Label", *_plain_names(classes)])
 
 
-def metaboanalyst_lines(table: GroupTable, style: Delimited, workers: Workers) -> Iterator[Chunk]:
+def metaboanalyst_lines(table: Result, style: Delimited, workers: Workers) -> Iterator[Chunk]:
     def columns(groups: slice) -> list[Cells]:
         centres = (values[groups].tolist() for values in (table.ids, table.mz, table.rt))
         names = (f"G{n}_mz{mz:.4f}_rt{rt:.1f}" for n, mz, rt in zip(*centres, strict=True))

@@ -2,23 +2,27 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any
 from urllib.parse import quote
 
 import numpy as np
+from numpy.typing import NDArray
 
-from msalign.core.cohort.groups import GroupTable
+from msalign.io import room
 from msalign.io.cells import Cells, number_cells, text_cells
-from msalign.io.files.names import names_raw_file
+from msalign.io.files.names import made_distinct, names_raw_file
 from msalign.io.files.outputs import Chunk
 from msalign.io.spectra.mgf import one_line
-from msalign.io.tables.alignment_out import group_lines
+from msalign.io.tables.alignment_out import Result, group_lines, our_columns
 from msalign.io.tables.delimited_out import Delimited
+from msalign.io.tables.mztab_in import NAME_COMMENT, OPTIONAL_PREFIX
 from msalign.io.tables.sheet import defused
-from msalign.model.alignment import Alignment
-from msalign.model.arrays import Floats
-from msalign.model.features import BEST_ION, IDENTITY, Sample
+from msalign.model.aligned import AlignedTable
+from msalign.model.arrays import TEXT, Floats
+from msalign.model.columns import COUNT_COLUMNS, QUALITY_COLUMNS
+from msalign.model.features import BEST_ION, IDENTIFIERS, IDENTITY, ROW_NAME, Sample
 from msalign.runtime.workers import Workers
-from msalign.version import VERSION
 
 NULL = "null"
 _STYLE = Delimited("\t")
@@ -39,8 +43,9 @@ _SMF = (
 )
 
 
-# What the format's own columns cannot hold: a charge's sign or absence, and a feature's names.
-_OPTIONAL = ("opt_global_charge", "opt_global_identity")
+# Our optional columns that are not among a table's: a charge's sign or absence, and so on.
+_OPTIONAL = ("charge", "identity", "identifiers", "best_ion", "quality", ROW_NAME)
+_NOT_IN_A_TITLE = re.compile(r"[^A-Za-z0-9_\-\[\]:]")
 
 
 def _line(*cells: str) -> bytes:
@@ -60,15 +65,53 @@ def _location(sample: Sample) -> str:
     return ("file:///" if is_absolute else "") + quote(run.lstrip("/"), "/:", errors="replace")
 
 
-def metadata(alignment: Alignment, classes: Sequence[str], polarity: str) -> Iterator[bytes]:
-    samples = alignment.members.samples
-    items = {
-        "mzTab-version": "2.0.0-M",
-        "mzTab-ID": alignment.name or f"msalign {alignment.tool}",
-        "software[1]": f"[, , msalign {alignment.tool}, {VERSION}]",
+def fitted_to_mztab(table: Result) -> Result:
+    """Return the table with the user's columns under names that none of ours has."""
+    if not isinstance(table, AlignedTable):
+        return table
+    ours = [*_OPTIONAL, *our_columns(table), *QUALITY_COLUMNS, *COUNT_COLUMNS]
+    return replace(table, user_columns=room.free_columns(table.user_columns, ours, room.MZTAB))
+
+
+def _optional_columns(table: Result) -> dict[str, NDArray[Any]]:
+    """Return what the format's own columns cannot hold."""
+    columns = {
+        "charge": table.charge,
+        "identity": table.texts[IDENTITY],
+        "identifiers": table.texts[IDENTIFIERS],
+        "best_ion": table.texts[BEST_ION],
+        "quality": table.quality,
     }
-    for number, (key, value) in enumerate(alignment.parameters.items(), 1):
-        items[f"software[1]-setting[{number}]"] = f"{key} = {value}"
+    if ROW_NAME in table.texts:
+        columns[ROW_NAME] = table.texts[ROW_NAME]
+    columns |= our_columns(table)
+    return columns | {name: column.texts for name, column in table.user_columns.items()}
+
+
+def optional_names(table: Result) -> list[str]:
+    """Return the optional columns to write. Of ours, the empty ones are left out."""
+    always = {"charge", "identity", *table.user_columns}
+    return [
+        name
+        for name, values in _optional_columns(table).items()
+        if name in always or (values != "" if values.dtype == TEXT else ~np.isnan(values)).any()
+    ]
+
+
+def _titles(names: Sequence[str]) -> list[str]:
+    return made_distinct(OPTIONAL_PREFIX + _NOT_IN_A_TITLE.sub("_", name) for name in names)
+
+
+def metadata(
+    table: Result, classes: Sequence[str], polarity: str, optional: Sequence[str]
+) -> Iterator[bytes]:
+    samples = table.samples
+    items = {"mzTab-version": "2.0.0-M", "mzTab-ID": table.name or table.history[-1].software}
+    for number, step in enumerate(reversed(table.history), 1):
+        software = f'"{step.software}"' if "," in step.software else step.software
+        items[f"software[{number}]"] = f"[, , {software}, {step.version}]"
+        for setting, (key, value) in enumerate(step.parameters.items(), 1):
+            items[f"software[{number}]-setting[{setting}]"] = f"{key} = {value}"
     items["quantification_method"] = "[MS, MS:1001834, LC-MS label-free quantitation analysis, ]"
     for number, sample in enumerate(samples, 1):
         items[f"ms_run[{number}]-location"] = _location(sample)
@@ -97,6 +140,9 @@ def metadata(alignment: Alignment, classes: Sequence[str], polarity: str) -> Ite
     for key, value in items.items():
         yield _line("MTD", key, value)
     yield _line("COM", "The format allows no unknown charge, so an unknown one is written as 1.")
+    for name, title in zip(optional, _titles(optional), strict=True):
+        if title != OPTIONAL_PREFIX + name:
+            yield _line("COM", NAME_COMMENT.format(title=title, name=name))
 
 
 def molecule_header(classes: Sequence[str]) -> bytes:
@@ -108,7 +154,7 @@ def molecule_header(classes: Sequence[str]) -> bytes:
     return b"\n" + _line(*_SML.split(), *assays, *(name for names in statistics for name in names))
 
 
-def molecule_lines(table: GroupTable, classes: Sequence[str], workers: Workers) -> Iterator[Chunk]:
+def molecule_lines(table: Result, classes: Sequence[str], workers: Workers) -> Iterator[Chunk]:
     def columns(groups: slice) -> list[Cells | str]:
         number, values = number_cells(table.number[groups]), table.intensities(groups)
         identities = table.texts[IDENTITY][groups].tolist()
@@ -133,28 +179,41 @@ def molecule_lines(table: GroupTable, classes: Sequence[str], workers: Workers) 
     return group_lines(table, _STYLE, workers, columns)
 
 
-def feature_header(classes: Sequence[str]) -> bytes:
-    return b"\n" + _line(*_SMF.split(), *_numbered("abundance_assay", len(classes)), *_OPTIONAL)
+def feature_header(table: Result, optional: Sequence[str]) -> bytes:
+    count = len(table.samples)
+    marks = (
+        [f"{assay}_filled" for assay in _numbered("opt_assay", count)] if table.has_marks else []
+    )
+    assays = _numbered("abundance_assay", count)
+    return b"\n" + _line(*_SMF.split(), *assays, *_titles(optional), *marks)
 
 
-def feature_lines(table: GroupTable, workers: Workers) -> Iterator[Chunk]:
+def feature_lines(table: Result, optional: Sequence[str], workers: Workers) -> Iterator[Chunk]:
+    held = _optional_columns(table)
+
     def columns(groups: slice) -> list[Cells | str]:
         charge = np.maximum(np.abs(table.charge[groups]), 1)
-        return [
+        cells: list[Cells | str] = [
             *("SMF", number_cells(table.number[groups]), NULL, NULL),
             *(_adducts(table, groups), NULL),
             *map(number_cells, (table.mz[groups], charge, table.rt[groups])),
             *(NULL, NULL, _STYLE.matrix(table.intensities(groups), absent=NULL)),
-            number_cells(table.charge[groups]),
-            text_cells(
-                defused(one_line(name)) or NULL for name in table.texts[IDENTITY][groups].tolist()
-            ),
+            *(_cells_or_null(held[name][groups]) for name in optional),
         ]
+        if table.has_marks:
+            cells.append(_STYLE.matrix(np.nan_to_num(table.filled_marks(groups)).astype(np.int8)))
+        return cells
 
     return group_lines(table, _STYLE, workers, columns)
 
 
-def _adducts(table: GroupTable, groups: slice) -> Cells:
+def _cells_or_null(values: NDArray[Any]) -> Cells:
+    if values.dtype == TEXT:
+        return text_cells(defused(one_line(text)) or NULL for text in values.tolist())
+    return _STYLE.matrix(values[:, None], absent=NULL)
+
+
+def _adducts(table: Result, groups: slice) -> Cells:
     ions = table.texts[BEST_ION][groups].tolist()
     return text_cells(ion if _ADDUCT.fullmatch(ion) else NULL for ion in ions)
 

@@ -59,7 +59,7 @@ def parse_batches(
     def written() -> Iterator[tuple[int, str]]:
         for first, cells in batches():
             # Beside a separator, what was read as 1.234 may be a thousand times more.
-            indices = np.arange(len(cells.starts))
+            indices: Ints = np.arange(len(cells.starts))
             if not has_separator:
                 indices = _unparsed(cells, values[first : first + len(cells.starts)])
             for index, text in zip(indices.tolist(), cells.take(indices).texts(), strict=True):

@@ -14,16 +14,16 @@ from msalign.io.files.names import companion_of, sample_name
 from msalign.io.files.source import Source
 from msalign.io.options import ReadOptions
 from msalign.io.tables import sections
-from msalign.io.tables.column_names import is_no_sample, may_be_a_measure, stem
+from msalign.io.tables.column_names import stem
 from msalign.io.tables.dialect import NUMBER_ROLES, OURS, SAMPLE_ROLES, TEXT_ROLES, Dialect
-from msalign.io.tables.dialects import NAMES_ONLY, PLAIN
+from msalign.io.tables.dialects import METABOZEN_LAYOUTS, NAMES_ONLY, PLAIN
 from msalign.io.tables.header import (
     Header,
     SampleColumns,
     patterned_samples,
-    timed_samples,
     unit_in,
 )
+from msalign.io.tables.own_samples import metabozen_samples, without_notes_at_the_end
 from msalign.io.tables.rows import Reading
 from msalign.io.tables.sample_columns import (
     class_counts,
@@ -61,6 +61,9 @@ class Recognised:
     # Each row's spectrum as text, if there are any.
     spectra: Sequence[str] = ()
     is_negative: bool = False
+    # The samples as the header calls them, and the file's lines outside the table.
+    sample_keys: Sequence[str] = ()
+    remarks: str = ""
 
     def take(self, rows: Ints) -> "Recognised":
         spectra = [self.spectra[row] for row in rows] if self.spectra else ()
@@ -95,6 +98,7 @@ def recognise(source: Source, options: ReadOptions) -> Recognised:
     elif dialect is PLAIN and "intensity" not in chosen and "sample" not in columns:
         others = [column for column in range(len(sheet.header)) if column not in columns.values()]
         warn_of_sample_like_columns(sheet, others, columns["intensity"])
+    sample_keys = [key for key, _ in samples]
     if dialect.sample_names:
         names = dict(re.findall(f"(?im)^{dialect.sample_names}", remarks.replace("\n", "\t\n")))
         samples = [(names.get(key, key), roles) for key, roles in samples]
@@ -117,7 +121,18 @@ def recognise(source: Source, options: ReadOptions) -> Recognised:
         )
         spectra = []
     is_negative = _is_negative(sheet, dialect, remarks)
-    return Recognised(dialect, sheet, columns, unit, samples, sample_sheet, spectra, is_negative)
+    return Recognised(
+        dialect,
+        sheet,
+        columns,
+        unit,
+        samples,
+        sample_sheet,
+        spectra,
+        is_negative,
+        sample_keys,
+        remarks,
+    )
 
 
 def _find_layout(
@@ -138,6 +153,8 @@ def _find_layout(
             return False
         seen.append(header := Header(cells, titles))
         unaided = header.dialect((), optional)
+        if options.like_metabozen and not chosen and options.known_samples:
+            unaided = _metabozen_layout(header, unaided)
         aided = header.dialect(chosen, optional) if chosen and header.has_choices(chosen) else None
         if unaided and (
             unaided.rt_unit == OURS or not aided or _is_for_another(header, unaided, chosen)
@@ -157,11 +174,21 @@ def _find_layout(
     except NoHeader:
         if options.needs_rt or chosen.keys() & {"mz", "rt"}:
             raise
-        return _names_only(source, chosen, options.known_samples)
+        return _names_only(source, chosen, frozenset(options.known_samples))
     dialect, used = found[0]
     if chosen and not used and dialect.rt_unit != OURS:
         log.warning("%s: -columns does not fit it, and it is read as %s", source.path, dialect.name)
     return reading, index, Header(cells), dialect, used
+
+
+def _metabozen_layout(header: Header, dialect: Dialect | None) -> Dialect | None:
+    """With a sheet that names the samples, MetaboZen's layout needs no RT columns."""
+    has_keys = all(map(header.has, ("name", "mzmed", "rtmed")))
+    if not has_keys or (dialect and dialect.rt_unit == OURS):
+        return dialect
+    return next(
+        layout for layout in METABOZEN_LAYOUTS[1:] if all(map(header.has, layout.signature))
+    )
 
 
 def _names_only(
@@ -228,6 +255,9 @@ def _roles(
     columns = {role: known.find(*candidates) for role, candidates in names.items()}
     if dialect.samples_after and dialect.is_wide and columns.get("ion") is None:
         columns["ion"] = sheet.find(*names.get("ion", ()))
+    for role in dialect.may_be_text:
+        if (column := columns.get(role)) is not None and sheet.rough_numbers([column])[1].any():
+            del columns[role]
     if options.mobility_key and (dialect.rt_unit != OURS or sheet.find(options.mobility_key)):
         columns["mobility"] = sheet.find(options.mobility_key)
     columns |= {
@@ -260,9 +290,9 @@ def _samples(
     options: ReadOptions,
 ) -> SampleColumns:
     header, is_named = sheet.header, bool(chosen.keys() & SAMPLE_ROLES)
+    if dialect in METABOZEN_LAYOUTS and not is_named:
+        return metabozen_samples(sheet, dialect, _after_marker(sheet, dialect), options)
     if dialect.per_sample and not is_named:
-        if "intensity" not in dialect.per_sample:
-            warn_of_untimed(sheet)
         return patterned_samples(header, dialect)
     first = (
         _chosen_column(sheet, chosen["first_sample"])
@@ -279,6 +309,7 @@ def _samples(
         if c not in taken and fnmatch.fnmatchcase(header[c].casefold(), pattern)
     ]
     if dialect.rt_unit == OURS:
+        columns = without_notes_at_the_end(sheet, columns)
         return [(header[column], {"intensity": column}) for column in columns]
     if dialect.statistics and above:
         words = set(map(header_key, dialect.statistics))
@@ -373,19 +404,3 @@ def _is_negative(sheet: Sheet, dialect: Dialect, remarks: str) -> bool:
         return bool(re.search(pattern, remarks)) and "positive scan" not in remarks
     column = sheet.find(name)
     return column is not None and all(re.search(pattern, text) for text in sheet.texts(column))
-
-
-def warn_of_untimed(sheet: Sheet) -> None:
-    """In MetaboZen's layout, a sample whose RT column is missing would drop out unseen."""
-    timed = set(timed_samples(sheet.header))
-    if untimed := [
-        name
-        for column, name in enumerate(sheet.header)
-        if name not in timed
-        and not is_no_sample(name)
-        and not may_be_a_measure(name)
-        and holds_number(sheet.texts(column))
-    ]:
-        log.warning(
-            "%s: not taken as samples, for lack of rt_ columns: %s", sheet.path, listed(untimed)
-        )

@@ -130,7 +130,7 @@ def _split(data: Bytes, cell_end: int, row_end: int, first_line: int = 1) -> Row
     # The end of the data ends the last cell and the last row.
     ends += position_type(len(data)).tobytes()
     offsets.append(np.array([cell_count + 1]))
-    cell_ends = np.frombuffer(ends, position_type)
+    cell_ends: Any = np.frombuffer(ends, position_type)
     cell_starts = np.zeros_like(cell_ends)
     np.add(cell_ends[:-1], 1, out=cell_starts[1:])
     row_offsets = np.concatenate(offsets)

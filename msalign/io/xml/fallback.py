@@ -47,7 +47,7 @@ class FallbackReader:
         self._subtree: TreeBuilder | None = None
         self._characters: list[str] | None = None
         self._numbers, self._ids = array("d"), array("Q")
-        self._texts: dict[int, dict[int, str]] = defaultdict(dict)
+        self._texts: dict[int, list[tuple[int, str]]] = defaultdict(list)
         self._subtrees: list[tuple[int, Element]] = []
 
     @property
@@ -59,7 +59,7 @@ class FallbackReader:
         if self.layout and not self._list_seen:
             raise self.parser.error(f"<{self.layout.list_element}> is missing")
         texts = [
-            (target, np.array(list(values)), list(values.values()).copy)
+            (target, np.array([row for row, _ in values]), [text for _, text in values].copy)
             for target, values in self._texts.items()
         ]
         numbers = np.array(self._numbers).reshape(-1, COLUMN_COUNT)
@@ -132,7 +132,7 @@ class FallbackReader:
     def _store(self, row: int, target: int, text: str) -> None:
         cell = row * COLUMN_COUNT + target
         if target >= FIRST_TEXT:
-            self._texts[target][row] = text
+            self._texts[target].append((row, text))
         elif target == HAS_ID:
             if (number := unique_id(text)) is not None:
                 self._ids[row], self._numbers[cell] = number, 1.0
@@ -155,6 +155,11 @@ def unique_id(text: str) -> int | None:
 
 def _match(parent: Rule, name: str, attributes: dict[str, str]) -> Rule | None:
     for rule in parent.children:
-        if rule.element == name and (not rule.when or attributes.get(rule.when[0]) == rule.when[1]):
+        if rule.element != name:
+            continue
+        if not rule.when:
+            return rule
+        attribute, value = rule.when
+        if attribute in attributes and value in (None, attributes[attribute]):
             return rule
     return None

@@ -10,14 +10,13 @@ from xml.etree.ElementTree import Element
 
 from msalign.errors import listed
 from msalign.io.xml.markup import rendered, user_param
-from msalign.model.features import FeatureTable
-from msalign.model.identifications import Identifications, Node, Peptide
+from msalign.model.identifications import Identifications, IdentifiedInputs, Node, Peptide
 
 log = logging.getLogger(__name__)
 
 _NO_DATE = "1970-01-01T00:00:00"
 _RUN_REFERENCE, _PROTEIN_REFERENCES = "identification_run_ref", "protein_refs"
-_PARAM_TYPES = ("int", "float", "string", "intList", "floatList", "stringList")
+PARAM_TYPES = ("int", "float", "string", "intList", "floatList", "stringList")
 # Protein groups are UserParams whose values list protein ids.
 _PROTEIN_GROUP = re.compile(r"(protein_group|indistinguishable_proteins)_\d+")
 _FLOATS = {"nan": "NaN", "-nan": "NaN", "inf": "INF", "-inf": "-INF"}
@@ -73,7 +72,7 @@ def user_params_of(element: Element, encoding: str) -> tuple[Node, ...]:
         user_param(
             repaired(child.get("name", ""), encoding),
             repaired(child.get("value", ""), encoding),
-            kind if (kind := child.get("type", "")) in _PARAM_TYPES else "string",
+            kind if (kind := child.get("type", "")) in PARAM_TYPES else "string",
         )
         for child in element
         if child.tag in ("UserParam", "userParam")
@@ -91,12 +90,12 @@ def _node(element: Element, tag: str, encoding: str) -> Node:
         _node(child, kind, encoding) for kind in shape.children for child in element.findall(kind)
     ]
     if tag == "IdentificationRun":
-        attributes["date"] = _valid_date(attributes["date"])
+        attributes["date"] = valid_date(attributes["date"])
         return Node(tag, attributes, tuple(children))
     return Node(tag, attributes, (*children, *user_params_of(element, encoding)))
 
 
-def _valid_date(text: str) -> str:
+def valid_date(text: str) -> str:
     try:
         return datetime.fromisoformat(text).isoformat()
     except ValueError:
@@ -161,27 +160,25 @@ def _stand_ins(path: str, runs: list[Node], peptides: list[Node]) -> list[Node]:
 class IdentificationWriter:
     """Renders all inputs' identifications for one document."""
 
-    def __init__(self, features: FeatureTable) -> None:
-        self._features = features
+    def __init__(self, identified: IdentifiedInputs) -> None:
+        self._inputs = identified.inputs
+        self._first_maps = identified.first_samples
         self._run_ids: list[dict[str, str]] = []
         self._protein_ids: list[dict[str, str]] = []
         self._runs: list[Node] = []
         self._protein_count = 0
-        for sample in features.samples:
+        for identifications in identified.inputs:
             self._run_ids.append({})
             self._protein_ids.append({})
-            for run in sample.identifications.runs:
+            for run in identifications.runs:
                 self._runs.append(self._renamed(run))
-        inputs = features.members_or_self().parent_sample
-        self._first_maps = inputs.searchsorted(range(len(features.samples) + 1)).tolist()
 
     def header(self, orphans: Sequence[tuple[int, Peptide]]) -> str:
         """The runs, and as unassigned also the `orphans` of groups that are not written."""
-        samples = enumerate(self._features.samples)
         loose = [
             (index, found)
-            for index, sample in samples
-            for found in sample.identifications.unassigned
+            for index, identifications in enumerate(self._inputs)
+            for found in identifications.unassigned
         ]
         tag = "UnassignedPeptideIdentification"
         unassigned = (self.peptide(index, found, 1, tag) for index, found in (*loose, *orphans))

@@ -25,7 +25,8 @@ class Rule:
     """Matches a child element by name, and optionally by the value of one attribute."""
 
     element: str
-    when: tuple[str, str] | None = None
+    # An attribute, and its value; None stands for any.
+    when: tuple[str, str | None] | None = None
     action: int = NOTHING
     text: int = NO_TARGET
     attributes: Mapping[str, int] = field(default_factory=dict)
@@ -50,17 +51,30 @@ class Block(NamedTuple):
     subtrees: list[tuple[int, Element]]
 
 
-def _meta_rules(meta_keys: Sequence[str]) -> tuple[Rule, ...]:
-    return tuple(
-        Rule(element, ("name", key), attributes={"value": FIRST_TEXT + position})
-        for element in ("UserParam", "userParam")
-        for position, key in enumerate(meta_keys)
-    )
+def _annotation_rules(meta_keys: Sequence[str], *, takes_others: bool = False) -> tuple[Rule, ...]:
+    rules = []
+    for element in ("UserParam", "userParam"):
+        for position, key in enumerate(meta_keys):
+            rules.append(Rule(element, ("name", key), attributes={"value": FIRST_TEXT + position}))
+        if takes_others:
+            first = FIRST_TEXT + len(meta_keys)
+            targets = {"name": first, "type": first + 1, "value": first + 2}
+            rules.append(Rule(element, ("name", None), attributes=targets))
+    return (*rules, Rule("PeptideIdentification", action=SUBTREE))
 
 
-def layouts(meta_keys: Sequence[str], subordinates: bool) -> dict[str, Layout]:
-    """The layout of each format, by its root element."""
-    annotations = (*_meta_rules(meta_keys), Rule("PeptideIdentification", action=SUBTREE))
+def layouts(
+    meta_keys: Sequence[str], subordinates: bool, column_keys: Sequence[str] | None = None
+) -> dict[str, Layout]:
+    """The layout of each format, by its root element.
+
+    With `column_keys`, a consensus element gives those too, and then the name, type and value of
+    every other meta value.
+    """
+    annotations = _annotation_rules(meta_keys)
+    row_annotations = annotations
+    if column_keys is not None:
+        row_annotations = _annotation_rules([*meta_keys, *column_keys], takes_others=True)
     measures = (
         Rule("position", ("dim", "0"), text=RT),
         Rule("position", ("dim", "1"), text=MZ),
@@ -85,7 +99,7 @@ def layouts(meta_keys: Sequence[str], subordinates: bool) -> dict[str, Layout]:
         children=(
             Rule("centroid", attributes=point),
             Rule("groupedElementList", children=(member,)),
-            *annotations,
+            *row_annotations,
         ),
     )
     return {
@@ -137,7 +151,7 @@ def rule_tables(record: Rule) -> RuleTables:
     columns = [
         [word(rule.element) for rule in rules],
         [word(rule.when[0]) if rule.when else -1 for rule in rules],
-        [word(rule.when[1]) if rule.when else -1 for rule in rules],
+        [-1 if not rule.when or rule.when[1] is None else word(rule.when[1]) for rule in rules],
         [rule.action for rule in rules],
         [rule.text for rule in rules],
         np.cumsum([1] + [len(rule.children) for rule in rules]),

@@ -10,7 +10,7 @@ import numpy as np
 from msalign.io.files import limits
 from msalign.io.files.source import Source
 from msalign.io.xml.fallback import FallbackReader
-from msalign.io.xml.layout import Block, Layout
+from msalign.io.xml.layout import COLUMN_COUNT, Block, Layout
 from msalign.io.xml.parser import xml_encoding
 from msalign.io.xml.scanner import ENCODINGS, Scanner
 
@@ -29,29 +29,51 @@ class Document(NamedTuple):
     unusable_qualities: int
 
 
+class _Blocks:
+    """Blocks joined as they come. The buffers grow in place, so no record is held twice."""
+
+    def __init__(self) -> None:
+        self.rows = 0
+        self._numbers = bytearray()
+        self._ids = bytearray()
+        self._joined = Block(np.empty(0), np.empty(0, np.uint64), [], [])
+
+    def append(self, block: Block) -> None:
+        self._numbers += block.numbers.data
+        self._ids += block.ids.data
+        for target, rows, texts in block.texts:
+            self._joined.texts.append((target, rows + self.rows, texts))
+        for row, element in block.subtrees:
+            self._joined.subtrees.append((row + self.rows, element))
+        self.rows += len(block.ids)
+
+    def joined(self) -> Block:
+        numbers = np.frombuffer(self._numbers).reshape(-1, COLUMN_COUNT)
+        return self._joined._replace(numbers=numbers, ids=np.frombuffer(self._ids, np.uint64))
+
+
 def read_document(source: Source, layouts: Mapping[str, Layout], *, scan: bool = True) -> Document:
     """The real parser sees every byte except the whole records that the scanner has read."""
     encoding = xml_encoding(source.head)
     reader = FallbackReader(source.path, encoding, layouts)
-    blocks: list[Block] = []
+    blocks = _Blocks()
     rest = source.head
     if scan and encoding in ENCODINGS and not any(map(_has_unusual_keys, layouts.values())):
         rest, at_list = _feed_header(source, reader)
         if at_list and reader.layout:
             rest = _scan_list(source, rest, Scanner(reader.layout.record, encoding), reader, blocks)
-    scanned_rows = sum(len(block.ids) for block in blocks)
+    scanned_rows = blocks.rows
     reader.parser.feed(rest)
     while chunk := source.read(_CHUNK_BYTES):
         reader.parser.feed(chunk)
     root, last = reader.finish()
-    return Document(
-        root, _joined([*blocks, last]), encoding, scanned_rows, reader.unusable_qualities
-    )
+    blocks.append(last)
+    return Document(root, blocks.joined(), encoding, scanned_rows, reader.unusable_qualities)
 
 
 def _has_unusual_keys(layout: Layout) -> bool:
     """The scanner compares raw bytes, so it cannot find keys that a file may spell two ways."""
-    keys = "".join(rule.when[1] for rule in layout.record.children if rule.when)
+    keys = "".join(rule.when[1] or "" for rule in layout.record.children if rule.when)
     return not keys.isascii() or not set(keys).isdisjoint("&<>\"'")
 
 
@@ -73,7 +95,7 @@ def _feed_header(source: Source, reader: FallbackReader) -> tuple[bytes, bool]:
 
 
 def _scan_list(
-    source: Source, pending: bytes, scanner: Scanner, reader: FallbackReader, blocks: list[Block]
+    source: Source, pending: bytes, scanner: Scanner, reader: FallbackReader, blocks: _Blocks
 ) -> bytes:
     """Append blocks for as long as the scanner gets on. Returns the bytes that it left."""
     window = np.empty(max(_CHUNK_BYTES, 2 * len(pending)) + 1, np.uint8)
@@ -92,14 +114,3 @@ def _scan_list(
             window = np.concatenate([window, np.empty(filled, np.uint8)])
         else:
             return window[:filled].tobytes()
-
-
-def _joined(blocks: list[Block]) -> Block:
-    numbers = np.concatenate([block.numbers for block in blocks])
-    joined = Block(numbers, np.concatenate([block.ids for block in blocks]), [], [])
-    first = 0
-    for block in blocks:
-        joined.texts.extend((target, rows + first, texts) for target, rows, texts in block.texts)
-        joined.subtrees.extend((row + first, element) for row, element in block.subtrees)
-        first += len(block.ids)
-    return joined

@@ -216,12 +216,10 @@ def _match(
                 if rules.when_attribute[rule] < 0:
                     return rule
                 slot = _find_attribute(data, spans, count, rules, rules.when_attribute[rule])
-        if (
-            is_named
-            and slot >= 0
-            and _is_word(data, spans[slot + 1] + 2, spans[slot + 2], rules, rules.when_value[rule])
-        ):
-            return rule
+        if is_named and slot >= 0:
+            wanted = rules.when_value[rule]
+            if wanted < 0 or _is_word(data, spans[slot + 1] + 2, spans[slot + 2], rules, wanted):
+                return rule
     return _IGNORED
 
 

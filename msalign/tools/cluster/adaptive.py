@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from msalign.model.aligned import AlignedTable
 from msalign.model.alignment import Grouping
 from msalign.model.arrays import TEXT, Floats, Ints, Texts, no_texts, offsets_of
 from msalign.model.ion_rules import IonRules
-from msalign.model.matrix import FeatureMatrix
 from msalign.model.tree import Tree
 from msalign.runtime.jit import kernel
 from msalign.runtime.workers import Workers
@@ -43,7 +43,7 @@ class _Growth(NamedTuple):
 
 
 def group_ions(
-    matrix: FeatureMatrix, by_rank: Ints, rules: IonRules, polarity: str, workers: Workers
+    table: AlignedTable, by_rank: Ints, rules: IonRules, polarity: str, workers: Workers
 ) -> tuple[Ints, Tree, dict[str, Texts | Floats]]:
     """Each feature's parent, the tree, and the labels."""
     if polarity == "unknown":
@@ -51,19 +51,19 @@ def group_ions(
             "without -polarity, dimers and multiple charges are not recognised, no ion is named, "
             "and the parent is the strongest ion and not the [M+H]+ or [M-H]-"
         )
-    ions, relations = Ions.of(matrix, by_rank), relations_of(rules, polarity)
-    links, isotope_pairs, ppm, window = find_links(matrix, ions, relations, workers)
+    ions, relations = Ions.of(table, by_rank), relations_of(rules, polarity)
+    links, isotope_pairs, ppm, window = find_links(table, ions, relations, workers)
     growth = _grown(links, ions.rt / window, by_rank)
-    isotopes = _isotopes(isotope_pairs, growth.seed, matrix.mz, relations)
+    isotopes = _isotopes(isotope_pairs, growth.seed, table.mz, relations)
     each = np.arange(len(by_rank))
     groups, is_root = Grouping(growth.seed, len(each)), isotopes.root == each
     form, mass = np.full(len(each), -1), np.full(len(each), np.nan)
     if forms := forms_of(rules, polarity):
         read = np.flatnonzero(is_root & (groups.sizes[growth.seed] > 1))
-        abundance = np.nansum(matrix.intensity[read], axis=1)
+        abundance = np.nansum(table.intensity_matrix[read], axis=1)
         form[read], mass[read] = read_groups(
             growth.seed[read],
-            matrix.mz[read],
+            table.mz[read],
             abundance,
             isotopes.charge[read],
             forms,
@@ -74,15 +74,15 @@ def group_ions(
     labels: dict[str, Texts | Floats] = {}
     if forms:
         ion = np.array([*(f.name for f in forms), ""], TEXT)[form]
-        labels = isotope_columns(matrix, isotopes, ion, mass)
+        labels = isotope_columns(table, isotopes, ion, mass)
     labels |= {
         "confidence": growth.confidence.round(3),
-        "evidence": _evidence(growth, links, relations, matrix.names),
+        "evidence": _evidence(growth, links, relations, table.names),
     }
     tree = Tree.of_stars(
         growth.seed, growth.seed == each, np.where(growth.link < 0, 0, 1 - growth.confidence)
     )
-    return parent, tree.joined(matrix.rt, 1.0), labels
+    return parent, tree.joined(table.rt, 1.0), labels
 
 
 def _grown(links: Links, rt: Floats, by_rank: Ints) -> _Growth:

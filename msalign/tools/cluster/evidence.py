@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from msalign.model.aligned import AlignedTable
 from msalign.model.arrays import Floats, Ints
-from msalign.model.matrix import FeatureMatrix
 from msalign.runtime.jit import kernel
 
 # The measures of a pair: the log RT gap in seconds; Fisher's z of the correlation, and of that
@@ -48,26 +48,22 @@ class Ions(NamedTuple):
     rank: Floats
 
     @classmethod
-    def of(cls, matrix: FeatureMatrix, by_rank: Ints) -> "Ions":
-        logs = np.log(np.where(matrix.intensity > 0, matrix.intensity, np.nan))
+    def of(cls, table: AlignedTable, by_rank: Ints) -> "Ions":
+        logs = np.log(np.where(table.intensity_matrix > 0, table.intensity_matrix, np.nan))
         known = ~np.isnan(logs)
         means = np.nansum(logs, axis=1) / np.maximum(known.sum(axis=1), 1)
         loading = np.nansum(logs - means[:, None], axis=0) / np.maximum(known.sum(axis=0), 1)
         times = (
             np.zeros((len(logs), 0))
-            if matrix.sample_rt is None
-            else np.array(matrix.sample_rt, order="C")
+            if table.rt_matrix is None
+            else np.array(table.rt_matrix, order="C")
         )
-        if times.size and matrix.source and (inside := matrix.source.members):
-            column = {name: index for index, name in enumerate(matrix.samples)}
-            columns = np.array([column.get(s.name, -1) for s in inside.table.samples])[
-                inside.table.sample
-            ]
-            filled = inside.table.is_filled & (columns >= 0)
-            times[inside.parent[filled], columns[filled]] = np.nan
+        if times.size and table.has_marks:
+            cells = table.cells
+            times[cells.row_of_each()[cells.marks()], cells.sample[cells.marks()]] = np.nan
         rank = np.empty(len(logs))
         rank[by_rank] = np.linspace(1, 0, len(logs))
-        return cls(np.ascontiguousarray(logs), loading, times, np.array(matrix.rt), rank)
+        return cls(np.ascontiguousarray(logs), loading, times, np.array(table.rt), rank)
 
     def measures(self, one: Ints, other: Ints) -> Floats:
         result = np.empty((len(_KNOTS), len(one)))

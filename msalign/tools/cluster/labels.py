@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from msalign.model.aligned import AlignedTable
 from msalign.model.alignment import Grouping
 from msalign.model.arrays import TEXT, Bools, Floats, Ints, Texts, no_texts, ranges
 from msalign.model.ion_rules import IonForm, IonRules, Isotope
-from msalign.model.matrix import FeatureMatrix
 from msalign.model.window import MzTolerance
 from msalign.params.cluster import LabelParameters
 
@@ -18,6 +18,8 @@ _SPACING = 1e5
 _MASS_PER_CARBON = 13.0
 # Chance matches are estimated from those within this mass; a cluster may expect this many.
 _WIDE_REACH, _MOST_CHANCE_READINGS = 0.25, 1.0
+# Pairs are compared in batches of so many intensities, since there may be far more than rows.
+_VALUES_AT_ONCE = 100_000
 
 
 class Isotopes(NamedTuple):
@@ -29,14 +31,14 @@ class Isotopes(NamedTuple):
 
 
 def label_ions(
-    matrix: FeatureMatrix,
+    table: AlignedTable,
     cluster: Ints,
     rules: IonRules,
     polarity: str,
     parameters: LabelParameters,
 ) -> dict[str, Texts | Floats]:
-    tolerance = MzTolerance(parameters.mz_tol_abs, parameters.mz_tol_ppm).half_width(matrix.mz)
-    isotopes = _find_isotopes(matrix, cluster, rules, tolerance)
+    tolerance = MzTolerance(parameters.mz_tol_abs, parameters.mz_tol_ppm).half_width(table.mz)
+    isotopes = _find_isotopes(table, cluster, rules, tolerance)
     forms = [form for form in rules.ions if (form.charge > 0) == (polarity == "positive")]
     ion, mass = no_texts(len(cluster)), np.full(len(cluster), np.nan)
     roots = np.flatnonzero(isotopes.root == np.arange(len(cluster)))
@@ -44,15 +46,15 @@ def label_ions(
     for index in np.flatnonzero(groups.sizes > 1).tolist() if forms else ():
         ions = roots[groups.order[groups.starts[index] : groups.starts[index + 1]]]
         found = _read_cluster(
-            matrix.mz[ions], tolerance[ions], isotopes.charge[ions], forms, rules.margin
+            table.mz[ions], tolerance[ions], isotopes.charge[ions], forms, rules.margin
         )
         for member, (name, neutral) in found.items():
             ion[ions[member]], mass[ions[member]] = name, neutral
-    return isotope_columns(matrix, isotopes, ion, mass)
+    return isotope_columns(table, isotopes, ion, mass)
 
 
 def isotope_columns(
-    matrix: FeatureMatrix, isotopes: Isotopes, ion: Texts, mass: Floats
+    table: AlignedTable, isotopes: Isotopes, ion: Texts, mass: Floats
 ) -> dict[str, Texts | Floats]:
     """An isotope takes its monoisotopic peak's `ion` and neutral `mass`."""
     isotope, in_series = no_texts(len(ion)), isotopes.charge[isotopes.root] > 0
@@ -63,7 +65,7 @@ def isotope_columns(
             for name in sorted(set(atoms))
         )
         isotope[feature] = "M+" + "+".join(counts)
-    first_peak = np.where(in_series, np.array(matrix.names, TEXT)[isotopes.root], "")
+    first_peak = np.where(in_series, np.array(table.names, TEXT)[isotopes.root], "")
     return {
         "ion": ion[isotopes.root],
         "isotope": isotope,
@@ -73,9 +75,9 @@ def isotope_columns(
 
 
 def _find_isotopes(
-    matrix: FeatureMatrix, cluster: Ints, rules: IonRules, tolerance: Floats
+    table: AlignedTable, cluster: Ints, rules: IonRules, tolerance: Floats
 ) -> Isotopes:
-    mz, axis = matrix.mz, cluster * _SPACING + np.minimum(matrix.mz, _SPACING / 2)
+    mz, axis = table.mz, cluster * _SPACING + np.minimum(table.mz, _SPACING / 2)
     order = np.argsort(axis)
     # For each heavy ion, the steps that may lead to it: (light ion, isotope, charge).
     steps: dict[int, list[tuple[int, str, int]]] = defaultdict(list)
@@ -87,7 +89,7 @@ def _find_isotopes(
             first = np.searchsorted(axis[order], wanted - tolerance)
             counts = np.searchsorted(axis[order], wanted + tolerance, "right") - first
             light, heavy = np.repeat(np.arange(len(mz)), counts), order[ranges(first, counts)]
-            fits = fits_ratio(matrix, light, heavy, rule, charge)
+            fits = fits_ratio(table, light, heavy, rule, charge)
             for one, other in zip(light[fits].tolist(), heavy[fits].tolist(), strict=True):
                 steps[other].append((one, rule.name, charge))
     found = Isotopes(np.arange(len(mz)), {}, np.zeros(len(mz), int))
@@ -107,14 +109,18 @@ def _find_isotopes(
     return found
 
 
-def fits_ratio(
-    matrix: FeatureMatrix, light: Ints, heavy: Ints, rule: Isotope, charge: int
-) -> Bools:
+def fits_ratio(table: AlignedTable, light: Ints, heavy: Ints, rule: Isotope, charge: int) -> Bools:
     """Over the samples that show both ions; false if none does."""
-    lights, heavies, mz = matrix.intensity[light], matrix.intensity[heavy], matrix.mz
-    both = (heavies > 0) & (lights > 0)
-    total = np.where(both, lights, 0).sum(axis=1)
-    ratio = np.where(both, heavies, 0).sum(axis=1) / np.where(total > 0, total, np.nan)
+    mz = table.mz
+    ratio = np.empty(len(light))
+    step = _VALUES_AT_ONCE // len(table.samples) + 1
+    for first in range(0, len(light), step):
+        pairs = slice(first, first + step)
+        lights = table.intensity_matrix[light[pairs]]
+        heavies = table.intensity_matrix[heavy[pairs]]
+        both = (heavies > 0) & (lights > 0)
+        total = np.where(both, lights, 0).sum(axis=1)
+        ratio[pairs] = np.where(both, heavies, 0).sum(axis=1) / np.where(total > 0, total, np.nan)
     if rule.per_carbon:
         ratio /= mz[light] * charge / _MASS_PER_CARBON
     return (ratio >= rule.ratio[0]) & (ratio <= rule.ratio[1]) & (mz[heavy] > mz[light])

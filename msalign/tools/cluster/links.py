@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from msalign.model.aligned import AlignedTable
 from msalign.model.arrays import Floats, Ints, ranges
-from msalign.model.matrix import FeatureMatrix
 from msalign.runtime.workers import Workers
 from msalign.tools.cluster.evidence import Ions, OddsModel, learn_model
 from msalign.tools.cluster.labels import fits_ratio
@@ -62,16 +62,14 @@ def _mass_scale(ions: Ions, mz: Floats, relations: list[Relation]) -> float:
     return float(np.clip(scale, _LEAST_PPM, _WIDEST_PPM / _MASS_SCALES))
 
 
-def _plausible(
-    pairs: RelatedPairs, relations: list[Relation], matrix: FeatureMatrix
-) -> RelatedPairs:
+def _plausible(pairs: RelatedPairs, relations: list[Relation], table: AlignedTable) -> RelatedPairs:
     """Without the isotopes whose abundance is impossible."""
     is_kept = np.ones(len(pairs.one), bool)
     for index, relation in enumerate(relations):
         if relation.isotope:
             chosen = np.flatnonzero(pairs.relation == index)
             is_kept[chosen] = fits_ratio(
-                matrix, pairs.one[chosen], pairs.other[chosen], relation.isotope, relation.charge
+                table, pairs.one[chosen], pairs.other[chosen], relation.isotope, relation.charge
             )
     return pairs.take(is_kept)
 
@@ -92,13 +90,13 @@ def _worth(
 
 
 def find_links(
-    matrix: FeatureMatrix, ions: Ions, relations: list[Relation], workers: Workers
+    table: AlignedTable, ions: Ions, relations: list[Relation], workers: Workers
 ) -> FoundLinks:
-    scale = _mass_scale(ions, matrix.mz, relations)
+    scale = _mass_scale(ions, table.mz, relations)
 
     def search(offset: float) -> RelatedPairs:
-        pairs = related_pairs(matrix.mz, ions.rt, relations, _MASS_SCALES * scale, _REACH, offset)
-        return _plausible(pairs, relations, matrix)
+        pairs = related_pairs(table.mz, ions.rt, relations, _MASS_SCALES * scale, _REACH, offset)
+        return _plausible(pairs, relations, table)
 
     known, *false = workers.map(search, (0.0, *_FALSE_SHIFTS), "")
     decoys = RelatedPairs._make(map(np.concatenate, zip(*false, strict=True)))

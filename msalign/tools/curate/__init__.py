@@ -1,19 +1,21 @@
 """From a linked table to one for statistics: blanks, presence, drift, dilution, repeatability."""
 
 import logging
+import re
 from dataclasses import replace
 
 import numpy as np
 
-from msalign.core.cohort.reopened import reopened
+from msalign.core.aligned import corrections
+from msalign.core.aligned.columns import with_columns
 from msalign.errors import IncompatibleData, InputCorrupt, MissingParameter, listed
-from msalign.model import curation as names
-from msalign.model.alignment import Alignment, Grouping
-from msalign.model.arrays import Bools, Floats, no_texts
+from msalign.model import columns as names
+from msalign.model.aligned import AlignedTable
+from msalign.model.arrays import TEXT, Bools, Floats, Ints, no_texts
 from msalign.model.curation import Curation, Design
-from msalign.model.features import FeatureTable, Members
 from msalign.params.curate import CurateParameters
 from msalign.params.declaration import as_record
+from msalign.runtime.budget import MemoryLimit
 from msalign.runtime.workers import Workers
 from msalign.tools.curate import statistics
 
@@ -22,32 +24,26 @@ log = logging.getLogger(__name__)
 _SHOWN_ROWS = 1000
 # A QC is outlying if its typical log error is this multiple of the other QCs', and over the second.
 _OUTLYING, _HARMLESS, _FEWEST_TO_COMPARE = 2.5, 0.1, 4
+# Memory: statsmodels with pandas and SciPy; what one thread holds of a block of rows; and how many
+# copies there are of the QCs' values.
+_LIBRARY_BYTES = 60 << 20
+_THREAD_BYTES = 50 << 20
+_QC_COPIES = 5
+# Words in the name of a user's column that was worked out from the intensities.
+_SUMMARY = re.compile(r"(?i)(?<![a-z])(mean|median|average|avg|sum|fold|fc|rsd|cv)(?![a-z])")
 
 
 class _Work:
     """The table as the steps change it. Dropped rows are corrected too, and so fully described."""
 
-    def __init__(self, table: FeatureTable, inside: Members, design: Design) -> None:
-        self.design, members = design, inside.table
-        shape = len(table), len(members.samples)
-        cell = inside.parent * shape[1] + members.sample
-        if (members.intensity < 0).any():
-            first = (members.intensity < 0).argmax()
-            raise InputCorrupt(
-                f"row {table.row_names()[inside.parent[first]]} has the negative intensity "
-                f"{members.intensity[first]:g} in {design.names[members.sample[first]]}; give raw "
-                "intensities"
-            )
-        # Several members of one sample add up. A 0 is kept in the result, but is no signal.
-        sums = np.bincount(cell, members.intensity, shape[0] * shape[1])
-        self.values: Floats = sums.astype(float, copy=False).reshape(shape)
-        self.values[self.values == 0] = np.nan
-        self.is_detected = np.zeros(shape, bool)
-        self.is_detected.flat[cell[~members.is_filled & (members.intensity > 0)]] = True
-        self.scale = np.ones(shape)
+    def __init__(self, table: AlignedTable, design: Design) -> None:
+        self.table = table
+        self.design = design
         # The QCs, each corrected by a fit that has not seen it.
-        self.held_out: Floats = self.values[:, design.is_qc]
-        self.reason, self.steps = no_texts(len(table)), [("input", len(table))]
+        self.held_out = statistics.signal_of_samples(table, design.is_qc)
+        self.corrections: list[str] = []
+        self.reason = no_texts(len(table))
+        self.steps = [("input", len(table))]
         self.warnings: list[str] = []
 
     @property
@@ -58,6 +54,11 @@ class _Work:
         log.warning("%s", text)
         self.warnings.append(text)
 
+    def correct(self, correction: str, intensity: Floats) -> None:
+        """Give the cells new intensities, and put that on record."""
+        self.table = replace(self.table, cells=replace(self.table.cells, intensity=intensity))
+        self.corrections.append(correction)
+
     def done(self, step: str, fails: Bools | None = None) -> None:
         if fails is not None:
             self.reason[self.kept & fails] = step
@@ -66,21 +67,27 @@ class _Work:
 
 
 def curate_table(
-    table: FeatureTable,
+    table: AlignedTable,
     design: Design,
     parameters: CurateParameters,
     workers: Workers,
+    memory: MemoryLimit,
+    *,
     min_samples: int = 1,
+    force: bool = False,
 ) -> Curation:
-    inside = table.members
-    if inside is None or len(table.samples) > 1:
-        raise IncompatibleData("curate takes one aligned result; link the feature lists first")
+    """Filter and correct a table. `force` applies a sheet's Normalization a second time."""
     if design.is_blank.all():
         raise IncompatibleData("every sample is a blank; check the sheet's classes")
-    work = _Work(table, inside, design)
-    columns = {
-        names.BLANK_RATIO: statistics.blank_ratios(work.values, design),
-        names.PRESENCE: statistics.presence(work.is_detected, design),
+    _refuse_negative_values(table)
+    held = _bytes_needed(table, design, parameters)
+    memory.expect(held + _THREAD_BYTES, table.label)
+    workers = workers.at_most(max(1, memory.spare(held) // _THREAD_BYTES))
+    work = _Work(table, design)
+    blank_ratio, presence, detections = statistics.row_statistics(table, design)
+    columns: dict[str, Floats | Ints] = {
+        names.BLANK_RATIO: blank_ratio,
+        names.PRESENCE: presence,
         names.RSD_BEFORE: statistics.rsd_of(work.held_out),
     }
     if parameters.blank_fold and not design.is_blank.any():
@@ -89,40 +96,59 @@ def curate_table(
             f"{parameters.blank_classes}"
         )
     elif parameters.blank_fold:
-        work.done("blanks", columns[names.BLANK_RATIO] < parameters.blank_fold)
+        work.done("blanks", blank_ratio < parameters.blank_fold)
     if parameters.min_presence:
-        work.done("presence", columns[names.PRESENCE] < parameters.min_presence - 1e-9)
+        work.done("presence", presence < parameters.min_presence - 1e-9)
     if min_samples > 1:
-        work.done("min_samples", work.is_detected.sum(axis=1) < min_samples)
+        work.done("min_samples", detections < min_samples)
     marks = _drift(work, parameters, workers) if parameters.drift != "off" else {}
     if parameters.dilution != "off":
-        _dilution(work, parameters.dilution)
-    columns[names.RSD_AFTER] = statistics.rsd_of(work.held_out)
+        _dilution(work, parameters.dilution, force)
+    rsd_after = statistics.rsd_of(work.held_out)
+    columns[names.RSD_AFTER] = rsd_after
     if parameters.max_rsd:
-        _repeatability(work, columns[names.RSD_AFTER], parameters.max_rsd)
-    kept, lost = np.flatnonzero(work.kept), np.flatnonzero(~work.kept)
-    if not len(kept):
+        _repeatability(work, rsd_after, parameters.max_rsd)
+    kept = work.kept
+    if not kept.any():
         work.warn("no row is left; -out_dropped tells why")
-    centres = {"group": table.row_names(), "mz": table.mz, "rt": table.rt, "reason": work.reason}
-    dropped = {key: values[lost] for key, values in {**centres, **columns}.items()}
-    result = _result(table, inside, work, parameters)
-    added = {key: values[kept] for key, values in {**columns, **marks}.items()}
-    result = replace(result, columns={**result.columns, **added})
-    shown = kept[:: len(kept) // _SHOWN_ROWS + 1]
-    before = work.values[shown]
+    _warn_of_stale_columns(work)
+    centres = {"group": np.array(table.names, TEXT), "mz": table.mz, "rt": table.rt}
+    described = {**centres, "reason": work.reason, **columns}
+    is_shown = np.zeros(len(table), bool)
+    is_shown[np.flatnonzero(kept)[:: kept.sum() // _SHOWN_ROWS + 1]] = True
     return Curation(
-        result,
-        design,
-        dropped,
-        work.steps,
-        before,
-        before * work.scale[shown],
-        _outlying(work),
-        work.warnings,
+        table=_result(work, {**columns, **marks}, table).after("curate", as_record(parameters)),
+        design=design,
+        dropped=table.only(~kept),
+        reasons={name: values[~kept] for name, values in described.items()},
+        steps=work.steps,
+        before=statistics.signal_of_rows(table, is_shown),
+        after=statistics.signal_of_rows(work.table, is_shown),
+        outlying_qcs=_outlying(work),
+        warnings=work.warnings,
     )
 
 
-def _drift(work: _Work, parameters: CurateParameters, workers: Workers) -> dict[str, Floats]:
+def _refuse_negative_values(table: AlignedTable) -> None:
+    cells = table.cells
+    if cells.intensity.min(initial=0) < 0:
+        first = int((cells.intensity < 0).argmax())
+        row = int(cells.starts.searchsorted(first, "right")) - 1
+        raise InputCorrupt(
+            f"row {table.names[row]} has the negative intensity {cells.intensity[first]:g} in "
+            f"{table.samples[cells.sample[first]].name}; give raw intensities"
+        )
+
+
+def _bytes_needed(table: AlignedTable, design: Design, parameters: CurateParameters) -> int:
+    """Beside the table and its corrected intensities, there are the result or the quotients."""
+    corrected = table.cells.intensity.nbytes
+    quotients = 8 * len(table) * len(table.samples) if parameters.dilution == "pqn" else 0
+    qcs = _QC_COPIES * 8 * len(table) * int(design.is_qc.sum())
+    return _LIBRARY_BYTES + table.nbytes + corrected + max(table.nbytes, quotients) + qcs
+
+
+def _drift(work: _Work, parameters: CurateParameters, workers: Workers) -> dict[str, Ints]:
     """Returns the columns that mark the rows without a curve in some batch."""
     design, has_order = work.design, not np.isnan(work.design.order).all()
     if not design.is_qc.any() or not has_order:
@@ -139,8 +165,8 @@ def _drift(work: _Work, parameters: CurateParameters, workers: Workers) -> dict[
     # statsmodels is slow to import.
     from msalign.tools.curate import drift
 
-    found = drift.correct_drift(work.values, design, parameters.span, workers)
-    work.scale = np.exp(np.negative(found.offsets, out=found.offsets), out=found.offsets)
+    found = drift.correct_drift(work.table, design, parameters.span, workers)
+    work.correct(corrections.DRIFT, found.intensity)
     work.held_out = work.held_out * np.exp(-found.held_out)
     for name, method in zip(dict.fromkeys(design.batches), found.method.T, strict=True):
         count = design.is_qc[np.array(design.batches) == name].sum()
@@ -179,19 +205,25 @@ def _check_order(design: Design) -> None:
             )
 
 
-def _dilution(work: _Work, method: str) -> None:
+def _dilution(work: _Work, method: str, force: bool) -> None:
     factors = work.design.factors
     if method == "pqn":
-        factors = statistics.quotient_factors(
-            work.values[work.kept] * work.scale[work.kept], work.design
-        )
+        factors = statistics.quotient_factors(work.table, work.kept, work.design)
     if factors is None:
         raise MissingParameter("dilution sheet needs the column Normalization in -samples")
+    if method == "sheet" and not corrections.takes_sheet_factors(work.table, force=force):
+        return
     if unknown := [work.design.names[i] for i in np.flatnonzero(np.isnan(factors))]:
         work.warn(f"not normalised, for lack of common rows: {listed(unknown)}")
     factors = np.nan_to_num(factors, nan=1.0)
     log.info("dilution: the samples are multiplied by %.3g to %.3g", factors.min(), factors.max())
-    work.scale *= factors
+    cells = work.table.cells
+    # After drift correction the intensities are a copy already.
+    intensity = cells.intensity if work.corrections else cells.intensity.copy()
+    for rows in work.table.blocks():
+        span = cells.span(rows)
+        intensity[span] *= factors[cells.sample[span]]
+    work.correct(method, intensity)
     work.held_out = work.held_out * factors[work.design.is_qc]
     work.done("dilution")
 
@@ -221,16 +253,25 @@ def _outlying(work: _Work) -> list[str]:
     return found
 
 
-def _result(
-    table: FeatureTable, inside: Members, work: _Work, parameters: CurateParameters
-) -> Alignment:
-    intensity = inside.table.intensity * work.scale[inside.parent, inside.table.sample]
-    inside = replace(inside, table=replace(inside.table, intensity=intensity))
-    if (work.scale != 1).any():
-        rows = Grouping(inside.parent, len(table))
-        decisive = np.where(rows.decisive(inside.table.is_filled), intensity, np.nan)
-        table = replace(table, intensity=rows.known_mean(decisive))
-    table = replace(table, members=inside)
-    if not work.kept.all():
-        table = table.take(np.flatnonzero(work.kept), members=True)
-    return reopened(table, table.members_or_self(), "curate", as_record(parameters))
+def _warn_of_stale_columns(work: _Work) -> None:
+    """Columns are passed on as they are, also those that describe what has changed."""
+    table = work.table
+    summaries = [
+        name
+        for name, column in table.user_columns.items()
+        if column.kind != "string" and _SUMMARY.search(name)
+    ]
+    if work.corrections and summaries:
+        log.info("passed on as they were before the correction: %s", listed(summaries))
+    if names.PARENT in table.texts:
+        dropped = np.array(table.names, TEXT)[~work.kept]
+        parents = set(table.texts[names.PARENT][work.kept].tolist())
+        if count := len(parents.intersection(dropped.tolist())):
+            work.warn(f"{count} clusters have lost their parent ion; run cluster again")
+
+
+def _result(work: _Work, columns: dict[str, Floats | Ints], given: AlignedTable) -> AlignedTable:
+    is_changed = not np.array_equal(work.table.cells.intensity, given.cells.intensity)
+    table = corrections.with_corrections(with_columns(work.table, columns), work.corrections)
+    table = table.only(work.kept)
+    return replace(table, intensity=table.mean_intensities()) if is_changed else table

@@ -5,20 +5,24 @@ weights, and that is applied to all rows at once. A QC's outlying value is clipp
 """
 
 from collections.abc import Iterator, Sequence
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import median_filter
 from statsmodels.nonparametric.smoothers_lowess import lowess
 
+from msalign.model.aligned import AlignedTable
 from msalign.model.arrays import TINY, Bools, Floats, Ints
 from msalign.model.curation import Design
 from msalign.runtime.workers import Workers
-from msalign.tools.curate.statistics import mean_of, median_of
+from msalign.tools.curate.statistics import mean_of, median_of, signal, signal_of_rows
 
 _SPANS = (1.0, 0.75, 0.5, 0.35, 0.25, 0.15)
-_FOLDS, _ROWS_FOR_THE_SPAN, _ROWS_AT_ONCE = 7, 1000, 1000
+_FOLDS = 7
+_ROWS_FOR_THE_SPAN = 1000
+# Each block of rows costs a Python step for every batch and fold, so the blocks are large.
+_CELLS_AT_ONCE = 1_000_000
 # Where QCs are dense, the curve is straight between so many points of each span.
 _FITS_PER_SPAN, _KEPT_MATRICES = 8, 64
 # A row needs so many QC values in a batch for a curve, and that many for a median.
@@ -37,9 +41,9 @@ CURVE, MEDIAN, NOTHING = range(3)
 
 
 class Correction(NamedTuple):
-    # To subtract from the log intensities: per row and sample; and per row and QC, if that QC is
-    # left out of the fit.
-    offsets: Floats
+    # The corrected intensity of each cell.
+    intensity: Floats
+    # To subtract from the log intensity of each row and QC, if that QC is left out of the fit.
     held_out: Floats
     # Per row and batch.
     method: Ints
@@ -123,15 +127,23 @@ def _clipped(values: Floats) -> Floats:
 
 
 class _Fits:
-    """Some rows' fits in all batches, with a column per sample."""
+    """Some rows' fits in all batches: to every sample, and to each QC while it is held out."""
 
     def __init__(
-        self, logs: Floats, batches: Sequence[_Batch], smoothers: Sequence[list[_Smoother]]
+        self,
+        qc_logs: Floats,
+        is_qc: Bools,
+        batches: Sequence[_Batch],
+        smoothers: Sequence[list[_Smoother]],
     ) -> None:
-        self.level, self.curve, self.held_level, self.held_curve = np.full((4, *logs.shape), np.nan)
-        self.method = np.full((len(logs), len(batches)), NOTHING)
+        self._is_qc = is_qc
+        self.level, self.curve = np.full((2, len(qc_logs), len(is_qc)), np.nan)
+        self.held_level, self.held_curve = np.full((2, *qc_logs.shape), np.nan)
+        self.method = np.full((len(qc_logs), len(batches)), NOTHING)
+        qc_column = np.cumsum(is_qc) - 1
         for index, (batch, (whole, *folds)) in enumerate(zip(batches, smoothers, strict=True)):
-            values = logs[:, batch.samples[batch.qcs]]
+            qcs = qc_column[batch.samples[batch.qcs]]
+            values = qc_logs[:, qcs]
             count = np.isfinite(values).sum(axis=1)
             values[count < _FEWEST_FOR_A_LEVEL] = np.nan
             has_curve = batch.has_curve & (count >= max(FEWEST_FOR_A_CURVE, len(batch.qcs) / 2))
@@ -141,13 +153,14 @@ class _Fits:
                 batch, whole, values, has_curve
             )
             for fold in folds:
-                held = batch.samples[batch.qcs[fold.targets]]
+                held = qcs[fold.targets]
                 self.held_level[:, held], self.held_curve[:, held] = _fit(
                     batch, fold, values, has_curve
                 )
         # What each held-out QC leaves for the curve to explain.
-        self.left = logs - self.held_level
+        self.left = qc_logs - self.held_level
 
+    @cached_property
     def evidence(self) -> tuple[Floats, Floats]:
         """Per row: the sums of which the best multiple of its curves is the quotient."""
         limit = 5 * median_of(np.abs(self.left))[:, None]
@@ -158,12 +171,12 @@ class _Fits:
 
     def trust(self, prior: float) -> Floats:
         """How much of its curves each row takes: none where they do not predict held-out QCs."""
-        product, squares = self.evidence()
+        product, squares = self.evidence
         weight = _PRIOR_QCS * squares / np.maximum(np.isfinite(self.left).sum(axis=1), 1)
         return np.clip((product + weight * prior) / (squares + weight + TINY), 0, 1)[:, None]
 
     def usual_trust(self) -> float:
-        product, squares = self.evidence()
+        product, squares = self.evidence
         return (
             float(np.median(product[squares > 0] / squares[squares > 0])) if squares.any() else 0.0
         )
@@ -174,15 +187,13 @@ class _Fits:
     def offsets(self, prior: float) -> tuple[Floats, Floats]:
         """Batch steps are taken out as far as they exceed what the QCs' scatter would make."""
         is_used = np.isfinite(self.left)
-        levels = np.where(is_used, self.level, np.nan)
+        levels = np.where(is_used, self.level[:, self._is_qc], np.nan)
         centre, steps = mean_of(levels)[:, None], (self.method != NOTHING).sum(axis=1) - 1
         between = np.nansum((levels - centre) ** 2, axis=1) + 1e-30
         within = (1.48 * median_of(np.abs(self.errors(prior)))) ** 2
         share = 1 - np.minimum(_CHANCE * steps * within / between, 1)[:, None] ** 2
         # Where few rows drift, a row must show beyond its standard error that it does.
-        doubt = np.clip(1 - prior / _FULL_TRUST, 0, 1) * np.sqrt(
-            within / (self.evidence()[1] + TINY)
-        )
+        doubt = np.clip(1 - prior / _FULL_TRUST, 0, 1) * np.sqrt(within / (self.evidence[1] + TINY))
         trust = np.clip((self.trust(prior) - doubt[:, None]) / _FULL_TRUST, 0, 1)
         return (
             np.nan_to_num(share * (self.level - centre) + trust * self.curve),
@@ -190,34 +201,36 @@ class _Fits:
         )
 
 
-def correct_drift(values: Floats, design: Design, span: float, workers: Workers) -> Correction:
-    """`values` has a row per feature and a column per sample; those above 0 count."""
+def correct_drift(table: AlignedTable, design: Design, span: float, workers: Workers) -> Correction:
+    """Fit each row's drift to its QCs, and take it out. A `span` of NaN is chosen here."""
     labels = np.array(design.batches)
     batches = [
         _Batch(np.flatnonzero(labels == name), design) for name in dict.fromkeys(design.batches)
     ]
 
-    def logs(rows: slice) -> Floats:
-        return np.log(np.where(values[rows] > 0, values[rows], np.nan))
-
     def tried() -> Iterator[tuple[float, float, float, list[list[_Smoother]]]]:
-        some = logs(slice(None, None, len(values) // _ROWS_FOR_THE_SPAN + 1))
+        is_tried = np.arange(len(table)) % (len(table) // _ROWS_FOR_THE_SPAN + 1) == 0
+        some = np.log(signal_of_rows(table, is_tried)[:, design.is_qc])
         for candidate in workers.track(_SPANS if np.isnan(span) else [span], "choosing the span"):
             smoothers = [batch.smoothers(candidate) for batch in batches]
-            fits = _Fits(some, batches, smoothers)
+            fits = _Fits(some, design.is_qc, batches, smoothers)
             prior = fits.usual_trust()
             error = mean_of(np.abs(fits.errors(prior)))
             yield float(np.nansum(np.log(error + 1e-3))), candidate, prior, smoothers
 
     _, best, prior, smoothers = min(tried(), key=lambda trial: trial[0])
-    offsets, held_out = np.zeros(values.shape), np.zeros((len(values), design.is_qc.sum()))
-    method = np.zeros((len(values), len(batches)), np.int64)
+    intensity = np.empty(len(table.cells))
+    held_out = np.zeros((len(table), design.is_qc.sum()))
+    method = np.zeros((len(table), len(batches)), np.int64)
 
-    def correct(first: int) -> None:
-        rows = slice(first, first + _ROWS_AT_ONCE)
-        fits = _Fits(logs(rows), batches, smoothers)
-        offsets[rows], held = fits.offsets(prior)
-        held_out[rows], method[rows] = held[:, design.is_qc], fits.method
+    def correct(rows: slice) -> None:
+        qc_logs = np.log(signal(table, rows)[:, design.is_qc])
+        fits = _Fits(qc_logs, design.is_qc, batches, smoothers)
+        offsets, held_out[rows] = fits.offsets(prior)
+        method[rows] = fits.method
+        cells = table.cells.of_rows(rows)
+        factors = np.exp(-offsets[cells.row_of_each(), cells.sample])
+        intensity[table.cells.span(rows)] = cells.intensity * factors
 
-    list(workers.map(correct, range(0, len(values), _ROWS_AT_ONCE), "correcting drift"))
-    return Correction(offsets, held_out, method, best)
+    list(workers.map(correct, table.blocks(_CELLS_AT_ONCE), "correcting drift"))
+    return Correction(intensity, held_out, method, best)

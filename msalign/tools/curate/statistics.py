@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from msalign.model.arrays import Bools, Floats
+from msalign.model.aligned import AlignedTable
+from msalign.model.arrays import Bools, Floats, Ints
 from msalign.model.curation import Design
 
 _FEWEST_FOR_AN_RSD = 3
@@ -34,20 +35,64 @@ def study_classes(design: Design) -> list[Bools]:
     return [is_study & (classes == name) for name in np.unique(classes[is_study])]
 
 
-def blank_ratios(values: Floats, design: Design) -> Floats:
+def blank_ratios(values: Floats, classes: list[Bools], is_blank: Bools) -> Floats:
     """The highest class mean over the blanks' mean; NaN if the blanks have no signal."""
-    highest = np.fmax.reduce([mean_of(values[:, chosen]) for chosen in study_classes(design)])
-    blanks = np.nansum(values[:, design.is_blank], axis=1) / max(design.is_blank.sum(), 1)
+    highest = np.fmax.reduce([mean_of(values[:, chosen]) for chosen in classes])
+    blanks = np.nansum(values[:, is_blank], axis=1) / max(is_blank.sum(), 1)
     return np.nan_to_num(highest) / np.where(blanks > 0, blanks, np.nan)
 
 
-def presence(is_detected: Bools, design: Design) -> Floats:
-    return np.max([is_detected[:, chosen].mean(axis=1) for chosen in study_classes(design)], axis=0)
+def presence(is_detected: Bools, classes: list[Bools]) -> Floats:
+    return np.max([is_detected[:, chosen].mean(axis=1) for chosen in classes], axis=0)
 
 
-def quotient_factors(values: Floats, design: Design) -> Floats:
-    """What undoes each sample's median quotient to the QCs' median profile, or else to the
-    samples'. NaN for a sample that shares no row with that profile. Blanks stay as they are."""
-    references = values[:, design.is_qc if design.is_qc.any() else ~design.is_blank]
-    profile = np.where(np.isfinite(references).mean(axis=1) >= 0.5, median_of(references), np.nan)
-    return np.where(design.is_blank, 1.0, 1 / median_of((values / profile[:, None]).T))
+def signal(table: AlignedTable, rows: slice) -> Floats:
+    """Return some rows' intensities by sample. A 0 is kept in the result, but is no signal."""
+    values = table.intensities(rows)
+    values[values == 0] = np.nan
+    return values
+
+
+def signal_of_samples(table: AlignedTable, is_chosen: Bools) -> Floats:
+    return np.concatenate([signal(table, rows)[:, is_chosen] for rows in table.blocks()])
+
+
+def signal_of_rows(table: AlignedTable, is_chosen: Bools) -> Floats:
+    chosen = table.only(is_chosen)
+    return signal(chosen, slice(0, len(chosen)))
+
+
+def row_statistics(table: AlignedTable, design: Design) -> tuple[Floats, Floats, Ints]:
+    """Return each row's blank ratio, its presence, and in how many samples it is detected."""
+    classes = study_classes(design)
+    ratios = np.empty(len(table))
+    shares = np.empty(len(table))
+    detections = np.empty(len(table), np.int64)
+    for rows in table.blocks():
+        cells = table.cells.of_rows(rows)
+        detected = np.where(cells.marks(), 0.0, cells.intensity)
+        is_detected = cells.matrix(detected, len(table.samples), add_up=True) > 0
+        ratios[rows] = blank_ratios(signal(table, rows), classes, design.is_blank)
+        shares[rows] = presence(is_detected, classes)
+        detections[rows] = is_detected.sum(axis=1)
+    return ratios, shares, detections
+
+
+def quotient_factors(table: AlignedTable, is_used: Bools, design: Design) -> Floats:
+    """Return what undoes each sample's median quotient to the reference profile, over some rows.
+
+    The profile is the median of the QCs, or else of the samples. A sample that shares no row with
+    it gets NaN, and blanks stay as they are.
+    """
+    is_reference = design.is_qc if design.is_qc.any() else ~design.is_blank
+    quotients = np.empty((len(table.samples), is_used.sum()))
+    count = 0
+    for rows in table.blocks():
+        values = signal(table, rows)[is_used[rows]]
+        references = values[:, is_reference]
+        is_common = np.isfinite(references).mean(axis=1) >= 0.5
+        profile = median_of(references[is_common])
+        quotients[:, count : count + len(profile)] = values[is_common].T / profile
+        count += len(profile)
+    medians = np.concatenate([median_of(of_sample[None, :count]) for of_sample in quotients])
+    return np.where(design.is_blank, 1.0, 1 / medians)

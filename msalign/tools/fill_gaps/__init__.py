@@ -2,27 +2,28 @@
 
 import logging
 from collections import Counter
-from collections.abc import Callable, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 
 import numpy as np
 
-from msalign.core.cohort.reopened import reopened
+from msalign.core.aligned import corrections
 from msalign.errors import IncompatibleData, listed
+from msalign.model.aligned import AlignedTable
 from msalign.model.alignment import Grouping
-from msalign.model.arrays import Floats, Ints, order_within, stable_order
-from msalign.model.features import FILLED, ROW_SPECTRUM, FeatureTable, Members, concatenate
+from msalign.model.arrays import Floats
+from msalign.model.features import ROW_SPECTRUM
 from msalign.model.fills import Filling, Fills
 from msalign.model.run import Run
-from msalign.model.spectra import Spectra
 from msalign.params.declaration import as_record
 from msalign.params.fill_gaps import FillGapsParameters
-from msalign.runtime.budget import Budget
+from msalign.runtime.budget import MemoryLimit
 from msalign.runtime.workers import Lazy, Workers
 from msalign.tools.fill_gaps import peaks
 from msalign.tools.fill_gaps.amounts import Scale, learn_scale, wrong_runs
-from msalign.tools.fill_gaps.places import learn_places, medians
+from msalign.tools.fill_gaps.detections import Detections
+from msalign.tools.fill_gaps.merging import with_fills
+from msalign.tools.fill_gaps.places import medians
 from msalign.tools.fill_gaps.runs import Measured, Task, measure_run
 from msalign.tools.fill_gaps.survey import Optics, learn_optics, signal_of
 
@@ -39,115 +40,67 @@ _CAUSES = {
 _NO_RUN, _TOO_LARGE = "the sample has no run", "far larger than any detected in the row"
 # A finder would not have missed a peak of this multiple of a row's largest: it is something else.
 _LARGEST_MULTIPLE = 10.0
-# A GC row is checked on so many other ions, with at least this share of its base peak.
-_OTHER_IONS, _STRONG_ION = 6, 0.05
-
-
-class _Detections:
-    """A result's detected members, and each run's task."""
-
-    def __init__(self, table: FeatureTable, inside: Members, paths: Sequence[str]) -> None:
-        self.paths, self.names = paths, [sample.name for sample in inside.table.samples]
-        detected = np.flatnonzero(~inside.table.is_filled & (inside.table.mz > 0))
-        self.members = inside.table.take(detected)
-        self.rows = Grouping(inside.parent[detected], len(table))
-        self.runs = Grouping(self.members.sample, len(paths))
-        members = self.members
-        self.places = learn_places(self.rows, members.sample, len(paths), members.mz, members.rt)
-        self._ions = _other_ions(table.spectrum(ROW_SPECTRUM), self.places.mz)
-        # The row that most samples vouch for has the first claim to a peak.
-        self._claims = stable_order(self.rows.sizes.max() - self.rows.sizes)[
-            : np.count_nonzero(self.rows.sizes)
-        ]
-
-    def detected(self, sample: int) -> slice:
-        return slice(self.runs.starts[sample], self.runs.starts[sample + 1])
-
-    def gaps(self, sample: int) -> Ints:
-        is_empty = np.ones(self.rows.count, bool)
-        is_empty[self.rows.label[self.detected(sample)]] = False
-        return self._claims[is_empty[self._claims]]
-
-    def task(self, sample: int, optics: Optics, mz_scatter: Floats) -> Task:
-        members, places, gaps = self.members, self.places, self.gaps(sample)
-        detected = self.detected(sample)
-        return Task(
-            self.names[sample],
-            self.paths[sample],
-            members.mz[detected],
-            members.rt[detected],
-            members.intensity[detected],
-            optics.tolerance(members.mz[detected], mz_scatter[self.rows.label[detected]]),
-            places.mz[gaps] * places.mz_factor[sample],
-            optics.tolerance(places.mz[gaps], mz_scatter[gaps]),
-            places.rt_in(sample, gaps),
-            places.rt_scatter[gaps],
-            self.rows.sizes[gaps],
-            self._ions.take(gaps),
-        )
+# Memory: beside the table, for each of its values; and for each point of a run that is searched.
+_WORKING_BYTES = 100
+_POINT_BYTES = 100
 
 
 def fill_from_runs(
-    table: FeatureTable,
+    table: AlignedTable,
     paths: Sequence[str],
     read: Reader,
     parameters: FillGapsParameters,
     workers: Workers,
-    budget: Budget,
+    memory: MemoryLimit,
     *,
     force: bool = False,
 ) -> Filling:
-    """`paths` has each sample's run, or nothing. `force` goes on without the wrong runs."""
-    inside = _with_positions(table)
-    study = _Detections(table, inside, paths)
+    """Measure a table's empty cells in the runs at `paths`: one for each sample, or nothing.
+
+    `force` goes on without the runs that are not their samples'.
+    """
+    _check(table)
+    held = table.nbytes + _WORKING_BYTES * len(table.cells)
+    memory.expect(held, table.label)
+    study = Detections(table, paths)
     samples = [sample for sample, path in enumerate(paths) if path]
     optics, points = _pilot(study, samples, read, parameters)
+    run_bytes = points * _POINT_BYTES
+    memory.expect(held + run_bytes, table.label)
+    workers = workers.at_most(max(1, memory.spare(held) // max(run_bytes, 1)))
     mz_scatter = study.places.mz_scatter * np.isnan(parameters.mz_tol_ppm)
     tasks = Lazy(lambda index: study.task(samples[index], optics, mz_scatter), len(samples))
     work = partial(_measure, read, optics, parameters)
-    results = workers.at_most(budget.runs(points, len(inside.table))).distribute(
-        work, tasks, "measuring"
-    )
-    measured = dict(zip(samples, results, strict=True))
-    scale = _without_wrong_runs(study, measured, force)
-    log.info("the intensities are calibrated on each peak's %s", scale)
-    fills, causes = _accepted(study, inside, measured, scale)
-    alignment = reopened(table, _with_fills(inside, fills), "fill-gaps", as_record(parameters))
-    return Filling(alignment, fills, causes, partial(_traces, study, read, optics))
+    results = zip(samples, workers.distribute(work, tasks, "measuring"), strict=True)
+    fills, causes = _fills(study, results, force)
+    result = with_fills(table, fills).after("fill-gaps", as_record(parameters))
+    return Filling(result, fills, causes, partial(_traces, paths, read, optics))
 
 
-def _with_positions(table: FeatureTable) -> Members:
-    inside, sample = table.members, table.samples[0]
-    if inside is None or len(table.samples) > 1:
-        raise IncompatibleData("fill-gaps takes one aligned result; link the feature lists first")
-    if not inside.table.mz.any():
-        raise IncompatibleData(f"{sample.path or sample.name}: has no m/z values to look for")
-    is_wide = sample.format not in ("", "consensusXML") and "long" not in sample.format
-    if is_wide and (inside.table.rt == table.rt[inside.parent]).all():
+def _check(table: AlignedTable) -> None:
+    origin = table.origin
+    if not table.mz.any():
+        raise IncompatibleData(f"{table.label}: has no m/z values to look for")
+    is_wide = origin.format not in ("", "consensusXML") and "long" not in origin.format
+    if is_wide and table.cells.rt is None:
         raise IncompatibleData(
-            f"{sample.path}: has no RT for each sample; give the consensusXML or the long table"
+            f"{table.label}: has no RT for each sample; give the consensusXML or the long table"
         )
-    if sample.made_by == "msalign hier-align" and ROW_SPECTRUM not in table.spectra:
+    is_gc = any(step.software == "msalign hier-align" for step in table.history)
+    if is_gc and ROW_SPECTRUM not in table.spectra:
         log.warning(
-            "%s: has no spectra, so fills are not checked on other ions; align again", sample.path
+            "%s: has no spectra, so fills are not checked on other ions; align again", table.label
         )
-    return inside
-
-
-def _other_ions(spectra: Spectra, mz: Floats) -> Spectra:
-    """Each row's strongest ions beside its quantifier, as shares of that."""
-    owner, quantifier = spectra.owner, spectra.intensity_near(mz)
-    order = order_within(owner, -spectra.intensity)
-    kept = order[np.arange(len(order)) - spectra.starts[owner] <= _OTHER_IONS]
-    owner, masses, heights = owner[kept], spectra.mz[kept], spectra.intensity[kept]
-    is_other = (np.abs(masses - mz[owner]) > 0.5) & (quantifier[owner] > 0)
-    is_other &= heights >= _STRONG_ION * spectra.base_peaks()[1][owner]
-    owner = owner[is_other]
-    return Spectra.of_peaks(owner, masses[is_other], heights[is_other] / quantifier[owner], len(mz))
+    if corrections.DRIFT in corrections.corrections_of(table):
+        log.warning(
+            "%s: its drift is corrected, and that of the fills will not be; run fill-gaps before "
+            "curate",
+            table.label,
+        )
 
 
 def _pilot(
-    study: _Detections, samples: list[int], read: Reader, parameters: FillGapsParameters
+    study: Detections, samples: list[int], read: Reader, parameters: FillGapsParameters
 ) -> tuple[Optics, int]:
     """All runs are read alike, as one of the fuller ones shows. Also its number of points."""
     ranked = sorted(samples, key=lambda sample: (study.runs.sizes[sample], study.names[sample]))
@@ -156,9 +109,7 @@ def _pilot(
     if not study.runs.sizes[sample]:
         raise IncompatibleData(f"{name} has no detected features to learn from; give more runs")
     run, scatter = read(study.paths[sample]), float(np.median(study.places.mz_scatter))
-    optics = learn_optics(
-        run, study.members.mz[detected], study.members.rt[detected], scatter, parameters
-    )
+    optics = learn_optics(run, study.mz(detected), study.rt(detected), scatter, parameters)
     masses = "nominal masses" if optics.is_nominal else f"traces within {optics.ppm:.2g} ppm"
     log.info("%s shows peaks %.2g s wide, and %s", name, optics.width, masses)
     return optics, len(run.spectra.mz)
@@ -168,13 +119,29 @@ def _measure(read: Reader, optics: Optics, parameters: FillGapsParameters, task:
     return measure_run(read(task.path), task, optics, parameters)
 
 
-def _without_wrong_runs(study: _Detections, measured: dict[int, Measured], force: bool) -> Scale:
-    """Takes those out of `measured`, and returns the scale of the rest."""
-    measures = np.full((len(study.members), peaks.MEASURES), np.nan, np.float32)
-    for sample, result in measured.items():
+def _fills(
+    study: Detections, results: Iterable[tuple[int, Measured]], force: bool
+) -> tuple[Fills, list[tuple[str, int]]]:
+    """Return the fills among each sample's results, and why the other cells stay empty."""
+    measures = np.full((len(study.cell), peaks.MEASURES), np.nan, np.float32)
+    measured = {}
+    for sample, result in results:
         measures[study.detected(sample)] = result.detected
-    scale = learn_scale(measures, study.members.intensity, study.rows, study.runs)
-    wrong = wrong_runs(measures, study.members.intensity, study.rows, study.runs, scale)
+        measured[sample] = result._replace(detected=np.empty(0))
+    scale = _without_wrong_runs(study, measured, measures, force)
+    log.info("the intensities are calibrated on each peak's %s", scale)
+    widths = measures[:, peaks.WIDTH].copy()
+    del measures
+    return _accepted(study, measured, widths, scale)
+
+
+def _without_wrong_runs(
+    study: Detections, measured: dict[int, Measured], measures: Floats, force: bool
+) -> Scale:
+    """Takes those out of `measured` and `measures`, and returns the scale of the rest."""
+    intensity = study.intensity(slice(None))
+    scale = learn_scale(measures, intensity, study.rows, study.runs)
+    wrong = wrong_runs(measures, intensity, study.rows, study.runs, scale)
     wrong = {sample: fault for sample, fault in wrong.items() if sample in measured}
     if not wrong:
         return scale
@@ -190,23 +157,24 @@ def _without_wrong_runs(study: _Detections, measured: dict[int, Measured], force
     log.warning("left unfilled, since %s", faults)
     for sample in wrong:
         del measured[sample]
-    return _without_wrong_runs(study, measured, force)
+        measures[study.detected(sample)] = np.nan
+    return _without_wrong_runs(study, measured, measures, force)
 
 
 def _accepted(
-    study: _Detections, inside: Members, measured: dict[int, Measured], scale: Scale
+    study: Detections, measured: dict[int, Measured], widths: Floats, scale: Scale
 ) -> tuple[Fills, list[tuple[str, int]]]:
     """Logs why the other cells stay empty. A cell that was filled before keeps its value."""
-    largest, widths = np.zeros(study.rows.count), np.full(len(study.members), np.nan)
-    np.maximum.at(largest, study.rows.label, study.members.intensity)
-    for sample, result in measured.items():
-        widths[study.detected(sample)] = result.detected[:, peaks.WIDTH]
+    largest = np.zeros(study.rows.count)
+    np.maximum.at(largest, study.rows.label, study.intensity(slice(None)))
     known = widths > 0
-    row_width = medians(Grouping(study.rows.label[known], study.rows.count), widths[known])
+    row_width = medians(
+        Grouping(study.rows.label[known], study.rows.count), widths[known].astype(float)
+    )
     causes, parts = Counter[str](), [Fills.none()]
-    for sample, members in enumerate(Grouping(inside.table.sample, len(study.paths)).items()):
+    for sample, taken in enumerate(study.rows_without_detection()):
         gaps = study.gaps(sample)
-        is_empty = ~np.isin(gaps, inside.parent[members])
+        is_empty = ~np.isin(gaps, taken)
         if sample not in measured:
             causes[_NO_RUN] += int(is_empty.sum())
             continue
@@ -242,35 +210,13 @@ def _doubt(result: Measured, row_width: Floats, multiple: Floats) -> Floats:
     return np.abs(result.rt_error) + unlike + noise + np.log(np.maximum(multiple, 1))
 
 
-def _with_fills(inside: Members, fills: Fills) -> Members:
-    count, old = len(fills.row), inside.table
-    charge = np.zeros(inside.parent.max() + 1, np.int64)
-    charge[inside.parent[old.charge != 0]] = old.charge[old.charge != 0]
-    new = FeatureTable(
-        old.samples,
-        fills.sample,
-        np.full(count, -1),
-        np.zeros(count, np.uint64),
-        fills.mz,
-        fills.rt,
-        fills.intensity,
-        charge[fills.row],
-        np.zeros(count),
-        numbers={FILLED: np.ones(count)},
-    )
-    old = replace(old, numbers={**old.numbers, FILLED: old.is_filled * 1.0})
-    both, parent = concatenate([old, new], same_samples=True), np.append(inside.parent, fills.row)
-    order = stable_order(both.sample)
-    return Members(both.take(order), parent[order], inside.parent_sample)
-
-
 def _traces(
-    study: _Detections, read: Reader, optics: Optics, sample: int, mz: Floats, rt: Floats
+    paths: Sequence[str], read: Reader, optics: Optics, sample: int, mz: Floats, rt: Floats
 ) -> list[tuple[Floats, Floats]]:
     """The times and intensities around these places in one run; none without the run."""
-    if not study.paths[sample]:
+    if not paths[sample]:
         return [(np.zeros(0), np.zeros(0))] * len(mz)
-    signal, traces = signal_of(read(study.paths[sample]), optics), []
+    signal, traces = signal_of(read(paths[sample]), optics), []
     for mass, time in zip(mz, rt, strict=True):
         scans = np.flatnonzero(np.abs(signal.rt - time) <= 5 * optics.width)
         wanted = np.full(len(scans), mass)

@@ -1,0 +1,80 @@
+"""What was done to a table's intensities, so that no later step does it a second time."""
+
+import logging
+from collections.abc import Sequence
+
+import numpy as np
+
+from msalign.core.aligned.columns import with_columns
+from msalign.model import columns
+from msalign.model.aligned import AlignedTable
+from msalign.model.arrays import TEXT
+from msalign.model.features import SEPARATOR
+from msalign.model.history import ProcessingStep
+
+log = logging.getLogger(__name__)
+
+# The words of the column `corrections`. The last two are the values of curate's `dilution`.
+NONE = "none"
+DRIFT = "drift"
+PQN = "pqn"
+SHEET = "sheet"
+
+
+def corrections_of(table: AlignedTable) -> list[str]:
+    """Return the corrections that are on record, the oldest first."""
+    if columns.CORRECTIONS in table.texts:
+        # All rows have the same, unless tables were pasted together.
+        texts = dict.fromkeys(table.texts[columns.CORRECTIONS].tolist())
+        words = SEPARATOR.join(texts).split(SEPARATOR)
+    else:
+        # Before there was the column, only the parameters in consensusXML and mzTab told.
+        words = [step.method_parameters.get("dilution", "") for step in _curate_steps(table)]
+        words = [DRIFT] * (columns.BY_MEDIAN in table.numbers) + words
+    return [word for word in words if word in (DRIFT, PQN, SHEET)]
+
+
+def with_corrections(table: AlignedTable, added: Sequence[str]) -> AlignedTable:
+    """Put further corrections on record."""
+    words = SEPARATOR.join([*corrections_of(table), *added]) or NONE
+    return with_columns(table, {columns.CORRECTIONS: np.full(len(table), words, TEXT)})
+
+
+def takes_sheet_factors(table: AlignedTable, *, force: bool) -> bool:
+    """Tell whether to apply a sheet's Normalization, and warn if that may be the second time."""
+    done = corrections_of(table)
+    if SHEET in done and not force:
+        log.warning(
+            "%s: a sheet's Normalization is in its intensities already, and is not applied again; "
+            "give -force if these are other factors",
+            table.label,
+        )
+        return False
+    if PQN in done:
+        log.warning(
+            "%s: its dilution is evened out already, by pqn, and the sheet's Normalization is "
+            "applied on top; delete that column if it describes the same dilution",
+            table.label,
+        )
+    elif _is_record_lost(table):
+        log.warning(
+            "%s: does not say whether a Normalization is in its intensities, so the sheet's is "
+            "applied; delete that column if the step that wrote the table applied it",
+            table.label,
+        )
+    return True
+
+
+def _curate_steps(table: AlignedTable) -> list[ProcessingStep]:
+    return [step for step in table.history if step.software == "msalign curate"]
+
+
+def _is_record_lost(table: AlignedTable) -> bool:
+    """Tell whether a step that can normalise wrote the table, before there was a record."""
+    if columns.CORRECTIONS in table.texts:
+        return False
+    is_curated = columns.PRESENCE in table.numbers and not _curate_steps(table)
+    is_old_cluster_table = (
+        columns.PARENT in table.header and columns.DETECTION_COUNT not in table.header
+    )
+    return is_curated or is_old_cluster_table

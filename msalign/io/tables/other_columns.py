@@ -1,0 +1,85 @@
+"""The columns of a table that have no role and are no sample's."""
+
+import logging
+import re
+
+import numpy as np
+
+from msalign.errors import listed
+from msalign.io.files.names import made_distinct
+from msalign.io.row_columns import user_column
+from msalign.io.tables.dialects import METABOZEN_LAYOUTS, MZTAB
+from msalign.io.tables.mztab_in import column_title
+from msalign.io.tables.numbers import MISSING
+from msalign.io.tables.recognise import Recognised
+from msalign.model.arrays import TEXT
+from msalign.model.columns import CLUSTER_ID, UserColumn
+
+log = logging.getLogger(__name__)
+
+_RESTATED = ("charge", "adduct_ion")
+_UNNAMED = re.compile(r"|Unnamed: ?\d*")
+# What cluster's table works out from its other columns.
+_CLUSTER_SUMMARIES = ("cluster", "intensity_mean", "rt_mean")
+
+
+def other_columns(found: Recognised, *, id_is_kept: bool = True) -> dict[str, UserColumn]:
+    """Return the columns that describe a row, in the table's order and under distinct names."""
+    sheet = found.sheet
+    unused = _unused(found, id_is_kept)
+    if found.dialect in METABOZEN_LAYOUTS:
+        summaries = _CLUSTER_SUMMARIES if CLUSTER_ID in sheet.header else ()
+        unused = [column for column in unused if sheet.header[column] not in summaries]
+    elif by_sample := _sample_blocks(found, unused):
+        names = [sheet.header[column] for column in unused if column in by_sample]
+        log.info("%s: the samples' further columns are left out: %s", sheet.path, listed(names, 4))
+        unused = [column for column in unused if column not in by_sample]
+    titles = []
+    columns = []
+    for column in unused:
+        title = sheet.header[column]
+        texts = sheet.texts(column)
+        if found.dialect is MZTAB:
+            texts = ["" if text == "null" else text for text in texts]
+            if not title.startswith("opt_") and not any(texts):
+                continue
+            title = column_title(title, found.remarks)
+        elif _UNNAMED.fullmatch(title):
+            # The index of R or pandas.
+            if all(text.isdecimal() or text.lower() in MISSING for text in texts):
+                continue
+            title = f"column {column + 1}"
+        titles.append(title)
+        columns.append(user_column(np.array(texts, TEXT)))
+    return dict(zip(made_distinct(titles), columns, strict=True))
+
+
+def _unused(found: Recognised, id_is_kept: bool) -> list[int]:
+    # No output has a place of its own for a row's spectrum as the table states it.
+    passed_on = {"spectrum"} if id_is_kept else {"spectrum", "id"}
+    used = {column for role, column in found.columns.items() if role not in passed_on}
+    if found.dialect.tags:
+        used.add(0)
+    if found.dialect is MZTAB:
+        # Our optional columns state these more exactly.
+        used.update(at for at, name in enumerate(found.sheet.header) if name in _RESTATED)
+    if found.sample_sheet.path == found.sheet.path:
+        used.update(column for _, columns in found.samples for column in columns.values())
+    return [column for column in range(len(found.sheet.header)) if column not in used]
+
+
+def _sample_blocks(found: Recognised, unused: list[int]) -> set[int]:
+    """Return the columns that every sample has one of, such as `<sample> Peak height`."""
+    if len(found.sample_keys) < 2:
+        return set()
+    first = found.sample_keys[0]
+    titles = {found.sheet.header[column] for column in unused}
+    in_blocks: set[str] = set()
+    for title in titles:
+        for match in re.finditer(re.escape(first), title):
+            block = {
+                title[: match.start()] + key + title[match.end() :] for key in found.sample_keys
+            }
+            if block <= titles:
+                in_blocks |= block
+    return {column for column in unused if found.sheet.header[column] in in_blocks}

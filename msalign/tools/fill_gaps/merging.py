@@ -1,0 +1,73 @@
+"""Putting the fills among a table's cells."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from msalign.model.aligned import AlignedTable
+from msalign.model.arrays import Ints, offsets_of
+from msalign.model.cells import NOT_LISTED, TableCells
+from msalign.model.columns import FILL_COUNT
+from msalign.model.features import MOBILITY
+from msalign.model.fills import Fills
+
+
+def with_fills(table: AlignedTable, fills: Fills) -> AlignedTable:
+    """Return the table with a marked cell for each fill. It has the id 0 and is in no list."""
+    old = table.cells
+    order = np.lexsort((fills.sample, fills.row))
+    fills = Fills._make(column[order] for column in fills)
+    added = np.bincount(fills.row, minlength=len(table))
+    is_new = np.zeros(len(old) + len(fills.row), bool)
+    is_new[_places(table, fills) + np.arange(len(fills.row))] = True
+    is_old = ~is_new
+
+    def merged(by_cell: NDArray[Any] | None, new: Any, by_row: Any = None) -> NDArray[Any]:
+        values = np.repeat(by_row, old.sizes) if by_cell is None else by_cell
+        result = np.empty(len(is_new), values.dtype)
+        result[is_old] = values
+        result[is_new] = new
+        return result
+
+    numbers = {key: merged(values, np.nan) for key, values in old.numbers.items()}
+    if MOBILITY in table.numbers and MOBILITY not in numbers:
+        numbers[MOBILITY] = merged(None, np.nan, table.numbers[MOBILITY])
+    cells = TableCells(
+        starts=offsets_of(old.sizes + added),
+        sample=merged(old.sample, fills.sample),
+        intensity=merged(old.intensity, fills.intensity),
+        mz=merged(old.mz, fills.mz, table.mz),
+        rt=merged(old.rt, fills.rt, table.rt),
+        charge=None if old.charge is None else merged(old.charge, _charges(old)[fills.row]),
+        quality=None if old.quality is None else merged(old.quality, 0),
+        feature_id=merged(old.feature_id, 0, table.number),
+        list_row=merged(old.list_row, NOT_LISTED, table.position),
+        is_filled=merged(old.marks(), True),
+        numbers=numbers,
+        texts={key: merged(texts, "") for key, texts in old.texts.items()},
+        user_columns={
+            name: column._replace(texts=merged(column.texts, ""))
+            for name, column in old.user_columns.items()
+        },
+    )
+    # A table states this count only if it has fills without marks.
+    counts = {FILL_COUNT: table.numbers[FILL_COUNT] + added} if FILL_COUNT in table.numbers else {}
+    return replace(table, cells=cells, numbers={**table.numbers, **counts})
+
+
+def _places(table: AlignedTable, fills: Fills) -> Ints:
+    """Return how many of the table's cells come before each fill."""
+    width = len(table.samples)
+    keys = np.repeat(np.arange(len(table)) * width, table.sizes)
+    keys += table.cells.sample
+    return np.searchsorted(keys, fills.row * width + fills.sample)
+
+
+def _charges(cells: TableCells) -> Ints:
+    """Return the charge of each row's last cell that has one."""
+    charges = np.zeros(len(cells.sizes), np.int32)
+    charge = np.asarray(cells.charge)
+    charges[cells.row_of_each()[charge != 0]] = charge[charge != 0]
+    return charges
