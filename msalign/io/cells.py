@@ -1,6 +1,6 @@
 """Building large text files column by column, without a Python object per value."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -80,15 +80,6 @@ def join_columns(columns: Sequence[Cells | str], count: int) -> Lines:
         _append(data, cursors, source, column.starts, column.ends)
     data.flags.writeable = False
     return Lines(data, offsets)
-
-
-def batches(starts: Ints, size: int) -> Iterator[tuple[int, int]]:
-    """Ranges of consecutive runs with about `size` items each, given the runs' offsets."""
-    first = 0
-    while first < len(starts) - 1:
-        end = min(int(np.searchsorted(starts, starts[first] + size)), len(starts) - 1, first + size)
-        yield first, end
-        first = end
 
 
 @kernel

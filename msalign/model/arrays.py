@@ -1,5 +1,6 @@
 """Array types, and the few operations on sorted labels that every layer needs."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -65,3 +66,12 @@ def ranges(starts: Ints, lengths: Ints) -> Ints:
 def run_starts(owner: Ints, key: Ints | Floats) -> Ints:
     """Where each run of equal (owner, key) starts, in items that are sorted by both."""
     return np.flatnonzero((np.diff(owner, prepend=-1) > 0) | (np.diff(key, prepend=-1) != 0))
+
+
+def batches(starts: Ints, size: int) -> Iterator[tuple[int, int]]:
+    """Ranges of consecutive runs with about `size` items each, given the runs' offsets."""
+    first = 0
+    while first < len(starts) - 1:
+        end = min(int(np.searchsorted(starts, starts[first] + size)), len(starts) - 1, first + size)
+        yield first, end
+        first = end

@@ -9,12 +9,12 @@ from numpy.typing import NDArray
 
 from msalign.core.cohort.groups import GroupTable
 from msalign.io import room
-from msalign.io.cells import Cells, batches
+from msalign.io.cells import Cells
 from msalign.io.files.outputs import Chunk
 from msalign.io.tables.delimited_out import Delimited
 from msalign.model import columns as names
 from msalign.model.aligned import AlignedTable
-from msalign.model.arrays import TEXT
+from msalign.model.arrays import TEXT, batches
 from msalign.model.columns import UserColumn
 from msalign.model.features import (
     ADDUCT,

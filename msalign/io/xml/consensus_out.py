@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from msalign.io import room
-from msalign.io.cells import Cells, batches, join_columns, number_cells, spectrum_texts, text_cells
+from msalign.io.cells import Cells, join_columns, number_cells, spectrum_texts, text_cells
 from msalign.io.files.names import made_distinct, sample_name
 from msalign.io.files.outputs import Chunk
 from msalign.io.tables import alignment_out
@@ -18,7 +18,7 @@ from msalign.io.xml.consensus_in import SAMPLE_NAME_KEY
 from msalign.io.xml.identifications import IdentificationWriter
 from msalign.io.xml.markup import DECLARATION, escaped, rendered, start_tag, user_param
 from msalign.model.aligned import AlignedTable
-from msalign.model.arrays import Floats, Ints, offsets_of
+from msalign.model.arrays import Floats, Ints, batches, offsets_of
 from msalign.model.columns import COUNT_COLUMNS, QUALITY_COLUMNS
 from msalign.model.features import LINKED_GROUPS, ROW_SPECTRUM, FeatureTable
 from msalign.model.history import ProcessingStep

@@ -116,15 +116,18 @@ def curate_table(
     described = {**centres, "reason": work.reason, **columns}
     is_shown = np.zeros(len(table), bool)
     is_shown[np.flatnonzero(kept)[:: kept.sum() // _SHOWN_ROWS + 1]] = True
+    before = statistics.signal_of_rows(table, is_shown)
+    after = statistics.signal_of_rows(work.table, is_shown)
+    outlying_qcs = _outlying(work)
     return Curation(
         table=_result(work, {**columns, **marks}, table).after("curate", as_record(parameters)),
         design=design,
         dropped=table.only(~kept),
         reasons={name: values[~kept] for name, values in described.items()},
         steps=work.steps,
-        before=statistics.signal_of_rows(table, is_shown),
-        after=statistics.signal_of_rows(work.table, is_shown),
-        outlying_qcs=_outlying(work),
+        before=before,
+        after=after,
+        outlying_qcs=outlying_qcs,
         warnings=work.warnings,
     )
 

@@ -40,8 +40,10 @@ _CAUSES = {
 _NO_RUN, _TOO_LARGE = "the sample has no run", "far larger than any detected in the row"
 # A finder would not have missed a peak of this multiple of a row's largest: it is something else.
 _LARGEST_MULTIPLE = 10.0
-# Memory: beside the table, for each of its values; and for each point of a run that is searched.
-_WORKING_BYTES = 100
+# Memory beside the table: pyopenms and SciPy; each value; each fill; each point of a run.
+_LIBRARY_BYTES = 60 << 20
+_VALUE_BYTES = 95
+_FILL_BYTES = 150
 _POINT_BYTES = 100
 
 
@@ -60,7 +62,22 @@ def fill_from_runs(
     `force` goes on without the runs that are not their samples'.
     """
     _check(table)
-    held = table.nbytes + _WORKING_BYTES * len(table.cells)
+    fills, causes, optics = _search(table, paths, read, parameters, workers, memory, force)
+    result = with_fills(table, fills).after("fill-gaps", as_record(parameters))
+    return Filling(result, fills, causes, partial(_traces, paths, read, optics))
+
+
+def _search(
+    table: AlignedTable,
+    paths: Sequence[str],
+    read: Reader,
+    parameters: FillGapsParameters,
+    workers: Workers,
+    memory: MemoryLimit,
+    force: bool,
+) -> tuple[Fills, list[tuple[str, int]], Optics]:
+    """Return the fills, why the other cells stay empty, and how the traces were read."""
+    held = _bytes_needed(table)
     memory.expect(held, table.label)
     study = Detections(table, paths)
     samples = [sample for sample, path in enumerate(paths) if path]
@@ -72,9 +89,14 @@ def fill_from_runs(
     tasks = Lazy(lambda index: study.task(samples[index], optics, mz_scatter), len(samples))
     work = partial(_measure, read, optics, parameters)
     results = zip(samples, workers.distribute(work, tasks, "measuring"), strict=True)
-    fills, causes = _fills(study, results, force)
-    result = with_fills(table, fills).after("fill-gaps", as_record(parameters))
-    return Filling(result, fills, causes, partial(_traces, paths, read, optics))
+    return *_fills(study, results, force), optics
+
+
+def _bytes_needed(table: AlignedTable) -> int:
+    """Most gaps of a sparse table stay empty, so at most as many fills as values are expected."""
+    values = len(table.cells)
+    fills = min(max(len(table) * len(table.samples) - values, 0), values)
+    return _LIBRARY_BYTES + table.nbytes + _VALUE_BYTES * values + _FILL_BYTES * fills
 
 
 def _check(table: AlignedTable) -> None:
@@ -123,7 +145,7 @@ def _fills(
     study: Detections, results: Iterable[tuple[int, Measured]], force: bool
 ) -> tuple[Fills, list[tuple[str, int]]]:
     """Return the fills among each sample's results, and why the other cells stay empty."""
-    measures = np.full((len(study.cell), peaks.MEASURES), np.nan, np.float32)
+    measures = np.full((len(study.cell), peaks.DETECTED_MEASURES), np.nan, np.float32)
     measured = {}
     for sample, result in results:
         measures[study.detected(sample)] = result.detected
@@ -168,9 +190,7 @@ def _accepted(
     largest = np.zeros(study.rows.count)
     np.maximum.at(largest, study.rows.label, study.intensity(slice(None)))
     known = widths > 0
-    row_width = medians(
-        Grouping(study.rows.label[known], study.rows.count), widths[known].astype(float)
-    )
+    row_width = medians(Grouping(study.rows.label[known], study.rows.count), widths[known])
     causes, parts = Counter[str](), [Fills.none()]
     for sample, taken in enumerate(study.rows_without_detection()):
         gaps = study.gaps(sample)

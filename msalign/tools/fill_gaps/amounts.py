@@ -1,6 +1,8 @@
 """From raw measures to the feature finder's own scale, and the runs that do not fit it."""
 
 import logging
+from collections.abc import Callable
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -57,13 +59,24 @@ def _logs(measures: Floats) -> Floats:
 
 def learn_scale(measures: Floats, intensity: Floats, rows: Grouping, runs: Grouping) -> Scale:
     """The arrays have a line for each detected feature."""
-    logs = _logs(measures)
-    usable = np.isfinite(logs).all(axis=1) & (intensity > 0)
-    ratios = np.log(intensity[usable, None]) - logs[usable]
-    rows, runs = (Grouping(items.label[usable], items.count) for items in (rows, runs))
-    weights = _best_blend(ratios, rows)
-    ratio, shared = ratios @ weights, rows.sizes[rows.label] > 1
+    usable = intensity > 0
+    for amount in measures.T[: len(_NAMES)]:
+        usable &= (amount > 0) & np.isfinite(amount)
+    rows = Grouping(rows.label[usable], rows.count)
+    runs = Grouping(runs.label[usable], runs.count)
+
+    def log_ratios(measure: int) -> Floats:
+        """One measure at a time, since all five would take much memory."""
+        ratios = np.log(intensity[usable])
+        ratios -= np.log(measures[:, measure][usable])
+        return ratios
+
+    weights = _best_blend(log_ratios, rows)
+    ratio = np.zeros(len(rows.label))
+    for measure, weight in enumerate(weights):
+        ratio += weight * log_ratios(measure)
     # The lists may have been normalised.
+    shared = (rows.sizes > 1)[rows.label]
     sharing = Grouping(runs.label[shared], runs.count)
     by_run = medians(sharing, (ratio - medians(rows, ratio)[rows.label])[shared], 0.0)
     by_run *= sharing.sizes >= _FEWEST_FOR_A_RUN
@@ -83,11 +96,14 @@ def _row_terms(rows: Grouping, ratio: Floats, overall: float) -> Floats:
     return overall + np.bincount(rows.label, trust * (ratio - overall), rows.count) / total
 
 
-def _best_blend(ratios: Floats, rows: Grouping) -> Floats:
+def _best_blend(log_ratios: Callable[[int], Floats], rows: Grouping) -> Floats:
     """The weights that leave the least absolute error within the rows; without rows, overall."""
-    shared = np.flatnonzero(rows.sizes[rows.label] > 1)
-    errors = ratios - np.column_stack([rows.mean(column) for column in ratios.T])[rows.label]
-    errors = errors[shared[:: len(shared) // _MOST_FITTED + 1]]
+    shared = np.flatnonzero((rows.sizes > 1)[rows.label])
+    shared = shared[:: len(shared) // _MOST_FITTED + 1].copy()
+    errors = np.empty((len(shared), len(_NAMES)))
+    for measure in range(len(_NAMES)):
+        ratios = log_ratios(measure)
+        errors[:, measure] = ratios[shared] - rows.mean(ratios)[rows.label[shared]]
     weights = np.eye(len(_NAMES))[peaks.AREA]
     for _ in range(_ROUNDS if len(errors) >= _FEWEST_FOR_A_RUN else 0):
         trust = 1 / np.sqrt(np.abs(errors @ weights) + _LEAST_ERROR)
@@ -101,11 +117,15 @@ def wrong_runs(
     measures: Floats, intensity: Floats, rows: Grouping, runs: Grouping, scale: Scale
 ) -> dict[int, str]:
     """What is wrong with each run that does not show its sample's features."""
+    errors = np.empty(len(intensity))
     with np.errstate(all="ignore"):
-        errors = np.abs(np.log(scale.intensity(measures, rows.label, runs.label) / intensity))
+        for first, end in pairwise(runs.starts.tolist()):
+            run = slice(first, end)
+            predicted = scale.intensity(measures[run], rows.label[run], runs.label[run])
+            errors[run] = np.abs(np.log(predicted / intensity[run]))
     is_known = np.isfinite(errors)
     # The only member of a row fits by construction.
-    is_tested = is_known & (np.bincount(rows.label, is_known)[rows.label] > 1)
+    is_tested = is_known & (np.bincount(rows.label, is_known) > 1)[rows.label]
 
     def misfit(chosen: Bools) -> Floats:
         by_run = Grouping(runs.label[chosen], runs.count)

@@ -11,8 +11,10 @@ from msalign.runtime.jit import helper, kernel
 # What became of a target. Of several candidates' faults, the highest is told.
 FOUND, OUTSIDE, NO_SIGNAL, NO_PEAK, OTHER_IONS, OWNED = range(6)
 # The columns of the measures. A feature finder's intensity is some blend of the first five.
-HEIGHT, CORE_AREA, AREA, NEAR_AREA, BROAD_AREA, APEX_RT, APEX_MZ, WIDTH, SNR = range(9)
+HEIGHT, CORE_AREA, AREA, NEAR_AREA, BROAD_AREA, WIDTH, SNR, APEX_RT, APEX_MZ = range(9)
 MEASURES = 9
+# Of a detected feature only so many are kept, since its position is known.
+DETECTED_MEASURES = 7
 # In peak widths: the trace beyond the reach of the apex, and the smoothing's deviation.
 _MARGIN, _SMOOTHING = 4.0, 0.2
 # In scans, so that the noise can be told.

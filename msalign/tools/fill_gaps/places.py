@@ -1,18 +1,20 @@
 """Where each row is to be expected in each run, as the detected members tell."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from msalign.core.adaptive.fitting import median_shift, smooth_warp
-from msalign.core.drift.warp import apply_warps, shifted
+from msalign.core.drift.warp import shifted
 from msalign.model.alignment import Grouping
-from msalign.model.arrays import Floats, Ints, order_within
+from msalign.model.arrays import Bools, Floats, Ints, batches, order_within, stable_order
 from msalign.model.warp import Warp
 
 _ROUNDS, _SPAN, _MOST_ANCHORS = 2, 0.15, 3000
 # The study's scatter counts as this many of a row's own members.
 _PRIOR_MEMBERS = 2
+_SORTED_AT_ONCE = 100_000
 
 
 class RowPlaces(NamedTuple):
@@ -32,45 +34,65 @@ class RowPlaces(NamedTuple):
 
 
 def medians(grouping: Grouping, values: Floats, default: float = np.nan) -> Floats:
-    ordered = np.append(values[order_within(grouping.label, values)], np.nan)
-    starts, sizes = grouping.starts[:-1], grouping.sizes
-    middle = ordered[starts + (sizes - 1) // 2] + ordered[starts + sizes // 2]
-    return np.where(sizes > 0, middle / 2, default)
+    """Return each group's median. Groups are sorted a batch at a time, to save memory."""
+    result = np.full(grouping.count, default)
+    by_group = stable_order(grouping.label)
+    for first, end in batches(grouping.starts, _SORTED_AT_ONCE):
+        items = by_group[grouping.starts[first] : grouping.starts[end]]
+        ordered = values[items[order_within(grouping.label[items] - first, values[items])]]
+        groups = first + np.flatnonzero(grouping.sizes[first:end])
+        starts = grouping.starts[groups] - grouping.starts[first]
+        sizes = grouping.sizes[groups]
+        lower = ordered[starts + (sizes - 1) // 2].astype(float)
+        result[groups] = (lower + ordered[starts + sizes // 2]) / 2
+    return result
 
 
 def scatter_of(errors: Floats) -> float:
     """The standard deviation, if most of the errors are normal."""
-    return 1.48 * float(np.median(np.abs(errors))) if len(errors) else 0.0
+    return 1.48 * float(np.median(np.abs(errors), overwrite_input=True)) if len(errors) else 0.0
 
 
 def learn_places(rows: Grouping, sample: Ints, samples: int, mz: Floats, rt: Floats) -> RowPlaces:
-    """The arrays have a value for each detected member."""
-    sizes = rows.sizes[rows.label]
-    anchors = np.flatnonzero(sizes >= min(3, max(sizes.max(initial=0), 2)))
-    by_run = Grouping(sample[anchors], samples)
-    plain_rt = rt
-    factor: Floats = np.ones(samples)
+    """The arrays have a value for each detected member, and are ordered by sample."""
+    # Rows with few members say little of a run's offsets.
+    is_anchor = (rows.sizes >= min(3, max(rows.sizes.max(initial=0), 2)))[rows.label]
+    starts = np.searchsorted(sample, np.arange(samples + 1))
+    runs = [slice(start, end) for start, end in pairwise(starts.tolist())]
+    plain_rt = rt.copy()
+    factor = np.ones(samples)
+    warps: list[Warp | None] = [None] * samples
     for _ in range(_ROUNDS):
-        row_rt, row_mz = medians(rows, plain_rt), medians(rows, mz / factor[sample])
-        factor = medians(by_run, mz[anchors] / row_mz[rows.label[anchors]], 1.0)
-        chosen = (anchors[run[:: len(run) // _MOST_ANCHORS + 1]] for run in by_run.items())
-        warps = [shift_curve(row_rt[rows.label[run]], rt[run]) for run in chosen]
-        errors = rt - apply_warps(warps, sample, row_rt[rows.label])
-        plain_rt = row_rt[rows.label] + errors
-    row_rt, row_mz = medians(rows, plain_rt), rows.mean(mz / factor[sample])
-    mz_errors = mz / factor[sample] / row_mz[rows.label] - 1
-    scatters = (_scatters(rows, values, anchors) for values in (plain_rt, mz_errors))
-    return RowPlaces(row_mz, row_rt, next(scatters), next(scatters), factor, warps)
-
-
-def _scatters(rows: Grouping, values: Floats, anchors: Ints) -> Floats:
-    errors, sizes = values - rows.mean(values)[rows.label], rows.sizes[rows.label[anchors]]
-    # A member is nearer to a centre that it has helped to make.
-    usual = scatter_of(errors[anchors] * np.sqrt(sizes / (sizes - 1)))
-    squares = np.bincount(rows.label, errors**2, rows.count) + _PRIOR_MEMBERS * usual**2
-    return np.sqrt(
-        squares / (rows.sizes + _PRIOR_MEMBERS - 1) * (1 + 1 / np.maximum(rows.sizes, 1))
+        row_rt = medians(rows, plain_rt)
+        row_mz = medians(rows, mz / factor[sample])
+        for index, run in enumerate(runs):
+            anchors = run.start + np.flatnonzero(is_anchor[run])
+            if len(anchors):
+                factor[index] = np.median(mz[anchors] / row_mz[rows.label[anchors]])
+            anchors = anchors[:: len(anchors) // _MOST_ANCHORS + 1]
+            warps[index] = shift_curve(row_rt[rows.label[anchors]], rt[anchors])
+            expected = row_rt[rows.label[run]]
+            plain_rt[run] = expected + (rt[run] - shifted(warps[index], expected))
+    row_rt = medians(rows, plain_rt)
+    rt_scatter = _scatters(rows, plain_rt, is_anchor)
+    del plain_rt
+    mz_errors = mz / factor[sample]
+    row_mz = rows.mean(mz_errors)
+    mz_errors /= row_mz[rows.label]
+    mz_errors -= 1
+    return RowPlaces(
+        row_mz, row_rt, rt_scatter, _scatters(rows, mz_errors, is_anchor), factor, warps
     )
+
+
+def _scatters(rows: Grouping, values: Floats, is_anchor: Bools) -> Floats:
+    errors = values - rows.mean(values)[rows.label]
+    squares = np.bincount(rows.label, errors**2, rows.count)
+    # A member is nearer to a centre that it has helped to make.
+    errors *= np.sqrt(rows.sizes / np.maximum(rows.sizes - 1, 1))[rows.label]
+    usual = scatter_of(errors[is_anchor])
+    variance = (squares + _PRIOR_MEMBERS * usual**2) / (rows.sizes + _PRIOR_MEMBERS - 1)
+    return np.sqrt(variance * (1 + 1 / np.maximum(rows.sizes, 1)))
 
 
 def shift_curve(rt: Floats, target: Floats) -> Warp | None:

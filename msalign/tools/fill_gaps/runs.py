@@ -96,7 +96,8 @@ def measure_run(run: Run, task: Task, optics: Optics, parameters: FillGapsParame
     # A fill is given in the same terms as the features beside it.
     fills[:, peaks.APEX_MZ] /= factor
     fills[:, peaks.APEX_RT] -= (rt - task.gap_rt)[found]
-    return Measured(detected.astype(np.float32), outcome.astype(np.int8), fills, error)
+    detected = detected[:, : peaks.DETECTED_MEASURES].astype(np.float32)
+    return Measured(detected, outcome.astype(np.int8), fills, error)
 
 
 def _measure_detected(signal: Signal, targets: Targets) -> Floats:
