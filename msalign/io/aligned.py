@@ -35,7 +35,7 @@ def passing_on(options: ReadOptions, sheet: SampleSheet | None = None) -> ReadOp
 def read_aligned(path: str, options: ReadOptions, memory: MemoryLimit) -> AlignedTable:
     with open_source(path) as source:
         if not looks_like_xml(source.head):
-            memory.expect(_bytes_to_read(source), path)
+            memory.expect(_bytes_to_read(source), path, "to be read")
         table = read_input(source, options)
     if isinstance(table, AlignedTable):
         table = replace(table, origin=replace(table.origin, path=path))

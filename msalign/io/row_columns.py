@@ -13,7 +13,7 @@ from msalign.io.cells import text_cells
 from msalign.io.tables.numbers import MISSING, rough_numbers
 from msalign.model import columns
 from msalign.model.aligned import AlignedTable
-from msalign.model.arrays import Floats, Ints, Texts
+from msalign.model.arrays import TEXT, Floats, Ints, Texts
 from msalign.model.columns import UserColumn
 from msalign.model.features import SEPARATOR
 
@@ -25,14 +25,15 @@ _DECIMAL = re.compile(r"-?(0|[1-9]\d{0,8})(\.\d+)?([eE][+-]?\d\d?)?|-?[1-9]\d*\.
 _CORRECTIONS = {corrections.NONE, corrections.DRIFT, corrections.PQN, corrections.SHEET}
 
 
-def user_column(texts: Texts) -> UserColumn:
+def user_column(texts: list[str]) -> UserColumn:
     """Return a table's column, with the type that all of its values have."""
-    values = set(texts.tolist()) - {""}
+    values = set(texts) - {""}
+    array = np.array(texts, TEXT)
     if values and all(map(_INTEGER.fullmatch, values)):
-        return UserColumn(texts, "int")
+        return UserColumn(array, "int")
     if values and all(map(_DECIMAL.fullmatch, values)):
-        return UserColumn(texts, "float")
-    return UserColumn(texts)
+        return UserColumn(array, "float")
+    return UserColumn(array)
 
 
 def with_input_columns(

@@ -59,15 +59,16 @@ class MemoryLimit:
         """Return how many bytes are left beside the program and `held` bytes of data."""
         return self.limit - _PROGRAM_BYTES - held
 
-    def expect(self, held: int, label: str) -> None:
+    def expect(self, held: int, label: str, purpose: str = "for this step") -> None:
         """Warn if so many bytes of data exceed the limit, and what an earlier warning named."""
         needed = _PROGRAM_BYTES + held
         if needed > self._announced:
             mebibytes = math.ceil(needed / (100 << 20)) * 100
             self._announced = mebibytes << 20
             log.warning(
-                "%s: needs about %dM of memory, which is more than -max_memory; give the job and "
-                "that flag as much",
+                "%s: needs about %dM of memory %s, which is more than -max_memory; give the job "
+                "and that flag as much",
                 label,
                 mebibytes,
+                purpose,
             )

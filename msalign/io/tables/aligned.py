@@ -112,9 +112,9 @@ def with_ids_and_columns(
         fill_count = found.sheet.find(FILL_COUNT) if is_ours else None
         if fill_count is None:
             return table
-        counts = user_column(np.array(found.sheet.texts(fill_count), TEXT))
+        counts = user_column(found.sheet.texts(fill_count))
         return with_input_columns(table, {FILL_COUNT: counts}, is_our_file=True)
-    columns = other_columns(found, id_is_kept=id_is_kept)
+    columns = dict(other_columns(found, id_is_kept=id_is_kept))
     if "id" in found.columns and ROW_NAME not in table.texts:
         stated = np.array(found.sheet.texts(found.columns["id"]), TEXT)
         must_be_verbatim = options.like_metabozen and found.dialect in METABOZEN_LAYOUTS
@@ -223,9 +223,7 @@ def _with_long_columns(table: AlignedTable, found: Recognised, order: Ints) -> A
     is_ours = found.dialect.rt_unit == OURS
     by_row: dict[str, UserColumn] = {}
     by_cell: dict[str, UserColumn] = {}
-    for name, column in other_columns(found).items():
-        if is_ours and name in ("row", CONFIDENCE):
-            continue
+    for name, column in other_columns(found, skipped=("row", CONFIDENCE) if is_ours else ()):
         texts = column.texts[order]
         firsts = texts[table.starts[:-1]]
         if (texts == np.repeat(firsts, table.sizes)).all():

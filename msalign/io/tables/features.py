@@ -167,7 +167,8 @@ def _ids_and_meta(found: Recognised) -> tuple[Ints | None, dict[str, Texts]]:
 
     def cleaned(column: int) -> list[str]:
         texts = sheet.texts(column)
-        return ["" if text.lower() in MISSING or unknown.match(text) else text for text in texts]
+        blanks = {text for text in set(texts) if text.lower() in MISSING or unknown.match(text)}
+        return ["" if text in blanks else text for text in texts]
 
     for role, key in _META_ROLES.items():
         if role in found.columns:

@@ -2,8 +2,7 @@
 
 import logging
 import re
-
-import numpy as np
+from collections.abc import Collection, Iterator
 
 from msalign.errors import listed
 from msalign.io.files.names import made_distinct
@@ -12,7 +11,6 @@ from msalign.io.tables.dialects import METABOZEN_LAYOUTS, MZTAB
 from msalign.io.tables.mztab_in import column_title
 from msalign.io.tables.numbers import MISSING
 from msalign.io.tables.recognise import Recognised
-from msalign.model.arrays import TEXT
 from msalign.model.columns import CLUSTER_ID, UserColumn
 
 log = logging.getLogger(__name__)
@@ -23,8 +21,10 @@ _UNNAMED = re.compile(r"|Unnamed: ?\d*")
 _CLUSTER_SUMMARIES = ("cluster", "intensity_mean", "rt_mean")
 
 
-def other_columns(found: Recognised, *, id_is_kept: bool = True) -> dict[str, UserColumn]:
-    """Return the columns that describe a row, in the table's order and under distinct names."""
+def other_columns(
+    found: Recognised, *, id_is_kept: bool = True, skipped: Collection[str] = ()
+) -> Iterator[tuple[str, UserColumn]]:
+    """Yield the columns that describe a row, in the table's order and under distinct names."""
     sheet = found.sheet
     unused = _unused(found, id_is_kept)
     if found.dialect in METABOZEN_LAYOUTS:
@@ -34,24 +34,29 @@ def other_columns(found: Recognised, *, id_is_kept: bool = True) -> dict[str, Us
         names = [sheet.header[column] for column in unused if column in by_sample]
         log.info("%s: the samples' further columns are left out: %s", sheet.path, listed(names, 4))
         unused = [column for column in unused if column not in by_sample]
-    titles = []
-    columns = []
-    for column in unused:
-        title = sheet.header[column]
+    titles = made_distinct(_title(found, column) for column in unused)
+    for title, column in zip(titles, unused, strict=True):
+        stated = sheet.header[column]
+        if stated in skipped:
+            continue
         texts = sheet.texts(column)
         if found.dialect is MZTAB:
             texts = ["" if text == "null" else text for text in texts]
-            if not title.startswith("opt_") and not any(texts):
+            if not stated.startswith("opt_") and not any(texts):
                 continue
-            title = column_title(title, found.remarks)
-        elif _UNNAMED.fullmatch(title):
-            # The index of R or pandas.
-            if all(text.isdecimal() or text.lower() in MISSING for text in texts):
-                continue
-            title = f"column {column + 1}"
-        titles.append(title)
-        columns.append(user_column(np.array(texts, TEXT)))
-    return dict(zip(made_distinct(titles), columns, strict=True))
+        # The index of R or pandas.
+        elif _UNNAMED.fullmatch(stated) and all(
+            text.isdecimal() or text.lower() in MISSING for text in texts
+        ):
+            continue
+        yield title, user_column(texts)
+
+
+def _title(found: Recognised, column: int) -> str:
+    title = found.sheet.header[column]
+    if found.dialect is MZTAB:
+        return column_title(title, found.remarks)
+    return f"column {column + 1}" if _UNNAMED.fullmatch(title) else title
 
 
 def _unused(found: Recognised, id_is_kept: bool) -> list[int]:

@@ -95,7 +95,17 @@ class Sheet:
         return replace(self, first_cells=self.first_cells[rows], lines=self.lines[rows])
 
     def texts(self, column: int) -> list[str]:
-        return [restored(text) for text in self.cells.take(self.first_cells + column).texts()]
+        """Return a column's cells. A long table repeats most, and those share one string."""
+        texts: list[str] = []
+        for first in range(0, len(self), _CELLS_PER_BATCH):
+            cells = self.cells.take(self.first_cells[first : first + _CELLS_PER_BATCH] + column)
+            if (cells.starts == cells.ends).all():
+                texts += [""] * len(cells.starts)
+            else:
+                written = cells.texts()
+                meant = {text: restored(text) for text in set(written)}
+                texts += map(meant.__getitem__, written)
+        return texts
 
     def number_lists(self, column: int) -> tuple[Floats, Ints]:
         """The numbers in cells such as `1.5,2` or `[1.5, 2]`, and how many each row has."""

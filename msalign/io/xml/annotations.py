@@ -140,7 +140,7 @@ class Annotations:
         found = self._unnamed_columns()
         for key in (*_EVERYDAY_KEYS, *OUR_COLUMNS):
             if key in self._present and key not in skipped and key != MOBILITY:
-                found[key] = user_column(self._texts(key))
+                found[key] = user_column(self._texts(key).tolist())
         return found
 
     def _unnamed_columns(self) -> dict[str, UserColumn]:
