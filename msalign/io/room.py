@@ -36,6 +36,13 @@ def report_losses(table: AlignedTable, path: str, layout: str) -> None:
     lost = [
         what for what, is_there, kept_by in _contents(table) if is_there and layout not in kept_by
     ]
+    if table.cells.user_columns and layout != LONG:
+        log.warning(
+            "%s: lacks %s, which differ between the lines of a row; give -out_long to keep them, "
+            "or make the lines agree",
+            path,
+            listed(list(table.cells.user_columns)),
+        )
     if lost:
         log.info("%s: %s has no room for %s", path, layout, "; ".join(lost))
 
@@ -51,7 +58,6 @@ def _contents(table: AlignedTable) -> list[tuple[str, bool, Collection[str]]]:
         one_line(text) != text for column in table.user_columns.values() for text in column.texts
     )
     by_cell = [key for key in (MOBILITY, CONFIDENCE) if key in cells.numbers]
-    by_cell += cells.user_columns
     return [
         ("the rows' names", ROW_NAME in table.texts, (*_ALL_COLUMNS, METABOANALYST)),
         (

@@ -11,6 +11,7 @@ from msalign.core.aligned import corrections
 from msalign.core.aligned.columns import unmarked_fills, without_derived_columns
 from msalign.io.cells import text_cells
 from msalign.io.tables.numbers import MISSING, rough_numbers
+from msalign.io.tables.sheet import header_key
 from msalign.model import columns
 from msalign.model.aligned import AlignedTable
 from msalign.model.arrays import TEXT, Floats, Ints, Texts
@@ -40,6 +41,8 @@ def with_input_columns(
     table: AlignedTable, found: Mapping[str, UserColumn], *, is_our_file: bool
 ) -> AlignedTable:
     """Return the table with the columns that its reader has found no role for."""
+    if is_our_file:
+        found = _with_our_spelling(found)
     ours = _our_names(table, found, is_our_file)
     texts = dict(table.texts)
     numbers = dict(table.numbers)
@@ -62,14 +65,24 @@ def with_input_columns(
     return without_derived_columns(table)
 
 
+def _with_our_spelling(found: Mapping[str, UserColumn]) -> Mapping[str, UserColumn]:
+    """Undo a change of the whole header's style, as from `qc_rsd_after` to `QC RSD after`."""
+    by_key = {header_key(name): name for name in columns.OUR_COLUMNS if name not in found}
+    spelt = {name: by_key.pop(header_key(name), name) for name in found}
+    # One word alone, such as `Ion`, may well be the user's.
+    is_restyled = any(ours != name and "_" in ours for name, ours in spelt.items())
+    return {spelt[name]: column for name, column in found.items()} if is_restyled else found
+
+
 def _our_names(table: AlignedTable, found: Mapping[str, UserColumn], is_our_file: bool) -> set[str]:
     """A user's column may be called `ion` too, so a tool's columns count only all together."""
     names: set[str] = set()
     if is_our_file:
         names.update(columns.QUALITY_COLUMNS, columns.COUNT_COLUMNS)
     if columns.CORRECTIONS in found:
-        words = SEPARATOR.join(set(found[columns.CORRECTIONS].texts.tolist())).split(SEPARATOR)
-        if set(words) <= _CORRECTIONS:
+        texts = set(found[columns.CORRECTIONS].texts.tolist())
+        words = set(SEPARATOR.join(texts).lower().split(SEPARATOR)) - {""}
+        if words and words <= _CORRECTIONS:
             names.add(columns.CORRECTIONS)
     was_curated = any(step.software == "msalign curate" for step in table.history)
     if was_curated or {columns.PRESENCE, columns.RSD_AFTER} <= found.keys():

@@ -54,6 +54,18 @@ def test_cluster_s_consensus_xml_is_not_normalised_so_curate_does_it(cli):
         assert sorted(map(float, column("o.csv", "s1"))) == [200, 1400, 2000]
 
 
+def test_the_record_survives_a_restyled_header_and_pasted_rows(cli):
+    cli(CURATE, "-algorithm:dilution sheet -out c.csv")
+    table = pd.read_csv("c.csv").assign(corrections=["SHEET", "drift|sheet", ""])
+    table.rename(
+        columns=lambda name: name.replace("_", " ").upper() if name[0] != "s" else name
+    ).to_csv("e.csv", index=False)
+    log = cli("curate -in e.csv -samples sheet.csv -algorithm:dilution sheet -out o.csv").log
+    assert "is not applied again" in log
+    assert column("o.csv", "corrections") == ["sheet", "drift|sheet", "none"]
+    assert list(rows_of("o.csv")[0]) == list(rows_of("c.csv")[0])
+
+
 def test_factors_on_top_of_pqn_draw_a_warning(cli):
     cli(CURATE, "-algorithm:dilution pqn -out c.csv")
     assert "evened out already" in cli("cluster -in c.csv -samples sheet.csv -out o.csv").log
@@ -139,7 +151,7 @@ def test_a_long_table_s_column_belongs_to_the_cells_unless_the_rows_lines_agree(
     log = cli("curate -in l.csv -out o.csv -out_long cells.csv").log
     assert column("o.csv", "pathway") == ["urea", "TCA"]
     assert column("cells.csv", "flag") == ["", "split", ""]
-    assert "each cell's flag" in log
+    assert "warning: o.csv: lacks flag" in log
 
 
 def test_the_samples_further_columns_are_named_and_left_out(cli):

@@ -21,23 +21,30 @@ PQN = "pqn"
 SHEET = "sheet"
 
 
-def corrections_of(table: AlignedTable) -> list[str]:
-    """Return the corrections that are on record, the oldest first."""
-    if columns.CORRECTIONS in table.texts:
-        # All rows have the same, unless tables were pasted together.
-        texts = dict.fromkeys(table.texts[columns.CORRECTIONS].tolist())
-        words = SEPARATOR.join(texts).split(SEPARATOR)
-    else:
-        # Before there was the column, only the parameters in consensusXML and mzTab told.
-        words = [step.method_parameters.get("dilution", "") for step in _curate_steps(table)]
-        words = [DRIFT] * (columns.BY_MEDIAN in table.numbers) + words
-    return [word for word in words if word in (DRIFT, PQN, SHEET)]
+def corrections_of(table: AlignedTable) -> set[str]:
+    """Return the corrections that are on record for any row."""
+    return {word for record in set(_records(table)) for word in _words(record)}
 
 
 def with_corrections(table: AlignedTable, added: Sequence[str]) -> AlignedTable:
-    """Put further corrections on record."""
-    words = SEPARATOR.join([*corrections_of(table), *added]) or NONE
-    return with_columns(table, {columns.CORRECTIONS: np.full(len(table), words, TEXT)})
+    """Put further corrections on record. Rows differ in theirs if tables were pasted together."""
+    records = _records(table)
+    extended = {text: SEPARATOR.join([*_words(text), *added]) or NONE for text in set(records)}
+    column = np.array([extended[text] for text in records], TEXT)
+    return with_columns(table, {columns.CORRECTIONS: column})
+
+
+def _records(table: AlignedTable) -> list[str]:
+    if columns.CORRECTIONS in table.texts:
+        return list(table.texts[columns.CORRECTIONS].tolist())
+    # Before there was the column, only curate's other columns and its parameters told.
+    words = [DRIFT] if columns.BY_MEDIAN in table.numbers else []
+    words += [step.method_parameters.get("dilution", "") for step in _curate_steps(table)]
+    return [SEPARATOR.join(words)] * len(table)
+
+
+def _words(record: str) -> list[str]:
+    return [word for word in record.lower().split(SEPARATOR) if word in (DRIFT, PQN, SHEET)]
 
 
 def takes_sheet_factors(table: AlignedTable, *, force: bool) -> bool:

@@ -11,6 +11,7 @@ from msalign.io.tables.dialects import METABOZEN_LAYOUTS, MZTAB
 from msalign.io.tables.mztab_in import column_title
 from msalign.io.tables.numbers import MISSING
 from msalign.io.tables.recognise import Recognised
+from msalign.io.tables.sheet import header_key
 from msalign.model.columns import CLUSTER_ID, UserColumn
 
 log = logging.getLogger(__name__)
@@ -37,7 +38,7 @@ def other_columns(
     titles = made_distinct(_title(found, column) for column in unused)
     for title, column in zip(titles, unused, strict=True):
         stated = sheet.header[column]
-        if stated in skipped:
+        if header_key(stated) in skipped:
             continue
         texts = sheet.texts(column)
         if found.dialect is MZTAB:
