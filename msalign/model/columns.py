@@ -46,7 +46,8 @@ CORRECTIONS = "corrections"
 CLUSTER_ID = "cluster_id"
 PARENT = "parent_peak"
 CLUSTER_SIZE = "clust_size"
-ION_LABELS = ("ion", "isotope", "monoisotopic_peak", "neutral_mass", CONFIDENCE, "evidence")
+EVIDENCE = "evidence"
+ION_LABELS = ("ion", "isotope", "monoisotopic_peak", "neutral_mass", CONFIDENCE, EVIDENCE)
 CLUSTER_COLUMNS = (CLUSTER_ID, PARENT, CLUSTER_SIZE, *ION_LABELS)
 # In the long table, `confidence` is that of a cell's link.
 CLUSTER_CONFIDENCE = "cluster_confidence"
@@ -62,7 +63,7 @@ OUR_COLUMNS = (
     *COUNT_COLUMNS,
     *CLUSTER_COLUMNS,
 )
-TEXT_COLUMNS = (CORRECTIONS, PARENT, "ion", "isotope", "monoisotopic_peak", "evidence")
+TEXT_COLUMNS = (CORRECTIONS, PARENT, "ion", "isotope", "monoisotopic_peak", EVIDENCE)
 INTEGER_COLUMNS = (
     CLOSE_RIVAL,
     WINDOWED[0],

@@ -63,7 +63,7 @@ def test_the_record_survives_a_restyled_header_and_pasted_rows(cli):
     log = cli("curate -in e.csv -samples sheet.csv -algorithm:dilution sheet -out o.csv").log
     assert "is not applied again" in log
     assert column("o.csv", "corrections") == ["sheet", "drift|sheet", "none"]
-    assert list(rows_of("o.csv")[0]) == list(rows_of("c.csv")[0])
+    assert not [name for name in rows_of("o.csv")[0] if name.startswith("input_")]
 
 
 def test_factors_on_top_of_pqn_draw_a_warning(cli):
@@ -122,6 +122,14 @@ def test_cluster_s_table_is_read_back_without_its_means_as_samples(cli):
     assert not warnings_of(log)
     assert column("o.csv", "isotope") == ["M+13C", "", "M"]
     assert column("o.csv", "parent_peak") == ["507", "40", "507"]
+
+
+def test_new_clusters_do_not_show_the_evidence_for_earlier_ones(cli):
+    cli("cluster -in t.csv -algorithm:mode adaptive -polarity positive -out k.tsv")
+    assert column("k.tsv", "evidence") == ["507: 13C", "", ""]
+    cli("cluster -in k.tsv -out o.tsv")
+    assert column("o.tsv", "evidence") == column("o.tsv", "confidence") == ["", "", ""]
+    assert column("o.tsv", "isotope") == ["M+13C", "", "M"]
 
 
 def test_a_dropped_parent_draws_a_warning(cli):

@@ -11,8 +11,9 @@ from msalign.core.aligned.columns import with_columns
 from msalign.errors import IncompatibleData, InputCorrupt, listed, quoted
 from msalign.model import columns
 from msalign.model.aligned import AlignedTable
-from msalign.model.arrays import TEXT, Floats, Ints, Texts
+from msalign.model.arrays import TEXT, Floats, Ints, Texts, no_texts
 from msalign.model.clusters import Clusters
+from msalign.model.features import CONFIDENCE
 from msalign.model.ion_rules import IonRules
 from msalign.model.tree import Tree
 from msalign.params.cluster import ClusterParameters
@@ -71,6 +72,7 @@ def cluster_ions(
         columns.CLUSTER_ID: cluster,
         columns.PARENT: np.array(table.names, TEXT)[parent],
         columns.CLUSTER_SIZE: np.bincount(cluster)[cluster],
+        **_emptied_evidence(whole),
         **labels,
     }
     result = with_columns(whole, added).after("cluster", as_record(parameters))
@@ -82,6 +84,16 @@ def cluster_ions(
         stated_rt=table.stated_rt,
     )
     return Clusters(result, compared, cluster, parent, by_rank, tree, labels)
+
+
+def _emptied_evidence(table: AlignedTable) -> dict[str, Texts | Floats]:
+    """An earlier run's confidence and evidence were those of other clusters."""
+    emptied: dict[str, Texts | Floats] = {}
+    if CONFIDENCE in table.numbers:
+        emptied[CONFIDENCE] = np.full(len(table), np.nan)
+    if columns.EVIDENCE in table.texts:
+        emptied[columns.EVIDENCE] = no_texts(len(table))
+    return emptied
 
 
 def _check(table: AlignedTable) -> None:
