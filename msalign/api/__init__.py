@@ -223,7 +223,7 @@ def curate(
 ) -> Alignment:
     """The rows that pass the filters, corrected. `samples` is the sample sheet.
 
-    With `force`, the sheet's Normalization is applied even if a sheet's has been applied before.
+    With `force`, drift correction and the sheet's Normalization are applied a second time.
     """
     checked, workers = from_mapping(CurateParameters, parameters), workers_of(threads)
     sheet = read_sample_sheet(path_of(samples, "samples")) if samples else None

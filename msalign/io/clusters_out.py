@@ -132,7 +132,7 @@ def _passed_on(table: AlignedTable, others: Columns, convert: Converter) -> Colu
     prefixes = ("", *SAMPLE_PREFIXES.values())
     samples = {prefix + sample.name for prefix in prefixes for sample in table.samples}
     ours = [*columns, *(name for name in written if name not in samples)]
-    user_columns = room.free_columns(table.user_columns, ours, room.CLUSTERS, samples=written)
+    user_columns = room.free_columns(table.user_columns, ours, room.CLUSTERS, samples=samples)
     columns |= {name: convert(column) for name, column in user_columns.items()}
     place = {name: index for index, name in enumerate(stated)}
     place = {header_key(name): index for name, index in place.items()} | place

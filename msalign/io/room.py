@@ -3,6 +3,8 @@
 import logging
 from collections.abc import Callable, Collection, Mapping
 
+import numpy as np
+
 from msalign.errors import listed
 from msalign.io.spectra.mgf import one_line
 from msalign.io.tables.sheet import header_key
@@ -43,6 +45,9 @@ def report_losses(table: AlignedTable, path: str, layout: str) -> None:
             path,
             listed(list(table.cells.user_columns)),
         )
+    if layout == LONG and not table.cell_counts.all():
+        empty = [table.samples[index].name for index in np.flatnonzero(table.cell_counts == 0)]
+        log.warning("%s: has no line for %s, which lack any value", path, listed(empty))
     if lost:
         log.info("%s: %s has no room for %s", path, layout, "; ".join(lost))
 
@@ -55,7 +60,9 @@ def _contents(table: AlignedTable) -> list[tuple[str, bool, Collection[str]]]:
     has_positions = cells.mz is not None or cells.rt is not None
     has_identifications = any(each.runs for each in table.identified.inputs)
     has_line_breaks = any(
-        one_line(text) != text for column in table.user_columns.values() for text in column.texts
+        one_line(text) != text or text == "null"
+        for column in table.user_columns.values()
+        for text in column.texts
     )
     by_cell = [key for key in (MOBILITY, CONFIDENCE) if key in cells.numbers]
     return [
@@ -67,7 +74,7 @@ def _contents(table: AlignedTable) -> list[tuple[str, bool, Collection[str]]]:
         ),
         ("the rows' ions", BEST_ION in table.texts, (*_ALL_COLUMNS, GNPS)),
         (
-            "line breaks, tabs and repeated blanks in texts",
+            "line breaks, tabs, repeated blanks and the word null in texts",
             has_line_breaks,
             (CONSENSUS_XML, WIDE, LONG, CLUSTERS, GNPS, METABOANALYST),
         ),

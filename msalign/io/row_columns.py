@@ -8,7 +8,12 @@ from dataclasses import replace
 import numpy as np
 
 from msalign.core.aligned import corrections
-from msalign.core.aligned.columns import unmarked_fills, without_derived_columns
+from msalign.core.aligned.columns import (
+    unmarked_fills,
+    without_derived_columns,
+    without_unmarked_fills,
+)
+from msalign.errors import listed
 from msalign.io.cells import text_cells
 from msalign.io.tables.numbers import MISSING, rough_numbers
 from msalign.io.tables.sheet import header_key
@@ -62,7 +67,32 @@ def with_input_columns(
             table.label,
             count,
         )
+    if not _counts_fit(table):
+        table = without_unmarked_fills(table)
     return without_derived_columns(table)
+
+
+def _counts_fit(table: AlignedTable) -> bool:
+    """Tell whether a wide table of ours has the values that it counts, and warn of added ones."""
+    if not table.header or columns.DETECTION_COUNT not in table.numbers:
+        return True
+    stated = table.numbers[columns.DETECTION_COUNT] + table.numbers.get(columns.FILL_COUNT, 0)
+    if (table.sizes == stated).all():
+        return True
+    is_counted = (stated > 0) & (stated <= table.sizes)
+    if is_counted.all():
+        # The sample of each row's last counted cell, and that of its first further one.
+        ends = table.starts[:-1] + stated.astype(np.int64)
+        last_counted = table.cells.sample[ends - 1].max()
+        first_added = table.cells.sample[ends[stated < table.sizes]].min()
+        if last_counted < first_added:
+            log.warning(
+                "%s: the added columns %s are read as samples; move those that are none in front "
+                "of aligned_features_n",
+                table.label,
+                listed([sample.name for sample in table.samples[first_added:]]),
+            )
+    return False
 
 
 def _with_our_spelling(found: Mapping[str, UserColumn]) -> Mapping[str, UserColumn]:

@@ -23,7 +23,7 @@ from msalign.model.features import (
     Sample,
 )
 from msalign.model.history import ProcessingStep
-from msalign.model.identifications import IdentifiedInputs, Peptide
+from msalign.model.identifications import IdentifiedInputs, Node, Peptide
 from msalign.model.spectra import Spectra
 
 # A block of rows has about so many cells, empty ones included, so that its copies are small.
@@ -67,6 +67,8 @@ class AlignedTable:
     user_columns: Mapping[str, UserColumn] = field(default_factory=dict)
 
     name: str = ""
+    # consensusXML's meta values of the file as a whole.
+    meta_values: tuple[Node, ...] = ()
     # The oldest step comes first.
     history: tuple[ProcessingStep, ...] = ()
     identified: IdentifiedInputs = field(default_factory=IdentifiedInputs)

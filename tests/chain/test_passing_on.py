@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 import msalign
+from benchmarks.drift_simulation import simulate, write_study
 from tests import openms
 from tests.builders import feature, feature_xml, identification_run, param, peptide, rows_of
 
@@ -124,12 +125,101 @@ def test_cluster_s_table_is_read_back_without_its_means_as_samples(cli):
     assert column("o.csv", "parent_peak") == ["507", "40", "507"]
 
 
-def test_new_clusters_do_not_show_the_evidence_for_earlier_ones(cli):
+def test_earlier_labels_stay_only_in_the_clusters_that_stay(cli):
     cli("cluster -in t.csv -algorithm:mode adaptive -polarity positive -out k.tsv")
-    assert column("k.tsv", "evidence") == ["507: 13C", "", ""]
+    cli("cluster -in k.tsv -out same.tsv")
+    assert column("same.tsv", "evidence") == ["507: 13C", "", ""]
+    Path("k.tsv").write_text(
+        Path("k.tsv").read_text().replace("182.0741\t310.0", "182.0741\t500.0")
+    )
     cli("cluster -in k.tsv -out o.tsv")
-    assert column("o.tsv", "evidence") == column("o.tsv", "confidence") == ["", "", ""]
-    assert column("o.tsv", "isotope") == ["M+13C", "", "M"]
+    assert column("o.tsv", "evidence") == column("o.tsv", "isotope") == ["", "", ""]
+    assert column("o.tsv", "confidence") == ["", column("k.tsv", "confidence")[1], ""]
+
+
+@pytest.mark.parametrize("curated", FORMATS)
+def test_a_second_curation_keeps_the_drift_correction_and_its_measures(cli, curated):
+    write_study(simulate(rows=10), "t.csv", "sheet.csv")
+    cli(CURATE, "-out first.csv", curated)
+    assert set(column("first.csv", "corrections")) == {"drift"}
+    assert "corrected already" in cli("curate -samples sheet.csv -out again.csv -in", curated).log
+    cli("curate -out bare.csv -in", curated)
+    for path in ("again.csv", "bare.csv"):
+        for name in ("corrections", "qc_rsd_before", "qc_rsd_after", "r7"):
+            assert column(path, name) == column("first.csv", name), (path, name)
+    assert column("bare.csv", "blank_ratio") == column("first.csv", "blank_ratio")
+    cli("curate -samples sheet.csv -force -out forced.csv -in", curated)
+    assert set(column("forced.csv", "corrections")) == {"drift|drift"}
+
+
+@pytest.mark.parametrize("source", ["t.csv", "l.consensusXML"])
+@pytest.mark.parametrize("order", [sorted, reversed])
+def test_cluster_s_columns_may_be_moved_about(cli, pair, source, order):
+    cli("kd-link", pair, "-out l.consensusXML")
+    cli("cluster -out k.csv -in", source)
+    table = pd.read_csv("k.csv").drop(columns=["logP"], errors="ignore")
+    table[list(order(table.columns))].to_csv("moved.csv", index=False)
+    read = "3 rows of 3 samples" if source == "t.csv" else "4 rows of 2 samples"
+    assert read in cli("curate -in moved.csv -out o.csv").log
+
+
+def test_a_sample_that_has_lost_its_rt_column_s_name_is_named(cli, pair):
+    Path("c.csv").write_text(Path("a.csv").read_text())
+    cli("kd-link", pair, "c.csv -out l.consensusXML")
+    cli("cluster -in l.consensusXML -out k.csv")
+    pd.read_csv("k.csv").rename(columns={"a": "ctrl"}).to_csv("e.csv", index=False)
+    assert "for lack of rt_ columns: ctrl" in cli("curate -in e.csv -out o.csv").log
+
+
+def test_numbers_after_our_last_sample_draw_a_warning_whose_advice_works(cli):
+    cli(CURATE, "-out c.csv")
+    table = pd.read_csv("c.csv")
+    table.assign(CID=[5793, 311, 12]).to_csv("e.csv", index=False)
+    assert "the added columns CID are read as samples" in cli("curate -in e.csv -out o.csv").log
+    table.insert(3, "CID", [5793, 311, 12])
+    table.to_csv("e.csv", index=False)
+    assert not warnings_of(cli("curate -in e.csv -out o.csv").log)
+    assert column("o.csv", "CID") == ["5793", "311", "12"]
+
+
+def test_a_count_of_fills_is_not_kept_for_fewer_samples(cli):
+    header = "group,mz,rt,filled_features_n,aligned_features_n,s1,s2,s3"
+    Path("w.csv").write_text(f"{header},s4\n1,100,200,2,2,5,6,7,8\n")
+    Path("fewer.csv").write_text(f"{header}\n1,100,200,2,2,5,6,7\n")
+    for command in ("cluster -in w.csv -samples sheet.csv", "curate -in fewer.csv"):
+        assert "2 count as detected" in cli(command, "-out o.csv").log
+        assert column("o.csv", "aligned_features_n") == ["3"]
+        assert "filled_features_n" not in rows_of("o.csv")[0]
+
+
+def test_another_program_s_mztab_gives_its_molecules_names(cli):
+    lines = [
+        "MTD mzTab-version 2.0.0-M",
+        "SMH SML_ID SMF_ID_REFS database_identifier chemical_name",
+        "SML 1 4|9 hmdb:H1|db:null Glucose|Fructose",
+        "SFH SMF_ID exp_mass_to_charge retention_time_in_seconds retention_time_in_seconds_end abundance_assay[1] abundance_assay[2]",
+        *(f"SMF {number} {number}00 200 205 10 12" for number in (9, 2, 4)),
+    ]
+    Path("x.mzTab").write_text("\n".join(lines).replace(" ", "\t"))
+    cli("curate -in x.mzTab -polarity positive -out y.mzTab")
+    cli("curate -in y.mzTab -out o.csv")
+    assert column("o.csv", "identity") == ["Glucose|Fructose", "", "Glucose|Fructose"]
+    assert column("o.csv", "identifiers") == ["hmdb:H1", "", "hmdb:H1"]
+    assert column("o.csv", "retention_time_in_seconds_end") == ["205"] * 3
+
+
+def test_ms_dial_s_class_statistics_keep_the_word_above_them(cli):
+    Path("d.csv").write_text(
+        ",,,Class,x,y,NA\n,,,Batch ID,1,1,Average\n"
+        "Alignment ID,Average Rt(min),Average Mz,MS/MS spectrum,blank,b,blank\n0,5,100,,40,60,40\n"
+    )
+    assert not warnings_of(cli("curate -in d.csv -out o.csv").log)
+    assert column("o.csv", "Average blank") == ["40"]
+
+
+def test_a_long_table_names_the_samples_that_it_cannot_hold(cli):
+    Path("w.csv").write_text("group,mz,rt,aligned_features_n,a,b,c\n1,100,200,2,5,,7\n")
+    assert "l.csv: has no line for b" in cli("curate -in w.csv -out_long l.csv").log
 
 
 def test_a_dropped_parent_draws_a_warning(cli):
@@ -177,8 +267,11 @@ def test_another_program_s_meta_values_keep_their_types(cli, pair, prolog):
     added = param("ratio", "1.5", "float") + param("traces", "[1, 2]", "intList") + param("né", "x")
     text = Path("l.consensusXML").read_text()
     text = text.replace("</groupedElementList>", f"</groupedElementList>{prolog}{added}", 1)
+    text = text.replace("<dataProcessing", param("study", "urine") + "<dataProcessing", 1)
     Path("l.consensusXML").write_text(text, encoding="utf-8")
     cli("curate -in l.consensusXML -out o.consensusXML o.csv")
+    openms.assert_valid("o.consensusXML")
+    assert openms.load("o.consensusXML").getMetaValue("study") == "urine"
     first = next(iter(openms.load("o.consensusXML")))
     assert [first.getMetaValue(key) for key in ("ratio", "traces", "né")] == [1.5, [1, 2], "x"]
     assert column("o.csv", "ratio") == ["1.5", "", "", ""]

@@ -102,6 +102,12 @@ def unmarked_fills(table: AlignedTable) -> Ints:
     return np.maximum(stated.astype(np.int64) - marked_fills(table), 0)
 
 
+def without_unmarked_fills(table: AlignedTable) -> AlignedTable:
+    """Forget how many fills had no marks, since that count was over other samples."""
+    numbers = {name: each for name, each in table.numbers.items() if name != columns.FILL_COUNT}
+    return replace(table, numbers=numbers)
+
+
 def _spreads(table: AlignedTable) -> dict[str, Floats]:
     cells = table.cells
     row_mobility = table.numbers.get(MOBILITY, np.full(len(table), np.nan))

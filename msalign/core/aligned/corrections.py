@@ -60,13 +60,13 @@ def takes_sheet_factors(table: AlignedTable, *, force: bool) -> bool:
     if PQN in done:
         log.warning(
             "%s: its dilution is evened out already, by pqn, and the sheet's Normalization is "
-            "applied on top; delete that column if it describes the same dilution",
+            "applied on top; delete it from the sheet if it describes the same dilution",
             table.label,
         )
     elif _is_record_lost(table):
         log.warning(
             "%s: does not say whether a Normalization is in its intensities, so the sheet's is "
-            "applied; delete that column if the step that wrote the table applied it",
+            "applied; delete it from the sheet if the step that wrote the table applied it",
             table.label,
         )
     return True

@@ -11,7 +11,7 @@ from msalign.io.options import ReadOptions
 from msalign.io.row_columns import user_column, with_input_columns
 from msalign.io.tables.dialect import OURS
 from msalign.io.tables.dialects import METABOZEN_LAYOUTS, MZTAB
-from msalign.io.tables.mztab_in import mztab_history, warn_of_unread_molecules
+from msalign.io.tables.mztab_in import mztab_history, with_molecules
 from msalign.io.tables.other_columns import other_columns
 from msalign.io.tables.recognise import Recognised
 from msalign.io.tables.values import Values, known_mobility, labels_in
@@ -123,9 +123,10 @@ def with_ids_and_columns(
             table = _with_names(table, stated)
     if found.dialect is MZTAB:
         table = replace(table, history=mztab_history(found.remarks))
-        warn_of_unread_molecules(path, found.remarks, table.history)
         is_ours = bool(table.history) and table.history[-1].software.startswith("msalign")
-        if is_ours and ROW_NAME in columns:
+        if not is_ours:
+            table = with_molecules(table, found.remarks)
+        elif ROW_NAME in columns:
             table = _with_names(table, columns.pop(ROW_NAME).texts)
     return with_input_columns(table, columns, is_our_file=is_ours)
 

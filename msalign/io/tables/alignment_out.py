@@ -118,7 +118,7 @@ def fitted_to_long(table: Result) -> Result:
         return table
     bare = replace(table, user_columns={}, cells=replace(table.cells, user_columns={}))
     ours = [*dict(long_columns(bare, slice(0, 0))), "quality", *names.QUALITY_COLUMNS]
-    ours += names.COUNT_COLUMNS
+    ours += [*names.COUNT_COLUMNS, names.CLUSTER_CONFIDENCE]
     by_row = room.free_columns(table.user_columns, ours, room.LONG)
     by_cell = room.free_columns(table.cells.user_columns, [*ours, *by_row], room.LONG)
     return replace(table, user_columns=by_row, cells=replace(table.cells, user_columns=by_cell))

@@ -3,6 +3,7 @@
 import re
 
 from msalign.io.tables.sheet import header_key
+from msalign.model.columns import COUNT_COLUMNS
 
 # Whole names, without case and punctuation.
 _NAMES = re.compile(
@@ -43,7 +44,7 @@ def _words(name: str) -> list[str]:
 
 
 def is_no_sample(name: str) -> bool:
-    is_known = _NAMES.fullmatch(header_key(name))
+    is_known = _NAMES.fullmatch(header_key(name)) or name in COUNT_COLUMNS
     return not _RAW_FILE.search(name) and bool(
         is_known or any(map(_SUMMARY_WORDS.fullmatch, _words(name)))
     )

@@ -92,10 +92,10 @@ METABOZEN = Dialect(
     ("name",),
     {"id": ("name",), "mz": ("mzmed",), "rt": ("rtmed",)},
     _ASSUMED,
-    per_sample={"rt": ("rt_(.+)",), "mz": ("mz_(.+)",)},
+    per_sample={"rt": ("rt_(.+)",), "mz": ("mz_(.+)",), "filled": ("filled_(.+)",)},
     zero="measured",
 )
-# MetaboZen's result, and ours from before it marked where its samples start.
+# MetaboZen's result, and cluster's.
 _CLUSTERED = replace(
     METABOZEN,
     name="table of clusters",
@@ -109,14 +109,14 @@ _CLUSTERED = replace(
     rt_unit=OURS,
     may_be_text=("charge", "quality", "mobility"),
 )
-_OUR_CLUSTERS = replace(
+# Without RT columns, a marker tells where the samples start.
+UNTIMED_CLUSTERS = replace(
     _CLUSTERED,
-    name="msalign cluster table",
+    name="table of clusters without RTs",
     signature=(*_CLUSTERED.signature, "intensity_mean"),
-    per_sample={**METABOZEN.per_sample, "filled": ("filled_(.+)",)},
     samples_after=("aligned_features_n",),
 )
-METABOZEN_LAYOUTS = (_OUR_CLUSTERS, _CLUSTERED, METABOZEN)
+METABOZEN_LAYOUTS = (UNTIMED_CLUSTERS, _CLUSTERED, METABOZEN)
 MZTAB = Dialect(
     "mzTab-M",
     (),
@@ -142,7 +142,8 @@ MZTAB = Dialect(
 )
 
 DIALECTS = (
-    _OUR_CLUSTERS,
+    _CLUSTERED,
+    UNTIMED_CLUSTERS,
     Dialect(
         "msalign wide table",
         ("group", "aligned_features_n"),
@@ -160,7 +161,6 @@ DIALECTS = (
         OURS,
         may_be_text=("quality",),
     ),
-    _CLUSTERED,
     Dialect(
         "msalign component table",
         ("component",),

@@ -7,8 +7,9 @@ from functools import cached_property
 from msalign.errors import InputCorrupt, quoted
 from msalign.io.tables.column_names import is_no_sample
 from msalign.io.tables.dialect import SAMPLE_ROLES, Dialect, Names
-from msalign.io.tables.dialects import DIALECTS, PLAIN
+from msalign.io.tables.dialects import DIALECTS, PLAIN, UNTIMED_CLUSTERS
 from msalign.io.tables.sheet import header_key, holds_number
+from msalign.model.columns import ION_LABELS
 
 _UNIT = re.compile(
     r"(?i)(?:[^a-z]|rt|time)(?:(ms|msec)|(s|sec|secs|seconds)|(min|mins|minutes))\W*$"
@@ -81,10 +82,20 @@ class Header:
         lacking = {role for role in needed if not self.has(*self.names_for(dialect, role))}
         if lacking - ({"rt"} & dialect.per_sample.keys()):
             return False
+        if dialect is UNTIMED_CLUSTERS:
+            return self._has_samples_after(dialect)
         if dialect.samples_after:
             return self.has(*dialect.samples_after)
         samples = patterned_samples(self.cells, dialect) if dialect.per_sample else []
         return not dialect.per_sample or (bool(samples) and lacking <= samples[0][1].keys())
+
+    def _has_samples_after(self, dialect: Dialect) -> bool:
+        """If the columns were moved about, the marker no longer tells where the samples are."""
+        keys = list(map(header_key, self.cells))
+        marker = header_key(dialect.samples_after[0])
+        after = Header(self.cells[keys.index(marker) + 1 :] if marker in keys else [])
+        starts_with_sample = bool(after.cells) and after.cells[0] not in ION_LABELS
+        return starts_with_sample and not after.has(*dialect.signature, "mzmed", "rtmed")
 
     def advice(self, chosen: Mapping[str, str], optional: Collection[str]) -> tuple[int, str]:
         """How much this looks like a header, and the -columns that would make it one."""

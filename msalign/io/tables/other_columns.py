@@ -35,6 +35,13 @@ def other_columns(
         names = [sheet.header[column] for column in unused if column in by_sample]
         log.info("%s: the samples' further columns are left out: %s", sheet.path, listed(names, 4))
         unused = [column for column in unused if column not in by_sample]
+    if found.dialect is MZTAB:
+        # The format demands its own columns, also where they are empty.
+        unused = [
+            column
+            for column in unused
+            if sheet.header[column].startswith("opt_") or set(sheet.texts(column)) - {"", "null"}
+        ]
     titles = made_distinct(_title(found, column) for column in unused)
     for title, column in zip(titles, unused, strict=True):
         stated = sheet.header[column]
@@ -43,8 +50,6 @@ def other_columns(
         texts = sheet.texts(column)
         if found.dialect is MZTAB:
             texts = ["" if text == "null" else text for text in texts]
-            if not stated.startswith("opt_") and not any(texts):
-                continue
         # The index of R or pandas.
         elif _UNNAMED.fullmatch(stated) and all(
             text.isdecimal() or text.lower() in MISSING for text in texts
@@ -55,6 +60,8 @@ def other_columns(
 
 def _title(found: Recognised, column: int) -> str:
     title = found.sheet.header[column]
+    if column in found.statistics:
+        return f"{found.statistics[column]} {title}"
     if found.dialect is MZTAB:
         return column_title(title, found.remarks)
     return f"column {column + 1}" if _UNNAMED.fullmatch(title) else title

@@ -9,7 +9,7 @@ from msalign.io.tables.column_names import is_no_sample, may_be_a_measure
 from msalign.io.tables.dialect import Dialect
 from msalign.io.tables.header import SampleColumns, timed_samples
 from msalign.io.tables.sheet import Sheet, holds_number
-from msalign.model.columns import ION_LABELS
+from msalign.model.columns import DETECTION_COUNT, ION_LABELS, OUR_COLUMNS
 
 log = logging.getLogger(__name__)
 
@@ -35,7 +35,7 @@ def metabozen_samples(
     if options.like_metabozen and options.known_samples:
         names = list(options.known_samples)
     elif dialect.samples_after:
-        names = timed_samples(sheet.header[first:]) or _untimed_samples(sheet, first)
+        names = _untimed_samples(sheet, first)
     else:
         names = timed_samples(sheet.header)
         _warn_of_untimed(sheet, names, dialect)
@@ -65,11 +65,15 @@ def _untimed_samples(sheet: Sheet, first: int) -> list[str]:
 
 def _warn_of_untimed(sheet: Sheet, timed: list[str], dialect: Dialect) -> None:
     """A sample whose RT column is missing would drop out unseen."""
-    known = {*timed, *dialect.signature, *ION_LABELS}
+    known = {*timed, *dialect.signature, *OUR_COLUMNS}
+    known.update(SAMPLE_PREFIXES["filled"] + name for name in timed)
+    # In cluster's own table, the columns before this one were passed on as no samples.
+    first = sheet.header.index(DETECTION_COUNT) if DETECTION_COUNT in sheet.header else 0
     if untimed := [
         name
         for column, name in enumerate(sheet.header)
-        if name not in known
+        if column >= first
+        and name not in known
         and not is_no_sample(name)
         and not may_be_a_measure(name)
         and holds_number(sheet.texts(column))

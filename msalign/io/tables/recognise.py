@@ -4,7 +4,7 @@ import fnmatch
 import logging
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import islice
 
 import numpy as np
@@ -64,6 +64,8 @@ class Recognised:
     # The samples as the header calls them, and the file's lines outside the table.
     sample_keys: Sequence[str] = ()
     remarks: str = ""
+    # The columns with a word such as Average above their names, and that word.
+    statistics: Mapping[int, str] = field(default_factory=dict)
 
     def take(self, rows: Ints) -> "Recognised":
         spectra = [self.spectra[row] for row in rows] if self.spectra else ()
@@ -83,12 +85,14 @@ def recognise(source: Source, options: ReadOptions) -> Recognised:
     if any(role not in columns and dialect.samples_after for role in ("mz", "rt")):
         raise InputCorrupt(f"{source.path}: in this {dialect.name}, the samples must come last")
     sample_sheet, samples = sheet, list[tuple[str, Mapping[str, int]]]()
+    statistics: dict[int, str] = {}
     is_named = bool(chosen.keys() & SAMPLE_ROLES)
     if dialect.is_wide and not is_named and (companion := companion_of(source.path)):
         sample_sheet = sections.data_matrix(companion, sheet)
         samples = [(name, {"intensity": i}) for i, name in enumerate(sample_sheet.header) if i]
     elif is_named or "intensity" not in columns:
         above = [line for line in islice(reading.head(), index) if any(line)]
+        statistics = _statistics(dialect, above)
         samples = _samples(sheet, dialect, columns, chosen, above, options)
         if not samples:
             raise InputCorrupt(
@@ -122,16 +126,17 @@ def recognise(source: Source, options: ReadOptions) -> Recognised:
         spectra = []
     is_negative = _is_negative(sheet, dialect, remarks)
     return Recognised(
-        dialect,
-        sheet,
-        columns,
-        unit,
-        samples,
-        sample_sheet,
-        spectra,
-        is_negative,
-        sample_keys,
-        remarks,
+        dialect=dialect,
+        sheet=sheet,
+        columns=columns,
+        rt_unit=unit,
+        samples=samples,
+        sample_sheet=sample_sheet,
+        spectra=spectra,
+        is_negative=is_negative,
+        sample_keys=sample_keys,
+        remarks=remarks,
+        statistics=statistics,
     )
 
 
@@ -311,11 +316,8 @@ def _samples(
     if dialect.rt_unit == OURS:
         columns = without_notes_at_the_end(sheet, columns)
         return [(header[column], {"intensity": column}) for column in columns]
-    if dialect.statistics and above:
-        words = set(map(header_key, dialect.statistics))
-        columns = [
-            c for c in columns if c >= len(above[-1]) or header_key(above[-1][c]) not in words
-        ]
+    statistics = _statistics(dialect, above)
+    columns = [column for column in columns if column not in statistics]
     if dialect.samples_under and not is_named:
         columns = _under_title(header, dialect, above)
     if dialect.counts_within and not is_named:
@@ -350,6 +352,12 @@ def _samples(
             f"{sheet.path}: two sample columns have one name; rename one, or choose with -columns"
         )
     return [(header[column], {"intensity": column}) for column in columns]
+
+
+def _statistics(dialect: Dialect, above: list[list[str]]) -> dict[int, str]:
+    words = set(map(header_key, dialect.statistics))
+    line = above[-1] if above and words else []
+    return {column: text.strip() for column, text in enumerate(line) if header_key(text) in words}
 
 
 def _under_title(header: list[str], dialect: Dialect, above: list[list[str]]) -> list[int]:

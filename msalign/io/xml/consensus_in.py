@@ -68,7 +68,14 @@ def consensus_table(
     """Return the table whose rows are the file's consensus elements."""
     cells, maps = _cells(rows, maps, document, annotations.place)
     name = repaired(document.root.get("document_id", ""), document.encoding)
-    table = AlignedTable.of_rows(rows, list(maps.values()), cells, name=name, history=history)
+    table = AlignedTable.of_rows(
+        rows,
+        list(maps.values()),
+        cells,
+        name=name,
+        history=history,
+        meta_values=user_params_of(document.root, document.encoding),
+    )
     is_filled = _marks(table, list(maps), annotations)
     cells = replace(table.cells, is_filled=is_filled)
     if options.keeps_list_rows:

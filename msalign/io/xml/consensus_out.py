@@ -35,7 +35,9 @@ _SCHEMA = {
 
 
 def consensus_xml(groups: Result, time_stamp: str, workers: Workers) -> Iterator[Chunk]:
+    meta_values: tuple[Node, ...] = ()
     if isinstance(groups, AlignedTable):
+        meta_values = groups.meta_values
         ours = {*reserved_keys(), *groups.texts, *groups.numbers, *QUALITY_COLUMNS, *COUNT_COLUMNS}
         free = room.free_columns(groups.user_columns, ours, room.CONSENSUS_XML, key=str)
         groups = replace(groups, user_columns=free)
@@ -44,6 +46,7 @@ def consensus_xml(groups: Result, time_stamp: str, workers: Workers) -> Iterator
         [
             DECLARATION,
             start_tag("consensusXML", _root_attributes(groups), 0),
+            *(rendered(param, 1) for param in meta_values),
             *(rendered(_processing(step, time_stamp), 1) for step in groups.history),
             identifications.header(groups.orphans),
             rendered(_map_list(groups), 1),

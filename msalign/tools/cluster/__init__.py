@@ -7,13 +7,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from msalign.core.aligned.columns import with_columns
+from msalign.core.aligned.columns import with_columns, without_unmarked_fills
 from msalign.errors import IncompatibleData, InputCorrupt, listed, quoted
 from msalign.model import columns
 from msalign.model.aligned import AlignedTable
-from msalign.model.arrays import TEXT, Floats, Ints, Texts, no_texts
+from msalign.model.arrays import TEXT, Floats, Ints, Texts
 from msalign.model.clusters import Clusters
-from msalign.model.features import CONFIDENCE
 from msalign.model.ion_rules import IonRules
 from msalign.model.tree import Tree
 from msalign.params.cluster import ClusterParameters
@@ -72,7 +71,7 @@ def cluster_ions(
         columns.CLUSTER_ID: cluster,
         columns.PARENT: np.array(table.names, TEXT)[parent],
         columns.CLUSTER_SIZE: np.bincount(cluster)[cluster],
-        **_emptied_evidence(whole),
+        **_earlier_labels(whole, cluster),
         **labels,
     }
     result = with_columns(whole, added).after("cluster", as_record(parameters))
@@ -83,17 +82,27 @@ def cluster_ions(
         stated_mz=table.stated_mz,
         stated_rt=table.stated_rt,
     )
+    if len(table.samples) < len(whole.samples):
+        compared = without_unmarked_fills(compared)
     return Clusters(result, compared, cluster, parent, by_rank, tree, labels)
 
 
-def _emptied_evidence(table: AlignedTable) -> dict[str, Texts | Floats]:
-    """An earlier run's confidence and evidence were those of other clusters."""
-    emptied: dict[str, Texts | Floats] = {}
-    if CONFIDENCE in table.numbers:
-        emptied[CONFIDENCE] = np.full(len(table), np.nan)
-    if columns.EVIDENCE in table.texts:
-        emptied[columns.EVIDENCE] = no_texts(len(table))
-    return emptied
+def _earlier_labels(table: AlignedTable, cluster: Ints) -> dict[str, Texts | Floats]:
+    """Return an earlier run's labels, emptied in the clusters that are no longer the same."""
+    if columns.CLUSTER_ID not in table.numbers:
+        return {}
+    earlier = np.unique(table.numbers[columns.CLUSTER_ID], return_inverse=True)[1]
+    shared = np.unique(earlier * len(table) + cluster, return_inverse=True)[1]
+    shared_size = np.bincount(shared)[shared]
+    is_same = shared_size == np.bincount(cluster)[cluster]
+    is_same &= shared_size == np.bincount(earlier)[earlier]
+    labels: dict[str, Texts | Floats] = {}
+    for name in columns.ION_LABELS:
+        if name in table.texts:
+            labels[name] = np.where(is_same, table.texts[name], "")
+        elif name in table.numbers:
+            labels[name] = np.where(is_same, table.numbers[name], np.nan)
+    return labels
 
 
 def _check(table: AlignedTable) -> None:

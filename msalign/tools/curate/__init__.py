@@ -76,7 +76,7 @@ def curate_table(
     min_samples: int = 1,
     force: bool = False,
 ) -> Curation:
-    """Filter and correct a table. `force` applies a sheet's Normalization a second time."""
+    """Filter and correct a table. `force` repeats a correction that is on record."""
     if design.is_blank.all():
         raise IncompatibleData("every sample is a blank; check the sheet's classes")
     _refuse_negative_values(table)
@@ -101,13 +101,13 @@ def curate_table(
         work.done("presence", presence < parameters.min_presence - 1e-9)
     if min_samples > 1:
         work.done("min_samples", detections < min_samples)
-    marks = _drift(work, parameters, workers) if parameters.drift != "off" else {}
+    marks = _drift(work, parameters, workers, force) if parameters.drift != "off" else {}
     if parameters.dilution != "off":
         _dilution(work, parameters.dilution, force)
-    rsd_after = statistics.rsd_of(work.held_out)
-    columns[names.RSD_AFTER] = rsd_after
+    columns[names.RSD_AFTER] = statistics.rsd_of(work.held_out)
+    columns |= _earlier_columns(work)
     if parameters.max_rsd:
-        _repeatability(work, rsd_after, parameters.max_rsd)
+        _repeatability(work, columns[names.RSD_AFTER].astype(float), parameters.max_rsd)
     kept = work.kept
     if not kept.any():
         work.warn("no row is left; -out_dropped tells why")
@@ -151,7 +151,9 @@ def _bytes_needed(table: AlignedTable, design: Design, parameters: CurateParamet
     return _LIBRARY_BYTES + table.nbytes + corrected + max(table.nbytes, quotients) + qcs
 
 
-def _drift(work: _Work, parameters: CurateParameters, workers: Workers) -> dict[str, Ints]:
+def _drift(
+    work: _Work, parameters: CurateParameters, workers: Workers, force: bool
+) -> dict[str, Ints]:
     """Returns the columns that mark the rows without a curve in some batch."""
     design, has_order = work.design, not np.isnan(work.design.order).all()
     if not design.is_qc.any() or not has_order:
@@ -163,6 +165,12 @@ def _drift(work: _Work, parameters: CurateParameters, workers: Workers) -> dict[
         if parameters.drift == "on":
             raise MissingParameter(f"drift cannot be corrected: {lack}; see -samples")
         log.info("drift is not corrected: %s", lack)
+        return {}
+    if corrections.DRIFT in corrections.corrections_of(work.table) and not force:
+        work.warn(
+            "the table's drift is corrected already, and is not fitted again; give -force to do "
+            "that, or -algorithm:drift off"
+        )
         return {}
     _check_order(design)
     # statsmodels is slow to import.
@@ -231,6 +239,21 @@ def _dilution(work: _Work, method: str, force: bool) -> None:
     work.done("dilution")
 
 
+def _earlier_columns(work: _Work) -> dict[str, Floats | Ints]:
+    """Return the columns of an earlier curation that this one cannot measure."""
+    table = work.table
+    kept = []
+    if not work.design.is_blank.any():
+        kept.append(names.BLANK_RATIO)
+    # QCs that were fitted look better than they are, and cannot be held out afterwards.
+    if corrections.DRIFT in corrections.corrections_of(table) or not work.design.is_qc.any():
+        kept += [names.RSD_BEFORE, names.RSD_AFTER]
+    earlier = {name: table.numbers[name] for name in kept if name in table.numbers}
+    if known := [name for name, values in earlier.items() if not np.isnan(values).all()]:
+        log.info("the earlier curation's values stay in %s", listed(known))
+    return earlier
+
+
 def _repeatability(work: _Work, rsd: Floats, limit: float) -> None:
     if np.isnan(rsd).all():
         work.warn("the RSD filter is skipped: it needs three QCs")
@@ -275,6 +298,6 @@ def _warn_of_stale_columns(work: _Work) -> None:
 
 def _result(work: _Work, columns: dict[str, Floats | Ints], given: AlignedTable) -> AlignedTable:
     is_changed = not np.array_equal(work.table.cells.intensity, given.cells.intensity)
-    table = corrections.with_corrections(with_columns(work.table, columns), work.corrections)
+    table = with_columns(corrections.with_corrections(work.table, work.corrections), columns)
     table = table.only(work.kept)
     return replace(table, intensity=table.mean_intensities()) if is_changed else table
