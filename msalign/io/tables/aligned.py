@@ -19,7 +19,7 @@ from msalign.model.aligned import AlignedTable
 from msalign.model.alignment import Grouping
 from msalign.model.arrays import TEXT, Floats, Ints, Texts, offsets_of, stable_order
 from msalign.model.cells import NOT_LISTED, TableCells
-from msalign.model.columns import CLUSTER_CONFIDENCE, FILL_COUNT, UserColumn
+from msalign.model.columns import CLUSTER_CONFIDENCE, DETECTION_COUNT, FILL_COUNT, UserColumn
 from msalign.model.features import (
     ADDUCT,
     BEST_ION,
@@ -128,7 +128,7 @@ def with_ids_and_columns(
             table = with_molecules(table, found.remarks)
         elif ROW_NAME in columns:
             table = _with_names(table, columns.pop(ROW_NAME).texts)
-    return with_input_columns(table, columns, is_our_file=is_ours)
+    return with_input_columns(table, columns, is_our_file=is_ours or DETECTION_COUNT in columns)
 
 
 def _with_names(table: AlignedTable, names: Texts) -> AlignedTable:

@@ -3,7 +3,7 @@
 import re
 
 from msalign.io.tables.sheet import header_key
-from msalign.model.columns import COUNT_COLUMNS
+from msalign.model.columns import OUR_COLUMNS
 
 # Whole names, without case and punctuation.
 _NAMES = re.compile(
@@ -21,6 +21,8 @@ _NAMES = re.compile(
     |intensity|abundance|into|intb|maxo|quality|ms1compositespectrum|compositespectrum""",
     re.VERBOSE,
 )
+# Those of our tools' columns that are no everyday word.
+_OUR_NAMES = {name for name in OUR_COLUMNS if "_" in name}
 # Words that make a longer name a summary of samples, which looks like a sample by its values.
 _SUMMARY_WORDS = re.compile(
     r"means?|median|average|avg|stdev|stddev|variance|max|maximum|minimum|sum"
@@ -44,7 +46,7 @@ def _words(name: str) -> list[str]:
 
 
 def is_no_sample(name: str) -> bool:
-    is_known = _NAMES.fullmatch(header_key(name)) or name in COUNT_COLUMNS
+    is_known = _NAMES.fullmatch(header_key(name)) or name in _OUR_NAMES
     return not _RAW_FILE.search(name) and bool(
         is_known or any(map(_SUMMARY_WORDS.fullmatch, _words(name)))
     )
