@@ -3,6 +3,7 @@
 import re
 from pathlib import Path
 
+import numpy as np
 import pytest
 from pytest import approx
 
@@ -110,6 +111,31 @@ def test_sequential_rows_have_running_means_for_their_centres(link):
     assert len(link(JOIN, **samples, c="400 217.5 10")) == 2
 
 
+@pytest.mark.parametrize("inputs", ["lone.csv trio.csv", "trio.csv lone.csv"])
+@pytest.mark.parametrize(
+    ("probe", "rows"),
+    [
+        # The centre is (200 + 3 * 208) / 4 = 206, and reaches 12 s.
+        ("400.0012 217.9 1.06", 1),
+        ("400.0012 218.1 1.06", 2),
+        # Likewise 400.0012, which reaches 0.002.
+        ("400.0031 206 1.06", 1),
+        ("400.0033 206 1.06", 2),
+        # And 1.06, which reaches 0.1.
+        ("400.0012 206 1.155", 1),
+        ("400.0012 206 1.165", 2),
+    ],
+)
+def test_an_aligned_row_counts_in_a_running_mean_with_all_its_members(cli, inputs, probe, rows):
+    header = "mz rt intensity ion_mobility"
+    members = (f"1 {sample} 0 1 400.0016 208 10 1.08" for sample in "abc")
+    write("trio.csv", "\n".join([f"group sample row feature_id {header}", *members]))
+    write("lone.csv", f"{header} \n 400 200 10 1")
+    write("probe.csv", f"mz rt ion_mobility intensity \n {probe} 10")
+    cli(JOIN, "-in", inputs, "probe.csv -out o.csv -algorithm:mobility_tol 0.1")
+    assert len(read("o.csv")) == rows
+
+
 def test_the_longest_list_opens_the_rows_which_may_span_two_half_widths(link):
     result = link(BASE_LIST, a="400 188 10", b="400 212 10", c="400 200 10 \n 500 300 10")
     assert result.rt_absolute_error.tolist() == [24, 0]
@@ -141,6 +167,29 @@ def test_of_two_equal_rivals_each_has_half_the_chance(cli):
     assert rows.close_rival[[torn.group, sure.group]].tolist() == [1, 0]
 
 
+@pytest.mark.parametrize(
+    "rts", [(172, 198, 202), (198, 202, 172), (228, 198, 202), (198, 202, 228)]
+)
+def test_the_close_rival_is_the_second_choice_and_not_a_later_one(cli, rts):
+    # Two are equally likely. The third has far less than a quarter of their chance.
+    write("a.csv", "\n".join(["mz rt intensity", *(f"400 {rt} 100" for rt in rts)]))
+    write("b.csv", "mz rt intensity \n 400 200 100")
+    cli(ADAPTIVE, "-in a.csv b.csv -out o.csv")
+    assert read("o.csv").dropna(subset="b").close_rival.tolist() == [1]
+
+
+def shifts_of(sample):
+    """By how much a sample's warp moves the RTs that it lists."""
+    pairs = re.findall(r'from="([^"]+)" to="([^"]+)"', Path(f"warps/{sample}.trafoXML").read_text())
+    return [float(new) - float(old) for old, new in pairs]
+
+
+def write_ladder(sample, shift=0, first_mz=100):
+    """Sixty compounds, one every 10 s."""
+    lines = (f"{first_mz + n} {200 + 10 * n + shift} 100" for n in range(60))
+    write(f"{sample}.csv", "\n".join(["mz rt intensity", *lines]))
+
+
 @pytest.mark.parametrize(("anchors", "corrected"), [(49, 220), (50, 210)])
 def test_fifty_anchors_warp_each_sample_to_their_mean_rts(cli, anchors, corrected):
     for name, shift in {"a": 0, "b": 20}.items():
@@ -151,3 +200,44 @@ def test_fifty_anchors_warp_each_sample_to_their_mean_rts(cli, anchors, correcte
     assert {float(old): float(new) for old, new in pairs}.get(220, 220) == approx(corrected)
     # Only the warp brings a pair within 1 s. The result keeps the original RTs.
     assert read("o.csv").rt_absolute_error.max() == (20 if anchors == 50 else 0)
+
+
+@pytest.mark.parametrize(("share", "is_warped"), [(0.7, True), (1, False)])
+def test_an_anchor_needs_its_share_of_the_runs_of_its_own_fraction(cli, share, is_warped):
+    # Two of each fraction's three runs have the same compounds.
+    for sample, shift in {"a": 0, "b": 20, "d": 0, "e": -8}.items():
+        write_ladder(sample, shift)
+    for sample in "cf":
+        write_ladder(sample, first_mz=500)
+    lines = (f"{1 + index // 3} {sample}.mzML" for index, sample in enumerate("abcdef"))
+    write("design.csv", "\n".join(["Fraction Spectra_Filepath", *lines]))
+    inputs = [f"{sample}.csv" for sample in "abcdef"]
+    flags = f"-design design.csv -algorithm:warp:min_rel_cc_size {share}"
+    cli("kd-link -in", *inputs, flags, "-out o.csv -trafo_out warps")
+    for sample, shift in {"a": 10, "b": -10, "d": -4, "e": 4}.items():
+        assert max(shifts_of(sample), key=abs, default=0) == approx(shift * is_warped)
+
+
+@pytest.mark.parametrize(
+    ("batch", "order", "delay"),
+    [
+        ("one", 5, 0),
+        ("one", 15, (0 + 4) / 2),
+        ("one", 35, (10 + 30) / 2),
+        ("one", 45, 30),
+        # Only the runs of its own batch are neighbours.
+        ("two", 15, -12),
+        # Without an order, the median of 0, 4, 10 and 30.
+        ("one", ".", 7),
+    ],
+)
+def test_a_blank_borrows_the_warp_of_the_runs_just_before_and_after_it(cli, batch, order, delay):
+    for sample, shift in {"a": 0, "b": 4, "c": 10, "d": 30, "e": -12}.items():
+        write_ladder(sample, shift)
+    write("blank.csv", "mz rt intensity \n 900 400 100")
+    runs = "a one 10 \n b one 20 \n c one 30 \n d one 40 \n e two 25"
+    write("sheet.csv", f"sample batch order \n {runs} \n blank {batch} {order}")
+    inputs = "-in a.csv b.csv c.csv d.csv e.csv blank.csv -samples sheet.csv"
+    cli(ADAPTIVE, inputs, "-out o.csv -trafo_out warps")
+    # Whichever run is the reference, the blank is taken to be this much later than a.
+    assert np.median(shifts_of("a") or 0) - np.median(shifts_of("blank")) == approx(delay, abs=0.2)
