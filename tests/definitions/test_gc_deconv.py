@@ -117,6 +117,25 @@ def test_ion_peaks_of_one_shape_give_the_tallest_ones_area_and_all_their_heights
     assert spectrum_of(found) == approx({57: 500, 73.3: 1000, 85: 800, 99: 200})
 
 
+def test_the_area_is_that_of_the_trapezoids_between_the_scans(adap):
+    peak = {"rt": "198,199,200,202,203", "intensity": "100,600,1000,500,300"}
+    found = adap([{"mz": mz, **peak} for mz in (57, 71, 85, 99)])
+    assert found.area.tolist() == approx([350 + 800 + 2 * 750 + 400])
+
+
+@pytest.mark.parametrize("heights", [(440, 880), (880, 440)])
+@pytest.mark.parametrize(("quirks", "share"), [("false", 100 + 200), ("true", 200)])
+def test_touching_peaks_give_one_share_and_peaks_left_apart_the_larger(
+    adap, heights, quirks, share
+):
+    # MZmine rejoins only the last three of the chain. The first two meet at the model's apex.
+    apexes = (196, 204, 212, 220)
+    chain = [triangle(120, *peak) for peak in zip(apexes, (*heights, 50, 50), strict=True)]
+    ((_, found),) = adap([*FOUR, *chain], f"-algorithm:mzmine_quirks {quirks}").iterrows()
+    # Under the model 1 2 3 4 3 2 1, a flank 3 2 1 gives (3 + 4 + 3) / 44 of its peak's height.
+    assert spectrum_of(found)[120] == approx(share)
+
+
 @pytest.mark.parametrize(("size", "count"), [(3, 1), (4, 0)])
 def test_a_core_peak_has_min_cluster_size_other_peaks_beside_it(adap, size, count):
     assert len(adap(FOUR, f"-algorithm:min_cluster_size {size}")) == count
