@@ -142,6 +142,13 @@ def test_the_quantifier_is_rare_in_the_rows_within_rt_tol(align, rt, quantifier)
     assert align(a=compounds, b=compounds).set_index("rt").mz[300] == quantifier
 
 
+@pytest.mark.parametrize(("nearby", "quantifier"), [(290, 57), (330, 71)])
+def test_an_ion_counts_by_the_share_that_its_row_has_of_it(align, nearby, quantifier):
+    # sqrt(900) * 900 / (900 + nearby) falls below the sqrt(500) of the unshared 71 at 307.
+    compounds = [compound(300), compound(303, {57: nearby, 200: 9000})]
+    assert align(a=compounds, b=compounds).set_index("rt").mz[300] == quantifier
+
+
 def test_a_row_without_a_common_ion_gets_the_sum_of_all_ions(align):
     one, other = compound(300, {57: 900, 71: 100}), compound(300, {91: 40, 105: 20})
     row = align("-algorithm:mz_weight 0 -algorithm:min_score 0", a=[one], b=[other]).iloc[0]
@@ -174,6 +181,16 @@ def test_spectra_anchor_the_warp_from_min_cosine(align, min_cosine, rows):
 def test_rows_do_not_look_split_with_an_isomer_of_both_between_them(align, between, is_split):
     align("-log hier.log", a=[compound(300), *between], b=[*between, compound(314)])
     assert ("look split" in Path("hier.log").read_text()) == is_split
+
+
+@pytest.mark.parametrize(
+    ("in_a", "in_b"),
+    [([compound(307)], []), ([], [compound(307)]), ([unique(1, 307)], [unique(1, 307)])],
+    ids=["only with the first", "only with the last", "another spectrum"],
+)
+def test_any_other_row_between_them_leaves_two_rows_looking_split(align, in_a, in_b):
+    align("-log hier.log", a=[compound(300), *in_a], b=[*in_b, compound(314)])
+    assert re.search("look split.*1 and 3", Path("hier.log").read_text())
 
 
 @pytest.mark.parametrize(("shared", "samples"), [((74, 148), {"a", "b"}), ((73, 147), {"a"})])
