@@ -142,6 +142,20 @@ def test_a_run_that_is_late_and_heavy_is_searched_where_its_own_features_are(stu
     assert fill.intensity == near(HEIGHT)
 
 
+@pytest.mark.parametrize("ppm", [-20, 20])
+def test_mz_tol_ppm_is_counted_from_each_runs_own_mass_offset(study, ppm):
+    study.detect(1, "abc", mz=200.2)
+    study.miss("d", mz=200.2)
+    # This row's only member has the offset, and the run that lacks it has none.
+    study.detect(2, "d", mz=300.3)
+    study.miss("a", mz=300.3)
+    factor = 1 + ppm / 1e6
+    study.change("d", mz=factor)
+    study.peaks["d"] = [(mz * factor, *rest) for mz, *rest in study.peaks["d"]]
+    expected = {(1, "d"): 200.2 * factor, (2, "a"): 300.3}
+    assert study.fills("-algorithm:mz_tol_ppm 5").mz.to_dict() == approx(expected, rel=1e-7)
+
+
 @pytest.mark.parametrize(("factor", "shift"), [(1 + 20e-6, 0), (1, -15)])
 def test_a_fill_in_a_recalibrated_or_moved_list_is_given_in_that_lists_terms(study, factor, shift):
     study.detect(1, "abc", mz=200.2, rt=240)
