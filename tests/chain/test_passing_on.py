@@ -107,6 +107,24 @@ def test_a_user_s_column_with_one_of_our_names_gets_another(cli, name):
     assert column("o.csv", f"input_{name}") == ["C1", "", "C3"]
 
 
+@pytest.mark.parametrize(
+    ("tool", "name"),
+    [
+        ("cluster", "cluster_id"),
+        ("cluster", "parent_peak"),
+        ("cluster", "clust_size"),
+        ("curate", "presence"),
+        ("curate", "qc_rsd_after"),
+    ],
+)
+def test_one_of_a_tool_s_columns_without_the_others_is_the_user_s_own(cli, tool, name):
+    # These are numbers, as ours would be.
+    Path("t.csv").write_text(TABLE.replace("logP", name))
+    cli(tool, "-in t.csv -samples sheet.csv -out o.csv")
+    found = {row["KEGG"]: row[f"input_{name}"] for row in rows_of("o.csv")}
+    assert found == {"C1": "-3.2", "": "", "C3": "1.5"}
+
+
 def test_a_note_after_our_last_sample_is_no_sample(cli):
     cli(CURATE, "-out c.csv")
     cli("cluster -in t.csv -out k.csv")

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from pytest import approx
 
+import msalign
 from tests.definitions.tables import read, write
 
 ADAPTIVE = "-algorithm:mode adaptive"
@@ -164,6 +165,34 @@ def test_the_listed_samples_are_normalised_and_averaged_with_0_for_missing(cli, 
     assert result.intensity_mean.tolist() == approx([(20 + 60 + 0) / 3, (0 + 120 + 40) / 3])
     assert result.early_mean.tolist() == [20, 0]
     assert result.late_mean.tolist() == [(60 + 0) / 2, (120 + 40) / 2]
+
+
+OWN_POSITIONS = {
+    "MetaboZen": """
+        name  mzmed  rtmed  a   b   c   rt_a  rt_b  rt_c  mz_a     mz_b     mz_c
+        one   150    200    10  20  30  201   202   203   150.001  150.002  150.003
+    """,
+    "long": """
+        group  sample  row  feature_id  mz       rt   intensity
+        1      a       0    1           150.001  201  10
+        1      b       0    1           150.002  202  20
+        1      c       0    1           150.003  203  30
+    """,
+}
+
+
+@pytest.mark.usefixtures("cli")
+@pytest.mark.parametrize("listed", ["cab", "ca", "bc"])
+@pytest.mark.parametrize("layout", OWN_POSITIONS)
+def test_a_sample_keeps_its_own_position_in_whatever_order_the_sheet_lists_it(layout, listed):
+    write("in.csv", OWN_POSITIONS[layout])
+    write("sheet.csv", "\n".join(["sample class", *(f"{sample} all" for sample in listed)]))
+    expected = {"a": [10, 201, 150.001], "b": [20, 202, 150.002], "c": [30, 203, 150.003]}
+    # A file may be read in the sheet's order, while an earlier result has its own.
+    for source in ("in.csv", msalign.cluster("in.csv")):
+        row = msalign.cluster(source, samples="sheet.csv").to_pandas().iloc[0]
+        for sample in listed:
+            assert row[[sample, f"rt_{sample}", f"mz_{sample}"]].tolist() == expected[sample]
 
 
 def test_rt_mean_is_over_the_samples_that_have_an_rt_and_in_seconds(cli):

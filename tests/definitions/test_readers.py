@@ -6,6 +6,7 @@ import pytest
 from pytest import approx
 
 import msalign
+from tests.builders import param
 from tests.definitions.tables import read
 
 
@@ -180,6 +181,27 @@ def test_a_filled_cell_keeps_its_mark_and_its_value(cells, layout):
     found = cells(*MARKS[layout])
     assert by_sample(found, "filled") == {"a": 0, "b": 1}
     assert by_sample(found) == {"a": 5000, "b": 6000}
+
+
+@pytest.mark.parametrize("ids", [(0, 1, 2), (1, 2, 3), (7, 0, 1)])
+def test_values_and_filled_marks_go_by_the_ids_of_the_maps(cli, ids):
+    maps = (f'<map id="{id}" name="{name}" size="1"/>' for id, name in zip(ids, "abc", strict=True))
+    elements = (
+        f'<element map="{id}" id="1" rt="{200 + n}" mz="100" it="{10 * n}"/>'
+        for n, id in enumerate(ids, 1)
+    )
+    Path("in.consensusXML").write_text(
+        f'<consensusXML version="1.7"><mapList count="3">{"".join(maps)}</mapList>'
+        '<consensusElementList><consensusElement id="e_1"><centroid rt="202" mz="100" it="20"/>'
+        f"<groupedElementList>{''.join(elements)}</groupedElementList>"
+        f"{param('filled_maps', f'[{ids[1]}]', 'intList')}"
+        "</consensusElement></consensusElementList></consensusXML>"
+    )
+    cli("curate -in in.consensusXML -out_long o.csv")
+    found = read("o.csv")
+    assert by_sample(found) == {"a": 10, "b": 20, "c": 30}
+    assert by_sample(found, "rt") == {"a": 201, "b": 202, "c": 203}
+    assert by_sample(found, "filled") == {"a": 0, "b": 1, "c": 0}
 
 
 def test_a_long_tables_row_lies_at_the_mean_of_its_detections(tmp_path):
