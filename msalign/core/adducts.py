@@ -24,6 +24,10 @@ def _composition(formula: str) -> tuple[tuple[str, int], ...] | None:
     return tuple(sorted((element, count) for element, count in counts.items() if count))
 
 
+def is_formula(text: str) -> bool:
+    return _composition(text) is not None
+
+
 def adduct_codes(formulas: Texts) -> Ints:
     """Equal numbers for equal formulas, and 0 for none. Other text equals only itself."""
     codes = np.zeros(len(formulas), np.int32)

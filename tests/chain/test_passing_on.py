@@ -270,6 +270,15 @@ def test_a_long_table_s_column_belongs_to_the_cells_unless_the_rows_lines_agree(
     assert "warning: o.csv: lacks flag" in log
 
 
+def test_a_long_table_s_adduct_names_an_ion_unless_it_is_a_formula_without_a_charge(cli):
+    Path("l.csv").write_text(
+        "group,sample,row,feature_id,mz,rt,intensity,charge,adduct\n"
+        "1,a,0,1,100,200,5,0,M+H\n2,a,1,2,300,400,8,0,Na1\n3,a,2,3,400,400,8,1,Na1\n"
+    )
+    cli("curate -in l.csv -out o.csv")
+    assert column("o.csv", "best_ion") == ["M+H", "", "[M+Na]+"]
+
+
 def test_the_samples_further_columns_are_named_and_left_out(cli):
     Path("m.csv").write_text(
         "row ID,row m/z,row retention time,note,a Peak area,a Peak height,b Peak area,b Peak height\n"

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from msalign.core.adducts import is_formula
 from msalign.core.cohort.annotations import distinct_names
 from msalign.io.checks import check_range, checked_charges, distinct_ids, refuse
 from msalign.io.files.names import raw_file_in, sample_name
@@ -214,8 +215,9 @@ def _with_all_annotations(
     for key in meta.keys() & {IDENTITY, IDENTIFIERS}:
         meta[key] = distinct_names(features, grouping, key)
     if ADDUCT in meta and BEST_ION not in meta:
-        # Without a charge an adduct is no formula, but the name of an ion.
-        meta[BEST_ION] = np.where(rows.charge == 0, meta[ADDUCT], "")
+        # The column holds ions' names too, and those need no charge to count.
+        names = ["" if is_formula(text) else text for text in meta[ADDUCT].tolist()]
+        meta[BEST_ION] = np.array(names, TEXT)
     return replace(rows, meta=meta)
 
 
