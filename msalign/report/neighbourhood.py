@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from msalign.core.adaptive.fitting import smooth_warp
+from msalign.core.drift.shifts import smooth_warp
 from msalign.core.drift.warp import apply_warp
 from msalign.model.alignment import Grouping
 from msalign.model.arrays import Floats, Ints

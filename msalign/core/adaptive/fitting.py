@@ -7,10 +7,8 @@ import numpy as np
 
 from msalign.core.adaptive.linker import Options
 from msalign.core.adaptive.model import LEVEL, MZ, RT, Scatter, StudyModel, t_constant
-from msalign.core.drift.warp import apply_warp, fit_warp
-from msalign.model.arrays import Floats, Ints, value_order
-from msalign.model.warp import Warp
-from msalign.params.lowess import LowessParameters
+from msalign.core.drift.shifts import held_out_error
+from msalign.model.arrays import Floats, Ints
 from msalign.runtime.workers import Workers
 
 # The degrees of freedom that are tried, and those that are favoured when links are few.
@@ -26,9 +24,6 @@ _LEAST_MZ_SCALE, _LEAST_SCALE = 5e-8, 0.01
 # Values lie on a grid if this share coincides. Its step is a low quantile of the gaps.
 _COINCIDING, _STEP_QUANTILE = 0.2, 0.1
 _SPANS = (0.6, 0.3, 0.15, 0.08, 0.04)
-# A local fit needs so many anchors to resist wrong ones, and a warp so many at all.
-_ANCHORS_PER_FIT, FEWEST_ANCHORS = 25, 20
-_KNOTS, _FOLDS = 100, 3
 
 
 def scatter_floors(values: Floats, model: StudyModel) -> Floats:
@@ -88,43 +83,10 @@ def refit_novelty(model: StudyModel, values: Floats, sample: Ints, links: Option
     return replace(model, novelty=novelty, novelty_slope=slope)
 
 
-def smooth_warp(rt: Floats, target: Floats, span: float) -> Warp | None:
-    """A warp on few knots that keeps its end shifts beyond the anchors."""
-    # The shift is what is smoothed: where anchors are bunched, LOWESS fits no slope.
-    span = min(1.0, max(span, _ANCHORS_PER_FIT / max(len(rt), 1)))
-    curve = LowessParameters(span, num_iterations=2, interpolation_type="linear")
-    fitted = fit_warp(rt, target - rt, curve, FEWEST_ANCHORS)
-    if fitted is None:
-        return None
-    knots = np.unique(fitted.rt[np.linspace(0, len(rt) - 1, _KNOTS).astype(int)])
-    return warp_of_shifts(knots, np.interp(knots, fitted.rt, fitted.corrected_rt))
-
-
-def warp_of_shifts(rt: Floats, shift: Floats) -> Warp:
-    rt, shift = np.concatenate([[rt[0] - 1], rt, [rt[-1] + 1]]), np.pad(shift, 1, "edge")
-    return Warp(rt, rt + shift, "linear", "four-point-linear")
-
-
-def median_shift(rt: Floats, target: Floats) -> Warp:
-    ends = np.array([rt.min(), rt.max() + 1])
-    return warp_of_shifts(ends, np.full(2, np.median(target - rt)))
-
-
-def held_out_error(rt: Floats, target: Floats, span: float, scale: float) -> tuple[float, float]:
-    """The robust error on each fold of the anchors: of a warp fitted to the rest, and of none."""
-    errors = [target - rt, target - rt]
-    fold = np.argsort(value_order(rt)) % _FOLDS
-    for held in (fold == index for index in range(_FOLDS)):
-        if warp := smooth_warp(rt[~held], target[~held], span):
-            errors[0][held] = target[held] - apply_warp(warp, rt[held])
-    with_warp, without = np.log1p((np.array(errors) / scale) ** 2 / _USUAL_FREEDOM).sum(axis=1)
-    return with_warp, without
-
-
 def best_span(anchors: list[tuple[Floats, Floats]], scale: float, workers: Workers) -> float:
     """The widest of those with the least error."""
 
     def error(span: float) -> float:
-        return sum(held_out_error(*pair, span, scale)[0] for pair in anchors)
+        return sum(held_out_error(*pair, span, scale).with_curve for pair in anchors)
 
     return _SPANS[int(np.argmin(list(workers.map(error, _SPANS, ""))))]

@@ -12,6 +12,7 @@ from msalign.core.adaptive.model import LEVEL, MZ, RT, Hints, Points, StudyModel
 from msalign.core.adaptive.reference import choose_reference, estimate_tolerance
 from msalign.core.adaptive.ridge import SIGNIFICANT, Landmarks, find_ridge
 from msalign.core.adaptive.start import first_model, with_window
+from msalign.core.drift.shifts import FEWEST_ANCHORS, held_out_error, smooth_warp
 from msalign.errors import listed
 from msalign.model.alignment import Grouping
 from msalign.model.arrays import Floats, Ints, offsets_of
@@ -110,12 +111,12 @@ def _refit_sample(
 ) -> tuple[Warp | None, float, float]:
     """A sample's warp, m/z bias and loading. The last warp must hold on held-out anchors."""
     sample, anchors = task
-    if len(anchors) < fitting.FEWEST_ANCHORS:
+    if len(anchors) < FEWEST_ANCHORS:
         return model.warps[sample], model.mz_bias[sample], model.loading[sample]
     raw, centres, scale = raw[:, anchors], centres[:, anchors], model.scatter[RT].typical
-    warp = fitting.smooth_warp(raw[RT], centres[RT], span) if hints.correct_rt else None
+    warp = smooth_warp(raw[RT], centres[RT], span) if hints.correct_rt else None
     if warp and is_last:
-        with_warp, without = fitting.held_out_error(raw[RT], centres[RT], span, scale)
+        with_warp, without = held_out_error(raw[RT], centres[RT], span, scale)
         warp = warp if with_warp <= without else None
     bias = np.median(1 - centres[MZ] / np.maximum(raw[MZ], 1e-9))
     return warp, float(bias), float(np.median(raw[LEVEL] - centres[LEVEL]))

@@ -10,9 +10,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from msalign.core.adaptive.fitting import warp_of_shifts
 from msalign.core.adaptive.model import MZ, RT, Points, StudyModel
 from msalign.core.adaptive.ridge import REACH
+from msalign.core.drift.shifts import warp_of_shifts
 from msalign.core.drift.warp import apply_warp
 from msalign.model.arrays import Floats, Ints, ranges
 from msalign.model.features import Sample

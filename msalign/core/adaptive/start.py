@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from msalign.core.adaptive.fitting import warp_of_shifts
 from msalign.core.adaptive.model import LEVEL, MZ, RT, Hints, Points, Scatter, StudyModel
 from msalign.core.adaptive.ridge import Ridge
+from msalign.core.drift.shifts import warp_of_shifts
 from msalign.model.arrays import Bools, Floats
 from msalign.model.warp import Warp
 from msalign.model.window import MzTolerance, Window

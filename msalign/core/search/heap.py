@@ -1,4 +1,8 @@
-"""A binary heap of item numbers, for kernels that pick the best item again and again."""
+"""A binary heap of item numbers, for kernels that pick the best item again and again.
+
+The best item is in slot 0. The item in slot s comes before those in the slots 2s + 1 and 2s + 2,
+which are its children.
+"""
 
 from typing import NamedTuple
 
@@ -7,7 +11,7 @@ from msalign.runtime.jit import helper
 
 
 class Ranks(NamedTuple):
-    """Per item. The largest `size` comes first, then the least `cost`, then the top `number`."""
+    """What orders the items: the largest `size`, then the least `cost`, then the top `number`."""
 
     size: Ints
     cost: Floats
@@ -15,17 +19,17 @@ class Ranks(NamedTuple):
 
 
 @helper
-def _comes_first(ranks: Ranks, one: int, other: int) -> bool:
-    if ranks.size[one] != ranks.size[other]:
-        return ranks.size[one] > ranks.size[other]
-    if ranks.cost[one] != ranks.cost[other]:
-        return ranks.cost[one] < ranks.cost[other]
-    return ranks.number[one] > ranks.number[other]
+def _comes_first(ranks: Ranks, item: int, rival: int) -> bool:
+    if ranks.size[item] != ranks.size[rival]:
+        return ranks.size[item] > ranks.size[rival]
+    if ranks.cost[item] != ranks.cost[rival]:
+        return ranks.cost[item] < ranks.cost[rival]
+    return ranks.number[item] > ranks.number[rival]
 
 
 @helper
 def sift_down(heap: Ints, length: int, slot: int, ranks: Ranks) -> None:
-    """Move the item in `slot` down to where its rank belongs."""
+    """Move the item in `slot` down until no child comes before it. `length` slots are in use."""
     item = heap[slot]
     while 2 * slot + 1 < length:
         child = 2 * slot + 1
@@ -40,8 +44,12 @@ def sift_down(heap: Ints, length: int, slot: int, ranks: Ranks) -> None:
 
 @helper
 def sift_up(heap: Ints, slot: int, ranks: Ranks) -> None:
+    """Move the item in `slot` up until it no longer comes before its parent."""
     item = heap[slot]
-    while slot > 0 and _comes_first(ranks, item, heap[(slot - 1) >> 1]):
-        heap[slot] = heap[(slot - 1) >> 1]
-        slot = (slot - 1) >> 1
+    while slot > 0:
+        parent = (slot - 1) >> 1
+        if not _comes_first(ranks, item, heap[parent]):
+            break
+        heap[slot] = heap[parent]
+        slot = parent
     heap[slot] = item

@@ -1,17 +1,29 @@
-"""Pairs of entries and the rows that they might join."""
+"""Pairs of an entry and a row that it might join, and the greedy choice among such pairs.
+
+An *entry* is what is being aligned: a feature, or a row of an input that is aligned already. A
+*row* is a group of the result so far.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from msalign.core.search.grid import NONE, Grid, Positions, bucket_near, closeness
+from msalign.core.search.grid import CORNERS, NONE, Grid, Positions, bucket_near, closeness
 from msalign.model.arrays import Bools, Floats, Ints
 from msalign.model.window import Window
 from msalign.runtime.jit import kernel
 
+# The first guess at the number of pairs: so many for each query, and a few more.
+_PAIRS_PER_QUERY = 2
+_SPARE_PAIRS = 16
+# With more slots than this for each pair, sorting the pairs is cheaper than an array of all slots.
+_MOST_SLOTS_PER_PAIR = 20
+
 
 class Pairs(NamedTuple):
+    """For each pair: the index of its entry and of its row, and its score. Higher is better."""
+
     entry: Ints
     row: Ints
     score: Floats
@@ -20,6 +32,7 @@ class Pairs(NamedTuple):
         return Pairs(self.entry[chosen], self.row[chosen], self.score[chosen])
 
     def best_first(self, chosen: Ints) -> Ints:
+        """Return these indices of pairs by falling score. Ties keep their order."""
         return chosen[np.argsort(-self.score[chosen], kind="stable")]
 
 
@@ -28,37 +41,52 @@ def find_pairs(
     grid: Grid,
     entries: Positions,
     rows: Positions,
-    asking: Ints,
+    queries: Ints,
     *,
     grid_holds_rows: bool,
 ) -> Pairs:
-    """The pairs with the row inside the entry's window.
+    """Return the pairs whose row is inside the entry's window, scored by their `closeness`.
 
-    The grid holds one side; `asking` lists the other. Points whose `grid.bucket` was set to NONE
-    are dropped from the grid on the way.
+    The grid holds either the rows or the entries, and `queries` lists those of the other side that
+    seek partners. Points whose `grid.bucket` was set to NONE are dropped from the grid on the way.
     """
-    room = 2 * len(asking) + 16
+    capacity = _PAIRS_PER_QUERY * len(queries) + _SPARE_PAIRS
     while True:
-        pairs = Pairs(np.empty(room, np.int64), np.empty(room, np.int64), np.empty(room))
-        count = _find(window, grid, entries, rows, asking, grid_holds_rows, pairs)
-        if count <= room:
+        pairs = Pairs(
+            entry=np.empty(capacity, np.int64),
+            row=np.empty(capacity, np.int64),
+            score=np.empty(capacity),
+        )
+        count = _find(window, grid, entries, rows, queries, grid_holds_rows, pairs)
+        if count <= capacity:
             return Pairs(pairs.entry[:count], pairs.row[:count], pairs.score[:count])
-        room = count
+        # A kernel cannot grow its arrays, so it runs again with the size that it has counted.
+        capacity = count
 
 
 def take_free(pairs: Pairs, slot: Ints, ranked: Callable[[Ints], Ints]) -> Bools:
-    """Walk from the best pair to the worst, taking those whose entry and slot are both free.
+    """Walk from the best pair to the worst, and mark those whose entry and slot are both free.
 
-    A slot is a place for one entry. `ranked` sorts the indices of the pairs that have rivals.
+    `slot` gives each pair's place for one entry, such as the cell of its row and sample. A pair
+    without rivals is taken at once; `ranked` sorts the indices of the others from the best.
     """
-    entry = pairs.entry - pairs.entry.min(initial=2**62)
-    # Counting into an array of all slots would cost more than the few pairs do.
-    if slot.max(initial=0) > 20 * len(slot):
+    if not len(slot):
+        return np.zeros(0, bool)
+    entry = pairs.entry - pairs.entry.min()
+    if slot.max() > _MOST_SLOTS_PER_PAIR * len(slot):
         slot = np.unique(slot, return_inverse=True)[1]
-    entry_uses, slot_uses = np.bincount(entry), np.bincount(slot)
-    taken = (entry_uses[entry] == 1) & (slot_uses[slot] == 1)
-    _take_free(ranked(np.flatnonzero(~taken)), entry, slot, entry_uses, slot_uses, taken)
-    return taken
+    pairs_of_entry = np.bincount(entry)
+    pairs_of_slot = np.bincount(slot)
+    is_taken = (pairs_of_entry[entry] == 1) & (pairs_of_slot[slot] == 1)
+    _take_free(
+        order=ranked(np.flatnonzero(~is_taken)),
+        entry=entry,
+        slot=slot,
+        entry_is_free=pairs_of_entry,
+        slot_is_free=pairs_of_slot,
+        is_taken=is_taken,
+    )
+    return is_taken
 
 
 @kernel
@@ -67,37 +95,49 @@ def _find(
     grid: Grid,
     entries: Positions,
     rows: Positions,
-    asking: Ints,
+    queries: Ints,
     grid_holds_rows: bool,
     pairs: Pairs,
 ) -> int:
-    """Returns the number of pairs, which may be more than there was room for."""
-    count, askers = 0, entries if grid_holds_rows else rows
-    for asker in asking:
-        for corner in range(4):
-            bucket = bucket_near(grid, askers.mz[asker], askers.rt[asker], corner)
-            before, point = NONE, NONE if bucket == NONE else grid.first[bucket]
+    """Write `find_pairs`' result to `pairs` as far as it fits, and return its whole length.
+
+    Each query walks the linked lists of the grid's buckets that its window can touch.
+    """
+    count = 0
+    query_positions = entries if grid_holds_rows else rows
+    for query in queries:
+        for corner in range(CORNERS):
+            bucket = bucket_near(grid, query_positions.mz[query], query_positions.rt[query], corner)
+            point = NONE if bucket == NONE else grid.first[bucket]
+            previous = NONE
             while point != NONE:
                 if grid.bucket[point] != NONE:
-                    before = point
-                    entry, row = (asker, before) if grid_holds_rows else (before, asker)
-                    inside, score = closeness(window, entries, entry, rows, row)
-                    if inside and count < len(pairs.score):
-                        pairs.entry[count], pairs.row[count], pairs.score[count] = entry, row, score
-                    count += inside
-                elif before == NONE:
+                    previous = point
+                    entry = query if grid_holds_rows else point
+                    row = point if grid_holds_rows else query
+                    is_inside, score = closeness(window, entries, entry, rows, row)
+                    if is_inside:
+                        if count < len(pairs.score):
+                            pairs.entry[count] = entry
+                            pairs.row[count] = row
+                            pairs.score[count] = score
+                        count += 1
+                # Otherwise the point has been given up, and is unlinked from the list.
+                elif previous == NONE:
                     grid.first[bucket] = grid.following[point]
                 else:
-                    grid.following[before] = grid.following[point]
+                    grid.following[previous] = grid.following[point]
                 point = grid.following[point]
     return count
 
 
 @kernel
 def _take_free(
-    order: Ints, entry: Ints, slot: Ints, entry_free: Ints, slot_free: Ints, taken: Bools
+    order: Ints, entry: Ints, slot: Ints, entry_is_free: Ints, slot_is_free: Ints, is_taken: Bools
 ) -> None:
+    """Set `is_taken` for each pair in `order` whose entry and slot are free, which means not 0."""
     for pair in order:
-        if entry_free[entry[pair]] and slot_free[slot[pair]]:
-            entry_free[entry[pair]] = slot_free[slot[pair]] = 0
-            taken[pair] = True
+        if entry_is_free[entry[pair]] and slot_is_free[slot[pair]]:
+            entry_is_free[entry[pair]] = 0
+            slot_is_free[slot[pair]] = 0
+            is_taken[pair] = True

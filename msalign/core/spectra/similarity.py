@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msalign.core.search.strips import first_from
+from msalign.core.search.sorted_values import first_at_least
 from msalign.model.arrays import Floats, Ints
 from msalign.model.spectra import Spectra
 from msalign.model.window import MzTolerance
@@ -71,7 +71,7 @@ def _pair_up(
     for peak in ranked[spectra.starts[other] : spectra.starts[other + 1]]:
         mz, best = spectra.mz[peak], _UNPAIRED
         reach = _half_width(cosine.tolerance, mz)
-        for candidate in range(first_from(spectra.mz, spectra.starts, base, mz - reach), end):
+        for candidate in range(first_at_least(spectra.mz, first, end, mz - reach), end):
             if spectra.mz[candidate] > mz + reach:
                 break
             if partner[candidate - first] == _UNPAIRED and (

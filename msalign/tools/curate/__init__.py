@@ -8,6 +8,7 @@ import numpy as np
 
 from msalign.core.aligned import corrections
 from msalign.core.aligned.columns import with_columns
+from msalign.core.statistics import row_medians
 from msalign.errors import IncompatibleData, InputCorrupt, MissingParameter, listed
 from msalign.model import columns as names
 from msalign.model.aligned import AlignedTable
@@ -265,7 +266,7 @@ def _repeatability(work: _Work, rsd: Floats, limit: float) -> None:
 
 def _outlying(work: _Work) -> list[str]:
     logs = np.log(work.held_out[work.kept])
-    errors = statistics.median_of(np.abs(logs - statistics.median_of(logs)[:, None]).T)
+    errors = row_medians(np.abs(logs - row_medians(logs)[:, None]).T)
     if np.isfinite(errors).sum() < _FEWEST_TO_COMPARE:
         return []
     # A failed injection has few values, and those may be unremarkable.

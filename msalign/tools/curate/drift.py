@@ -12,11 +12,12 @@ import numpy as np
 from scipy.ndimage import median_filter
 from statsmodels.nonparametric.smoothers_lowess import lowess
 
+from msalign.core.statistics import SD_PER_MAD, row_medians
 from msalign.model.aligned import AlignedTable
 from msalign.model.arrays import TINY, Bools, Floats, Ints
 from msalign.model.curation import Design
 from msalign.runtime.workers import Workers
-from msalign.tools.curate.statistics import mean_of, median_of, signal, signal_of_rows
+from msalign.tools.curate.statistics import mean_of, signal, signal_of_rows
 
 _SPANS = (1.0, 0.75, 0.5, 0.35, 0.25, 0.15)
 _FOLDS = 7
@@ -103,7 +104,7 @@ class _Fit(NamedTuple):
 
 def _fit(batch: _Batch, smoother: _Smoother, logs: Floats, has_curve: Bools) -> _Fit:
     values, times = logs[:, smoother.qcs], batch.order[batch.qcs[smoother.qcs]]
-    level = np.repeat(median_of(values)[:, None], len(smoother.targets), axis=1)
+    level = np.repeat(row_medians(values)[:, None], len(smoother.targets), axis=1)
     curve = np.zeros_like(level)
     if has_curve.any():
         whole = _clipped(_without_gaps(values[has_curve], times))
@@ -163,7 +164,7 @@ class _Fits:
     @cached_property
     def evidence(self) -> tuple[Floats, Floats]:
         """Per row: the sums of which the best multiple of its curves is the quotient."""
-        limit = 5 * median_of(np.abs(self.left))[:, None]
+        limit = 5 * row_medians(np.abs(self.left))[:, None]
         left = np.clip(self.left, -limit, limit)
         return np.nansum(self.held_curve * left, axis=1), np.nansum(
             self.held_curve**2 + 0 * left, axis=1
@@ -190,7 +191,7 @@ class _Fits:
         levels = np.where(is_used, self.level[:, self._is_qc], np.nan)
         centre, steps = mean_of(levels)[:, None], (self.method != NOTHING).sum(axis=1) - 1
         between = np.nansum((levels - centre) ** 2, axis=1) + 1e-30
-        within = (1.48 * median_of(np.abs(self.errors(prior)))) ** 2
+        within = (SD_PER_MAD * row_medians(np.abs(self.errors(prior)))) ** 2
         share = 1 - np.minimum(_CHANCE * steps * within / between, 1)[:, None] ** 2
         # Where few rows drift, a row must show beyond its standard error that it does.
         doubt = np.clip(1 - prior / _FULL_TRUST, 0, 1) * np.sqrt(within / (self.evidence[1] + TINY))

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from msalign.core.statistics import row_medians
 from msalign.model.aligned import AlignedTable
 from msalign.model.arrays import Bools, Floats, Ints
 from msalign.model.curation import Design
@@ -12,14 +13,6 @@ _FEWEST_FOR_AN_RSD = 3
 def mean_of(values: Floats) -> Floats:
     count = np.isfinite(values).sum(axis=1)
     return np.nansum(values, axis=1) / np.where(count, count, np.nan)
-
-
-def median_of(values: Floats) -> Floats:
-    count, each = np.isfinite(values).sum(axis=1), np.arange(len(values))
-    if not values.shape[1]:
-        return np.full(len(values), np.nan)
-    ordered = np.sort(values, axis=1)
-    return (ordered[each, (count - 1) // 2] + ordered[each, count // 2]) / 2
 
 
 def rsd_of(values: Floats) -> Floats:
@@ -91,8 +84,8 @@ def quotient_factors(table: AlignedTable, is_used: Bools, design: Design) -> Flo
         values = signal(table, rows)[is_used[rows]]
         references = values[:, is_reference]
         is_common = np.isfinite(references).mean(axis=1) >= 0.5
-        profile = median_of(references[is_common])
+        profile = row_medians(references[is_common])
         quotients[:, count : count + len(profile)] = values[is_common].T / profile
         count += len(profile)
-    medians = np.concatenate([median_of(of_sample[None, :count]) for of_sample in quotients])
+    medians = np.concatenate([row_medians(of_sample[None, :count]) for of_sample in quotients])
     return np.where(design.is_blank, 1.0, 1 / medians)

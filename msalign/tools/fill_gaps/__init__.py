@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 
 from msalign.core.aligned import corrections
+from msalign.core.statistics import group_medians
 from msalign.errors import IncompatibleData, listed
 from msalign.model.aligned import AlignedTable
 from msalign.model.alignment import Grouping
@@ -23,7 +24,6 @@ from msalign.tools.fill_gaps import peaks
 from msalign.tools.fill_gaps.amounts import Scale, learn_scale, wrong_runs
 from msalign.tools.fill_gaps.detections import Detections
 from msalign.tools.fill_gaps.merging import with_fills
-from msalign.tools.fill_gaps.places import medians
 from msalign.tools.fill_gaps.runs import Measured, Task, measure_run
 from msalign.tools.fill_gaps.survey import Optics, learn_optics, signal_of
 
@@ -190,7 +190,7 @@ def _accepted(
     largest = np.zeros(study.rows.count)
     np.maximum.at(largest, study.rows.label, study.intensity(slice(None)))
     known = widths > 0
-    row_width = medians(Grouping(study.rows.label[known], study.rows.count), widths[known])
+    row_width = group_medians(Grouping(study.rows.label[known], study.rows.count), widths[known])
     causes, parts = Counter[str](), [Fills.none()]
     for sample, taken in enumerate(study.rows_without_detection()):
         gaps = study.gaps(sample)

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import nnls
 
+from msalign.core.statistics import group_medians, robust_sd
 from msalign.model.alignment import Grouping
 from msalign.model.arrays import TINY, Bools, Floats, Ints
 from msalign.tools.fill_gaps import peaks
-from msalign.tools.fill_gaps.places import medians, scatter_of
 
 log = logging.getLogger(__name__)
 
@@ -78,7 +78,7 @@ def learn_scale(measures: Floats, intensity: Floats, rows: Grouping, runs: Group
     # The lists may have been normalised.
     shared = (rows.sizes > 1)[rows.label]
     sharing = Grouping(runs.label[shared], runs.count)
-    by_run = medians(sharing, (ratio - medians(rows, ratio)[rows.label])[shared], 0.0)
+    by_run = group_medians(sharing, (ratio - group_medians(rows, ratio)[rows.label])[shared], 0.0)
     by_run *= sharing.sizes >= _FEWEST_FOR_A_RUN
     ratio -= by_run[runs.label]
     overall = float(np.median(ratio)) if len(ratio) else 0.0
@@ -87,10 +87,10 @@ def learn_scale(measures: Floats, intensity: Floats, rows: Grouping, runs: Group
 
 def _row_terms(rows: Grouping, ratio: Floats, overall: float) -> Floats:
     """A robust mean, which leans on the study's value as far as rows resemble each other."""
-    terms = medians(rows, ratio, overall)
+    terms = group_medians(rows, ratio, overall)
     is_full = rows.sizes >= _FULL_ROW
-    within = scatter_of((ratio - rows.mean(ratio)[rows.label])[is_full[rows.label]]) + _LEAST_ERROR
-    prior = (within / (scatter_of(terms[is_full] - overall) + _LEAST_ERROR)) ** 2 * is_full.any()
+    within = robust_sd((ratio - rows.mean(ratio)[rows.label])[is_full[rows.label]]) + _LEAST_ERROR
+    prior = (within / (robust_sd(terms[is_full] - overall) + _LEAST_ERROR)) ** 2 * is_full.any()
     trust = 1 / (1 + ((ratio - terms[rows.label]) / (_HALF_TRUSTED * within)) ** 2)
     total = np.bincount(rows.label, trust, rows.count) + prior + TINY
     return overall + np.bincount(rows.label, trust * (ratio - overall), rows.count) / total
@@ -129,7 +129,9 @@ def wrong_runs(
 
     def misfit(chosen: Bools) -> Floats:
         by_run = Grouping(runs.label[chosen], runs.count)
-        return np.where(by_run.sizes >= _FEWEST_FOR_A_RUN, medians(by_run, errors[chosen]), np.nan)
+        return np.where(
+            by_run.sizes >= _FEWEST_FOR_A_RUN, group_medians(by_run, errors[chosen]), np.nan
+        )
 
     is_clear = measures[:, peaks.SNR] >= _CLEAR_SNR
     # What a finder reports of a blank is mostly background, which no measure repeats well.

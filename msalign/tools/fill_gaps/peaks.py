@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from msalign.core.search.sorted_values import first_at_least
 from msalign.model.arrays import Bools, Floats, Ints
 from msalign.model.spectra import Spectra
 from msalign.runtime.jit import helper, kernel
@@ -109,11 +110,9 @@ def tallest_points(spectra: Spectra, scans: Ints, mz: Floats, tolerance: Floats)
 
 @helper
 def _tallest(spectra: Spectra, scan: int, mz: float, tolerance: float) -> int:
-    low, end = spectra.starts[scan], spectra.starts[scan + 1]
-    high, best = end, -1
-    while low < high:
-        middle = (low + high) // 2
-        low, high = (middle + 1, high) if spectra.mz[middle] < mz - tolerance else (low, middle)
+    end = spectra.starts[scan + 1]
+    low = first_at_least(spectra.mz, spectra.starts[scan], end, mz - tolerance)
+    best = -1
     while low < end and spectra.mz[low] <= mz + tolerance:
         if best < 0 or spectra.intensity[low] > spectra.intensity[best]:
             best = low
@@ -132,11 +131,7 @@ def _tallest_of_all(
 @helper
 def _scan_at(rt: Floats, time: float) -> int:
     """The first scan from this time on."""
-    low, high = 0, len(rt)
-    while low < high:
-        middle = (low + high) // 2
-        low, high = (middle + 1, high) if rt[middle] < time else (low, middle)
-    return low
+    return first_at_least(rt, 0, len(rt), time)
 
 
 @helper

@@ -5,16 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msalign.core.adaptive.fitting import median_shift, smooth_warp
-from msalign.core.drift.warp import shifted
+from msalign.core.drift.shifts import curve_or_shift
+from msalign.core.drift.warp import warped
+from msalign.core.statistics import group_medians, robust_sd
 from msalign.model.alignment import Grouping
-from msalign.model.arrays import Bools, Floats, Ints, batches, order_within, stable_order
+from msalign.model.arrays import Bools, Floats, Ints
 from msalign.model.warp import Warp
 
-_ROUNDS, _SPAN, _MOST_ANCHORS = 2, 0.15, 3000
+_ROUNDS, SPAN, _MOST_ANCHORS = 2, 0.15, 3000
 # The study's scatter counts as this many of a row's own members.
 _PRIOR_MEMBERS = 2
-_SORTED_AT_ONCE = 100_000
 
 
 class RowPlaces(NamedTuple):
@@ -30,27 +30,7 @@ class RowPlaces(NamedTuple):
     warps: list[Warp | None]
 
     def rt_in(self, sample: int, rows: Ints) -> Floats:
-        return shifted(self.warps[sample], self.rt[rows])
-
-
-def medians(grouping: Grouping, values: Floats, default: float = np.nan) -> Floats:
-    """Return each group's median. Groups are sorted a batch at a time, to save memory."""
-    result = np.full(grouping.count, default)
-    by_group = stable_order(grouping.label)
-    for first, end in batches(grouping.starts, _SORTED_AT_ONCE):
-        items = by_group[grouping.starts[first] : grouping.starts[end]]
-        ordered = values[items[order_within(grouping.label[items] - first, values[items])]]
-        groups = first + np.flatnonzero(grouping.sizes[first:end])
-        starts = grouping.starts[groups] - grouping.starts[first]
-        sizes = grouping.sizes[groups]
-        lower = ordered[starts + (sizes - 1) // 2].astype(float)
-        result[groups] = (lower + ordered[starts + sizes // 2]) / 2
-    return result
-
-
-def scatter_of(errors: Floats) -> float:
-    """The standard deviation, if most of the errors are normal."""
-    return 1.48 * float(np.median(np.abs(errors), overwrite_input=True)) if len(errors) else 0.0
+        return warped(self.warps[sample], self.rt[rows])
 
 
 def learn_places(rows: Grouping, sample: Ints, samples: int, mz: Floats, rt: Floats) -> RowPlaces:
@@ -63,17 +43,17 @@ def learn_places(rows: Grouping, sample: Ints, samples: int, mz: Floats, rt: Flo
     factor = np.ones(samples)
     warps: list[Warp | None] = [None] * samples
     for _ in range(_ROUNDS):
-        row_rt = medians(rows, plain_rt)
-        row_mz = medians(rows, mz / factor[sample])
+        row_rt = group_medians(rows, plain_rt)
+        row_mz = group_medians(rows, mz / factor[sample])
         for index, run in enumerate(runs):
             anchors = run.start + np.flatnonzero(is_anchor[run])
             if len(anchors):
                 factor[index] = np.median(mz[anchors] / row_mz[rows.label[anchors]])
             anchors = anchors[:: len(anchors) // _MOST_ANCHORS + 1]
-            warps[index] = shift_curve(row_rt[rows.label[anchors]], rt[anchors])
+            warps[index] = curve_or_shift(row_rt[rows.label[anchors]], rt[anchors], SPAN)
             expected = row_rt[rows.label[run]]
-            plain_rt[run] = expected + (rt[run] - shifted(warps[index], expected))
-    row_rt = medians(rows, plain_rt)
+            plain_rt[run] = expected + (rt[run] - warped(warps[index], expected))
+    row_rt = group_medians(rows, plain_rt)
     rt_scatter = _scatters(rows, plain_rt, is_anchor)
     del plain_rt
     mz_errors = mz / factor[sample]
@@ -90,11 +70,6 @@ def _scatters(rows: Grouping, values: Floats, is_anchor: Bools) -> Floats:
     squares = np.bincount(rows.label, errors**2, rows.count)
     # A member is nearer to a centre that it has helped to make.
     errors *= np.sqrt(rows.sizes / np.maximum(rows.sizes - 1, 1))[rows.label]
-    usual = scatter_of(errors[is_anchor])
+    usual = robust_sd(errors[is_anchor])
     variance = (squares + _PRIOR_MEMBERS * usual**2) / (rows.sizes + _PRIOR_MEMBERS - 1)
     return np.sqrt(variance * (1 + 1 / np.maximum(rows.sizes, 1)))
-
-
-def shift_curve(rt: Floats, target: Floats) -> Warp | None:
-    """A smooth warp; from few anchors, one shift."""
-    return smooth_warp(rt, target, _SPAN) or median_shift(rt, target) if len(rt) else None

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msalign.core.drift.warp import shifted
+from msalign.core.drift.warp import warped
 from msalign.model.arrays import Floats, Ints
 from msalign.model.run import Run
 from msalign.model.spectra import Spectra
@@ -61,7 +61,7 @@ def measure_run(run: Run, task: Task, optics: Optics, parameters: FillGapsParame
     detected = _measure_detected(signal, targets)
     if len(task.rt) and (share := np.mean(detected[:, peaks.SNR] >= _CLEAR_SNR)) < _FEW_CLEAR:
         warp = survey.time_shift(signal, optics, targets.mz, task.rt)
-        moved = shifted(warp, task.rt)
+        moved = warped(warp, task.rt)
         detected = _measure_detected(signal, targets._replace(rt=moved))
         if np.mean(detected[:, peaks.SNR] >= _CLEAR_SNR) < share + _MORE_CLEAR:
             warp, detected = None, _measure_detected(signal, targets)
@@ -76,7 +76,7 @@ def measure_run(run: Run, task: Task, optics: Optics, parameters: FillGapsParame
     reach = np.hypot(_RT_ERRORS * task.gap_scatter, max(_WIDTHS * optics.width, least_reach))
     if not np.isnan(parameters.rt_tol):
         reach = np.full(len(reach), parameters.rt_tol)
-    mz, rt = task.gap_mz * factor, shifted(warp, task.gap_rt)
+    mz, rt = task.gap_mz * factor, warped(warp, task.gap_rt)
     outcome, measures = np.full(len(mz), peaks.NO_SIGNAL), np.zeros((len(mz), peaks.MEASURES))
     min_snr = parameters.min_snr * np.where(task.gap_detections > 1, 1, _LONE_ROW)
     for part in (_FIRST_REACH, 1.0):

@@ -4,7 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from msalign.core.drift.shifts import curve_or_shift
 from msalign.core.spectra.traces import is_on_grid, looks_nominal, nominal_masses
+from msalign.core.statistics import robust_sd
 from msalign.model.arrays import Floats
 from msalign.model.run import Run
 from msalign.model.spectra import Spectra
@@ -12,7 +14,7 @@ from msalign.model.warp import Warp
 from msalign.params.fill_gaps import FillGapsParameters
 from msalign.tools.fill_gaps import peaks
 from msalign.tools.fill_gaps.peaks import Signal, Targets, find_peaks, tallest_points
-from msalign.tools.fill_gaps.places import scatter_of, shift_curve
+from msalign.tools.fill_gaps.places import SPAN
 
 # So many features are looked at.
 _SURVEYED = 600
@@ -96,7 +98,7 @@ def learn_optics(
         )
     ppm, errors, interval = parameters.mz_tol_ppm, _mz_errors(run, mz, rt), scan_interval(run)
     if np.isnan(ppm):
-        spread = scatter_of(errors - np.median(errors)) if len(errors) else 0.0
+        spread = robust_sd(errors - np.median(errors)) if len(errors) else 0.0
         ppm = max(_MZ_ERRORS * float(np.hypot(spread, 1e6 * mz_scatter)), _LEAST_PPM)
     optics = Optics(is_nominal, is_rounded, ppm, _FIRST_WIDTH * interval)
     signal, some = signal_of(run, optics), _some(len(mz))
@@ -119,4 +121,4 @@ def time_shift(signal: Signal, optics: Optics, mz: Floats, rt: Floats) -> Warp |
     unowned = signal._replace(is_owned=signal.is_owned.copy())
     outcome, measures = find_peaks(unowned, targets, are_detected=True)
     found = outcome == peaks.FOUND
-    return shift_curve(targets.rt[found], measures[found, peaks.APEX_RT])
+    return curve_or_shift(targets.rt[found], measures[found, peaks.APEX_RT], SPAN)

@@ -10,8 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from msalign.core.adaptive import fitting
-from msalign.core.drift.warp import apply_warps, shifted
+from msalign.core.drift.shifts import shift_unless_curve_is_better
+from msalign.core.drift.warp import apply_warps, warped
+from msalign.core.statistics import robust_sd
 from msalign.model.alignment import Grouping
 from msalign.model.arrays import TINY, Floats, Ints
 from msalign.model.features import FeatureTable
@@ -117,18 +118,10 @@ def _fitted(
     for rt, target in anchors:
         warp = None
         if len(rt) >= _FEWEST_ANCHORS:
-            shift, warp = float(np.median(target - rt)), fitting.median_shift(rt, target)
-            left = np.abs(target - rt - shift)
-            if np.quantile(left, 0.9) > least:
-                curves = (
-                    (*fitting.held_out_error(rt, target - shift, span, least), span)
-                    for span in _SPANS
-                )
-                with_curve, without, span = min(curves)
-                warp = fitting.smooth_warp(rt, target, span) if with_curve < without else warp
-            errors.append(np.abs(shifted(warp, rt) - target))
+            warp = shift_unless_curve_is_better(rt, target, _SPANS, least)
+            errors.append(np.abs(warped(warp, rt) - target))
         warps.append(warp)
-    scale = max(least, 1.48 * float(np.median(np.concatenate(errors))))
+    scale = max(least, robust_sd(np.concatenate(errors)))
     return Drift(apply_warps(warps, features.sample, features.rt), tuple(warps)), scale
 
 

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from msalign.core.search.sorted_values import first_at_least
 from msalign.model.alignment import Grouping
 from msalign.model.arrays import TINY, Bools, Floats, Ints
 from msalign.model.features import RECORDED, FeatureTable
@@ -157,11 +158,7 @@ def _leading_found(sides: _Sides, one: int, other: int) -> int:
     for place in range(_LEADING):
         peak = sides.leading[one, place]
         if peak >= 0 and sides.recorded[sides.method[other], int(mz[peak] + 0.5)]:
-            low, high = sides.spectra.starts[other], end
-            while low < high:
-                middle = (low + high) // 2
-                is_below = mz[middle] < mz[peak] - sides.mz_tol
-                low, high = (middle + 1, high) if is_below else (low, middle)
+            low = first_at_least(mz, sides.spectra.starts[other], end, mz[peak] - sides.mz_tol)
             balance += 1 if low < end and mz[low] <= mz[peak] + sides.mz_tol else -1
     return balance
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from msalign.core.search.strips import StripIndex, build_index, first_from, strips_around
+from msalign.core.search.strips import StripIndex, build_index, first_in_strip, strips_around
 from msalign.model.arrays import Bools, Floats, Ints
 from msalign.model.features import FeatureTable
 from msalign.model.window import MzTolerance
@@ -73,7 +73,7 @@ def _connect(
         for strip in range(first_strip, end_strip):
             other, end = point + 1, index.starts[strip + 1]
             if strip > first_strip:
-                other = first_from(index.rt, index.starts, strip, index.rt[point] - rt_tol)
+                other = first_in_strip(index, strip, index.rt[point] - rt_tol)
             while other < end and index.rt[other] <= index.rt[point] + rt_tol:
                 other_root = _find_root(root, other)
                 lower, higher = min(height, intensity[other]), max(height, intensity[other])
