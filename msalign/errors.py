@@ -1,5 +1,8 @@
 """Expected failures. Each carries the exit code that OpenMS's TOPP tools use for it."""
 
+# A message quotes at most so many characters of a value, so that it stays one line.
+_LONGEST_QUOTE = 60
+
 
 class MsalignError(Exception):
     """A failure whose message is one line for the user: the file, place, cause and remedy."""
@@ -41,7 +44,9 @@ class IncompatibleData(MsalignError):
 
 def quoted(text: str) -> str:
     """Quote a user's value for a message, short and on one line."""
-    return repr(text if len(text) <= 60 else text[:57] + "...")
+    if len(text) > _LONGEST_QUOTE:
+        text = text[: _LONGEST_QUOTE - len("...")] + "..."
+    return repr(text)
 
 
 def listed(names: list[str], most: int = 8) -> str:

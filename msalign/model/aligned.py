@@ -28,8 +28,9 @@ from msalign.model.spectra import Spectra
 
 # A block of rows has about so many cells, empty ones included, so that its copies are small.
 _CELLS_PER_BLOCK = 100_000
-# A row's numbers, with those that a step and the writers add; and one of its texts.
+# The memory for a row's numbers, with those that a step and the writers add.
 _BYTES_PER_ROW = 400
+# The memory for one of a row's texts, which are mostly short.
 _BYTES_PER_TEXT = 60
 _ROW_ARRAYS = ("number", "position", "mz", "rt", "intensity", "charge", "quality", "peptides")
 _OPTIONAL_ROW_ARRAYS = ("lines", "stated_mz", "stated_rt")
@@ -88,6 +89,7 @@ class AlignedTable:
 
     @property
     def ids(self) -> Ints | Texts:
+        """The rows' names, if they have any, or else their numbers."""
         return self.texts.get(ROW_NAME, self.number)
 
     @cached_property
@@ -101,12 +103,14 @@ class AlignedTable:
         return self.origin.path or self.origin.run or self.origin.name
 
     def place(self, row: int) -> str:
+        """Return where a row stands in the input, for a message."""
         if self.lines is None:
             return f"{self.label}: feature {self.position[row] + 1}"
         return f"{self.label}: line {self.lines[row]}"
 
     @property
     def sizes(self) -> Ints:
+        """How many cells each row has."""
         return self.cells.sizes
 
     @property
@@ -115,6 +119,7 @@ class AlignedTable:
 
     @property
     def has_marks(self) -> bool:
+        """Whether the cells say which of them are filled."""
         return self.cells.is_filled is not None
 
     @cached_property
@@ -124,7 +129,7 @@ class AlignedTable:
 
     @property
     def member_sizes(self) -> Ints:
-        """The same without the fills, as far as the size of each sample's list can be told."""
+        """How many detections each sample has, which stands for the size of its feature list."""
         return self._count_by_sample(lambda cells: cells.sample[cells.are_counted()])
 
     def _count_by_sample(self, samples_of: Callable[[TableCells], Ints]) -> Ints:
@@ -153,7 +158,7 @@ class AlignedTable:
     def filled_marks(self, rows: slice) -> Floats:
         """Return some rows by sample: 1 if filled, 0 if detected, and NaN if absent."""
         cells = self.cells.of_rows(rows)
-        return cells.matrix(cells.marks() * 1.0, len(self.samples))
+        return cells.matrix(cells.marks().astype(float), len(self.samples))
 
     @cached_property
     def intensity_matrix(self) -> Floats:
@@ -179,7 +184,7 @@ class AlignedTable:
     def row_spectra(self, rows: slice) -> Spectra | None:
         """Return some rows' consensus spectra, if they are GC compounds."""
         spectra = self.spectra.get(ROW_SPECTRUM)
-        return spectra and spectra.take(np.arange(rows.start, rows.stop))
+        return None if spectra is None else spectra.take(np.arange(rows.start, rows.stop))
 
     def mean_intensities(self) -> Floats:
         """Return the mean of each row's detected cells, or of all if none is detected."""
@@ -262,6 +267,7 @@ class AlignedTable:
         return replace(self, cells=replace(cells, **copies))
 
     def _repeats(self, by_cell: NDArray[Any], by_row: NDArray[Any]) -> Iterator[bool]:
+        """Tell for each block whether all its cells have their rows' values."""
         for rows in self.blocks():
             repeated = np.repeat(by_row[rows], self.sizes[rows])
             yield np.array_equal(by_cell[self.cells.span(rows)], repeated)
@@ -281,7 +287,7 @@ class AlignedTable:
         if MOBILITY in self.numbers:
             numbers[MOBILITY] = own_or(numbers.get(MOBILITY), self.numbers[MOBILITY])
         if cells.is_filled is not None:
-            numbers[FILLED] = cells.is_filled * 1.0
+            numbers[FILLED] = cells.is_filled.astype(float)
         features = FeatureTable(
             self.samples,
             sample=cells.sample,
@@ -298,6 +304,7 @@ class AlignedTable:
         return self._annotated(features, row) if annotated else features
 
     def _annotated(self, features: FeatureTable, row: Ints) -> FeatureTable:
+        """Return the features with the annotations of their `row` for those that they lack."""
         meta = dict(features.meta)
         for key, by_row in self.rows_as_features.meta.items():
             inherits = features.text(key) == ""
@@ -372,7 +379,7 @@ class AlignedTable:
 
     @classmethod
     def of_features(cls, features: FeatureTable) -> "AlignedTable":
-        """The inverse of `as_features`."""
+        """Make a table from rows and their members. This is the inverse of `as_features`."""
         members = features.members_or_self()
         by_row = Grouping(members.parent, len(features))
         cells = TableCells.of_features(members.table.take(by_row.order), by_row.starts)

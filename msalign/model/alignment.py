@@ -18,7 +18,7 @@ from msalign.model.window import Window
 
 @dataclass(frozen=True, eq=False)
 class Grouping:
-    """Items labelled 0 to `count` - 1, with each group's items listed in their own order."""
+    """Items in groups: `label` is each item's group, from 0 to `count` - 1."""
 
     label: Ints
     count: int
@@ -29,7 +29,7 @@ class Grouping:
 
     @cached_property
     def order(self) -> Ints:
-        """Group g holds the items `order[starts[g]:starts[g + 1]]`."""
+        """The items by group: g holds `order[starts[g]:starts[g + 1]]`, in their own order."""
         return stable_order(self.label)
 
     @cached_property
@@ -37,34 +37,40 @@ class Grouping:
         return offsets_of(self.sizes)
 
     def items(self) -> list[Ints]:
+        """Return the items of each group."""
         return np.split(self.order, self.starts[1:-1])[: self.count]
 
     def mean(self, values: Floats) -> Floats:
+        """Return each group's mean; 0 for an empty group."""
         return np.bincount(self.label, values, self.count) / np.maximum(self.sizes, 1)
 
     def known_mean(self, values: Floats) -> Floats:
-        """The mean of the values that are not NaN; NaN for a group without any."""
+        """Return each group's mean of the values that are not NaN; NaN if there are none."""
         known = ~np.isnan(values)
         counts = np.bincount(self.label[known], minlength=self.count)
         sums = np.bincount(self.label[known], values[known], self.count)
         return sums / np.where(counts, counts, np.nan)
 
     def best(self, values: Floats) -> Ints:
-        """Each group's first item with the highest value; -1 if all its values are NaN."""
+        """Return each group's first item with the highest value; -1 if all its values are NaN."""
         highest = np.full(self.count, -np.inf)
         np.fmax.at(highest, self.label, values)
+        # The last assignment counts, so in reverse the first item wins.
         winners = np.flatnonzero(values == highest[self.label])[::-1]
         best = np.full(self.count, -1)
         best[self.label[winners]] = winners
         return best
 
     def decisive(self, is_filled: Bools) -> Bools:
-        """The items that make their group's centre: the detected ones, or all if none is."""
-        return ~is_filled | (np.bincount(self.label, ~is_filled, self.count) == 0)[self.label]
+        """Tell which items make their group's centre: the detected ones, or all if none is."""
+        is_detected = ~is_filled
+        detections = np.bincount(self.label, is_detected, self.count)
+        return is_detected | (detections == 0)[self.label]
 
     def repeats(self, sample: Ints) -> bool:
-        """Whether any group holds a sample twice. The items must be ordered by sample."""
+        """Tell whether any group holds a sample twice. The items must be ordered by sample."""
         ordered = sample[self.order]
+        # The sample may stay or fall only where a new group starts.
         fails_to_rise = np.flatnonzero(ordered[1:] <= ordered[:-1]) + 1
         return not np.isin(fails_to_rise, self.starts).all()
 
@@ -108,13 +114,13 @@ class Alignment:
             )
 
     def with_parameters(self, parameters: Mapping[str, str]) -> "Alignment":
-        """A copy that is not checked and sorted all over again."""
+        """Return a copy with these parameters, without checking and sorting all over again."""
         changed = copy.copy(self)
         object.__setattr__(changed, "parameters", parameters)
         return changed
 
     def positions_of(self, ids: Ints) -> Ints:
-        """Where the groups that outputs call so are among all, from 0."""
+        """Return the index, from 0, of each group that the outputs give one of these ids."""
         if self.group_ids is None:
             return ids.astype(np.int64) - 1
         order = np.argsort(self.group_ids)
@@ -122,7 +128,7 @@ class Alignment:
 
     @property
     def centred(self) -> tuple[FeatureTable, Grouping]:
-        """The features whose means are the groups' centres."""
+        """The features whose means are the groups' centres, and their groups."""
         if self.centred_on_members:
             return self.members, self.member_grouping
         return self.features, self.grouping
@@ -139,6 +145,7 @@ class Alignment:
 
     @cached_property
     def member_grouping(self) -> Grouping:
+        """The groups of `members`, labelled from 0."""
         if not self.features.members:
             return self.grouping
         return Grouping(self.grouping.label[self.features.members.parent], self.grouping.count)

@@ -88,6 +88,7 @@ class TableCells:
         return sum(values.nbytes for values in arrays if values is not None)
 
     def row_of_each(self) -> Ints:
+        """Return each cell's row."""
         return np.repeat(np.arange(len(self.sizes)), self.sizes)
 
     def marks(self) -> Bools:
@@ -95,6 +96,7 @@ class TableCells:
         return np.zeros(len(self), bool) if self.is_filled is None else self.is_filled
 
     def by_row(self) -> Grouping:
+        """Return the cells grouped by their rows."""
         return Grouping(self.row_of_each(), len(self.sizes))
 
     def are_counted(self) -> Bools:
@@ -114,6 +116,7 @@ class TableCells:
         return self.rearranged(starts, lambda values: values[span])
 
     def of_kept_rows(self, is_kept: Bools) -> "TableCells":
+        """Return the cells of the rows that `is_kept` marks."""
         is_kept_cell = np.repeat(is_kept, self.sizes)
         return self.rearranged(offsets_of(self.sizes[is_kept]), lambda values: values[is_kept_cell])
 
@@ -142,8 +145,9 @@ class TableCells:
         Of a sample's several cells in one row the last one counts, unless they are to `add_up`.
         """
         result = np.full((len(self.sizes), sample_count), np.nan)
-        places = self.row_of_each() * sample_count + self.sample
-        if add_up and (places[1:] == places[:-1]).any():
-            values = np.bincount(places, values)[places]
-        result.reshape(-1)[places] = values
+        flat_index = self.row_of_each() * sample_count + self.sample
+        if add_up and (flat_index[1:] == flat_index[:-1]).any():
+            # Each of the cells gets their sum.
+            values = np.bincount(flat_index, values)[flat_index]
+        result.reshape(-1)[flat_index] = values
         return result

@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 from msalign.model.arrays import Texts
-from msalign.model.features import CLOSE_RIVAL, CONFIDENCE, MOBILITY, WINDOWED
+from msalign.model.features import CLOSE_RIVAL, CONFIDENCE, EXTRA_FEATURES, MOBILITY, WINDOWED
 
 # The quality columns. A measure's spreads are its range, and then the others that derive from it.
 DETECTION_COUNT = "aligned_features_n"
@@ -66,7 +66,7 @@ OUR_COLUMNS = (
 TEXT_COLUMNS = (CORRECTIONS, PARENT, "ion", "isotope", "monoisotopic_peak", EVIDENCE)
 INTEGER_COLUMNS = (
     CLOSE_RIVAL,
-    WINDOWED[0],
+    EXTRA_FEATURES,
     BY_MEDIAN,
     UNCORRECTED,
     *COUNT_COLUMNS,

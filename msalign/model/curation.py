@@ -7,19 +7,22 @@ from msalign.model.arrays import Bools, Floats, Ints, Texts
 
 
 class Design(NamedTuple):
-    """Per sample."""
+    """What the sample sheet says of each sample, in the order of the table's columns."""
 
     names: list[str]
     classes: list[str]
     is_qc: Bools
     is_blank: Bools
     batches: list[str]
-    # NaN if the sheet has none.
+    # The injection order; NaN if the sheet has none.
     order: Floats
+    # The sheet's Normalization, by which intensities are multiplied.
     factors: Floats | None
 
 
 class Curation(NamedTuple):
+    """The curated table, and what the report shows of the work."""
+
     # The rows that are kept.
     table: AlignedTable
     design: Design
@@ -32,5 +35,5 @@ class Curation(NamedTuple):
     before: Floats
     after: Floats
     outlying_qcs: list[str]
-    # What steps lacked.
+    # What a step lacked in order to run as asked.
     warnings: list[str]

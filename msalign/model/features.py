@@ -29,9 +29,9 @@ TEXT_ID = "id"
 ROW_NAME = "row_name"
 # Keys of `FeatureTable.numbers` and `FeatureTable.spectra`.
 MOBILITY = "ion_mobility"
-# From adaptive linking: the chance that a feature is in the right group, and that of its best
-# other option.
+# From adaptive linking: the probability that a feature is in the right group.
 CONFIDENCE = "confidence"
+# The probability of its best other option.
 RIVAL = "rival"
 # Any number that the members of one group share.
 LABEL = "label"
@@ -42,11 +42,16 @@ ISOTOPES = "isotopes"
 # A GC compound's spectrum. Its table's `intensity` is the amount of the ion at its `mz`.
 SPECTRUM = "spectrum"
 AREA = "area"
-# That of a row of GC compounds.
+# The consensus spectrum of a row of GC compounds.
 ROW_SPECTRUM = "consensus_spectrum"
 # Columns of a result that only its aligner can compute, so that later steps carry them along.
-CLOSE_RIVAL, WINDOWED = "close_rival", ("align_extra_features", "weighted_distance_score")
+CLOSE_RIVAL = "close_rival"
+# The other features in a row's window, and its members' mean score in that window.
+EXTRA_FEATURES = "align_extra_features"
+DISTANCE_SCORE = "weighted_distance_score"
+WINDOWED = (EXTRA_FEATURES, DISTANCE_SCORE)
 
+# The arrays that every `FeatureTable` has, and their types.
 COLUMNS = {
     "sample": np.int32,
     "row": np.int32,
@@ -140,29 +145,42 @@ class FeatureTable:
     def of_sample(
         cls, sample: Sample, mz: ArrayLike, rt: ArrayLike, intensity: ArrayLike, **more: Any
     ) -> "FeatureTable":
-        """One sample's table. Rows and ids count up, and other columns are 0, unless given."""
+        """Make one sample's table. Unless given, rows and ids count up and the rest is 0."""
         count = np.size(mz)
-        zeros, rows = np.zeros(count), np.arange(count)
-        columns: dict[str, Any] = {"mz": mz, "rt": rt, "intensity": intensity, "sample": zeros}
-        columns |= {"row": rows, "feature_id": rows + 1, "charge": zeros, "quality": zeros}
+        zeros = np.zeros(count)
+        columns: dict[str, Any] = {
+            "sample": zeros,
+            "row": np.arange(count),
+            "feature_id": np.arange(1, count + 1),
+            "mz": mz,
+            "rt": rt,
+            "intensity": intensity,
+            "charge": zeros,
+            "quality": zeros,
+        }
         return cls((sample,), **(columns | more))
 
     @cached_property
     def sample_sizes(self) -> Ints:
+        """How many features each sample has."""
         return np.bincount(self.sample, minlength=len(self.samples))
 
     @cached_property
     def name_ranks(self) -> Ints:
         """Each sample's place when they are sorted by name."""
-        return np.argsort(sorted(range(len(self.samples)), key=lambda i: self.samples[i].name))
+        by_name = sorted(range(len(self.samples)), key=lambda index: self.samples[index].name)
+        return np.argsort(by_name)
 
     def text(self, key: str) -> Texts:
+        """Return a text annotation of each feature; "" for none."""
         return self.meta[key] if key in self.meta else no_texts(len(self))
 
     def row_names(self) -> Texts:
+        """Return each feature's id as text: the one that its table gives, or else its number."""
         return np.where(self.text(TEXT_ID) == "", self.feature_id.astype(TEXT), self.text(TEXT_ID))
 
     def number(self, key: str) -> Floats:
+        """Return an optional measure of each feature; NaN for none."""
         return self.numbers[key] if key in self.numbers else np.full(len(self), np.nan)
 
     @property
@@ -170,49 +188,57 @@ class FeatureTable:
         return self.numbers[FILLED] == 1 if FILLED in self.numbers else np.zeros(len(self), bool)
 
     def spectrum(self, key: str) -> Spectra:
+        """Return a peak list of each feature; an empty one for none."""
         return self.spectra[key] if key in self.spectra else Spectra.empty(len(self))
 
     def take(self, indices: Ints, *, members: bool = False) -> "FeatureTable":
-        """Some features, and if asked for their members."""
-        inside = None
-        if members and self.members:
-            new_index = np.full(len(self), -1)
-            new_index[indices] = np.arange(len(indices))
-            parent, inner = new_index[self.members.parent], self.members.table
-            kept = np.flatnonzero(parent >= 0)
-            kept = kept[np.lexsort((inner.row[kept], inner.sample[kept]))]
-            inside = Members(inner.take(kept), parent[kept], self.members.parent_sample)
+        """Return some features, and if asked for their members."""
         return FeatureTable(
             self.samples,
             **{name: getattr(self, name)[indices] for name in COLUMNS},
             meta={key: texts[indices] for key, texts in self.meta.items()},
             numbers={key: values[indices] for key, values in self.numbers.items()},
             spectra={key: spectra.take(indices) for key, spectra in self.spectra.items()},
-            members=inside,
+            members=self._members_of(indices) if members else None,
         )
+
+    def _members_of(self, indices: Ints) -> Members | None:
+        """Return the members of some rows, ordered by sample and by position in its list."""
+        if not self.members:
+            return None
+        new_index = np.full(len(self), -1)
+        new_index[indices] = np.arange(len(indices))
+        parent = new_index[self.members.parent]
+        table = self.members.table
+        kept = np.flatnonzero(parent >= 0)
+        kept = kept[np.lexsort((table.row[kept], table.sample[kept]))]
+        return Members(table.take(kept), parent[kept], self.members.parent_sample)
 
     def for_work(
         self, texts: Sequence[str] = (), numbers: Sequence[str] = (), *, members: bool = False
     ) -> "FeatureTable":
-        """Without what a work unit does not need, and should not be sent."""
-        inside = self.members if members else None
+        """Return a light table for a work unit: only these annotations, and nameless samples."""
+        light_members = None
+        if members and self.members:
+            light_members = replace(self.members, table=self.members.table.for_work((), numbers))
         return replace(
             self,
             samples=(_NAMELESS,) * len(self.samples),
             meta={key: self.meta[key] for key in texts if key in self.meta},
             numbers={key: self.numbers[key] for key in numbers if key in self.numbers},
-            members=inside and replace(inside, table=inside.table.for_work((), numbers)),
+            members=light_members,
         )
 
     def members_or_self(self) -> Members:
-        """The per-sample features; a table that is not aligned is its own."""
+        """Return the per-sample features. In a table that is not aligned, each is its own row."""
         return self.members or Members(self, np.arange(len(self)), np.arange(len(self.samples)))
 
     def annotated_members(self) -> "FeatureTable":
-        """The per-sample features, each with its row's annotations unless it has its own."""
+        """Return the per-sample features, each with its row's annotations for those it lacks."""
         if not self.members:
             return self
-        rows, inner = self.take(self.members.parent), self.members.table
+        rows = self.take(self.members.parent)
+        inner = self.members.table
         meta = {
             key: np.where(inner.text(key) == "", texts, inner.text(key))
             for key, texts in rows.meta.items()
@@ -223,38 +249,54 @@ class FeatureTable:
 
 
 def concatenate(tables: Sequence[FeatureTable], *, same_samples: bool = False) -> FeatureTable:
-    """One table with all samples of `tables`, in order; or more rows of the `same_samples`."""
-    first_samples = offsets_of(
-        np.array([len(table.samples) * (not same_samples) for table in tables])
-    )
+    """Return one table with the features of all `tables`, in order.
+
+    Each table brings its own samples, unless all hold further rows of the `same_samples`.
+    """
+    sizes = np.array([len(table) for table in tables])
+    if same_samples:
+        samples = tables[0].samples
+        first_samples: Ints = np.zeros(len(tables), np.int64)
+    else:
+        samples = tuple(sample for table in tables for sample in table.samples)
+        first_samples = offsets_of(np.array([len(table.samples) for table in tables]))[:-1]
+
     columns: dict[str, Any] = {
         name: np.concatenate([getattr(table, name) for table in tables]) for name in COLUMNS
     }
-    sizes = np.array([len(table) for table in tables])
-    columns["sample"] += np.repeat(first_samples[:-1].astype(np.int32), sizes)
-    columns["meta"] = {
+    columns["sample"] += np.repeat(first_samples.astype(np.int32), sizes)
+    meta = {
         key: np.concatenate([table.text(key) for table in tables])
         for key in sorted({key for table in tables for key in table.meta})
     }
-    columns["numbers"] = {
+    numbers = {
         key: np.concatenate([table.number(key) for table in tables])
         for key in sorted({key for table in tables for key in table.numbers})
     }
-    columns["spectra"] = {
+    spectra = {
         key: Spectra.joined([table.spectrum(key) for table in tables])
         for key in sorted({key for table in tables for key in table.spectra})
     }
     members = None
     if any(table.members for table in tables):
-        parts = [table.members_or_self() for table in tables]
-        members = Members(
-            concatenate([part.table for part in parts]),
-            np.concatenate([p.parent + n for p, n in zip(parts, offsets_of(sizes), strict=False)]),
-            np.concatenate(
-                [p.parent_sample + n for p, n in zip(parts, first_samples, strict=False)]
-            ),
-        )
-    samples = tuple(
-        sample for table in (tables[:1] if same_samples else tables) for sample in table.samples
+        members = _concatenate_members(tables, offsets_of(sizes)[:-1], first_samples)
+    return FeatureTable(
+        samples, **columns, meta=meta, numbers=numbers, spectra=spectra, members=members
     )
-    return FeatureTable(samples, **columns, members=members)
+
+
+def _concatenate_members(
+    tables: Sequence[FeatureTable], first_rows: Ints, first_samples: Ints
+) -> Members:
+    """Return all tables' members, given where each table's rows and samples start in the whole."""
+    parts = [table.members_or_self() for table in tables]
+    parents = []
+    parent_samples = []
+    for part, first_row, first_sample in zip(parts, first_rows, first_samples, strict=True):
+        parents.append(part.parent + first_row)
+        parent_samples.append(part.parent_sample + first_sample)
+    return Members(
+        table=concatenate([part.table for part in parts]),
+        parent=np.concatenate(parents),
+        parent_sample=np.concatenate(parent_samples),
+    )

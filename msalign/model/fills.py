@@ -10,21 +10,28 @@ from msalign.model.arrays import Floats, Ints
 
 
 class Fills(NamedTuple):
-    """A value for each new fill. `row` indexes the rows, and `doubt` only ranks the fills."""
+    """The cells that gap filling has measured, with the index of each one's row and sample."""
 
     row: Ints
     sample: Ints
     mz: Floats
     rt: Floats
     intensity: Floats
+    # Higher for a less certain fill. It has no unit, and only ranks the fills for the report.
     doubt: Floats
 
     @classmethod
     def none(cls) -> "Fills":
-        return cls(*np.zeros((2, 0), np.int64), *np.zeros((4, 0)))
+        indices = np.zeros(0, np.int64)
+        values = np.zeros(0)
+        return cls(
+            row=indices, sample=indices, mz=values, rt=values, intensity=values, doubt=values
+        )
 
 
 class Filling(NamedTuple):
+    """The filled table, and what the report shows of the work."""
+
     table: AlignedTable
     fills: Fills
     # Why cells stay empty, and how many.

@@ -22,9 +22,11 @@ class ProcessingStep(NamedTuple):
 
     @classmethod
     def of_tool(cls, tool: str, parameters: Mapping[str, str]) -> "ProcessingStep":
+        """Make the record of one of our tools, in this version."""
         return cls(f"msalign {tool}".strip(), VERSION).with_parameters(parameters)
 
     def with_parameters(self, parameters: Mapping[str, str]) -> "ProcessingStep":
+        """Return the step with these parameters in place of its own."""
         params = tuple(
             Node("UserParam", {"type": "string", "name": _PARAMETER + key, "value": value})
             for key, value in parameters.items()

@@ -8,96 +8,132 @@ import numpy as np
 from msalign.model.arrays import Bools, Floats, Ints, offsets_of, ranges
 from msalign.model.spectra import Spectra
 
-# What a profile's value at a scan is: drawn between two points, measured, or cut off by the
-# detector's limit.
-INTERPOLATED, MEASURED, SATURATED = range(3)
+# The kinds of a profile's values. This one is drawn between two measured points.
+INTERPOLATED = 0
+MEASURED = 1
+# Measured, but cut off by the detector's limit.
+SATURATED = 2
 
 
 class Profiles(NamedTuple):
-    """Profile i has a value for each scan from `first[i]`, at `starts[i]` to `starts[i + 1]`."""
+    """Elution profiles. Profile i has a value for each of the consecutive scans from `first[i]`.
+
+    They are `values[starts[i]:starts[i + 1]]`.
+    """
 
     first: Ints
     starts: Ints
     values: Floats
+    # By value: INTERPOLATED, MEASURED or SATURATED.
     kind: Ints
 
     @classmethod
     def of_arrays(cls, firsts: Sequence[int], arrays: Sequence[Floats]) -> "Profiles":
-        starts = offsets_of(np.array([len(values) for values in arrays], np.int64))
+        """Make profiles from the first scan and the measured values of each."""
         values = np.concatenate([np.empty(0), *arrays])
         return cls(
-            np.array(firsts, np.int64), starts, values, np.full(len(values), MEASURED, np.int8)
+            first=np.array(firsts, np.int64),
+            starts=offsets_of(np.array([len(profile) for profile in arrays], np.int64)),
+            values=values,
+            kind=np.full(len(values), MEASURED, np.int8),
         )
 
     @classmethod
     def of_points(
         cls, owner: Ints, scan: Ints, values: Floats, kind: Ints, times: Floats
     ) -> "Profiles":
-        """From points sorted by owner and scan. Owners count up from 0; of equal points the last
-        is kept."""
-        is_first = np.diff(owner, prepend=-1) > 0
-        first, last = scan[is_first], scan[np.roll(is_first, -1)]
-        starts = offsets_of(last - first + 1)
-        place = starts[owner] + scan - first[owner]
-        dense, kinds = np.zeros(starts[-1]), np.full(starts[-1], INTERPOLATED, np.int8)
-        dense[place], kinds[place] = values, kind
-        gaps = np.flatnonzero(kinds == INTERPOLATED)
-        after = np.searchsorted(place, gaps)
-        before_scan, after_scan = scan[after - 1], scan[after]
-        elapsed = times[before_scan + gaps - place[after - 1]] - times[before_scan]
-        share = elapsed / (times[after_scan] - times[before_scan])
-        dense[gaps] = dense[place[after - 1]] * (1 - share) + dense[place[after]] * share
-        return cls(first.astype(np.int64), starts, dense, kinds)
+        """Make profiles from single points, and interpolate linearly over the scans between them.
+
+        `owner` is the index of each point's profile, and counts up from 0. The points are sorted
+        by it and by `scan`; of those in one scan the last is kept. `times` has each scan's RT.
+        """
+        is_first_point = np.diff(owner, prepend=-1) > 0
+        is_last_point = np.roll(is_first_point, -1)
+        first_scan = scan[is_first_point]
+        starts = offsets_of(scan[is_last_point] - first_scan + 1)
+
+        position = starts[owner] + scan - first_scan[owner]
+        all_values = np.zeros(starts[-1])
+        all_values[position] = values
+        all_kinds = np.full(starts[-1], INTERPOLATED, np.int8)
+        all_kinds[position] = kind
+
+        gaps = np.flatnonzero(all_kinds == INTERPOLATED)
+        after = np.searchsorted(position, gaps)
+        before = after - 1
+        gap_scan = scan[before] + gaps - position[before]
+        time_before = times[scan[before]]
+        share = (times[gap_scan] - time_before) / (times[scan[after]] - time_before)
+        value_before = all_values[position[before]]
+        value_after = all_values[position[after]]
+        all_values[gaps] = value_before * (1 - share) + value_after * share
+        return cls(first_scan.astype(np.int64), starts, all_values, all_kinds)
 
     @classmethod
     def joined(cls, parts: Sequence["Profiles"]) -> "Profiles":
-        first, _, values, kind = map(np.concatenate, zip(*parts, strict=True))
-        return cls(first, offsets_of(np.concatenate([part.sizes for part in parts])), values, kind)
+        """Return the profiles of all parts, one after another."""
+        return cls(
+            first=np.concatenate([part.first for part in parts]),
+            starts=offsets_of(np.concatenate([part.sizes for part in parts])),
+            values=np.concatenate([part.values for part in parts]),
+            kind=np.concatenate([part.kind for part in parts]),
+        )
 
     @property
     def sizes(self) -> Ints:
+        """How many scans each profile spans."""
         return np.diff(self.starts)
 
     @property
     def last(self) -> Ints:
+        """Each profile's last scan."""
         return self.first + self.sizes - 1
 
     @property
     def owner(self) -> Ints:
+        """For each value, the index of its profile."""
         return np.repeat(np.arange(len(self.first)), self.sizes)
 
     @property
     def scans(self) -> Ints:
+        """For each value, its scan."""
         return ranges(self.first, self.sizes)
 
     @property
     def heights(self) -> Floats:
-        return (
-            np.maximum.reduceat(self.values, self.starts[:-1]) if len(self.first) else self.values
-        )
+        """Each profile's highest value."""
+        if not len(self.first):
+            return self.values
+        return np.maximum.reduceat(self.values, self.starts[:-1])
 
     @property
     def apexes(self) -> Ints:
-        """The scan of each profile's earliest highest point."""
-        tops = np.flatnonzero(self.values == self.heights[self.owner])
-        return self.first + tops[np.searchsorted(tops, self.starts[:-1])] - self.starts[:-1]
+        """The scan of each profile's earliest highest value."""
+        highest = np.flatnonzero(self.values == self.heights[self.owner])
+        earliest_highest = highest[np.searchsorted(highest, self.starts[:-1])]
+        return self.first + earliest_highest - self.starts[:-1]
 
     def of(self, index: int) -> Floats:
+        """Return one profile's values."""
         return self.values[self.starts[index] : self.starts[index + 1]]
 
     def take(self, indices: Ints) -> "Profiles":
         sizes = self.starts[indices + 1] - self.starts[indices]
         points = ranges(self.starts[indices], sizes)
         return Profiles(
-            self.first[indices], offsets_of(sizes), self.values[points], self.kind[points]
+            first=self.first[indices],
+            starts=offsets_of(sizes),
+            values=self.values[points],
+            kind=self.kind[points],
         )
 
 
 class IonPeaks(NamedTuple):
     """One run's single-ion chromatographic peaks."""
 
-    # The RT of each scan.
+    # The RT of each scan, in seconds.
     times: Floats
+    # By peak.
     mz: Floats
     profiles: Profiles
     # Only for peaks picked from a raw run: the noise around each.
@@ -106,14 +142,18 @@ class IonPeaks(NamedTuple):
     is_sim: bool = False
 
     def take(self, indices: Ints) -> "IonPeaks":
-        noise = None if self.noise is None else self.noise[indices]
-        return IonPeaks(
-            self.times, self.mz[indices], self.profiles.take(indices), noise, self.is_sim
+        return self._replace(
+            mz=self.mz[indices],
+            profiles=self.profiles.take(indices),
+            noise=None if self.noise is None else self.noise[indices],
         )
 
 
 class Components(NamedTuple):
-    """One run's compounds, sorted by RT."""
+    """One run's compounds, sorted by RT.
+
+    A component's *model* is the ion peak whose shape stands for its elution profile.
+    """
 
     rt: Floats
     model_mz: Floats

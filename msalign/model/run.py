@@ -10,15 +10,18 @@ class Run(NamedTuple):
     """The scans of one MS level, in the order of their RTs."""
 
     spectra: Spectra
+    # In seconds.
     rt: Floats
     # NaN for a scan without a precursor.
     precursor_mz: Floats
     is_profile: bool = False
-    # Scans of other MS levels, which were left out.
+    # How many scans of other MS levels were left out.
     other_scans: int = 0
-    # Per scan, if the file says: 1 for positive and -1 for negative mode; and whether it is SIM.
+    # Per scan, if the file says: 1 for positive and -1 for negative mode.
     polarity: Ints | None = None
+    # Per scan, if the file says: whether it is selected ion monitoring.
     is_sim: Bools | None = None
+    # How many chromatograms the file holds beside its scans.
     chromatograms: int = 0
 
     def take(self, scans: Ints) -> "Run":

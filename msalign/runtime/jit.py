@@ -1,4 +1,7 @@
-"""How kernels are compiled: cached on disk, and without the GIL so that threads can share them."""
+"""How kernels are compiled: cached on disk, and without the GIL so that threads can share them.
+
+A *kernel* is a hot loop over plain arrays, which numba turns into machine code.
+"""
 
 import logging
 from collections.abc import Callable
@@ -19,11 +22,17 @@ def warn_of_no_cache() -> None:
 
 
 def _compiled(function: Function, **private: Any) -> Any:
-    """`private` options only save time, so those that numba no longer knows are left out."""
+    """Return a function that numba compiles on its first call.
+
+    The `private` options only save time, so those that numba no longer knows are left out.
+    """
     # Kernels allocate nothing: their callers hand them every array. That lets numba drop reference
     # counting, whose atomic operations would otherwise dominate small helper calls.
     options = {"_nrt": False, "no_cfunc_wrapper": True, **private}
-    known = getattr(getattr(getattr(numba, "core", None), "cpu", None), "CPUTargetOptions", None)
+    try:
+        known = numba.core.cpu.CPUTargetOptions
+    except AttributeError:
+        known = None
     options = {name: value for name, value in options.items() if hasattr(known, name)}
     return numba.njit(nogil=True, error_model="numpy", **options)(function)
 
@@ -46,5 +55,5 @@ def helper(function: Function) -> Function:
 
 
 def summing_helper(function: Function) -> Function:
-    """A `helper` whose sums may be reordered, so that they use vector instructions."""
+    """Compile a `helper` whose sums may be reordered, so that they use vector instructions."""
     return _compiled(function, fastmath={"reassoc", "nsz"}, no_cpython_wrapper=True)

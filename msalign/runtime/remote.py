@@ -19,11 +19,14 @@ from msalign.version import VERSION
 
 _LOGGER = logging.getLogger("msalign")
 # In seconds: how long a count of the workers is believed.
-_RECOUNT = 0.5
+_RECOUNT_SECONDS = 0.5
 
 
 def _carrier() -> Callable[..., bytes | str]:
-    # A nested function is pickled by value.
+    """Return the function that runs a unit on a worker, or says what that has in place of msalign.
+
+    It is nested, since such a function is pickled by value and not imported.
+    """
     module = __name__
 
     def carry(version: str, work: bytes, item: bytes, level: int) -> bytes | str:
@@ -40,34 +43,41 @@ def _carrier() -> Callable[..., bytes | str]:
 
 
 class Cluster:
+    """A connection to Dask, through its `client`."""
+
     def __init__(self, client: Any) -> None:
-        self._client, self._slots, self._counted = client, 0, -_RECOUNT
+        self._client = client
+        self._slots = 0
+        self._counted_at = -_RECOUNT_SECONDS
 
     @property
     def slots(self) -> int:
-        """Workers may join at any time."""
-        if time.monotonic() - self._counted >= _RECOUNT:
-            self._slots, self._counted = sum(self._client.nthreads().values()), time.monotonic()
+        """How many threads all workers have. They may join at any time."""
+        if time.monotonic() - self._counted_at >= _RECOUNT_SECONDS:
+            self._slots = sum(self._client.nthreads().values())
+            self._counted_at = time.monotonic()
         return self._slots
 
     def stage(self, work: Callable[[Any], Any], label: str) -> Callable[[Any], Any]:
-        """A function that submits an item. The work is sent once for all of them.
+        """Return a function that submits an item. The work is sent once for all of them.
 
         Tasks hold their inputs, so that the scheduler can repeat them if a worker dies.
         """
         import cloudpickle
 
-        name, level = label.replace(" ", "_") or "msalign", _LOGGER.getEffectiveLevel()
+        name = label.replace(" ", "_") or "msalign"
+        level = _LOGGER.getEffectiveLevel()
 
         def submit(function: Callable[..., Any], *arguments: Any) -> Any:
             return self._client.submit(function, *arguments, key=f"{name}-{os.urandom(16).hex()}")
 
-        shared, carry = submit(bytes, cloudpickle.dumps(work)), _carrier()
-        return lambda item: submit(carry, VERSION, shared, cloudpickle.dumps(item), level)
+        sent_work = submit(bytes, cloudpickle.dumps(work))
+        carry = _carrier()
+        return lambda item: submit(carry, VERSION, sent_work, cloudpickle.dumps(item), level)
 
 
 def outcome_of(reply: bytes | str) -> Any:
-    """Logs a unit's messages here, and raises its error."""
+    """Return a unit's result from a worker's reply; log its messages here, and raise its error."""
     if isinstance(reply, str):
         raise IllegalParameter(f"a Dask worker has {reply}; install msalign {VERSION} there")
     outcome, messages = pickle.loads(reply)
@@ -78,13 +88,15 @@ def outcome_of(reply: bytes | str) -> Any:
     return outcome
 
 
+# All units of a stage have the same work, so it is unpickled once.
 _unpacked = lru_cache(1)(pickle.loads)
 
 
 def run_unit(work: bytes, item: bytes, level: int) -> bytes:
-    """On a worker."""
+    """Run a unit on a worker, and return its pickled result or error with its log messages."""
     messages: list[tuple[int, str]] = []
-    thread, handler = threading.get_ident(), logging.Handler()
+    thread = threading.get_ident()
+    handler = logging.Handler()
 
     def keep(record: logging.LogRecord) -> bool:
         if record.thread == thread:

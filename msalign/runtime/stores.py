@@ -12,18 +12,22 @@ Columns = Mapping[str, NDArray[Any]]
 
 
 class Saved(Protocol):
+    """Columns that were written to disk together."""
+
     def read(self, name: str, start: int, end: int) -> NDArray[Any]:
-        """A copy of part of a column."""
+        """Return a copy of part of a column."""
         ...
 
     def search(self, name: str, values: NDArray[Any]) -> NDArray[Any]:
-        """`searchsorted` on a sorted column."""
+        """Return what `np.searchsorted` gives on a sorted column."""
         ...
 
     def remove(self) -> None: ...
 
 
 class Storage(Protocol):
+    """A place on disk, such as the scratch folder."""
+
     def save(self, columns: Columns) -> Saved: ...
 
 
@@ -31,13 +35,17 @@ class StoredColumns(Columns):
     """Columns of one length on disk. Each is read when it is asked for."""
 
     def __init__(self, saved: Saved, names: Iterable[str], rows: int) -> None:
-        self.saved, self._names, self.rows = saved, list(names), rows
+        self.saved = saved
+        self.rows = rows
+        self._names = list(names)
 
     @classmethod
     def of(cls, columns: Columns, storage: Storage) -> "StoredColumns":
+        """Save the columns, unless they are on disk already."""
         if isinstance(columns, StoredColumns):
             return columns
-        return cls(storage.save(columns), columns, len(next(iter(columns.values()))))
+        first_column = next(iter(columns.values()))
+        return cls(storage.save(columns), names=columns, rows=len(first_column))
 
     def __getitem__(self, name: str) -> NDArray[Any]:
         return self.saved.read(name, 0, self.rows)
@@ -53,6 +61,7 @@ class StoredColumns(Columns):
 
 
 def without(columns: Columns, name: str) -> Columns:
+    """Return all columns but one, without reading those that are on disk."""
     names = [key for key in columns if key != name]
     if isinstance(columns, StoredColumns):
         return StoredColumns(columns.saved, names, columns.rows)
@@ -60,44 +69,58 @@ def without(columns: Columns, name: str) -> Columns:
 
 
 class ColumnStore:
-    """Plain columns, with a whole number `key` by which each appended piece is sorted."""
+    """Rows that come in pieces, and are read back by ranges of their whole-number column `key`.
+
+    Each piece is sorted by `key`. With a `storage`, pieces go to disk once they hold `buffered`
+    rows together.
+    """
 
     def __init__(self, storage: Storage | None, buffered: int) -> None:
-        self._storage, self._buffered = storage, buffered
-        self._pieces: list[Columns] = []
-        self._runs: list[Saved] = []
+        self._storage = storage
+        self._buffered = buffered
+        self._in_memory: list[Columns] = []
+        self._on_disk: list[Saved] = []
         self._names: list[str] = []
 
     def append(self, columns: Columns) -> None:
+        """Add a piece. One that is on disk already stays there."""
         self._names = list(columns)
         if isinstance(columns, StoredColumns):
-            self._runs += [columns.saved] * bool(columns.rows)
+            if columns.rows:
+                self._on_disk.append(columns.saved)
             return
-        self._pieces.append(columns)
-        rows = sum(len(piece["key"]) for piece in self._pieces)
+        self._in_memory.append(columns)
+        rows = sum(len(piece["key"]) for piece in self._in_memory)
         if self._storage and rows >= self._buffered:
-            order = stable_order(np.concatenate([piece["key"] for piece in self._pieces]))
-            merged = {
-                name: np.concatenate([p[name] for p in self._pieces])[order] for name in columns
-            }
-            self._runs.append(self._storage.save(merged))
-            self._pieces = []
+            self._on_disk.append(self._storage.save(self._merged_pieces()))
+            self._in_memory = []
+
+    def _merged_pieces(self) -> Columns:
+        """Return the pieces in memory as one, sorted by key."""
+
+        def whole(name: str) -> NDArray[Any]:
+            return np.concatenate([piece[name] for piece in self._in_memory])
+
+        order = stable_order(whole("key"))
+        return {name: whole(name)[order] for name in self._names}
 
     def read(self, first: int, end: int) -> Columns:
-        """The rows of these keys. Those of one key are in the order in which they came."""
-        found: dict[str, list[Any]] = {name: [] for name in self._names}
+        """Return the rows with keys from `first` to before `end`; those of one key as they came."""
+        parts: dict[str, list[Any]] = {name: [] for name in self._names}
         bounds = np.array([first, end], np.int32)
-        for run in self._runs:
-            start, stop = run.search("key", bounds).tolist()
+        for saved in self._on_disk:
+            start, stop = saved.search("key", bounds).tolist()
             for name in self._names:
-                found[name].append(run.read(name, start, stop))
-        for piece in self._pieces:
+                parts[name].append(saved.read(name, start, stop))
+        for piece in self._in_memory:
             start, stop = piece["key"].searchsorted(bounds).tolist()
             for name in self._names:
-                found[name].append(piece[name][start:stop])
-        return {name: np.concatenate(parts) for name, parts in found.items()}
+                parts[name].append(piece[name][start:stop])
+        return {name: np.concatenate(arrays) for name, arrays in parts.items()}
 
     def clear(self) -> None:
-        for run in self._runs:
-            run.remove()
-        self._runs, self._pieces = [], []
+        """Forget all rows, and delete their files."""
+        for saved in self._on_disk:
+            saved.remove()
+        self._on_disk = []
+        self._in_memory = []

@@ -16,8 +16,14 @@ Outcome = TypeVar("Outcome")
 # Wraps an iterator of results, given a label and their number.
 Progress = Callable[[Iterator[Any], str, int], Iterator[Any]]
 
+# A stage is cut into so many work units for each worker, so that uneven ones even out.
+_UNITS_PER_WORKER = 4
+# How long to wait for a result before looking for signals and new workers, in seconds.
+_POLL_SECONDS = 0.25
+
 
 def usable_cores() -> int:
+    """Return how many cores this process may use, which a job scheduler may have limited."""
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
@@ -27,7 +33,8 @@ class Lazy(Sequence[Item]):
     """Items that are made only when they are worked on."""
 
     def __init__(self, make: Callable[[int], Item], count: int) -> None:
-        self._make, self._count = make, count
+        self._make = make
+        self._count = count
 
     def __len__(self) -> int:
         return self._count
@@ -58,49 +65,56 @@ class Workers:
         cluster: Cluster | None = None,
     ) -> None:
         self.count = min(threads or usable_cores(), usable_cores())
-        self._progress, self._inline, self._cluster = progress, inline, cluster
+        self._progress = progress
+        self._inline = inline
+        self._cluster = cluster
 
     def map(
         self, work: Callable[[Item], Outcome], items: Sequence[Item], label: str
     ) -> Iterator[Outcome]:
-        """Yield `work(item)` in the items' order, from this process, a few at a time."""
+        """Yield `work(item)` in the items' order, from this process, a few at a time.
+
+        `label` names the progress bar; an empty one draws none.
+        """
         if self._inline:
             return map(work, items)
         # With one thread nothing runs ahead, or the caller would be a second one.
         results = _in_order(
-            lambda index: self._pool.submit(lambda: work(items[index])),
-            len(items),
-            lambda: 2 * self.count - 2,
+            submit=lambda index: self._pool.submit(lambda: work(items[index])),
+            count=len(items),
+            ahead=lambda: 2 * self.count - 2,
         )
         return self._tracked(results, label, len(items))
 
     def distribute(
         self, work: Callable[[Item], Outcome], items: Sequence[Item], label: str
     ) -> Iterator[Outcome]:
-        """Like `map`, but on the cluster if there is one. `work` and the items must pickle."""
+        """Do as `map` does, on the cluster if there is one. `work` and the items must pickle."""
         if self._cluster is None:
             return self.map(work, items, label)
-        submit, cluster = self._cluster.stage(work, label), self._cluster
+        cluster = self._cluster
+        submit = cluster.stage(work, label)
         replies = _in_order(
-            lambda index: submit(items[index]),
-            len(items),
-            lambda: max(2 * cluster.slots, self.count) + 1,
+            submit=lambda index: submit(items[index]),
+            count=len(items),
+            ahead=lambda: max(2 * cluster.slots, self.count) + 1,
         )
         return self._tracked(map(outcome_of, replies), label, len(items))
 
     @property
     def pieces(self) -> int:
         """Into how many units a stage should at least be cut, to keep all workers busy."""
-        return 4 * max(self._cluster.slots if self._cluster else 0, self.count, 2)
+        cluster_slots = self._cluster.slots if self._cluster else 0
+        return _UNITS_PER_WORKER * max(cluster_slots, self.count, 2)
 
     def at_most(self, count: int) -> "Workers":
-        """With no more threads than this."""
+        """Return workers with no more than `count` threads."""
         if count >= self.count:
             return self
         return Workers(count, self._progress, inline=self._inline, cluster=self._cluster)
 
     def track(self, items: Sequence[Item], label: str) -> Iterator[Item]:
-        """The items, with a progress bar."""
+        """Yield the items, with a progress bar."""
         return self._tracked(iter(items), label, len(items))
 
     def _tracked(self, results: Iterator[Any], label: str, count: int) -> Iterator[Any]:
@@ -113,8 +127,13 @@ class Workers:
 
 
 def _in_order(submit: Callable[[int], Any], count: int, ahead: Callable[[], int]) -> Iterator[Any]:
+    """Yield the results of `count` units in order. `submit` starts one and returns its future.
+
+    At most `ahead()` units run ahead of the one that is awaited, which bounds the memory.
+    """
     pending: deque[Any] = deque()
-    submitted, some_are_done = 0, threading.Event()
+    submitted = 0
+    some_are_done = threading.Event()
     try:
         while pending or submitted < count:
             while submitted < count and len(pending) <= ahead():
@@ -127,7 +146,7 @@ def _in_order(submit: Callable[[int], Any], count: int, ahead: Callable[[], int]
                 yield pending.popleft().result()
             else:
                 # An endless wait would miss new workers, and a signal that comes as it begins.
-                some_are_done.wait(0.25)
+                some_are_done.wait(_POLL_SECONDS)
     finally:
         # After an error, Dask's client may be closed by now.
         with contextlib.suppress(RuntimeError):

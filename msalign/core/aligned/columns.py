@@ -48,7 +48,7 @@ def row_annotations(table: AlignedTable) -> dict[str, Texts]:
 def with_all_columns(table: AlignedTable) -> AlignedTable:
     """Add the annotations and quality columns that every result has, and put all in order."""
     annotations = row_annotations(table)
-    # The first two have become annotations, and the third describes one run.
+    # The adducts and their groups have become annotations, and the recorded masses are one run's.
     used = {ADDUCT, ADDUCT_GROUP, RECORDED, *annotations}
     others = {key: texts for key, texts in table.texts.items() if key not in used}
     numbers = {
@@ -65,6 +65,7 @@ def with_all_columns(table: AlignedTable) -> AlignedTable:
 
 
 def _rank(name: str) -> int:
+    """Return a column's place among ours. Any other comes before them."""
     return columns.OUR_COLUMNS.index(name) if name in columns.OUR_COLUMNS else -1
 
 
@@ -82,6 +83,7 @@ def count_columns(table: AlignedTable) -> dict[str, Floats | Ints]:
 
 
 def _detections(cells: TableCells) -> Ints:
+    """Return in how many samples each row has a cell that is not filled."""
     is_detected = ~cells.marks()
     row = cells.row_of_each()[is_detected]
     sample = cells.sample[is_detected]
@@ -109,6 +111,7 @@ def without_unmarked_fills(table: AlignedTable) -> AlignedTable:
 
 
 def _spreads(table: AlignedTable) -> dict[str, Floats]:
+    """Return the columns that say how far each row's cells scatter in m/z, RT and mobility."""
     cells = table.cells
     row_mobility = table.numbers.get(MOBILITY, np.full(len(table), np.nan))
     return spread_columns(
@@ -120,7 +123,10 @@ def _spreads(table: AlignedTable) -> dict[str, Floats]:
 
 
 def _spread(table: AlignedTable, by_cell: Floats | None, by_row: Any) -> tuple[Floats, Floats]:
-    """Return each row's range and mean absolute deviation over its detected cells."""
+    """Return each row's range and mean absolute deviation over its detected cells.
+
+    If the cells have no values of their own, both are 0 for each row that has a value `by_row`.
+    """
     if by_cell is None:
         nothing = np.where(np.isnan(by_row), np.nan, 0.0)
         return nothing, nothing

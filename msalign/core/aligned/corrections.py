@@ -1,4 +1,8 @@
-"""What was done to a table's intensities, so that no later step does it a second time."""
+"""What was done to a table's intensities, so that no later step does it a second time.
+
+The record is the column `corrections`. It can name curate's drift correction, its probabilistic
+quotient normalisation (PQN), and the factors in a sample sheet's column Normalization.
+"""
 
 import logging
 from collections.abc import Sequence
@@ -35,15 +39,17 @@ def with_corrections(table: AlignedTable, added: Sequence[str]) -> AlignedTable:
 
 
 def _records(table: AlignedTable) -> list[str]:
+    """Return each row's corrections as one text, such as `drift|pqn`."""
     if columns.CORRECTIONS in table.texts:
         return list(table.texts[columns.CORRECTIONS].tolist())
-    # Before there was the column, only curate's other columns and its parameters told.
+    # A table of release 0.2.0 lacks the column, so curate's other columns and parameters tell.
     words = [DRIFT] if columns.BY_MEDIAN in table.numbers else []
     words += [step.method_parameters.get("dilution", "") for step in _curate_steps(table)]
     return [SEPARATOR.join(words)] * len(table)
 
 
 def _words(record: str) -> list[str]:
+    """Return the corrections that a record names, in their order."""
     return [word for word in record.lower().split(SEPARATOR) if word in (DRIFT, PQN, SHEET)]
 
 
