@@ -1,6 +1,7 @@
 """The steps before and after the method that all aligners share."""
 
 import logging
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
@@ -21,22 +22,27 @@ from msalign.io.tables.alignment_out import Result
 from msalign.io.tables.sample_sheet import SampleSheet, read_sample_sheet
 from msalign.model.aligned import AlignedTable
 from msalign.model.arrays import Bools, Ints
-from msalign.model.features import Sample
+from msalign.model.features import CLOSE_RIVAL, Sample
 from msalign.params.common import AlignerSettings, CohortSettings, ReadingSettings
 from msalign.runtime.budget import Budget, MemoryLimit
 
 log = logging.getLogger(__name__)
 
+# The summary has about so many lines for the group sizes between the smallest and the largest.
 _SIZE_LINES = 15
-# Of the links that the inputs would allow.
-_NEARLY_NOTHING, _FEWEST_TO_JUDGE = 0.05, 10
+# Linking under this share of what the inputs would allow draws a warning.
+_LEAST_LINKED_SHARE = 0.05
+# With fewer possible links than this, finding none may be right.
+_FEWEST_LINKS_TO_JUDGE = 10
 
 
 def read_options(settings: ReadingSettings, **more: Any) -> ReadOptions:
-    return ReadOptions(settings.rt_unit, settings.column_choices(), **more)
+    """Return what the flags tell the readers. `more` are further fields of `ReadOptions`."""
+    return ReadOptions(rt_unit=settings.rt_unit, columns=settings.column_choices(), **more)
 
 
-def _check(settings: AlignerSettings) -> None:
+def _check_outputs(settings: AlignerSettings) -> None:
+    """Refuse, before any work, the outputs that lack a flag which they need."""
     for path in settings.out:
         require_polarity(path, settings.polarity)
     if settings.out_metaboanalyst and not settings.samples:
@@ -46,10 +52,10 @@ def _check(settings: AlignerSettings) -> None:
 def read_result(
     settings: AlignerSettings, sheet: SampleSheet | None, memory: MemoryLimit, **options: Any
 ) -> AlignedTable:
-    """One finished result, to be written again. `options` are those of `ReadOptions`."""
+    """Read the one aligned input of a later step. `options` are those of `ReadOptions`."""
     if len(settings.in_) > 1:
         raise IllegalParameter("-in takes one aligned result; link the feature lists first")
-    _check(settings)
+    _check_outputs(settings)
     chosen = read_options(settings, polarity=settings.polarity, **options)
     table = read_aligned(settings.in_[0], passing_on(chosen, sheet), memory)
     log.info("read %d rows of %d samples", len(table), len(table.samples))
@@ -57,33 +63,34 @@ def read_result(
 
 
 def read(settings: AlignerSettings, job: Job, **options: Any) -> Cohort:
-    """`options` are those of `ReadOptions`."""
-    _check(settings)
-    budget, earlier = None, ""
+    """Read an aligner's inputs, and any result to extend. `options` are those of `ReadOptions`."""
+    _check_outputs(settings)
+    budget = None
+    earlier = ""
     if isinstance(settings, CohortSettings):
-        earlier = settings.extend
         if settings.out_mgf and not settings.spectra:
             raise MissingParameter("-out_mgf needs scans; give -spectra")
+        earlier = settings.extend
+        # Scans are matched with the whole table, so that must stay in memory.
         storage = None if settings.spectra else job.scratch
         pieces = job.workers.pieces if storage and job.shares_scratch() else 0
         budget = Budget(settings.memory_bytes(), job.workers.count, storage, pieces)
-    cohort = read_cohort(
-        settings.in_,
-        job.workers,
-        read_options(settings, polarity=settings.polarity, **options),
-        budget,
-        earlier,
-    )
+    chosen = read_options(settings, polarity=settings.polarity, **options)
+    cohort = read_cohort(settings.in_, job.workers, chosen, budget, earlier)
     if not len(cohort):
         raise InputEmpty("no input has any features; check the step that made them")
-    log.info("read %d features from %d files", len(cohort), len(settings.in_) + bool(earlier))
+    file_count = len(settings.in_) + (1 if earlier else 0)
+    log.info("read %d features from %d files", len(cohort), file_count)
     if earlier:
         compare_with_earlier(cohort.head.samples[0], job.parameters)
     return cohort
 
 
 def classes(cohort: Cohort, settings: AlignerSettings, *, learns_drift: bool = False) -> list[str]:
-    """Each sample's class. Call it before the work, since the sheet may lack a sample."""
+    """Return each sample's class. Call it before the work, since the sheet may lack a sample.
+
+    If the method `learns_drift`, the cohort also gets the sheet's batches and injection order.
+    """
     sheet = read_sample_sheet(settings.samples) if settings.samples else None
     if sheet and learns_drift:
         cohort.rename(sheet.placed)
@@ -93,7 +100,10 @@ def classes(cohort: Cohort, settings: AlignerSettings, *, learns_drift: bool = F
 def classes_of(
     samples: Sequence[Sample], sheet: SampleSheet | None, settings: AlignerSettings
 ) -> list[str]:
-    if not sheet or (sheet.classes is None and sheet.details and not settings.out_metaboanalyst):
+    """Return each sample's class; none if the sheet has other uses and no output needs them."""
+    if not sheet:
+        return []
+    if sheet.classes is None and sheet.details and not settings.out_metaboanalyst:
         return []
     return sheet.classes_of(samples)
 
@@ -101,16 +111,10 @@ def classes_of(
 def write(
     groups: GroupTable, cohort: Cohort, classes: list[str], settings: AlignerSettings, job: Job
 ) -> GroupTable:
-    """Returns the groups that were written."""
+    """Log a summary, write the report and the tables, and return the groups that were written."""
     groups = replace(groups, alignment=groups.alignment.with_parameters(job.parameters))
     _summarise(groups)
-    possible = len(cohort) - cohort.sample_sizes.max()
-    if possible >= _FEWEST_TO_JUDGE and len(cohort) - len(groups) < _NEARLY_NOTHING * possible:
-        log.warning(
-            "nearly nothing was linked: %d features in %d groups; check the tolerances, the RT "
-            "units and the polarities",
-            *(len(cohort), len(groups)),
-        )
+    _warn_if_hardly_linked(groups, cohort)
     if settings.report:
         from msalign.report.alignment import alignment_report
 
@@ -121,17 +125,34 @@ def write(
     return groups
 
 
+def _warn_if_hardly_linked(groups: GroupTable, cohort: Cohort) -> None:
+    links = len(cohort) - len(groups)
+    # At best, every other feature joins one of the largest sample's.
+    possible_links = len(cohort) - cohort.sample_sizes.max()
+    if possible_links >= _FEWEST_LINKS_TO_JUDGE and links < _LEAST_LINKED_SHARE * possible_links:
+        log.warning(
+            "nearly nothing was linked: %d features in %d groups; check the tolerances, the RT "
+            "units and the polarities",
+            len(cohort),
+            len(groups),
+        )
+
+
 def has_min_samples(detections: Ints, sizes: Ints, min_samples: int) -> Bools:
     """Tell which groups to write, and log how many are not."""
     keep = detections >= min_samples
     log.info(
         "-min_samples %d dropped %d of %d groups, with %d features",
-        *(min_samples, (~keep).sum(), len(keep), sizes[~keep].sum()),
+        min_samples,
+        (~keep).sum(),
+        len(keep),
+        sizes[~keep].sum(),
     )
     return keep
 
 
 def write_tables(table: Result, classes: list[str], settings: AlignerSettings, job: Job) -> None:
+    """Write a result to each output that the settings name."""
     writer = ResultWriter(table, job.workers, settings.test, settings.polarity, classes)
     for path in settings.out:
         job.outputs.write(path, writer.main(path))
@@ -144,18 +165,20 @@ def write_tables(table: Result, classes: list[str], settings: AlignerSettings, j
 
 
 def _summarise(groups: GroupTable) -> None:
+    """Log how many groups there are of each size, and how many look like halves of one."""
     counts = np.bincount(groups.detections, minlength=2)
+    largest = len(counts) - 1
     log.info("Number of groups:")
-    step = -(-(len(counts) - 2) // _SIZE_LINES) or 1
+    sizes_per_line = max(1, math.ceil((largest - 1) / _SIZE_LINES))
     # Complete groups and lone features matter most, so they keep lines of their own.
-    firsts = sorted({1, *range(2, len(counts) - 1, step), len(counts) - 1})
+    firsts = sorted({1, *range(2, largest, sizes_per_line), largest})
     for first, end in reversed(list(pairwise([*firsts, len(counts)]))):
         if count := counts[first:end].sum():
             sizes = f"{first}-{end - 1}" if end - first > 1 else first
             log.info("  of size %4s: %7d", sizes, count)
     log.info("  total:        %7d", counts.sum())
     # Compounds that merely co-elute are no duplicates, and adaptive mode's window is too wide.
-    if not groups.alignment.spectra and "close_rival" not in groups.numbers:
+    if not groups.alignment.spectra and CLOSE_RIVAL not in groups.numbers:
         split = groups.looks_split.sum()
         log.info(
             "%d near-duplicate rows: within the tolerances of a row that shares no sample", split

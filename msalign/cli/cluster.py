@@ -2,23 +2,26 @@
 
 import logging
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 from msalign.cli.tool import Job, Tool
 from msalign.errors import IllegalParameter, MissingParameter
 from msalign.io.files.names import extension
 from msalign.params.cluster import ClusterSettings
 
+if TYPE_CHECKING:
+    from msalign.io.tables.sample_sheet import SampleSheet
+    from msalign.model.clusters import Clusters
+
 log = logging.getLogger(__name__)
 
 
 def run(settings: ClusterSettings, job: Job) -> None:
+    """Read the aligned table, group its ions, and write the result."""
     from msalign.cli.aligner import read_options
-    from msalign.io import clusters_out, room
     from msalign.io.aligned import passing_on, read_aligned
     from msalign.io.config.ion_rules import read_ion_rules
-    from msalign.io.results import ResultWriter
     from msalign.io.tables.cdt import gtr_path
-    from msalign.io.tables.delimited_out import Delimited
     from msalign.io.tables.sample_sheet import read_sample_sheet
     from msalign.runtime.budget import MemoryLimit
     from msalign.tools.cluster import cluster_ions
@@ -34,7 +37,7 @@ def run(settings: ClusterSettings, job: Job) -> None:
     memory = MemoryLimit(settings.memory_bytes())
     options = read_options(settings, keeps_zeros=True, like_metabozen=True)
     table = read_aligned(settings.in_[0], passing_on(options, sheet), memory)
-    found = cluster_ions(
+    clusters = cluster_ions(
         table,
         settings.algorithm,
         memory,
@@ -43,12 +46,26 @@ def run(settings: ClusterSettings, job: Job) -> None:
         rules,
         samples=sheet.positions_in(table.samples) if sheet else None,
     )
-    found = replace(found, table=found.table.with_parameters(job.parameters))
+    clusters = replace(clusters, table=clusters.table.with_parameters(job.parameters))
     log.info(
         "%d features of %d samples in %d clusters",
-        *(len(table), len(found.compared.samples), found.cluster.max() + 1),
+        len(table),
+        len(clusters.compared.samples),
+        clusters.cluster.max() + 1,
     )
-    writer = ResultWriter(clusters_out.with_row_names(found.table), job.workers, settings.test)
+    _write(clusters, sheet, settings, job)
+
+
+def _write(
+    clusters: "Clusters", sheet: "SampleSheet | None", settings: ClusterSettings, job: Job
+) -> None:
+    """Write consensusXML and the report, and then what shows the sheet's samples and factors."""
+    from msalign.io import clusters_out, room
+    from msalign.io.results import ResultWriter
+    from msalign.io.tables.delimited_out import Delimited
+
+    writer = ResultWriter(clusters_out.with_row_names(clusters.table), job.workers, settings.test)
+    # Each table's path, and whether it holds only the parents.
     tables = []
     for path in settings.out:
         if extension(path) == "consensusxml":
@@ -60,19 +77,19 @@ def run(settings: ClusterSettings, job: Job) -> None:
     if settings.report:
         from msalign.report.clusters import cluster_report
 
-        job.outputs.write(settings.report, [cluster_report(found)])
+        job.outputs.write(settings.report, [cluster_report(clusters)])
     if not tables and not settings.out_cdt:
         return
-    shown = clusters_out.Shown.of(found, sheet, force=settings.force)
-    columns = clusters_out.cluster_columns(found, shown)
+    shown = clusters_out.Shown.of(clusters, sheet, force=settings.force)
+    columns = clusters_out.cluster_columns(clusters, shown)
     for path, parents_only in tables:
         room.report_losses(shown.table, path, room.CLUSTERS)
         style = Delimited.for_path(path)
         job.outputs.write(
-            path, clusters_out.cluster_table(found, columns, style, parents_only=parents_only)
+            path, clusters_out.cluster_table(clusters, columns, style, parents_only=parents_only)
         )
     if settings.out_cdt:
-        clusters_out.write_cluster_tree(job.outputs, settings.out_cdt, found, shown)
+        clusters_out.write_cluster_tree(job.outputs, settings.out_cdt, clusters, shown)
 
 
 TOOL = Tool(

@@ -29,16 +29,46 @@ _FILE_FLAGS = (
     Parameter("", "Write a CWL description into this folder and stop.", "write_cwl", advanced=True),
     Parameter(1, "Which instance of a TOPP INI file to use.", "instance", minimum=1, advanced=True),
 )
+# TOPP's flags that we do not offer.
 _OTHER_TOPP_FLAGS = ("write_nested_cwl", "write_json", "write_nested_json", "write_wsdl")
 _SYNONYMS = {"ini": "config", "h": "help"}
-_FLAG = re.compile(r"--?([A-Za-z][^=\s]*)(?:=(.*))?", re.DOTALL)
+_REQUESTS = ("help", "helphelp", "version")
+# A flag has one dash or two, and may carry its value after `=`. A negative number is no flag.
+_FLAG = re.compile(r"--?(?P<name>[A-Za-z][^=\s]*)(?:=(?P<value>.*))?", re.DOTALL)
+# What word processors make of a hyphen.
+_PASTED_DASH = re.compile("[\u2010-\u2015\u2212]")
+# What follows a flag in the help, by the type of its value.
 _PLACEHOLDERS = {bool: "", int: " N", float: " X", str: " TEXT", tuple: " FILE..."}
 
 
 def request_in(words: Sequence[str]) -> list[str]:
-    """The first of --help, --helphelp and --version, in any spelling. It beats all other words."""
-    names = (_SYNONYMS.get(w.lstrip("-"), w.lstrip("-")) for w in words if w.startswith("-"))
-    return [f"--{name}" for name in names if name in ("help", "helphelp", "version")][:1]
+    """Return the first --help, --helphelp or --version in any spelling, as a list of one or none.
+
+    Such a request beats all other words.
+    """
+    for word in words:
+        name = word.lstrip("-")
+        name = _SYNONYMS.get(name, name)
+        if word.startswith("-") and name in _REQUESTS:
+            return [f"--{name}"]
+    return []
+
+
+def _placeholder(flag: Parameter) -> str:
+    """Return what stands for a flag's value in the help; nothing for a plain switch."""
+    if flag.key in ("write_ctd", "write_cwl"):
+        return " DIR"
+    if flag.kind is str and (flag.file or re.fullmatch("log|config|write_.*", flag.key)):
+        return " FILE"
+    if flag.kind is bool and ":" in flag.key:
+        return " BOOL"
+    return _PLACEHOLDERS[flag.kind]
+
+
+def _help_order(flag: Parameter) -> tuple[bool, bool, bool]:
+    """Return a sort key: inputs, then outputs, then the rest, and the method last."""
+    is_method = ":" in flag.key
+    return is_method, not flag.required, not flag.key.startswith("out")
 
 
 class _Flag(click.Option):
@@ -53,27 +83,29 @@ class _Flag(click.Option):
         return [choice for choice in self.parameter.choices if choice.startswith(start)]
 
     def get_help_record(self, ctx: click.Context) -> tuple[str, str] | None:
-        flag, placeholder = self.parameter, _PLACEHOLDERS[self.parameter.kind]
+        """Return the flag's line of the help, as its spelling and its explanation."""
+        flag = self.parameter
         if flag.advanced and "advanced" not in ctx.meta:
             return None
-        if flag.kind is str and (flag.file or re.fullmatch("log|config|write_.*", flag.key)):
-            placeholder = " DIR" if flag.key in ("write_ctd", "write_cwl") else " FILE"
-        if flag.kind is bool and ":" in flag.key:
-            placeholder = " BOOL"
-        default = placeholder and as_text(flag.default) and f"default: {as_text(flag.default)}"
-        notes = "; ".join(filter(None, (flag.allowed, "required" if flag.required else default)))
-        return f"-{flag.key}{placeholder}", flag.help + (f" [{notes}]" if notes else "")
+        placeholder = _placeholder(flag)
+        notes = [flag.allowed] if flag.allowed else []
+        if flag.required:
+            notes.append("required")
+        elif placeholder and as_text(flag.default):
+            notes.append(f"default: {as_text(flag.default)}")
+        explanation = f"{flag.help} [{'; '.join(notes)}]" if notes else flag.help
+        return f"-{flag.key}{placeholder}", explanation
 
 
 class ToolCommand(click.Command):
+    """One tool's command: a flag for each of its parameters, and those for parameter files."""
+
     def __init__(self, tool: Tool) -> None:
         self._tool = tool
         self._flags = parameters_of(tool.settings) | {flag.key: flag for flag in _FILE_FLAGS}
-        # Inputs, then outputs, then the rest, and the method last.
-        ordered = sorted(
-            self._flags.values(), key=lambda f: (":" in f.key, not f.required, f.key[:3] != "out")
-        )
+        ordered = sorted(self._flags.values(), key=_help_order)
         flags: list[Any] = list(map(_Flag, ordered))
+        # click does not rewrap a paragraph that follows a backspace character.
         text = f"{tool.summary}\n\n\b\n{' '.join(tool.command)} {tool.example}"
         super().__init__(tool.name, params=flags, help=text, short_help=tool.summary)
         self.options_metavar = "[FLAGS]"
@@ -86,17 +118,19 @@ class ToolCommand(click.Command):
         return super().parse_args(ctx, args)
 
     def _folded(self, words: Sequence[str]) -> Iterator[str]:
-        """`-in a b` becomes `-in=a -in=b`, which click can read whatever the values look like."""
+        """Turn `-in a b` into `-in=a -in=b`, which click reads whatever the values look like."""
         texts: dict[str, list[str]] = {}
         key = self._tool.positional
         for word in words:
-            if re.match("[\u2010-\u2015\u2212]", word):
+            if _PASTED_DASH.match(word):
                 raise IllegalParameter(f"{quoted(word)} starts with a pasted dash; type - instead")
             if match := _FLAG.fullmatch(word):
-                key = self._known_key(match[1])
+                key = self._known_key(match["name"])
                 # As in TOPP, a later value replaces an earlier one; lists of files add up.
-                earlier = texts.get(key, []) if self._flags[key].kind is tuple else []
-                texts[key] = earlier + ([] if match[2] is None else [match[2]])
+                if key not in texts or self._flags[key].kind is not tuple:
+                    texts[key] = []
+                if match["value"] is not None:
+                    texts[key].append(match["value"])
             elif key:
                 texts.setdefault(key, []).append(word)
             else:
@@ -104,10 +138,13 @@ class ToolCommand(click.Command):
         for key, values in texts.items():
             if not values and self._flags[key].kind is not bool and key != "debug":
                 raise MissingParameter(f"-{key} needs a value")
+            # A switch without a value is on.
             yield from (f"-{key}={value}" for value in values or ["1"])
 
     def _known_key(self, name: str) -> str:
-        if (key := _SYNONYMS.get(name, name.replace("-", "_"))) in self._flags:
+        """Return the key that a flag stands for, or refuse it with the nearest one."""
+        key = _SYNONYMS.get(name, name.replace("-", "_"))
+        if key in self._flags:
             return key
         if key in _OTHER_TOPP_FLAGS:
             raise IllegalParameter(f"TOPP's -{key} is not offered; use -write_ctd or -write_cwl")
@@ -116,6 +153,7 @@ class ToolCommand(click.Command):
         raise IllegalParameter(f"unknown flag {quoted('-' + name)}; {advice}")
 
     def invoke(self, ctx: click.Context) -> None:
+        """Parse the flags that were given, and run the tool."""
         values = {}
         for name, texts in ctx.params.items():
             if texts:
@@ -127,6 +165,7 @@ class ToolCommand(click.Command):
 
 
 def _listed_names(text: str, context: click.Context) -> list[str]:
+    """Return the names in the file if the text is `@FILE`, and else the text itself."""
     if not text.startswith("@"):
         return [text]
     context.obj.protect(text[1:])

@@ -25,4 +25,6 @@ def completion(shell: tuple[str, ...]) -> None:
     """Print the completion script for bash or zsh."""
     if shell not in (("bash",), ("zsh",)):
         raise IllegalParameter("name the shell: msalign completion bash, or zsh")
-    click.echo("autoload -U +X bashcompinit && bashcompinit\n" * ("zsh" in shell) + _SCRIPT)
+    if shell == ("zsh",):
+        click.echo("autoload -U +X bashcompinit && bashcompinit")
+    click.echo(_SCRIPT)

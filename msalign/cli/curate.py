@@ -5,6 +5,7 @@ from msalign.params.curate import CurateSettings
 
 
 def run(settings: CurateSettings, job: Job) -> None:
+    """Read the table and its sample sheet, curate it, and write the kept and dropped rows."""
     from msalign.cli import aligner
     from msalign.io.tables.dropped_out import dropped_table
     from msalign.io.tables.sample_sheet import design_of, read_sample_sheet

@@ -7,6 +7,7 @@ from msalign.params.fill_gaps import FillGapsSettings
 
 
 def run(settings: FillGapsSettings, job: Job) -> None:
+    """Read the aligned result, measure its empty cells in the runs, and write it again."""
     from msalign.cli import aligner
     from msalign.core.aligned.columns import count_columns
     from msalign.io.spectra.runs import read_run_file, runs_of

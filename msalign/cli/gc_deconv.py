@@ -15,17 +15,17 @@ if TYPE_CHECKING:
 
 
 def run(settings: GcDeconvSettings, job: Job) -> None:
+    """Deconvolve each run on a worker, and write its components as they come back."""
     from msalign.io.results import time_stamp
     from msalign.io.spectra.components_out import component_file
     from msalign.model.features import Sample
 
     paths = _reserve(settings, job)
     raws = settings.raw or [""] * len(settings.in_)
-    # A worker on another machine may have another working folder.
-    locate = os.path.abspath if settings.scheduler else str
-    runs = [
-        (locate(path), raw and locate(raw)) for path, raw in zip(settings.in_, raws, strict=True)
-    ]
+    runs = list(zip(settings.in_, raws, strict=True))
+    if settings.scheduler:
+        # A worker on another machine may have another working folder.
+        runs = [(os.path.abspath(path), os.path.abspath(raw) if raw else "") for path, raw in runs]
     results = job.workers.distribute(partial(_deconvolve_file, settings), runs, "deconvolving")
     report = None
     if settings.report:
@@ -47,15 +47,17 @@ def run(settings: GcDeconvSettings, job: Job) -> None:
 
 
 def _deconvolve_file(settings: GcDeconvSettings, paths: tuple[str, str]) -> "Components":
+    """Return the components of one input, given its path and that of its raw run, if any."""
     from msalign.io.spectra.ion_peaks import read_gc_input
     from msalign.tools.gc_deconv import deconvolve
 
-    data = read_gc_input(*paths, allow_profile=settings.force)
-    return deconvolve(data, settings.algorithm, sample_name(paths[0]))
+    path, raw_path = paths
+    data = read_gc_input(path, raw_path, allow_profile=settings.force)
+    return deconvolve(data, settings.algorithm, sample_name(path))
 
 
 def _reserve(settings: GcDeconvSettings, job: Job) -> list[list[str]]:
-    """Each input's output files."""
+    """Reserve each input's output files, and return their paths."""
     if settings.raw and len(settings.raw) != len(settings.in_):
         raise IllegalParameter("-raw needs one run for each file of -in, in the same order")
     if settings.out and len(settings.in_) > 1:
@@ -64,14 +66,14 @@ def _reserve(settings: GcDeconvSettings, job: Job) -> list[list[str]]:
     if settings.out_dir:
         job.outputs.make_folder(settings.out_dir)
         suffix = re.sub(r"[\s/\\]+", "_", settings.algorithm.suffix)
-        suffix = "_" * suffix[:1].isalnum() + suffix
+        if suffix[:1].isalnum():
+            suffix = "_" + suffix
         for source, files in zip(settings.in_, paths, strict=True):
             for kind in settings.out_formats:
-                files.append(
-                    os.path.join(settings.out_dir, f"{sample_name(source)}{suffix}.{kind}")
-                )
-                require_format(files[-1], COMPONENT_FORMATS, "a file of -out_formats")
-                job.outputs.reserve(files[-1])
+                path = os.path.join(settings.out_dir, f"{sample_name(source)}{suffix}.{kind}")
+                require_format(path, COMPONENT_FORMATS, "a file of -out_formats")
+                job.outputs.reserve(path)
+                files.append(path)
     return paths
 
 

@@ -5,6 +5,7 @@ from msalign.params.hier_align import HierAlignSettings
 
 
 def run(settings: HierAlignSettings, job: Job) -> None:
+    """Read the runs' compounds, align them, and write the table, spectra and dendrogram."""
     from msalign.cli import aligner
     from msalign.core.cohort.groups import group_table
     from msalign.io.spectra.components_out import consensus_msp

@@ -9,6 +9,7 @@ from msalign.params.inspection import ExplainSettings, InfoSettings
 
 
 def run_info(settings: InfoSettings, job: Job) -> None:
+    """Print what each file holds, be it a raw run or features."""
     from msalign.cli.aligner import read_options
     from msalign.io.features import read_source
     from msalign.io.files.source import open_source
@@ -18,18 +19,17 @@ def run_info(settings: InfoSettings, job: Job) -> None:
     options = read_options(settings, isotopes=True, needs_mz=False)
     for path in settings.in_:
         with open_source(path) as source:
-            kind = raw_format(source)
-            facts = (
-                describe_run(read_raw(source), kind)
-                if kind
-                else describe_features(read_source(source, options))
-            )
+            if kind := raw_format(source):
+                facts = describe_run(read_raw(source), kind)
+            else:
+                facts = describe_features(read_source(source, options))
         click.echo(printable(path))
         for name, value in facts:
             click.echo(f"  {name + ':':21} {printable(value)}")
 
 
 def run_explain(settings: ExplainSettings, job: Job) -> None:
+    """Print the groups near an m/z and RT, and plot them if a report is asked for."""
     from msalign.cli.aligner import read_options
     from msalign.io.features import read_file
     from msalign.report.explanation import explain, nearest_rows

@@ -5,6 +5,7 @@ from msalign.params.join_align import JoinAlignSettings
 
 
 def run(settings: JoinAlignSettings, job: Job) -> None:
+    """Read the feature lists and any scans, align them, and write the result."""
     from msalign.cli import aligner
     from msalign.core.cohort.numbering import assemble
     from msalign.io.spectra.scans import read_scans, scans_mgf
@@ -18,15 +19,15 @@ def run(settings: JoinAlignSettings, job: Job) -> None:
         isotopes=method.isotopes.enabled,
         rename_repeats=settings.force,
     )
-    classes, scans = aligner.classes(cohort, settings, learns_drift=method.warp.enabled), None
+    classes = aligner.classes(cohort, settings, learns_drift=method.warp.enabled)
+    scans = None
     if settings.spectra and (method.spectra.enabled or settings.out_mgf):
         scans = read_scans(settings.spectra, cohort.whole(), method.spectra, job.workers)
     labelled = join_cohort(cohort, method, job.workers, scans, extends=bool(settings.extend))
     written = aligner.write(assemble(labelled, job.workers), cohort, classes, settings, job)
     if scans and settings.out_mgf:
-        job.outputs.write(
-            settings.out_mgf, scans_mgf(written, scans, method.spectra.ms_level, settings.polarity)
-        )
+        mgf = scans_mgf(written, scans, method.spectra.ms_level, settings.polarity)
+        job.outputs.write(settings.out_mgf, mgf)
 
 
 TOOL = Tool(

@@ -11,6 +11,7 @@ from msalign.params.kd_link import KdLinkSettings
 
 
 def run(settings: KdLinkSettings, job: Job) -> None:
+    """Read the feature lists, link them, and write the result and any warps and scans."""
     from msalign.cli import aligner
     from msalign.core.cohort.numbering import assemble
     from msalign.io.spectra.scans import read_scans, scans_mgf
@@ -29,10 +30,13 @@ def run(settings: KdLinkSettings, job: Job) -> None:
     )
     classes = aligner.classes(cohort, settings, learns_drift=settings.algorithm.mode == "adaptive")
     samples = cohort.head.samples
-    trafo_paths = _reserve_trafos(settings.trafo_out, [s.name for s in samples[extends:]], job)
-    fractions = (
-        fractions_of(samples, settings.design, force=settings.force) if settings.design else None
-    )
+    # An earlier result comes first among the samples, and has no warp to write.
+    first_input = 1 if extends else 0
+    input_names = [sample.name for sample in samples[first_input:]]
+    trafo_paths = _reserve_trafos(settings.trafo_out, input_names, job)
+    fractions = None
+    if settings.design:
+        fractions = fractions_of(samples, settings.design, force=settings.force)
     scans = None
     if settings.out_mgf:
         scans = read_scans(settings.spectra, cohort.whole(), SpectraParameters(), job.workers)
@@ -44,14 +48,16 @@ def run(settings: KdLinkSettings, job: Job) -> None:
         extends=extends,
         exact_warps=bool(trafo_paths),
     )
-    for path, warp in zip(trafo_paths, labelled.about.warps[extends:], strict=False):
+    for path, warp in zip(trafo_paths, labelled.about.warps[first_input:], strict=False):
         job.outputs.write(path, trafo_xml(warp))
     written = aligner.write(assemble(labelled, job.workers), cohort, classes, settings, job)
     if scans:
-        job.outputs.write(settings.out_mgf, scans_mgf(written, scans, 2, settings.polarity))
+        mgf = scans_mgf(written, scans, SpectraParameters().ms_level, settings.polarity)
+        job.outputs.write(settings.out_mgf, mgf)
 
 
 def _reserve_trafos(requested: Sequence[str], names: list[str], job: Job) -> Sequence[str]:
+    """Return a trafoXML path for each input: those requested, or files in the one folder."""
     paths = requested
     if len(requested) == 1 and extension(requested[0]) != "trafoxml":
         job.outputs.make_folder(requested[0])

@@ -9,24 +9,25 @@ from typing import Any
 from msalign.errors import CannotWrite
 
 _LOGGER = logging.getLogger("msalign")
+# A step that ends within so many seconds draws no progress bar.
+_BAR_DELAY = 0.3
 
 
 def printable(text: str) -> str:
-    """Users' text must not break a line, or steer the terminal."""
+    """Escape the characters of a user's text that would break a line, or steer the terminal."""
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
 
 
 class _OneLine(logging.Formatter):
     def formatMessage(self, record: logging.LogRecord) -> str:
         prefix = f"{record.levelname.lower()}: " if record.levelno != logging.INFO else ""
-        return (
-            (f"{record.asctime} " if self.usesTime() else "") + prefix + printable(record.message)
-        )
+        time = f"{record.asctime} " if self.usesTime() else ""
+        return time + prefix + printable(record.message)
 
 
 class _LogFile(logging.FileHandler):
     def handleError(self, record: logging.LogRecord) -> None:
-        """A full disk under the log is no reason to lose the result, or to flood the screen."""
+        """Give up the log file. A full disk under it is no reason to lose the result."""
         _LOGGER.removeHandler(self)
         _LOGGER.warning("%s: cannot write to the log any more", self.baseFilename)
         with contextlib.suppress(OSError):
@@ -35,22 +36,28 @@ class _LogFile(logging.FileHandler):
 
 @contextlib.contextmanager
 def logging_to_stderr() -> Iterator[None]:
-    before = _LOGGER.handlers, _LOGGER.level, _LOGGER.propagate
+    """Send our log to standard error alone, and restore the logger afterwards."""
+    earlier_handlers = _LOGGER.handlers
+    earlier_level = _LOGGER.level
+    earlier_propagate = _LOGGER.propagate
     handler = logging.StreamHandler(sys.stderr)
     handler.setFormatter(_OneLine())
-    _LOGGER.handlers, _LOGGER.propagate = [handler], False
+    _LOGGER.handlers = [handler]
+    _LOGGER.propagate = False
     _LOGGER.setLevel(logging.INFO)
     try:
         yield
     finally:
         for added in _LOGGER.handlers:
             added.close()
-        _LOGGER.handlers, _LOGGER.propagate = before[0], before[2]
-        _LOGGER.setLevel(before[1])
+        _LOGGER.handlers = earlier_handlers
+        _LOGGER.propagate = earlier_propagate
+        _LOGGER.setLevel(earlier_level)
 
 
 @contextlib.contextmanager
 def muted() -> Iterator[None]:
+    """Log nothing but errors for a while."""
     level = _LOGGER.level
     _LOGGER.setLevel(logging.ERROR)
     try:
@@ -75,4 +82,6 @@ def log_to_file(path: str) -> None:
 def progress_bar(results: Iterator[Any], label: str, total: int) -> Iterator[Any]:
     from tqdm import tqdm
 
-    yield from tqdm(results, desc=label, total=total, leave=False, delay=0.3, file=sys.stderr)
+    yield from tqdm(
+        results, desc=label, total=total, leave=False, delay=_BAR_DELAY, file=sys.stderr
+    )

@@ -35,18 +35,38 @@ from msalign.version import VERSION
 
 log = logging.getLogger(__name__)
 
-_MODULES = (kd_link, join_align, gc_deconv, hier_align, cluster, fill_gaps, curate)
-_HELPERS = (inspection.INFO, inspection.EXPLAIN, warmup.TOOL)
-TOOLS = {tool.name: tool for tool in (*(module.TOOL for module in _MODULES), *_HELPERS)}
+# In the order in which --help lists them.
+TOOLS = {
+    tool.name: tool
+    for tool in (
+        kd_link.TOOL,
+        join_align.TOOL,
+        gc_deconv.TOOL,
+        hier_align.TOOL,
+        cluster.TOOL,
+        fill_gaps.TOOL,
+        curate.TOOL,
+        inspection.INFO,
+        inspection.EXPLAIN,
+        warmup.TOOL,
+    )
+}
+# Shells report a process that a signal has ended as this plus the signal's number.
+_SIGNAL_EXIT_BASE = 128
+# Garbage is looked for after so many new objects. Imports create a great many, and no garbage.
+_OBJECTS_PER_COLLECTION = 200_000
 _INTERRUPTED = "interrupted; files that were not finished are unchanged"
 
 
 class _ToolGroup(click.Group):
+    """Keeps the tools in our order, and words a missing or unknown one as our errors are."""
+
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(self.commands)
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
-        name, request = "".join(args[:1]), request_in(args)
+        name = args[0] if args else ""
+        request = request_in(args)
         if request == ["--version"] or (request and name.startswith("-")):
             args = [request[0].replace("helphelp", "help")]
         elif not name and not ctx.resilient_parsing:
@@ -74,10 +94,7 @@ def main(arguments: Sequence[str], outputs: Outputs | None = None, program: str 
 
     Under the name of a TOPP tool that we replace, the `program` is that tool.
     """
-    standing_in = (
-        ToolCommand(replace(t, stands_in=True)) for t in TOOLS.values() if t.replaces == program
-    )
-    command = next(standing_in, _msalign)
+    command = _command_for(program)
     if instruction := os.environ.get(VARIABLE):
         return shell_complete(_msalign, {}, "msalign", VARIABLE, instruction)
     with logging_to_stderr():
@@ -93,25 +110,32 @@ def main(arguments: Sequence[str], outputs: Outputs | None = None, program: str 
             return IllegalParameter.exit_code
         except KeyboardInterrupt:
             log.error(_INTERRUPTED)
-            return 128 + signal.SIGINT
+            return _SIGNAL_EXIT_BASE + signal.SIGINT
         except BrokenPipeError:
             # The reader has seen enough, as `head` does.
-            return 128 + signal.SIGPIPE
+            return _SIGNAL_EXIT_BASE + signal.SIGPIPE
         except Exception as error:
             log.error(_describe(error), exc_info=log.isEnabledFor(logging.DEBUG))
             return error.exit_code if isinstance(error, MsalignError) else MsalignError.exit_code
     return 0
 
 
+def _command_for(program: str) -> click.Command:
+    """Return the tool that replaces the TOPP tool of this name, or else `msalign` itself."""
+    for tool in TOOLS.values():
+        if tool.replaces == program:
+            return ToolCommand(replace(tool, stands_in=True))
+    return _msalign
+
+
 def run_as_process() -> NoReturn:
-    """`main`, with the process-wide settings that a library must not make."""
+    """Run `main` and exit, with the process-wide settings that a library must not make."""
     # Our threads are the only ones: BLAS would add one per core, whatever -threads says.
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ[variable] = "1"
     # Without a home folder, matplotlib would complain about its cache at every start.
     logging.getLogger("matplotlib").setLevel(logging.ERROR)
-    # Imports create a great many objects and no garbage.
-    gc.set_threshold(200_000)
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
     outputs = Outputs()
 
     def stop(number: int, _: object) -> None:
@@ -119,7 +143,7 @@ def run_as_process() -> NoReturn:
         outputs.discard()
         with contextlib.suppress(OSError):
             os.write(2, f"error: {_INTERRUPTED}\n".encode())
-        os._exit(128 + number)
+        os._exit(_SIGNAL_EXIT_BASE + number)
 
     for number in stop_signals():
         signal.signal(number, stop)
@@ -132,6 +156,7 @@ def run_as_process() -> NoReturn:
 
 
 def _describe(error: Exception) -> str:
+    """Return the one line that the user gets for an error."""
     if is_out_of_memory(error):
         return "out of memory; ask for more, lower -max_memory, or use fewer threads"
     if isinstance(error, MsalignError):

@@ -9,13 +9,16 @@ from msalign.errors import MsalignError
 
 # What the libraries map before any data. Below this they abort, which nothing can catch.
 _LEAST_BYTES = 700 << 20
+# How libraries word a lack of memory when they raise no MemoryError.
 _SYMPTOMS = re.compile(
     "failed to map segment|can't start new thread|[Cc]annot allocate memory|bad_alloc"
 )
+# glibc's number for the setting that limits how many heaps there are.
 _M_ARENA_MAX = -8
 
 
 def fit_into_address_space() -> None:
+    """Refuse a limit that is too low to start under; under any other, share one heap."""
     with contextlib.suppress(ImportError, AttributeError, OSError):
         import resource
 
@@ -32,6 +35,7 @@ def fit_into_address_space() -> None:
 
 
 def is_out_of_memory(error: BaseException) -> bool:
+    """Tell whether an unexpected error, or one that caused it, is a lack of memory."""
     if isinstance(error, MsalignError):
         return False
     if isinstance(error, MemoryError) or getattr(error, "errno", 0) == errno.ENOMEM:

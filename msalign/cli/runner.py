@@ -4,7 +4,7 @@ import contextlib
 import logging
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from functools import partial
 from typing import Any
 
@@ -20,9 +20,10 @@ from msalign.io.files.names import companion_of, extension, require_format
 from msalign.io.files.outputs import Outputs
 from msalign.io.files.source import require_readable
 from msalign.params.declaration import (
-    AUTO,
     Parameter,
+    Value,
     as_text,
+    is_auto,
     parameters_of,
     values_of,
     with_values,
@@ -32,26 +33,20 @@ log = logging.getLogger(__name__)
 
 
 def run_tool(tool: Tool, flags: dict[str, Any], outputs: Outputs) -> None:
+    """Merge the preset, the parameter file and the parsed `flags`, check them, and run the tool."""
     if flags.get("debug"):
         logs.log_details()
-    config, values = flags.get("config", ""), {}
-    read = partial(
-        read_config,
-        declaration=tool.settings,
-        tool_names=[name for name in (tool.name, tool.replaces) if name],
-        instance=flags.get("instance", 1),
-        obsolete_keys=tool.obsolete_keys,
-        tolerant=tool.tolerates_foreign_keys,
-    )
-    if "preset" in flags and not (values := read(preset_path(flags["preset"]))):
-        raise IllegalParameter(f"the preset {flags['preset']} has no settings for {tool.name}")
-    usual = values_of(tool.settings()) | values
-    values |= (read(config, overridden=flags.keys()) if config else {}) | flags
+    config = flags.get("config", "")
+    preset_values = {}
+    if "preset" in flags:
+        preset_values = _read_values(tool, preset_path(flags["preset"]), flags)
+        if not preset_values:
+            raise IllegalParameter(f"the preset {flags['preset']} has no settings for {tool.name}")
+    file_values = _read_values(tool, config, flags, overridden=flags.keys()) if config else {}
+    values = preset_values | file_values | flags
     settings = with_values(tool.settings(), values)
-    for _, path in _files(settings, "input"):
-        outputs.protect(path)
-        if companion := companion_of(path):
-            outputs.protect(companion)
+
+    _protect_inputs(settings, outputs)
     if any(flag.startswith("write_") for flag in flags):
         _write_settings(tool, settings, flags, outputs)
         return
@@ -60,18 +55,45 @@ def run_tool(tool: Tool, flags: dict[str, Any], outputs: Outputs) -> None:
     if tool.stands_in:
         settings = _with_known_extensions(settings, outputs)
     _prepare(settings, outputs)
-    changed = [
-        key for key, value in values.items() if as_text(value) != as_text(usual.get(key, value))
-    ]
-    for start, reason in settings.idle_keys().items():
-        if idle := [key for key in changed if key.startswith(start)]:
-            log.warning("-%s has no effect %s", ", -".join(idle), reason)
+    _warn_of_idle_keys(settings, values, usual=values_of(tool.settings()) | preset_values)
     fit_into_address_space()
     with _job(settings, outputs) as job:
         tool.run(settings, job)
 
 
+def _read_values(
+    tool: Tool, path: str, flags: dict[str, Any], overridden: Collection[str] = ()
+) -> dict[str, Value]:
+    """Return the values that a parameter file has for this tool."""
+    return read_config(
+        path,
+        declaration=tool.settings,
+        tool_names=[name for name in (tool.name, tool.replaces) if name],
+        instance=flags.get("instance", 1),
+        obsolete_keys=tool.obsolete_keys,
+        tolerant=tool.tolerates_foreign_keys,
+        overridden=overridden,
+    )
+
+
+def _protect_inputs(settings: Any, outputs: Outputs) -> None:
+    """Keep every input, and any file that is read along with one, from being overwritten."""
+    for _, path in _files(settings, "input"):
+        outputs.protect(path)
+        if companion := companion_of(path):
+            outputs.protect(companion)
+
+
+def _warn_of_idle_keys(settings: Any, given: dict[str, Value], usual: dict[str, Value]) -> None:
+    """Warn of the keys that were `given` other than their `usual` values, and have no effect."""
+    changed = [key for key in given if key in usual and as_text(given[key]) != as_text(usual[key])]
+    for start, reason in settings.idle_keys().items():
+        if idle := [key for key in changed if key.startswith(start)]:
+            log.warning("-%s has no effect %s", ", -".join(idle), reason)
+
+
 def _files(settings: Any, direction: str) -> Iterator[tuple[Parameter, str]]:
+    """Yield each `input` or each `output` file that the settings name, with its parameter."""
     values = values_of(settings)
     for key, parameter in parameters_of(type(settings)).items():
         value = values[key]
@@ -81,15 +103,19 @@ def _files(settings: Any, direction: str) -> Iterator[tuple[Parameter, str]]:
 
 
 def _write_settings(tool: Tool, settings: Any, flags: dict[str, Any], outputs: Outputs) -> None:
-    name, values = tool.command[-1], values_of(settings)
+    """Write the parameter files and tool descriptions that the -write_ flags ask for."""
+    name = tool.command[-1]
+    values = values_of(settings)
     for flag, path in flags.items():
         if flag in ("write_ctd", "write_cwl"):
             from msalign.io.config.descriptions import ctd_text, cwl_text
 
             outputs.make_folder(path)
-            path = os.path.join(path, f"{name}.{flag[-3:]}")
-            about = name, tool.summary, tool.command, tool.settings
-            text = ctd_text(*about, values) if flag == "write_ctd" else cwl_text(*about)
+            path = os.path.join(path, f"{name}.{flag.removeprefix('write_')}")
+            if flag == "write_ctd":
+                text = ctd_text(name, tool.summary, tool.command, tool.settings, values)
+            else:
+                text = cwl_text(name, tool.summary, tool.command, tool.settings)
         elif flag == "write_ini" or (flag == "write_config" and extension(path) == "ini"):
             text = topp_text(name, tool.summary, tool.settings, values)
         elif flag == "write_config":
@@ -101,7 +127,7 @@ def _write_settings(tool: Tool, settings: Any, flags: dict[str, Any], outputs: O
 
 
 def _with_known_extensions(settings: Any, outputs: Outputs) -> Any:
-    """As in TOPP, an output such as Galaxy's `.dat` is consensusXML."""
+    """Take an output of an unknown extension, like Galaxy's `.dat`, for consensusXML as in TOPP."""
     known = [name.lower() for name in parameters_of(type(settings))["out"].formats]
     paths = tuple(
         path if path == "-" or extension(path) in known else outputs.alias(path, "consensusXML")
@@ -112,7 +138,8 @@ def _with_known_extensions(settings: Any, outputs: Outputs) -> Any:
 
 def _prepare(settings: Any, outputs: Outputs) -> None:
     """Make every check that needs no reading, so that a long job does not fail at its end."""
-    parameters, values = parameters_of(type(settings)), values_of(settings)
+    parameters = parameters_of(type(settings))
+    values = values_of(settings)
     if settings.debug:
         logs.log_details()
     if settings.log:
@@ -120,7 +147,7 @@ def _prepare(settings: Any, outputs: Outputs) -> None:
         logs.log_to_file(settings.log)
         outputs.protect(settings.log, "the log")
     for key, parameter in parameters.items():
-        if parameter.required and values[key] in ("", (), AUTO):
+        if parameter.required and (values[key] in ("", ()) or is_auto(values[key])):
             raise MissingParameter(f"-{key} is missing; see --help")
     written = list(_files(settings, "output"))
     if "out" in values and not written and not values.get("out_dir"):
@@ -136,25 +163,31 @@ def _prepare(settings: Any, outputs: Outputs) -> None:
 
 @contextlib.contextmanager
 def _job(settings: Any, outputs: Outputs) -> Iterator[Job]:
+    """Provide the workers and the scratch folder, and close any Dask cluster afterwards."""
     from msalign.cli.scheduler import dask_cluster, shares_scratch
     from msalign.io.files.scratch import Scratch
     from msalign.runtime.workers import Workers
 
-    parameters, values = parameters_of(type(settings)), values_of(settings)
-    recorded = {key: as_text(values[key]) for key, p in parameters.items() if p.recorded}
+    parameters = parameters_of(type(settings))
+    values = values_of(settings)
+    recorded = {key: as_text(values[key]) for key in parameters if parameters[key].recorded}
     for key, value in recorded.items():
         log.debug("%s = %s", key, value)
-    scratch = Scratch(str(values.get("tmp_dir", "")))
+    tmp_dir = str(values.get("tmp_dir", ""))
+    scheduler = str(values.get("scheduler", ""))
+    scratch = Scratch(tmp_dir)
     outputs.at_end(scratch.remove)
     progress = logs.progress_bar if sys.stderr.isatty() and not settings.no_progress else None
     with contextlib.ExitStack() as stack:
         cluster = None
-        if scheduler := str(values.get("scheduler", "")):
-            cluster = stack.enter_context(
-                dask_cluster(scheduler, Workers(settings.threads).count, scratch)
-            )
+        if scheduler:
+            processes = Workers(settings.threads).count
+            cluster = stack.enter_context(dask_cluster(scheduler, processes, scratch))
         workers = Workers(settings.threads, progress, cluster=cluster)
-        shares = partial(
-            shares_scratch, scheduler, str(values.get("tmp_dir", "")), scratch, workers
+        yield Job(
+            workers=workers,
+            outputs=outputs,
+            scratch=scratch,
+            parameters=recorded,
+            shares_scratch=partial(shares_scratch, scheduler, tmp_dir, scratch, workers),
         )
-        yield Job(workers, outputs, scratch, recorded, shares)

@@ -18,18 +18,17 @@ from msalign.runtime.workers import Workers
 log = logging.getLogger(__name__)
 
 _LOOPBACK = "127.0.0.1"
+# How long a scheduler may take to answer.
 _CONNECT_SECONDS = 30
-# On a loaded machine, a local worker that is slow to answer is not dead.
-_PATIENT = {
-    "distributed.comm.timeouts.connect": "600s",
-    "distributed.comm.timeouts.tcp": "600s",
-    "distributed.scheduler.worker-ttl": None,
-}
+_ON_THIS_MACHINE = re.compile(r"(^|//)(127\.0\.0\.1|localhost):")
 
 
 @contextlib.contextmanager
 def dask_cluster(scheduler: str, processes: int, scratch: Scratch) -> Iterator[Cluster]:
-    """`scheduler` is an address, a scheduler file or `local`."""
+    """Connect to Dask for the time of a job, and turn its failures into our errors.
+
+    `scheduler` is an address, a scheduler file, or `local` to start so many `processes` here.
+    """
     try:
         import asyncio
 
@@ -50,9 +49,7 @@ def dask_cluster(scheduler: str, processes: int, scratch: Scratch) -> Iterator[C
         )
         stack.enter_context(warnings.catch_warnings(action="ignore"))
         if scheduler == "local":
-            stack.enter_context(
-                dask.config.set({"temporary-directory": scratch.folder(), **_PATIENT})
-            )
+            stack.enter_context(dask.config.set({"temporary-directory": scratch.folder()}))
             target = {"address": stack.enter_context(local_cluster(processes))}
         elif scheduler.endswith(".json") or os.path.isfile(scheduler) or ":" not in scheduler:
             require_readable(scheduler)
@@ -67,7 +64,8 @@ def dask_cluster(scheduler: str, processes: int, scratch: Scratch) -> Iterator[C
             raise IllegalParameter(
                 f"{scheduler}: no Dask scheduler answers there ({error})"
             ) from error
-        if not (cluster := Cluster(client)).slots:
+        cluster = Cluster(client)
+        if not cluster.slots:
             log.warning("the Dask cluster has no workers yet; waiting for them")
         try:
             yield cluster
@@ -82,6 +80,7 @@ def dask_cluster(scheduler: str, processes: int, scratch: Scratch) -> Iterator[C
 
 
 def local_cluster(processes: int) -> Any:
+    """Start Dask workers that only this machine can reach."""
     import distributed
 
     # Even without a dashboard, each process serves HTTP, by default on all interfaces.
@@ -98,11 +97,13 @@ def local_cluster(processes: int) -> Any:
 
 
 def shares_scratch(scheduler: str, tmp_dir: str, scratch: Scratch, workers: Workers) -> bool:
-    """Whether workers can exchange their data through the temporary folder."""
-    if scheduler in ("", "local"):
-        return bool(scheduler)
+    """Tell whether workers can exchange their data through the temporary folder."""
+    if not scheduler:
+        return False
+    if scheduler == "local":
+        return True
     # Workers that come later may be on other machines, where the default folder is another.
-    if not tmp_dir and not re.search(r"(^|//)(127\.0\.0\.1|localhost):", scheduler):
+    if not tmp_dir and not _ON_THIS_MACHINE.search(scheduler):
         log.info(
             "all data passes through this process; a -tmp_dir that the workers share is faster"
         )

@@ -26,6 +26,8 @@ class Job:
 
 @dataclass(frozen=True)
 class Tool:
+    """A subcommand."""
+
     name: str
     summary: str
     example: str
@@ -46,4 +48,5 @@ class Tool:
 
     @property
     def command(self) -> list[str]:
+        """The words that start the tool."""
         return [self.replaces] if self.stands_in else ["msalign", self.name]

@@ -39,16 +39,18 @@ def run(settings: CommonSettings, job: Job) -> None:
     from msalign.io.examples import write_examples
 
     folder = Path(job.scratch.folder())
-    files, group = write_examples(folder), click.get_current_context().find_root().command
+    files = write_examples(folder)
+    group = click.get_current_context().find_root().command
     for command in job.workers.track(_COMMANDS, "compiling"):
-        name, *words = command.split()
-        arguments = [
-            path
-            for word in words
-            for path in files.get(word.strip("{}"), [word.replace("{out}", str(folder / "out"))])
-        ]
+        arguments = []
+        for word in command.split():
+            # A word such as {lists} stands for several example files.
+            if word.strip("{}") in files:
+                arguments += files[word.strip("{}")]
+            else:
+                arguments.append(word.replace("{out}", str(folder / "out")))
         with muted(), Outputs() as outputs:
-            group.invoke(group.make_context("", [name, *arguments, "-no_progress"], obj=outputs))
+            group.invoke(group.make_context("", [*arguments, "-no_progress"], obj=outputs))
     log.info("all kernels are compiled")
 
 

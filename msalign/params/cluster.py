@@ -56,7 +56,9 @@ class ClusterSettings(MemorySettings, TableSettings):
         if self.algorithm.mode == "adaptive":
             keys = (field.name for field in fields(self.algorithm) if field.name != "mode")
             return {f"algorithm:{key}": "in adaptive mode" for key in keys}
-        idle = {"algorithm:labels:": "without -polarity"} if self.polarity == "unknown" else {}
-        return idle | (
-            {} if self.algorithm.mode == "fast" else {"algorithm:block_size": "outside fast mode"}
-        )
+        idle = {}
+        if self.polarity == "unknown":
+            idle["algorithm:labels:"] = "without -polarity"
+        if self.algorithm.mode != "fast":
+            idle["algorithm:block_size"] = "outside fast mode"
+        return idle

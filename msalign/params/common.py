@@ -8,6 +8,14 @@ from msalign.params.declaration import option, output
 
 TOOL_NAMES = ("kd-link", "join-align", "gc-deconv", "hier-align", "cluster", "fill-gaps", "curate")
 TABLE_FORMATS = ("csv", "tsv")
+# An amount of memory, such as 800, 1.5G, 16GiB or 4096B.
+_MEMORY = re.compile(
+    r"\s*(?P<amount>\d{1,15}(?:\.\d*)?|\.\d+)\s*(?:(?P<prefix>[KMGT])i?B?|(?P<bytes>B))?\s*",
+    re.IGNORECASE,
+)
+_BYTES_PER_UNIT = {"B": 1, "K": 1 << 10, "M": 1 << 20, "G": 1 << 30, "T": 1 << 40}
+# In -columns, a comma separates only where the next `role=` follows, since names may hold commas.
+_BETWEEN_COLUMNS = re.compile(r",[,\s]*(?=\w+\s*=)")
 
 
 @dataclass(frozen=True)
@@ -24,7 +32,7 @@ class CommonSettings:
     test: bool = option(False, "Write fixed time stamps.", advanced=True)
 
     def idle_keys(self) -> dict[str, str]:
-        """The starts of the keys that have no effect under these settings, each with the reason."""
+        """Return the starts of the keys that have no effect here, each with the reason."""
         return {}
 
 
@@ -47,12 +55,12 @@ class SchedulerSettings(CommonSettings):
 
 
 def parse_memory(text: str) -> int:
-    match = re.fullmatch(
-        r"\s*(\d{1,15}(?:\.\d*)?|\.\d+)\s*(?:([KMGT])i?B?|(B))?\s*", text, re.IGNORECASE
-    )
-    if not match or not float(match[1]):
+    """Return an amount of memory in bytes. A bare number is in mebibytes."""
+    match = _MEMORY.fullmatch(text)
+    if not match or not float(match["amount"]):
         raise IllegalParameter(f"max_memory must be like 800M or 16G, not {quoted(text)}")
-    return int(float(match[1]) * 1024 ** "BKMGT".index((match[2] or match[3] or "M").upper()))
+    unit = match["prefix"] or match["bytes"] or "M"
+    return int(float(match["amount"]) * _BYTES_PER_UNIT[unit.upper()])
 
 
 @dataclass(frozen=True)
@@ -69,12 +77,12 @@ class ReadingSettings(CommonSettings):
     )
 
     def __post_init__(self) -> None:
+        # Parsed now, so that a bad value is refused before any work.
         self.column_choices()
 
     def column_choices(self) -> dict[str, str]:
-        pairs = [
-            pair.partition("=") for pair in re.split(r",[,\s]*(?=\w+\s*=)", self.columns) if pair
-        ]
+        """Return the column that -columns names for each role."""
+        pairs = [pair.partition("=") for pair in _BETWEEN_COLUMNS.split(self.columns) if pair]
         if not all(name.strip() for _, _, name in pairs):
             raise IllegalParameter(f"-columns {quoted(self.columns)} is not like mz=NAME,rt=NAME")
         return {role.strip().lower(): name.strip() for role, _, name in pairs}

@@ -8,7 +8,8 @@ from msalign.params.common import TABLE_FORMATS, ReportSettings, SchedulerSettin
 from msalign.params.declaration import AUTO, option, output, section
 
 COMPONENT_FORMATS = ("consensusXML", *TABLE_FORMATS, "msp", "mgf")
-_MZ_RANGE = re.compile(r"(\d+(?:\.\d*)?)(?:\s*[-\u2013]\s*(\d+(?:\.\d*)?))?")
+# One m/z, or two with a hyphen or an en dash between them.
+_MZ_RANGE = re.compile(r"(?P<low>\d+(?:\.\d*)?)(?:\s*[-\u2013]\s*(?P<high>\d+(?:\.\d*)?))?")
 
 
 @dataclass(frozen=True)
@@ -64,16 +65,22 @@ class GcDeconvParameters:
     peaks: PickingParameters = section(PickingParameters(), "Finding ion peaks in a raw run")
 
     def __post_init__(self) -> None:
+        # Parsed now, so that a bad value is refused before any work.
         self.excluded_ranges()
 
     def excluded_ranges(self) -> list[tuple[float, float]]:
-        ranges = []
-        for item in filter(None, map(str.strip, re.split("[,;]", self.exclude_mz))):
-            match = _MZ_RANGE.fullmatch(item)
-            if not match or float(match[2] or match[1]) < float(match[1]):
-                raise IllegalParameter(f"exclude_mz: {quoted(item)} is not like 73 or 40-60")
-            ranges.append((float(match[1]), float(match[2] or match[1])))
-        return ranges
+        """Return the lowest and highest m/z of each item of `exclude_mz`."""
+        items = [item.strip() for item in re.split("[,;]", self.exclude_mz)]
+        return [_mz_range(item) for item in items if item]
+
+
+def _mz_range(text: str) -> tuple[float, float]:
+    if match := _MZ_RANGE.fullmatch(text):
+        low = float(match["low"])
+        high = float(match["high"] or match["low"])
+        if low <= high:
+            return low, high
+    raise IllegalParameter(f"exclude_mz: {quoted(text)} is not like 73 or 40-60")
 
 
 @dataclass(frozen=True)

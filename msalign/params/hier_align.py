@@ -42,6 +42,7 @@ class HierAlignParameters:
     warp: DriftParameters = section(DriftParameters(), "RT drift correction")
 
     def __post_init__(self) -> None:
+        # Parsed now, so that a bad value is refused before any work.
         self.preferred_quantifiers()
         if not self.rt_tol:
             raise IllegalParameter("rt_tol must be above 0")
@@ -49,7 +50,8 @@ class HierAlignParameters:
             raise IllegalParameter("mz_weight and rt_weight are both 0; one must count")
 
     def preferred_quantifiers(self) -> list[float]:
-        ion = Parameter(0.0, "", "quantifier_mz", minimum=0)
+        """Return the m/z values of `quantifier_mz`."""
+        ion = Parameter(default=0.0, help="", key="quantifier_mz", minimum=0)
         items = self.quantifier_mz.replace(",", " ").split()
         return [float(str(ion.parse(item, "parameters"))) for item in items]
 

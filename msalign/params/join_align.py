@@ -6,7 +6,7 @@ from msalign.errors import IllegalParameter
 from msalign.params.common import CohortSettings
 from msalign.params.declaration import option, section
 
-# The powers of m/z and of intensity.
+# A spectrum's peak has the weight mz^a * intensity^b. These are (a, b) under their usual names.
 PEAK_WEIGHTS = {
     "none": (0.0, 1.0),
     "SQRT": (0.0, 0.5),
@@ -98,13 +98,13 @@ class JoinAlignSettings(CohortSettings):
     algorithm: JoinAlignParameters = section(JoinAlignParameters(), "The method")
 
     def idle_keys(self) -> dict[str, str]:
-        method, idle = self.algorithm, {}
+        method = self.algorithm
+        idle = {}
         if not method.isotopes.enabled:
             idle["algorithm:isotopes:"] = "without isotopes:enabled"
         if not method.spectra.enabled and not self.out_mgf:
-            idle |= dict.fromkeys(
-                ("spectra", "algorithm:spectra:"), "without spectra:enabled or -out_mgf"
-            )
-        return idle | (
-            {} if method.mobility_tol else {"algorithm:mobility_weight": "without mobility_tol"}
-        )
+            for key in ("spectra", "algorithm:spectra:"):
+                idle[key] = "without spectra:enabled or -out_mgf"
+        if not method.mobility_tol:
+            idle["algorithm:mobility_weight"] = "without mobility_tol"
+        return idle

@@ -1,11 +1,10 @@
 """kd-link's parameters, under the names that FeatureLinkerUnlabeledKD gives them."""
 
-import math
 from dataclasses import dataclass
 
 from msalign.errors import IllegalParameter
 from msalign.params.common import CohortSettings
-from msalign.params.declaration import option, section
+from msalign.params.declaration import is_auto, option, section
 from msalign.params.lowess import LowessParameters
 
 
@@ -90,7 +89,7 @@ class KdLinkParameters:
     LOWESS: LowessParameters = section(LowessParameters(), "The curve of the RT correction")
 
     def __post_init__(self) -> None:
-        if self.mode == "classic" and math.isnan(self.link.rt_tol + self.link.mz_tol):
+        if self.mode == "classic" and (is_auto(self.link.rt_tol) or is_auto(self.link.mz_tol)):
             raise IllegalParameter("a tolerance of auto needs -algorithm:mode adaptive")
         if self.mz_unit == "ppm" and (self.link.mz_tol >= 1e6 or self.warp.mz_tol >= 1e6):
             raise IllegalParameter("an m/z tolerance in ppm must be below one million")

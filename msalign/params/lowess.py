@@ -4,6 +4,9 @@ from dataclasses import dataclass
 
 from msalign.params.declaration import Parameter, option
 
+# The spans that `auto_span` tries if `auto_span_grid` names none.
+_STANDARD_SPANS = "0.01,0.05,0.15,0.2,0.25,0.3,0.35,0.4,0.5,0.6,0.7,0.8,0.9"
+
 
 @dataclass(frozen=True)
 class LowessParameters:
@@ -49,9 +52,11 @@ class LowessParameters:
     )
 
     def __post_init__(self) -> None:
+        # Parsed now, so that a bad value is refused before any work.
         self.span_grid()
 
     def span_grid(self) -> list[float]:
-        text = self.auto_span_grid or "0.01,0.05,0.15,0.2,0.25,0.3,0.35,0.4,0.5,0.6,0.7,0.8,0.9"
-        span = Parameter(0.0, "", "auto_span_grid", minimum=0, maximum=1)
+        """Return the spans that `auto_span` tries."""
+        text = self.auto_span_grid or _STANDARD_SPANS
+        span = Parameter(default=0.0, help="", key="auto_span_grid", minimum=0, maximum=1)
         return [float(str(span.parse(item, "LOWESS"))) for item in text.split(",")]
