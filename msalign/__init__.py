@@ -1,4 +1,19 @@
-"""Align mass-spectrometry feature lists into one table."""
+"""Align mass-spectrometry feature lists into one table.
+
+For LC-MS, `kd_link` or `join_align` links the runs' features. For GC-MS, `gc_deconv` finds each
+run's compounds and `hier_align` aligns them. Then `fill_gaps` measures the empty cells, `curate`
+filters and corrects the table, and `cluster` groups the ions of one compound. `read_features` and
+`write_alignment` read and write files.
+
+Where a function takes `Features`, that is a path, a `FeatureTable`, a pandas DataFrame or an
+earlier result; several of these; or a mapping of sample names to them. RTs are in seconds. Warnings
+go to the logger ``msalign``.
+
+The functions' examples run on the files of ``make demo``, after:
+
+>>> from glob import glob
+>>> import msalign
+"""
 
 from typing import TYPE_CHECKING, Any
 
@@ -46,3 +61,8 @@ def __getattr__(name: str) -> Any:
     from msalign import api
 
     return getattr(api, name)
+
+
+def __dir__() -> list[str]:
+    # Without this, `dir` and `help` would miss the names that are not imported yet.
+    return sorted({*__all__, *(name for name in globals() if name.startswith("__"))})

@@ -1,10 +1,23 @@
 """What Python callers would try."""
 
+import ast
+import doctest
+import inspect
+import pydoc
+import re
+import typing
+from glob import glob
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import msalign
+from benchmarks.make_demo import write_demo
+from msalign.api.advice import for_python
+
+FUNCTIONS = [name for name in msalign.__all__ if inspect.isfunction(getattr(msalign, name))]
 
 
 def test_every_kind_of_input_gives_the_command_s_tables(cli, pair):
@@ -45,3 +58,71 @@ def test_results_are_inputs(cli, pair):
 def test_anything_else_names_the_argument(call, argument):
     with pytest.raises(msalign.MsalignError, match=argument):
         call()
+
+
+def test_dir_and_help_list_every_export():
+    assert set(msalign.__all__) <= set(dir(msalign))
+    text = pydoc.render_doc(msalign, renderer=pydoc.plaintext)
+    assert len(FUNCTIONS) == 9
+    for name in FUNCTIONS:
+        assert f"\n    {name}(" in text
+    assert "class Alignment" in text
+
+
+@pytest.mark.parametrize("name", FUNCTIONS)
+def test_a_docstring_describes_every_parameter(name):
+    function = getattr(msalign, name)
+    described = re.findall(r"(?m)^(\w+) : ", inspect.getdoc(function))
+    assert described == list(inspect.signature(function).parameters)
+    assert typing.Any not in typing.get_type_hints(function).values()
+
+
+def test_the_docstrings_examples_run(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    write_demo(tmp_path / "demo")
+    for name in FUNCTIONS:
+        names = {"msalign": msalign, "glob": glob}
+        text = getattr(msalign, name).__doc__
+        example = doctest.DocTestParser().get_doctest(text, names, name, None, 0)
+        outcome = doctest.DocTestRunner().run(example)
+        assert outcome.attempted >= 2 and not outcome.failed, name
+
+
+def advice_of(function, *arguments, **keywords):
+    with pytest.raises(msalign.MsalignError) as caught:
+        function(*arguments, **keywords)
+    return str(caught.value)
+
+
+def test_following_an_error_s_advice_works(cli, pair):
+    lists = ["a.csv", "b.csv"]
+    assert advice_of(msalign.kd_link, lists[:1]).endswith("give more to `features`")
+
+    advice = advice_of(msalign.kd_link, lists, {"link:rt_tol": "auto"})
+    advised = ast.literal_eval(advice.partition("parameters=")[2])
+    assert msalign.kd_link(lists, {"link:rt_tol": "auto"} | advised).group.max() == 4
+
+    linked = msalign.kd_link(lists)
+    assert advice_of(msalign.write_alignment, linked, "o.mzTab").endswith("give `polarity`")
+
+    Path("odd -in.csv").write_text("Mass A,rt,intensity\n100.5,300,7\n")
+    advice = advice_of(msalign.kd_link, ["odd -in.csv", "a.csv"])
+    assert advice.startswith("odd -in.csv: ")
+    columns = ast.literal_eval(re.search(r"read_features\(\.\.\., columns=(\{.*\})\)", advice)[1])
+    assert msalign.read_features("odd -in.csv", columns=columns).mz.tolist() == [100.5]
+
+
+@pytest.mark.parametrize(
+    ("message", "function", "expected"),
+    [
+        ("give the right file, or -force to go on", "fill_gaps", "give the right file, or force=True to go on"),
+        ("give -algorithm:mz_weight 0 -algorithm:min_score 0, and no warp", "hier_align", "give parameters={'mz_weight': 0, 'min_score': 0}, and no warp"),
+        ("give -columns 'mz=a, b,rt=c', or positions", "read_features", "give columns={'mz': 'a, b', 'rt': 'c'}, or positions"),
+        ("name them with -samples or -columns first_sample=NAME", "fill_gaps", "name them with read_features(..., columns={'first_sample': 'NAME'})"),
+        ("name them with -samples or -columns first_sample=NAME", "curate", "name them with `samples` or read_features(..., columns={'first_sample': 'NAME'})"),
+        ("x-raw.csv: is 3-fold off; add its run with -raw", "gc_deconv", "x-raw.csv: is 3-fold off; add its run with `raw`"),
+    ],
+)  # fmt: skip
+def test_flags_become_the_function_s_arguments(message, function, expected):
+    arguments = list(inspect.signature(getattr(msalign, function)).parameters)
+    assert for_python(message, arguments) == expected

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, Protocol, TypeAlias
 
 from msalign.api.results import AlignedFeatures, result_of
 from msalign.errors import IllegalParameter, IncompatibleData, MissingParameter
@@ -11,28 +11,53 @@ from msalign.io.aligned import checked, read_aligned
 from msalign.io.features import as_features, cohort_of, read_cohort, read_file
 from msalign.io.frames import is_frame, read_frame
 from msalign.io.options import ReadOptions
+from msalign.io.tables.sample_sheet import SampleSheet, read_sample_sheet
 from msalign.model.aligned import AlignedTable
 from msalign.model.alignment import Alignment
 from msalign.model.clusters import Clusters
 from msalign.model.features import FeatureTable
-from msalign.params.common import CommonSettings
+from msalign.params.common import CommonSettings, TableSettings, parse_memory
 from msalign.params.declaration import from_mapping
 from msalign.runtime.budget import MemoryLimit
 from msalign.runtime.workers import Workers
 
-Path = str | os.PathLike[str]
-# A path, a FeatureTable, an Alignment or a DataFrame; several of them; or sample names mapped to
-# them.
-Features = Any
+
+class DataFrame(Protocol):
+    """A pandas DataFrame. It is described and not imported, since few callers need pandas."""
+
+    @property
+    def columns(self) -> Any: ...
+
+    def to_csv(self) -> Any: ...
+
+
+Path: TypeAlias = str | os.PathLike[str]
+Input: TypeAlias = Path | FeatureTable | Alignment | Clusters | DataFrame
+# One input, several, or a mapping of sample names to them.
+Features: TypeAlias = Input | Iterable[Input] | Mapping[str, Input]
 _FEATURES = "paths, FeatureTables, Alignments or DataFrames, or a mapping of sample names to them"
 
 
 def wrong(argument: str, wanted: str, value: object) -> IllegalParameter:
+    """Return the error for an argument of the wrong type."""
     return IllegalParameter(f"{argument} must be {wanted}, not {type(value).__name__}")
 
 
 def workers_of(threads: object) -> Workers:
     return Workers(from_mapping(CommonSettings, {"threads": threads}).threads)
+
+
+def polarity_of(polarity: object) -> str:
+    return from_mapping(TableSettings, {"polarity": polarity}).polarity
+
+
+def memory_of(max_memory: object) -> MemoryLimit:
+    return MemoryLimit(parse_memory(str(max_memory)))
+
+
+def sheet_of(samples: Path) -> SampleSheet | None:
+    """Read the sample sheet, if one is named."""
+    return read_sample_sheet(path_of(samples, "samples")) if samples else None
 
 
 def path_of(value: object, argument: str) -> str:
@@ -42,6 +67,7 @@ def path_of(value: object, argument: str) -> str:
 
 
 def items_of(value: Any) -> list[Any]:
+    """Return several things as a list, and a single thing, such as a path, as a list of one."""
     is_one = isinstance(value, str | bytes) or is_frame(value) or not isinstance(value, Iterable)
     return [value] if is_one else list(value)
 
@@ -50,48 +76,55 @@ def paths_of(value: object, argument: str) -> list[str]:
     return [path_of(item, argument) for item in items_of(value)]
 
 
-def features_of(
-    value: Features, argument: str, options: ReadOptions, workers: Workers
-) -> FeatureTable:
-    if isinstance(value, FeatureTable):
-        return value
+def _inputs_of(value: Features, argument: str) -> list[Any]:
+    """Return the inputs as a list without their names. There must be at least one."""
     items = list(value.values()) if isinstance(value, Mapping) else items_of(value)
     if not items:
         raise MissingParameter(f"{argument} is empty; give {_FEATURES}")
-    if not isinstance(value, Mapping) and all(
-        isinstance(item, str | os.PathLike) for item in items
-    ):
+    return items
+
+
+def features_of(
+    value: Features, argument: str, options: ReadOptions, workers: Workers
+) -> FeatureTable:
+    """Return the features that an aligner is given, in whatever form, as one table."""
+    if isinstance(value, FeatureTable):
+        return value
+    items = _inputs_of(value, argument)
+    if isinstance(value, Mapping):
+        names = [str(name) for name in value]
+    elif all(isinstance(item, str | os.PathLike) for item in items):
         return read_cohort(paths_of(items, argument), workers, options).whole()
+    else:
+        names = [""] * len(items)
 
-    def table_of(item: object, name: str) -> FeatureTable:
+    tables = []
+    for number, (item, name) in enumerate(zip(items, names, strict=True), start=1):
         if is_frame(item):
-            return as_features(read_frame(item, name or f"sample{len(tables) + 1}", options))
-        if isinstance(item, Alignment):
-            return _table_of(item).as_features()
-        table = read_file(os.fspath(item), options) if isinstance(item, str | os.PathLike) else item
-        if not isinstance(table, FeatureTable):
+            tables.append(as_features(read_frame(item, name or f"sample{number}", options)))
+        elif isinstance(item, Alignment):
+            tables.append(_table_of(item).as_features())
+        elif isinstance(item, str | os.PathLike):
+            tables.append(_renamed(read_file(os.fspath(item), options), name))
+        elif isinstance(item, FeatureTable):
+            tables.append(_renamed(item, name))
+        else:
             raise wrong(argument, _FEATURES, item)
-        return (
-            replace(table, samples=(replace(table.samples[0], name=name),))
-            if name and len(table.samples) == 1
-            else table
-        )
-
-    tables: list[FeatureTable] = []
-    for item, name in zip(
-        items, map(str, value) if isinstance(value, Mapping) else [""] * len(items), strict=True
-    ):
-        tables.append(table_of(item, name))
     return cohort_of(tables, options).whole()
+
+
+def _renamed(table: FeatureTable, name: str) -> FeatureTable:
+    """Return a table of one sample under the caller's name for it, if there is one."""
+    if not name or len(table.samples) != 1:
+        return table
+    return replace(table, samples=(replace(table.samples[0], name=name),))
 
 
 def aligned_of(
     value: Features, argument: str, options: ReadOptions, memory: MemoryLimit
 ) -> AlignedTable:
     """Return the one aligned table that a step after linking is given, in whatever form."""
-    items = list(value.values()) if isinstance(value, Mapping) else items_of(value)
-    if not items:
-        raise MissingParameter(f"{argument} is empty; give {_FEATURES}")
+    items = _inputs_of(value, argument)
     if len(items) > 1:
         raise IncompatibleData(
             f"{argument} must be one aligned result; link the feature lists first"

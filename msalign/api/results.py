@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import Any, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -13,6 +13,9 @@ from msalign.model import alignment, clusters
 from msalign.model.aligned import AlignedTable
 from msalign.model.arrays import Floats, Ints
 from msalign.model.features import FeatureTable
+
+if TYPE_CHECKING:
+    import pandas
 
 Exported = TypeVar("Exported")
 
@@ -25,15 +28,35 @@ class AlignedFeatures(FeatureTable):
 
     @classmethod
     def of(cls, table: AlignedTable, features: FeatureTable) -> "AlignedFeatures":
+        """Return the features together with the table whose rows they are."""
         values = {field.name: getattr(features, field.name) for field in fields(FeatureTable)}
         return cls(**values, aligned=table)
 
 
 class Alignment(alignment.Alignment):
-    """`group[i]` is the group of feature i of `features`. Groups are numbered from 1."""
+    """What an aligner, `fill_gaps` or `curate` returns.
 
-    def to_pandas(self, *, long: bool = False) -> Any:
-        """The wide table; with `long`, a line per feature."""
+    Attributes
+    ----------
+    features : FeatureTable
+        The features that were linked. After `fill_gaps` and `curate`, they are the rows.
+    group : array of int
+        The group of each feature, numbered from 1.
+    """
+
+    def to_pandas(self, *, long: bool = False) -> "pandas.DataFrame":
+        """Return the result as the table that the command line writes.
+
+        Parameters
+        ----------
+        long : bool
+            False gives a line for each group and a column for each sample. True gives a line for
+            each feature.
+
+        Returns
+        -------
+        pandas.DataFrame
+        """
         return group_frame(result_of(self), long)
 
 
@@ -78,10 +101,21 @@ class Matrix(NamedTuple):
 
 
 class Clusters(clusters.Clusters):
-    """Per feature of `matrix`: its cluster, numbered from 0, and the index of its parent ion."""
+    """What `cluster` returns. Each array has a value for each row of the input.
+
+    Attributes
+    ----------
+    cluster : array of int
+        The row's cluster, numbered from 0.
+    parent : array of int
+        The index of the row that is its cluster's parent ion.
+    labels : mapping of str to array
+        What each ion is, by column name, such as ``labels["ion"]``.
+    """
 
     @property
     def matrix(self) -> Matrix:
+        """The rows that were clustered, with their `names`."""
         table = self.compared
         return Matrix(
             names=table.names,
@@ -93,10 +127,21 @@ class Clusters(clusters.Clusters):
             sample_mz=table.mz_matrix,
         )
 
-    def to_pandas(self, *, long: bool = False) -> Any:
-        """A line per feature; with `long`, per feature and sample."""
+    def to_pandas(self, *, long: bool = False) -> "pandas.DataFrame":
+        """Return the clusters as a table.
+
+        Parameters
+        ----------
+        long : bool
+            False gives a line for each row. True gives a line for each row and sample.
+
+        Returns
+        -------
+        pandas.DataFrame
+        """
         return cluster_frame(self, long)
 
 
 def exported(kind: type[Exported], result: Any) -> Exported:
+    """Return a result of the model as its public subclass `kind`, with the same arrays."""
     return kind(**{field.name: getattr(result, field.name) for field in fields(result)})

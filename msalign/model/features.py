@@ -110,8 +110,20 @@ class Members:
 class FeatureTable:
     """Features in read-only arrays, ordered by input and then by position in it.
 
-    `sample` indexes `samples`, `row` is the 0-based position in the file, `rt` is in seconds,
-    and a `charge` of 0 is unknown.
+    Attributes
+    ----------
+    samples : tuple
+        The inputs. Each has a ``name``.
+    sample : array of int
+        The index of each feature's input in `samples`.
+    row : array of int
+        Its position in that input, from 0.
+    feature_id : array of int
+        Its id there.
+    mz, rt, intensity, quality : array of float
+        As the input states them, but `rt` is always in seconds.
+    charge : array of int
+        0 if it is unknown.
     """
 
     samples: tuple[Sample, ...]

@@ -122,6 +122,11 @@ def test_a_wrong_run_is_refused(cli, truth, kind):
     assert "e.mzML" in cli(FILL, "-out o.csv", code=11).errors[0]
     assert "left unfilled" in cli(FILL, "-out_long o.csv -force").log
     assert fills_of("o.csv").empty
+    runs = FILL.split("-raw")[1].split()
+    with pytest.raises(msalign.MsalignError, match="or force=True"):
+        msalign.fill_gaps("linked.consensusXML", runs)
+    cells = msalign.fill_gaps("linked.consensusXML", runs, force=True).to_pandas(long=True)
+    assert not cells["filled"].any()
 
 
 def test_a_sample_without_a_run_stays_unfilled(cli, truth):

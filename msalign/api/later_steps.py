@@ -1,0 +1,213 @@
+"""The public functions that take an aligned result. Each passes on what it does not change."""
+
+# help() then shows `Features` by its name, and not as a long union.
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from functools import partial
+
+from msalign.api.advice import advising_arguments
+from msalign.api.arguments import (
+    Features,
+    Path,
+    aligned_of,
+    memory_of,
+    paths_of,
+    polarity_of,
+    sheet_of,
+    workers_of,
+)
+from msalign.api.results import Alignment, Clusters, TableAlignment, exported
+from msalign.io.aligned import passing_on
+from msalign.io.config.ion_rules import read_ion_rules
+from msalign.io.options import ReadOptions
+from msalign.io.spectra.runs import read_run_file, runs_of
+from msalign.io.tables.sample_sheet import design_of
+from msalign.params.cluster import ClusterParameters
+from msalign.params.curate import CurateParameters
+from msalign.params.declaration import from_mapping
+from msalign.params.fill_gaps import FillGapsParameters
+from msalign.tools.cluster import cluster_ions
+from msalign.tools.curate import curate_table
+
+
+@advising_arguments
+def fill_gaps(
+    features: Features,
+    raw: Iterable[Path],
+    parameters: Mapping[str, object] | None = None,
+    *,
+    polarity: str = "unknown",
+    max_memory: str = "3G",
+    threads: int = 1,
+    force: bool = False,
+) -> Alignment:
+    """Measure an aligned result's empty cells in the raw runs.
+
+    Parameters
+    ----------
+    features : Features
+        One aligned result with each cell's RT: an `Alignment`, consensusXML or a long table.
+    raw : iterable of paths
+        The samples' centroided runs, in any order, as mzML, mzXML, ANDI netCDF or JCAMP-DX. They
+        are matched with the samples by name.
+    parameters : mapping, optional
+        fill-gaps' keys under ``algorithm:``, such as ``{"min_snr": 3}``.
+    polarity : {"unknown", "positive", "negative"}
+        The ion mode, which chooses the scans of a run that switches polarity.
+    max_memory : str
+        The memory to keep to, such as "800M". A warning says if more is needed.
+    threads : int
+        How many threads to use; 0 is every usable core.
+    force : bool
+        Whether to go on if a run is not its sample's, and leave that sample unfilled. It also takes
+        the points of profile spectra for peaks.
+
+    Returns
+    -------
+    Alignment
+        The same rows with the measured cells, which the long table marks as ``filled``.
+
+    Raises
+    ------
+    MsalignError
+        If a run cannot be read or does not fit its sample, or an argument is not valid.
+
+    Examples
+    --------
+    >>> linked = msalign.kd_link(sorted(glob("demo/*.featureXML")))
+    >>> filled = msalign.fill_gaps(linked, glob("demo/runs/*.mzML"), threads=2)
+    >>> fills = filled.to_pandas(long=True).query("filled == 1")
+    """
+    # SciPy is slow to import, and few functions need it.
+    from msalign.tools.fill_gaps import fill_from_runs
+
+    method = from_mapping(FillGapsParameters, parameters)
+    workers = workers_of(threads)
+    polarity = polarity_of(polarity)
+    memory = memory_of(max_memory)
+    table = aligned_of(features, "features", passing_on(ReadOptions(polarity=polarity)), memory)
+    paths = runs_of(table.samples, paths_of(raw, "raw"))
+    read = partial(read_run_file, polarity=polarity, allow_profile=force)
+    filling = fill_from_runs(table, paths, read, method, workers, memory, force=force)
+    return TableAlignment(filling.table)
+
+
+@advising_arguments
+def curate(
+    features: Features,
+    parameters: Mapping[str, object] | None = None,
+    *,
+    samples: Path = "",
+    threads: int = 1,
+    max_memory: str = "3G",
+    force: bool = False,
+) -> Alignment:
+    """Make an aligned table ready for statistics.
+
+    The steps are the blank filter, the presence filter, drift correction on the QCs, dilution and
+    the filter on the QCs' RSD. Drift is corrected if the sheet has QCs and an injection order. The
+    other steps are off until `parameters` asks for them.
+
+    Parameters
+    ----------
+    features : Features
+        One aligned result, or any table with a column for each sample.
+    parameters : mapping, optional
+        curate's keys under ``algorithm:``, such as ``{"blank_fold": 3, "max_rsd": 0.3}``.
+    samples : str or path, optional
+        The sample sheet, with each run's class, batch and injection order.
+    threads : int
+        How many threads to use; 0 is every usable core.
+    max_memory : str
+        The memory to keep to, such as "800M". A warning says if more is needed.
+    force : bool
+        Whether to correct drift, or apply the sheet's Normalization, although the table says that
+        this was done already.
+
+    Returns
+    -------
+    Alignment
+        The rows that pass the filters, with corrected intensities and a column for each statistic.
+
+    Raises
+    ------
+    MsalignError
+        If the sheet does not fit the table, a step lacks what it needs, or an argument is not
+        valid.
+
+    Examples
+    --------
+    >>> linked = msalign.kd_link(sorted(glob("demo/*.featureXML")))
+    >>> curated = msalign.curate(linked, {"min_presence": 0.75}, samples="demo/samples.tsv")
+    >>> bool(curated.to_pandas()["presence"].min() >= 0.75)
+    True
+    """
+    method = from_mapping(CurateParameters, parameters)
+    workers = workers_of(threads)
+    sheet = sheet_of(samples)
+    memory = memory_of(max_memory)
+    options = passing_on(ReadOptions(needs_rt=False, keeps_zeros=True), sheet)
+    table = aligned_of(features, "features", options, memory)
+    design = design_of(table.samples, sheet, method)
+    curation = curate_table(table, design, method, workers, memory, force=force)
+    return TableAlignment(curation.table)
+
+
+@advising_arguments
+def cluster(
+    path: Features,
+    parameters: Mapping[str, object] | None = None,
+    *,
+    samples: Path = "",
+    polarity: str = "unknown",
+    max_memory: str = "3G",
+    threads: int = 1,
+) -> Clusters:
+    """Group the ions of one compound, pick each group's parent ion, and name the ions.
+
+    The default mode gives MetaboZen's clusters. The adaptive mode learns from the table how the
+    ions of one compound behave.
+
+    Parameters
+    ----------
+    path : Features
+        One aligned result: a file, a DataFrame, or what another function has returned.
+    parameters : mapping, optional
+        cluster's keys under ``algorithm:``, such as ``{"mode": "adaptive"}``.
+    samples : str or path, optional
+        A sample sheet. Only the samples that it names are compared.
+    polarity : {"unknown", "positive", "negative"}
+        The ion mode. Isotopes and adducts are named only if it is known.
+    max_memory : str
+        The memory to keep to, such as "800M". A warning says if more is needed.
+    threads : int
+        How many threads to use; 0 is every usable core.
+
+    Returns
+    -------
+    Clusters
+        For each row: its cluster, its parent ion and its labels.
+
+    Raises
+    ------
+    MsalignError
+        If the input is not aligned or cannot be read, or an argument is not valid.
+
+    Examples
+    --------
+    >>> linked = msalign.kd_link(sorted(glob("demo/*.featureXML")))
+    >>> clusters = msalign.cluster(linked, {"mode": "adaptive"}, polarity="positive")
+    >>> ions = clusters.to_pandas()[["cluster_id", "ion", "neutral_mass"]]
+    """
+    method = from_mapping(ClusterParameters, parameters)
+    polarity = polarity_of(polarity)
+    sheet = sheet_of(samples)
+    workers = workers_of(threads)
+    memory = memory_of(max_memory)
+    options = passing_on(ReadOptions(keeps_zeros=True, like_metabozen=True), sheet)
+    table = aligned_of(path, "path", options, memory)
+    rules = read_ion_rules(adaptive=method.mode == "adaptive")
+    compared = sheet.positions_in(table.samples) if sheet else None
+    clusters = cluster_ions(table, method, memory, workers, polarity, rules, samples=compared)
+    return exported(Clusters, clusters)
