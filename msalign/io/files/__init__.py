@@ -1,1 +1,1 @@
-"""Opening, decoding, limits, names, scratch space and atomic outputs."""
+"""Files of any format: opening and decoding inputs, limits, names, scratch space and outputs."""
