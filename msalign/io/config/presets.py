@@ -1,13 +1,14 @@
-"""The presets that ship in the package. Each has a section for every tool that it suits."""
+"""The presets that ship in the package: YAML files with a section for each tool that they suit."""
 
 from pathlib import Path
 
-_FOLDER = Path(__file__).parents[2] / "data" / "presets"
+_PRESET_FOLDER = Path(__file__).parents[2] / "data" / "presets"
 
 
 def preset_names() -> tuple[str, ...]:
-    return tuple(sorted(path.stem for path in _FOLDER.glob("*.yaml")))
+    """Return the names that `-preset` accepts, in alphabetical order."""
+    return tuple(sorted(path.stem for path in _PRESET_FOLDER.glob("*.yaml")))
 
 
 def preset_path(name: str) -> str:
-    return str(_FOLDER / f"{name}.yaml")
+    return str(_PRESET_FOLDER / f"{name}.yaml")

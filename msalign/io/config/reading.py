@@ -1,12 +1,18 @@
-"""Reading a parameter file of any kind into checked values."""
+"""Reading a parameter file of any kind into checked values.
+
+A *key* is a parameter's sections and its name, joined by colons, such as `algorithm:link:rt_tol`.
+A tool's `declaration` is the settings class that declares its parameters, and `tool_names` are the
+names under which a file may address the tool.
+"""
 
 import logging
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 
 from msalign.errors import IllegalParameter
-from msalign.io.config.section_ini import ini_value, looks_like_section_ini, section_ini_entries
-from msalign.io.config.topp_ini import topp_entries
-from msalign.io.config.yaml_file import yaml_entries
+from msalign.io.config.entries import Assignment
+from msalign.io.config.section_ini import ini_value, looks_like_section_ini, section_ini_assignments
+from msalign.io.config.topp_ini import topp_assignments
+from msalign.io.config.yaml_file import yaml_assignments
 from msalign.io.files.text import read_small_text
 from msalign.params.common import TOOL_NAMES
 from msalign.params.declaration import (
@@ -19,6 +25,11 @@ from msalign.params.declaration import (
 
 log = logging.getLogger(__name__)
 
+# From this similarity to a known key on (difflib's, from 0 to 1), a key is taken for a misspelling.
+_MISSPELLING_SIMILARITY = 0.75
+# The same for a key that is meant for all tools, and so may well be another tool's.
+_SHARED_MISSPELLING_SIMILARITY = 0.9
+
 
 def read_config(
     path: str,
@@ -30,46 +41,83 @@ def read_config(
     tolerant: bool = False,
     overridden: Collection[str] = (),
 ) -> dict[str, Value]:
-    """The file's values by full key. Its content, not its name, tells its kind.
+    """Return a file's values by full key. Its content, not its name, tells its kind.
 
-    `obsolete_keys` are known to the replaced tool but mean nothing here. If `tolerant`, so do
-    all keys that do not look like a misspelling. Values for `overridden`
-    keys are not checked, since they will not be used.
+    `instance` picks one of the tool's numbered sections in TOPP's XML. An unknown key is an error,
+    but `obsolete_keys`, which the replaced tool knows, only draw a warning. If `tolerant`, so do
+    all keys that do not look like a misspelling. Values for `overridden` keys are neither checked
+    nor returned, since they will not be used.
     """
     text = read_small_text(path)
-    is_xml = text.lstrip().startswith("<")
-    is_ini = not is_xml and looks_like_section_ini(text)
-    if is_xml:
-        entries = topp_entries(text, path, tool_names, instance)
+    is_section_ini = False
+    if text.lstrip().startswith("<"):
+        assignments = topp_assignments(text, path, tool_names, instance)
+    elif looks_like_section_ini(text):
+        is_section_ini = True
+        assignments = section_ini_assignments(text, path)
     else:
-        entries = section_ini_entries(text, path) if is_ini else yaml_entries(text, path)
-    sections = {name.lower() for name in sections_of(declaration)}
+        assignments = yaml_assignments(text, path)
+
     values: dict[str, Value] = {}
-    seen: set[str] = set()
-    for key, value, origin, is_shared in entries:
-        first, _, rest = key.partition(":")
-        # One file may have a section for each tool.
-        if rest and first in TOOL_NAMES and first not in tool_names:
+    seen_keys: set[str] = set()
+    for assignment in _assignments_for_tool(assignments, declaration, tool_names):
+        origin = assignment.origin
+        if _has_no_effect(assignment, declaration, obsolete_keys, tolerant):
+            log.warning("%s: %s has no effect in msalign", origin, assignment.key)
             continue
-        if rest and first.lower() in map(str.lower, tool_names):
-            key = rest.removeprefix("1:")
-        is_empty_section = value is None and {key.lower(), f"algorithm:{key.lower()}"} & sections
-        if key == "version" or is_empty_section:
-            continue
-        is_foreign = (tolerant or is_shared) and not nearest_key(
-            key, parameters_of(declaration), cutoff=0.9 if is_shared else 0.75
-        )
-        if key.removeprefix("algorithm:") in obsolete_keys or is_foreign:
-            log.warning("%s: %s has no effect in msalign", origin, key)
-            continue
-        parameter = find_parameter(declaration, key, origin)
-        if parameter.key in seen:
+        parameter = find_parameter(declaration, assignment.key, origin)
+        if parameter.key in seen_keys:
             raise IllegalParameter(f"{origin}: {parameter.key} is set twice; keep one")
-        seen.add(parameter.key)
-        if is_ini and isinstance(value, str):
-            value = ini_value(value, parameter.kind is tuple)
-        if value is None and parameter.default not in ("", ()):
+        seen_keys.add(parameter.key)
+        value = assignment.value
+        if is_section_ini and isinstance(value, str):
+            # In this format, only the parameter's type tells whether a text is a list.
+            value = ini_value(value, is_list=parameter.kind is tuple)
+        may_be_empty = parameter.default in ("", ())
+        if value is None and not may_be_empty:
             raise IllegalParameter(f"{origin}: {parameter.key} has no value; give one or drop it")
         if value is not None and parameter.key not in overridden:
             values[parameter.key] = parameter.parse(value, origin)
     return values
+
+
+def _assignments_for_tool(
+    assignments: list[Assignment], declaration: type, tool_names: Sequence[str]
+) -> Iterator[Assignment]:
+    """Yield the assignments that are meant for this tool, without its name before their keys.
+
+    One file may have a section for each tool. Those of other tools are left out, and so are the
+    file's `version` and the titles of sections that hold nothing.
+    """
+    section_keys = {key.lower() for key in sections_of(declaration)}
+    for assignment in assignments:
+        key = assignment.key
+        top_section, _, inner_key = key.partition(":")
+        if inner_key and top_section in TOOL_NAMES and top_section not in tool_names:
+            continue
+        if inner_key and top_section.lower() in map(str.lower, tool_names):
+            # TOPP puts an instance number after the tool's name.
+            key = inner_key.removeprefix("1:")
+        names_section = key.lower() in section_keys or f"algorithm:{key.lower()}" in section_keys
+        is_empty_section = names_section and assignment.value is None
+        if key != "version" and not is_empty_section:
+            yield assignment._replace(key=key)
+
+
+def _has_no_effect(
+    assignment: Assignment, declaration: type, obsolete_keys: Collection[str], tolerant: bool
+) -> bool:
+    """Tell whether an assignment is to be passed over with a warning.
+
+    That holds for an obsolete key. If the reading is `tolerant` or the key is meant for all tools,
+    it also holds for any key that is unlike all of this tool's.
+    """
+    if assignment.key.removeprefix("algorithm:") in obsolete_keys:
+        return True
+    if assignment.is_shared:
+        cutoff = _SHARED_MISSPELLING_SIMILARITY
+    elif tolerant:
+        cutoff = _MISSPELLING_SIMILARITY
+    else:
+        return False
+    return not nearest_key(assignment.key, parameters_of(declaration), cutoff=cutoff)

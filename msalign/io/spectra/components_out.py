@@ -1,4 +1,9 @@
-"""gc-deconv's components, and hier-align's consensus spectra, out."""
+"""Writing gc-deconv's components, and hier-align's consensus spectra.
+
+A *component* is a compound that gc-deconv has found in one run, with its spectrum. Its *model ion*
+is the ion whose elution profile it has, and its height and area are that ion's. A *fallback* is a
+component that could not be deconvolved. Outputs number the components from 1.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -21,83 +26,138 @@ from msalign.model.spectra import Spectra
 from msalign.runtime.workers import Workers
 from msalign.version import VERSION
 
+# MSP states RTs in minutes.
+_SECONDS_PER_MINUTE = 60
+
 
 def component_file(
     path: str, components: Components, sample: Sample, parameters: Mapping[str, str], time: str
 ) -> Iterator[Chunk]:
-    kind = extension(path)
-    if kind == "consensusxml":
-        return consensus_xml(
-            _as_consensus(components, sample, parameters), time, Workers(inline=True)
-        )
-    if kind in ("msp", "mgf"):
-        return _entries(components, sample, kind)
-    return _table(components, Delimited.for_path(path))
+    """Return the bytes of a run's components, in the format that the extension of `path` names.
+
+    Only consensusXML records the tool's `parameters` and the `time` stamp.
+    """
+    file_format = extension(path)
+    if file_format == "consensusxml":
+        groups = _as_groups(components, sample, parameters)
+        return consensus_xml(groups, time, Workers(inline=True))
+    if file_format == "mgf":
+        return _component_mgf(components, sample)
+    if file_format == "msp":
+        return _component_msp(components, sample)
+    return _component_table(components, Delimited.for_path(path))
 
 
-def _texts(components: Components) -> dict[str, Sequence[str]]:
-    recorded = {RECORDED: components.recorded} if components.recorded else {}
-    return {SPECTRUM: spectrum_texts(components.spectra), **recorded}
+def _text_columns(components: Components) -> dict[str, Sequence[str]]:
+    """Return by name each component's spectrum as text, and for a SIM run its recorded masses."""
+    columns: dict[str, Sequence[str]] = {SPECTRUM: spectrum_texts(components.spectra)}
+    if components.recorded:
+        columns[RECORDED] = components.recorded
+    return columns
 
 
-def _table(components: Components, style: Delimited) -> Iterator[Chunk]:
+def _component_table(components: Components, style: Delimited) -> Iterator[Chunk]:
+    """Yield a CSV or TSV file with a line for each component. RTs are in seconds."""
     count = len(components.rt)
-    texts = _texts(components)
-    yield style.line(["component", "rt", "model_mz", "height", "area", "fallback", *texts])
-    numbers = (components.rt, components.model_mz, components.height, components.area)
-    columns = [number_cells(x) for x in (np.arange(count) + 1, *numbers, components.fallback * 1)]
-    yield style.lines([*columns, *map(style.cells, texts.values())], count)
+    number_columns = {
+        "component": np.arange(count) + 1,
+        "rt": components.rt,
+        "model_mz": components.model_mz,
+        "height": components.height,
+        "area": components.area,
+        "fallback": components.fallback.astype(int),
+    }
+    text_columns = _text_columns(components)
+    yield style.line([*number_columns, *text_columns])
+    cells = [number_cells(values) for values in number_columns.values()]
+    cells += [style.cells(texts) for texts in text_columns.values()]
+    yield style.lines(cells, count)
 
 
-def _entries(components: Components, sample: Sample, kind: str) -> Iterator[Chunk]:
-    # Also keeps the file of a run without components from being empty.
-    yield f"{'COM=' if kind == 'mgf' else '# '}msalign gc-deconv {VERSION}\n".encode() * (
-        kind == "mgf" or not len(components.rt)
-    )
+def _component_mgf(components: Components, sample: Sample) -> Iterator[Chunk]:
+    """Yield an MGF file with an entry for each component, whose PEPMASS is its model ion."""
+    # This line also keeps the file of a run without components from being empty.
+    yield f"COM=msalign gc-deconv {VERSION}\n".encode()
     for index, rt in enumerate(components.rt.tolist()):
-        name = f"component {index + 1} of {sample.name} at {rt:.1f} s"
-        mz, peaks = components.model_mz[index], components.spectra.peaks(index)
-        sizes = {"HEIGHT": components.height[index], "AREA": components.area[index]}
-        sizes |= {RECORDED.upper(): components.recorded[index]} if components.recorded else {}
-        if kind == "mgf":
-            fields = {"TITLE": name, "FEATURE_ID": index + 1, "SCANS": index + 1, "MSLEVEL": 1}
-            yield mgf_entry(fields | {"PEPMASS": mz, "RTINSECONDS": rt} | sizes, *peaks)
-        else:
-            fields = {"NAME": name, "RETENTIONTIME": rt / 60, "MODELION": mz} | sizes
-            note = {"COMMENT": "fallback: not deconvolved"} if components.fallback[index] else {}
-            yield msp_entry(fields | note, *peaks)
+        fields = {
+            "TITLE": _component_name(index, sample, rt),
+            "FEATURE_ID": index + 1,
+            "SCANS": index + 1,
+            "MSLEVEL": 1,
+            "PEPMASS": components.model_mz[index],
+            "RTINSECONDS": rt,
+            **_amount_fields(components, index),
+        }
+        yield mgf_entry(fields, *components.spectra.peaks(index))
 
 
-def _as_consensus(
-    components: Components, sample: Sample, parameters: Mapping[str, str]
-) -> GroupTable:
-    """A component per element, with its ions as members."""
-    spectra, owner = components.spectra, components.spectra.owner
-    ions = FeatureTable.of_sample(sample, spectra.mz, components.rt[owner], spectra.intensity)
-    table = FeatureTable.of_sample(
-        sample,
-        components.model_mz,
-        components.rt,
-        components.height,
-        members=Members(ions, owner, np.zeros(1, int)),
+def _component_msp(components: Components, sample: Sample) -> Iterator[Chunk]:
+    """Yield an MSP file with an entry for each component."""
+    if not len(components.rt):
+        # This keeps the file from being empty.
+        yield f"# msalign gc-deconv {VERSION}\n".encode()
+    for index, rt in enumerate(components.rt.tolist()):
+        fields = {
+            "NAME": _component_name(index, sample, rt),
+            "RETENTIONTIME": rt / _SECONDS_PER_MINUTE,
+            "MODELION": components.model_mz[index],
+            **_amount_fields(components, index),
+        }
+        if components.fallback[index]:
+            fields["COMMENT"] = "fallback: not deconvolved"
+        yield msp_entry(fields, *components.spectra.peaks(index))
+
+
+def _component_name(index: int, sample: Sample, rt: float) -> str:
+    return f"component {index + 1} of {sample.name} at {rt:.1f} s"
+
+
+def _amount_fields(components: Components, index: int) -> dict[str, object]:
+    """Return the fields for a component's height and area, and a SIM run's recorded masses."""
+    fields: dict[str, object] = {"HEIGHT": components.height[index], "AREA": components.area[index]}
+    if components.recorded:
+        fields[RECORDED.upper()] = components.recorded[index]
+    return fields
+
+
+def _as_groups(components: Components, sample: Sample, parameters: Mapping[str, str]) -> GroupTable:
+    """Return the components in the shape that the consensusXML writer takes from an aligner.
+
+    Each component is a group at its model ion, and the ions of its spectrum are its members.
+    """
+    spectra = components.spectra
+    component_of_ion = spectra.owner
+    ions = FeatureTable.of_sample(
+        sample, mz=spectra.mz, rt=components.rt[component_of_ion], intensity=spectra.intensity
     )
-    group = np.arange(len(table)) + 1
+    features = FeatureTable.of_sample(
+        sample,
+        mz=components.model_mz,
+        rt=components.rt,
+        intensity=components.height,
+        members=Members(ions, parent=component_of_ion, parent_sample=np.zeros(1, int)),
+    )
+    group_numbers = np.arange(len(features)) + 1
+    alignment = Alignment(features, group_numbers, "gc-deconv", parameters, name=sample.label)
     return replace(
-        group_table(Alignment(table, group, "gc-deconv", parameters, name=sample.label)),
-        texts={key: np.array(texts, TEXT) for key, texts in _texts(components).items()},
-        numbers={AREA: components.area, "fallback": components.fallback * 1},
+        group_table(alignment),
+        texts={key: np.array(texts, TEXT) for key, texts in _text_columns(components).items()},
+        numbers={AREA: components.area, "fallback": components.fallback.astype(int)},
     )
 
 
 def consensus_msp(table: GroupTable, spectra: Spectra) -> Iterator[Chunk]:
-    """`spectra` has one per group, also for those that a filter dropped."""
-    for index, number in enumerate(table.number.tolist()):
-        rt = table.rt[index]
+    """Yield an MSP file with the consensus spectrum of each of hier-align's groups in `table`.
+
+    `spectra` is indexed by a group's number less 1. It also has those that a filter has dropped.
+    """
+    for row, number in enumerate(table.number.tolist()):
+        rt = table.rt[row]
         fields = {
-            "NAME": table.texts[IDENTITY][index] or f"row {number} at {rt:.1f} s",
+            "NAME": table.texts[IDENTITY][row] or f"row {number} at {rt:.1f} s",
             "ID": number,
-            "RETENTIONTIME": rt / 60,
-            "QUANTMASS": table.mz[index],
-            "AREA": table.intensity[index],
+            "RETENTIONTIME": rt / _SECONDS_PER_MINUTE,
+            "QUANTMASS": table.mz[row],
+            "AREA": table.intensity[row],
         }
         yield msp_entry(fields, *spectra.peaks(number - 1))

@@ -1,4 +1,9 @@
-"""What gc-deconv reads: a raw run, or ion peaks with their elution profiles."""
+"""Reading gc-deconv's input: a raw run, or ion peaks that another program has picked.
+
+An *ion peak* is the chromatographic peak of one m/z. Its *elution profile* is its intensity at each
+scan. Ion peaks come from MassTraceExtractor's consensusXML, from a table, or from featureXML
+together with its raw run (see `feature_traces`).
+"""
 
 import logging
 
@@ -6,144 +11,133 @@ import numpy as np
 
 from msalign.errors import IncompatibleData, MissingParameter
 from msalign.io.checks import check_measures, refuse
+from msalign.io.files import limits
 from msalign.io.files.source import Source, open_source
+from msalign.io.spectra.feature_traces import cut_ion_peaks, read_hulls
 from msalign.io.spectra.runs import raw_format, read_run
 from msalign.io.tables.sheet import header_key, read_sheet
 from msalign.io.xml import layout
-from msalign.io.xml.annotations import list_items
 from msalign.io.xml.parser import looks_like_xml
-from msalign.io.xml.records import Document, read_document
+from msalign.io.xml.records import read_document
 from msalign.model.arrays import Floats, Ints
 from msalign.model.profiles import MEASURED, IonPeaks, Profiles
 from msalign.model.run import Run
 
 log = logging.getLogger(__name__)
 
-_TRACE_KEYS = ("FWHM", "masstrace_centroid_mz")
+# For a table's `rt_min` column.
+_SECONDS_PER_MINUTE = 60
 
 
 def read_gc_input(path: str, raw_path: str, *, allow_profile: bool) -> Run | IonPeaks:
+    """Return the raw run or the ion peaks in a file, whose content tells its format.
+
+    Only featureXML needs `raw_path`, the run that its features were found in. A run of profile
+    spectra is refused unless `allow_profile` is set.
+    """
     with open_source(path) as source:
-        head = source.head.replace(b"\0", b"")
-        if b"<featureMap" in head[:4096]:
+        # Without its zero bytes, UTF-16 can be searched like ASCII.
+        head = source.head.replace(b"\0", b"")[: limits.SIGNATURE_BYTES]
+        if b"<featureMap" in head:
             if not raw_path:
                 raise MissingParameter(
                     f"{path}: featureXML holds no elution profiles; add its run with -raw, or give "
                     "the run itself or MassTraceExtractor's consensusXML to -in"
                 )
-            document = read_document(source, layout.hull_layouts(_TRACE_KEYS))
-            with open_source(raw_path) as raw:
-                return _cut_from_run(document, path, read_run(raw, allow_profile))
+            document = read_hulls(source)
+            with open_source(raw_path) as raw_source:
+                return cut_ion_peaks(document, path, read_run(raw_source, allow_profile))
         if raw_path:
             log.warning("%s: is not featureXML, so %s is not used", path, raw_path)
-        if b"<consensusXML" in head[:4096]:
-            return _mass_traces(read_document(source, layout.layouts(["spectrum"], False)), path)
+        if b"<consensusXML" in head:
+            return _read_mass_traces(source)
         if looks_like_xml(source.head) or raw_format(source):
             return read_run(source, allow_profile)
-        return _peak_table(source)
+        return _read_peak_table(source)
 
 
-def _ion_peaks(mz: Floats, owner: Ints, rt: Floats, intensity: Floats) -> IonPeaks:
-    times, scan = np.unique(rt, return_inverse=True)
-    used, owner = np.unique(owner, return_inverse=True)
-    order = np.lexsort((scan, owner))
-    kind = np.full(len(rt), MEASURED)
-    return IonPeaks(
-        times,
-        mz[used],
-        Profiles.of_points(owner[order], scan[order], intensity[order], kind, times),
-    )
+def _read_mass_traces(source: Source) -> IonPeaks:
+    """Return the ion peaks in MassTraceExtractor's consensusXML.
 
-
-def _mass_traces(document: Document, path: str) -> IonPeaks:
-    """MassTraceExtractor's consensusXML: an element per point of a trace."""
+    There, each consensus element is one mass trace, and its members are the trace's points.
+    """
+    path = source.path
+    # A `spectrum` is asked for only because it gives away gc-deconv's own components.
+    document = read_document(source, layout.layouts(["spectrum"], subordinates=False))
+    # This has a row for each trace, followed by one for each of its points.
     numbers = document.records.numbers
     is_trace = numbers[:, layout.KIND] == layout.RECORD
-    owner, points = (np.cumsum(is_trace) - 1)[~is_trace], numbers[~is_trace]
-    mz = numbers[is_trace, layout.MZ]
-    rt, intensity = points[:, layout.RT], points[:, layout.INTENSITY]
-    check_measures(mz[owner], rt, intensity, lambda point: f"{path}: trace {owner[point] + 1}")
-    maps = document.root.findall("mapList/map")
-    if document.records.texts or (len(maps) > 1 and len(set(points[:, layout.MAP].tolist())) > 1):
+    trace_mz = numbers[is_trace, layout.MZ]
+    points = numbers[~is_trace]
+    trace_of_point = (np.cumsum(is_trace) - 1)[~is_trace]
+    rt = points[:, layout.RT]
+    intensity = points[:, layout.INTENSITY]
+
+    def place(point: int) -> str:
+        return f"{path}: trace {trace_of_point[point] + 1}"
+
+    check_measures(trace_mz[trace_of_point], rt, intensity, place)
+    holds_components = bool(document.records.texts)
+    lists_several_runs = len(document.root.findall("mapList/map")) > 1
+    mixes_runs = lists_several_runs and len(set(points[:, layout.MAP].tolist())) > 1
+    if holds_components or mixes_runs:
         raise IncompatibleData(
             f"{path}: holds components or mixes several runs; give one run's mass traces"
         )
-    return _ion_peaks(mz, owner, rt, intensity)
+    return _ion_peaks_of_points(trace_mz, trace_of_point, rt, intensity)
 
 
-def _peak_table(source: Source) -> IonPeaks:
-    """A line per ion peak, with lists of RTs and intensities."""
+def _read_peak_table(source: Source) -> IonPeaks:
+    """Return the ion peaks of a table with a line for each: its m/z, and two lists of numbers.
 
-    def is_header(cells: list[str]) -> bool:
-        keys = set(map(header_key, cells))
-        return {"mz", "intensity"} <= keys and bool(keys & {"rtmin", "rt"})
-
-    sheet = read_sheet(source, is_header, "the columns mz, rt_min and intensity; is it a raw run?")
-    mz = sheet.numbers([sheet.find("mz") or 0])[:, 0]
-    in_minutes = sheet.find("rt_min") is not None
-    if (run := sheet.find("sample", "run")) is not None and len(set(sheet.texts(run))) > 1:
-        raise IncompatibleData(f"{source.path}: mixes several runs; give a file for each")
-    (rt, counts), (intensity, heights) = (
-        sheet.number_lists(sheet.find(*names) or 0) for names in (("rt_min", "rt"), ("intensity",))
+    The lists are its intensities and their RTs, as `rt_min` in minutes or as `rt` in seconds.
+    """
+    sheet = read_sheet(
+        source, _is_peak_table_header, "the columns mz, rt_min and intensity; is it a raw run?"
     )
-    refuse(counts != heights, sheet.place, lambda _: "its RT and intensity lists differ in length")
-    if len(sheet) and counts.max() < 2:
+    # The header is known to have these columns, so each `or 0` only rules out None for mypy.
+    peak_mz = sheet.numbers([sheet.find("mz") or 0])[:, 0]
+    run_column = sheet.find("sample", "run")
+    if run_column is not None and len(set(sheet.texts(run_column))) > 1:
+        raise IncompatibleData(f"{source.path}: mixes several runs; give a file for each")
+    rt, rt_counts = sheet.number_lists(sheet.find("rt_min", "rt") or 0)
+    intensity, intensity_counts = sheet.number_lists(sheet.find("intensity") or 0)
+    refuse(
+        rt_counts != intensity_counts,
+        sheet.place,
+        lambda _: "its RT and intensity lists differ in length",
+    )
+    if len(sheet) and rt_counts.max() < 2:
         raise IncompatibleData(f"{source.path}: holds no elution profiles; give the raw run")
-    owner = np.repeat(np.arange(len(sheet)), counts)
-    check_measures(mz[owner], rt, intensity, lambda point: sheet.place(int(owner[point])))
-    return _ion_peaks(mz, owner, rt * (60 if in_minutes else 1), intensity)
+    peak_of_point = np.repeat(np.arange(len(sheet)), rt_counts)
+
+    def place(point: int) -> str:
+        return sheet.place(int(peak_of_point[point]))
+
+    check_measures(peak_mz[peak_of_point], rt, intensity, place)
+    if sheet.find("rt_min") is not None:
+        rt = rt * _SECONDS_PER_MINUTE
+    return _ion_peaks_of_points(peak_mz, peak_of_point, rt, intensity)
 
 
-def _cut_from_run(document: Document, path: str, run: Run) -> IonPeaks:
-    boxes = _boxes(document, path)
-    by_mz, scans = np.argsort(run.spectra.mz, kind="stable"), run.spectra.owner
-    sorted_mz = run.spectra.mz[by_mz]
-    masses, firsts, profiles = [], [], []
-    for low, high, start_rt, end_rt in boxes:
-        # Files round their numbers, and a hull of one m/z has no width at all.
-        first, end = np.searchsorted(run.rt, [start_rt - 1e-3, end_rt + 1e-3])
-        points = by_mz[slice(*np.searchsorted(sorted_mz, [low * (1 - 1e-6), high * (1 + 1e-6)]))]
-        points = points[(scans[points] >= first) & (scans[points] < end)]
-        if len(points):
-            heights = run.spectra.intensity[points]
-            masses.append(np.average(run.spectra.mz[points], weights=heights))
-            firsts.append(first)
-            profiles.append(np.bincount(scans[points] - first, heights, end - first).astype(float))
-    if len(masses) < len(boxes) / 2:
-        raise IncompatibleData(
-            f"{path}: most of its traces have no signal in -raw; is it the right run?"
-        )
-    if len(masses) < len(boxes):
-        log.warning("%s: %d traces have no signal in -raw", path, len(boxes) - len(masses))
-    return IonPeaks(run.rt, np.array(masses), Profiles.of_arrays(firsts, profiles))
+def _is_peak_table_header(cells: list[str]) -> bool:
+    keys = set(map(header_key, cells))
+    return "mz" in keys and "intensity" in keys and ("rtmin" in keys or "rt" in keys)
 
 
-def _boxes(document: Document, path: str) -> list[tuple[float, float, float, float]]:
-    """The m/z and RT range of each mass trace: its hull's, or else one guessed from the FWHM."""
-    numbers = document.records.numbers
-    meta = {
-        (row, _TRACE_KEYS[target - layout.FIRST_TEXT]): value
-        for target, rows, values in document.records.texts
-        for row, value in zip(rows.tolist(), values(), strict=True)
-    }
-    is_feature = numbers[:, layout.KIND] == layout.RECORD
-    # A hull is a row without values, followed by its points.
-    openers = np.flatnonzero(is_feature | np.isnan(numbers[:, layout.RT])).tolist()
-    boxes = []
-    for row, following in zip(openers, [*openers[1:], len(numbers)], strict=True):
-        mz, rt = numbers[row + 1 : following, layout.MZ], numbers[row + 1 : following, layout.RT]
-        if len(mz):
-            boxes.append((mz.min(), mz.max(), rt.min(), rt.max()))
-        elif is_feature[row] and (following == len(numbers) or is_feature[following]):
-            try:
-                reach = 1.5 * float(meta[row, "FWHM"])
-                traces = [float(x) for x in list_items(meta.get((row, _TRACE_KEYS[1]), ""))]
-            except (KeyError, ValueError):
-                raise IncompatibleData(
-                    f"{path}: a feature has neither a convex hull nor an FWHM; export hulls, or "
-                    "give the raw run to -in"
-                ) from None
-            centre = numbers[row, layout.RT]
-            for trace in traces or [numbers[row, layout.MZ]]:
-                boxes.append((trace - 0.25, trace + 0.25, centre - reach, centre + reach))
-    return boxes
+def _ion_peaks_of_points(
+    peak_mz: Floats, peak_of_point: Ints, rt: Floats, intensity: Floats
+) -> IonPeaks:
+    """Return ion peaks from their points in any order, each with an RT in s and an intensity.
+
+    `peak_of_point` indexes `peak_mz`. Peaks without points are dropped. The run's scans are not
+    known, so the distinct RTs are taken for them.
+    """
+    scan_times, scan_of_point = np.unique(rt, return_inverse=True)
+    kept_peaks, kept_peak_of_point = np.unique(peak_of_point, return_inverse=True)
+    order = np.lexsort((scan_of_point, kept_peak_of_point))
+    kinds = np.full(len(rt), MEASURED)
+    profiles = Profiles.of_points(
+        kept_peak_of_point[order], scan_of_point[order], intensity[order], kinds, scan_times
+    )
+    return IonPeaks(scan_times, peak_mz[kept_peaks], profiles)

@@ -1,6 +1,12 @@
-"""JCAMP-DX runs, as ChemStation and OpenChrom export them: a page of pairs for each scan."""
+"""Reading JCAMP-DX runs, as ChemStation and OpenChrom export them.
 
+The file is a series of records, `##LABEL=value`, and `$$` starts a comment. Each scan has a record
+with its time, and then one with a table of m/z and intensity pairs.
+"""
+
+import codecs
 import re
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -8,54 +14,82 @@ from msalign.errors import InputCorrupt
 from msalign.io.files import limits
 from msalign.io.files.source import Source
 from msalign.io.files.text import decode
-from msalign.io.spectra.raw_xml import checked_spectra
+from msalign.io.spectra.peak_checks import checked_spectra
 from msalign.io.tables.numbers import number_lists
 from msalign.io.tables.sheet import header_key
 from msalign.model.arrays import offsets_of
 from msalign.model.run import Run
 from msalign.model.spectra import Spectra
 
+# Such as `12.5`, `T=12.5` or `12.5 min`. The groups are the number and any `min`.
 _TIME = re.compile(r"(?i)\s*(?:T\s*=)?\s*([\d.]+(?:e[+-]?\d+)?)\s*(min)?")
+_COMMENT = re.compile(r"\$\$.*")
+# The labels of the records that hold a scan's peaks.
+_TABLE_LABELS = ("xydata", "datatable", "peaktable")
+# For the times that are stated in minutes.
+_SECONDS_PER_MINUTE = 60.0
 
 
 def is_jcamp(head: bytes) -> bool:
-    return head.removeprefix(b"\xef\xbb\xbf").lstrip().upper().startswith((b"##TITLE", b"##JCAMP"))
+    """Tell whether a file's first bytes are those of JCAMP-DX."""
+    start = head.removeprefix(codecs.BOM_UTF8).lstrip().upper()
+    return start.startswith((b"##TITLE", b"##JCAMP"))
 
 
 def read_jcamp(source: Source) -> Run:
-    """Times are seconds unless a value or the file's units say minutes."""
-    path, times, tables = source.path, list[float](), list[str]()
-    time, factor, is_ended = None, 1.0, False
-    for record in re.sub(r"\$\$.*", "", decode(source.whole(limits.TABLE_BYTES), path)).split("##")[
-        1:
-    ]:
-        label, _, value = record.partition("=")
-        key = header_key(label)
-        is_ended = key == "end" or (is_ended and key == "endntuples")
-        if key == "units" and "minute" in value.lower():
-            factor = 60.0
-        elif (key == "retentiontime" or (key == "page" and "=" in value)) and (
-            match := _TIME.match(value)
-        ):
-            time = float(match[1]) * (60 if match[2] else factor)
-        elif key in ("xydata", "datatable", "peaktable"):
-            form, _, pairs = value.partition("\n")
-            if time is None or "XY..XY" not in form.upper():
+    """Return the file's scans in the order of their RTs, which are in seconds.
+
+    The file's times are seconds, unless a value or a `##UNITS` record before it says minutes.
+    """
+    path = source.path
+    scan_times: list[float] = []
+    peak_tables: list[str] = []
+    # That of the scan whose table comes next.
+    next_time = None
+    seconds_per_unit = 1.0
+    is_at_end = False
+    for label, value in _records(source):
+        # A whole file ends with `##END=`, which only `##END NTUPLES=` may follow.
+        is_at_end = label == "end" or (is_at_end and label == "endntuples")
+        if label == "units" and "minute" in value.lower():
+            seconds_per_unit = _SECONDS_PER_MINUTE
+        elif label == "retentiontime" or (label == "page" and "=" in value):
+            if time := _TIME.match(value):
+                number, says_minutes = time.groups()
+                factor = _SECONDS_PER_MINUTE if says_minutes else seconds_per_unit
+                next_time = float(number) * factor
+        elif label in _TABLE_LABELS:
+            table_form, _, pairs = value.partition("\n")
+            if next_time is None or "XY..XY" not in table_form.upper():
                 raise InputCorrupt(
-                    f"{path}: scan {len(times) + 1} lacks a time or (XY..XY) pairs; export the "
-                    "run as mzML"
+                    f"{path}: scan {len(scan_times) + 1} lacks a time or (XY..XY) pairs; export "
+                    "the run as mzML"
                 )
-            times.append(time)
-            tables.append(pairs)
-            time = None
-    values, counts = number_lists(tables, lambda scan: f"{path}: scan {scan + 1}")
-    if not is_ended or not times or (counts % 2).any():
+            scan_times.append(next_time)
+            peak_tables.append(pairs)
+            next_time = None
+
+    # In the numbers, m/z values and intensities take turns.
+    numbers, numbers_per_scan = number_lists(peak_tables, lambda scan: f"{path}: scan {scan + 1}")
+    if not is_at_end or not scan_times or (numbers_per_scan % 2).any():
         raise InputCorrupt(
             f"{path}: this JCAMP-DX file is cut off or holds no scans; export it again"
         )
-    spectra = checked_spectra(
-        Spectra(offsets_of(counts // 2), values[0::2].copy(), values[1::2].copy()), path
+    spectra = Spectra(offsets_of(numbers_per_scan // 2), numbers[0::2].copy(), numbers[1::2].copy())
+    run = Run(
+        spectra=checked_spectra(spectra, path),
+        rt=np.array(scan_times),
+        precursor_mz=np.full(len(scan_times), np.nan),
     )
-    return Run(spectra, np.array(times), np.full(len(times), np.nan)).take(
-        np.argsort(times, kind="stable")
-    )
+    return run.take(np.argsort(scan_times, kind="stable"))
+
+
+def _records(source: Source) -> Iterator[tuple[str, str]]:
+    """Yield each record's label, in lower case without blanks and punctuation, and its value."""
+    text = _COMMENT.sub("", decode(source.whole(limits.TABLE_BYTES), source.path))
+    records = text.split("##")[1:]
+    # The text is as large as the file.
+    del text
+    for record in records:
+        label, _, value = record.partition("=")
+        yield header_key(label), value

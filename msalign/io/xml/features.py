@@ -1,40 +1,34 @@
-"""featureXML and consensusXML in."""
+"""Reading featureXML as a table of features, and consensusXML as an aligned table.
+
+A *record* is a feature or a consensus element, and becomes a row of the table. The document's
+number matrix has a row for each record, followed by one for each member inside it (see `layout`).
+"""
 
 import logging
 import os
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from msalign.errors import quoted
-from msalign.io.checks import (
-    Place,
-    check_measures,
-    check_range,
-    checked_charges,
-    distinct_ids,
-)
+from msalign.io.checks import Place, check_measures, check_range, checked_charges, distinct_ids
 from msalign.io.files.names import sample_name
 from msalign.io.files.source import Source
 from msalign.io.options import ReadOptions
 from msalign.io.units import TimeUnit
 from msalign.io.xml import layout
-from msalign.io.xml.annotations import (
-    Annotations,
-    column_keys,
-    list_items,
-    meta_keys,
-)
+from msalign.io.xml.annotations import Annotations
 from msalign.io.xml.consensus_in import consensus_table, read_maps
-from msalign.io.xml.fallback import unique_id
-from msalign.io.xml.identifications import (
-    read_identifications,
-    repaired,
+from msalign.io.xml.identifications_in import read_identifications
+from msalign.io.xml.meta_keys import column_keys, meta_keys
+from msalign.io.xml.records import Document, read_document
+from msalign.io.xml.values import (
+    list_items,
+    parse_unique_id,
+    repair_encoding,
     user_params_of,
     valid_date,
 )
-from msalign.io.xml.records import Document, read_document
 from msalign.model.aligned import AlignedTable
 from msalign.model.arrays import Floats, Ints
 from msalign.model.features import FeatureTable, Sample
@@ -46,95 +40,136 @@ log = logging.getLogger(__name__)
 def read_xml_features(
     source: Source, options: ReadOptions, *, scan: bool = True
 ) -> FeatureTable | AlignedTable:
-    """Read featureXML as a list of features, and consensusXML as an aligned table."""
+    """Read featureXML as a list of features, and consensusXML as an aligned table, with RTs in s.
+
+    With `scan` off, the real parser reads all of the file, which gives the same result more slowly.
+    """
     path = source.path
-    layouts = layout.layouts(meta_keys(options), options.isotopes, column_keys(options))
+    layouts = layout.layouts(
+        meta_keys(options), subordinates=options.isotopes, column_keys=column_keys(options)
+    )
     document = read_document(source, layouts, scan=scan)
-    root, records = document.root, document.records
-    is_record = records.numbers[:, layout.KIND] == layout.RECORD
+    matrix = document.records.numbers
+    is_record = matrix[:, layout.KIND] == layout.RECORD
     # For records and members alike, the record's position in the file.
-    row_of = np.cumsum(is_record, dtype=np.int32) - 1
-    numbers, ids = records.numbers[is_record], records.ids[is_record]
-    _compare_counts(path, document, len(ids))
+    row_of_matrix_row = np.cumsum(is_record, dtype=np.int32) - 1
+    numbers = matrix[is_record]
+    ids = document.records.ids[is_record]
+    _warn_of_oddities(path, document, record_count=len(ids))
 
     def place(row: int) -> str:
         return f"{path}: feature {row + 1} of the file (id {ids[row]})"
 
-    history = _history(document)
-    maps = read_maps(path, document) if root.tag == "consensusXML" else {}
-    assigned = ((int(row_of[row]), element) for row, element in records.subtrees)
-    sample = Sample(
-        sample_name(path),
-        _run_name(document) or os.path.basename(path),
-        unique_id(root.get("id", "")) or 0,
-        format="consensusXML" if root.tag == "consensusXML" else "featureXML",
-        **_provenance(history),
-        identifications=read_identifications(path, root, assigned, list(maps), document.encoding),
-    )
+    is_consensus = document.root.tag == "consensusXML"
+    history = _read_history(document)
+    maps = read_maps(path, document) if is_consensus else {}
+    sample = _describe_file(path, document, history, list(maps), row_of_matrix_row)
+
     unit = TimeUnit("s", "ours" if sample.made_by.startswith("msalign") else "by its layout")
-    factor, words = unit.settle(path, numbers[:, layout.RT], options.rt_unit)
-    if factor != 1:
-        numbers[:, layout.RT] *= factor
-        records.numbers[:, layout.RT] *= factor
-    annotations = Annotations(document, options, row_of, place)
+    to_seconds, unit_in_words = unit.settle(path, numbers[:, layout.RT], options.rt_unit)
+    if to_seconds != 1:
+        numbers[:, layout.RT] *= to_seconds
+        matrix[:, layout.RT] *= to_seconds
+
+    annotations = Annotations(document, options, row_of_matrix_row, place)
     table = FeatureTable.of_sample(
-        replace(sample, rt_unit=words),
-        **(_measures(numbers, place) | annotations.columns(sample)),
+        replace(sample, rt_unit=unit_in_words),
+        **(_checked_measures(numbers, place) | annotations.table_columns(sample)),
         feature_id=distinct_ids(ids, numbers[:, layout.HAS_ID] == 1, path),
     )
-    # The elements of gc-deconv's components are ions, not samples.
-    if root.tag != "consensusXML" or sample.made_by == "msalign gc-deconv":
+    # The members of gc-deconv's components are ions, not samples.
+    if not is_consensus or sample.made_by == "msalign gc-deconv":
         return table
     return consensus_table(table, maps, history, document, annotations, options)
 
 
-def _compare_counts(path: str, document: Document, count: int) -> None:
-    log.debug("%s: %d features, %d rows read by the scanner", path, count, document.scanned_rows)
+def _warn_of_oddities(path: str, document: Document, record_count: int) -> None:
+    """Warn if the file declares another number of features, or has qualities that are no number."""
+    log.debug(
+        "%s: %d features, %d rows read by the scanner", path, record_count, document.scanned_rows
+    )
     for feature_list in document.root.findall("featureList[@count]"):
-        if (declared := feature_list.attrib["count"].strip()) != str(count):
-            log.warning("%s: declares %s features but holds %d", path, quoted(declared), count)
+        declared = feature_list.attrib["count"].strip()
+        if declared != str(record_count):
+            log.warning(
+                "%s: declares %s features but holds %d", path, quoted(declared), record_count
+            )
     if document.unusable_qualities:
         log.warning(
             "%s: %d qualities are not finite and count as 0", path, document.unusable_qualities
         )
 
 
-def _measures(numbers: Floats, place: Place) -> dict[str, Floats | Ints]:
-    mz, rt, intensity = (numbers[:, column] for column in (layout.MZ, layout.RT, layout.INTENSITY))
+def _describe_file(
+    path: str,
+    document: Document,
+    history: tuple[ProcessingStep, ...],
+    map_ids: list[int],
+    row_of_matrix_row: Ints,
+) -> Sample:
+    """Return the file as one sample: its names, the program that made it, its identifications.
+
+    `map_ids` has the ids of a consensusXML file's samples. `row_of_matrix_row` gives the record
+    that each row of the number matrix belongs to.
+    """
+    root = document.root
+    made_by = history[-1].software if history else ""
+    # Only our own tools' parameters mean anything to us.
+    parameters = history[-1].method_parameters if made_by.startswith("msalign") else {}
+    assigned_peptides = (
+        (int(row_of_matrix_row[matrix_row]), element)
+        for matrix_row, element in document.records.subtrees
+    )
+    return Sample(
+        name=sample_name(path),
+        run=_run_name(document) or os.path.basename(path),
+        unique_id=parse_unique_id(root.get("id", "")) or 0,
+        format="consensusXML" if root.tag == "consensusXML" else "featureXML",
+        made_by=made_by,
+        parameters=parameters,
+        identifications=read_identifications(
+            path, root, assigned_peptides, map_ids, document.encoding
+        ),
+    )
+
+
+def _checked_measures(numbers: Floats, place: Place) -> dict[str, Floats | Ints]:
+    """Return the table's numeric columns by name, from the records' rows of the number matrix.
+
+    A missing quality or charge is 0. A bad value is an error, whose row `place` names.
+    """
+    mz = numbers[:, layout.MZ]
+    rt = numbers[:, layout.RT]
+    intensity = numbers[:, layout.INTENSITY]
     check_measures(mz, rt, intensity, place)
-    quality = np.where(np.isnan(numbers[:, layout.QUALITY]), 0, numbers[:, layout.QUALITY])
+    stated_quality = numbers[:, layout.QUALITY]
+    quality = np.where(np.isnan(stated_quality), 0, stated_quality)
     check_range("quality", quality, place)
     charge = checked_charges(numbers[:, layout.CHARGE], place)
     return {"mz": mz, "rt": rt, "intensity": intensity, "charge": charge, "quality": quality}
 
 
-def _history(document: Document) -> tuple[ProcessingStep, ...]:
+def _read_history(document: Document) -> tuple[ProcessingStep, ...]:
+    """Return the programs that have worked on the file, from its <dataProcessing> elements."""
     steps = []
-    for step in document.root.findall("dataProcessing"):
-        software = next((element.attrib for element in step.findall("software")), {})
-        actions = (action.get("name", "") for action in step.findall("processingAction"))
+    for element in document.root.findall("dataProcessing"):
+        software = element.find("software")
+        program = {} if software is None else software.attrib
+        actions = (action.get("name", "") for action in element.findall("processingAction"))
         steps.append(
             ProcessingStep(
-                software=repaired(software.get("name", ""), document.encoding),
-                version=repaired(software.get("version", ""), document.encoding),
-                params=user_params_of(step, document.encoding),
+                software=repair_encoding(program.get("name", ""), document.encoding),
+                version=repair_encoding(program.get("version", ""), document.encoding),
+                params=user_params_of(element, document.encoding),
                 actions=tuple(actions),
-                completed=valid_date(step.get("completion_time", "")),
+                completed=valid_date(element.get("completion_time", "")),
             )
         )
     return tuple(steps)
 
 
-def _provenance(history: tuple[ProcessingStep, ...]) -> dict[str, Any]:
-    """The last processing step's program, and its parameters if it was one of ours."""
-    if not history:
-        return {}
-    last = history[-1]
-    is_ours = last.software.startswith("msalign")
-    return {"made_by": last.software, "parameters": last.method_parameters if is_ours else {}}
-
-
 def _run_name(document: Document) -> str:
+    """Return the first raw file that the document names as its source, or "" if it names none."""
     for param in user_params_of(document.root, document.encoding):
         if param.attributes["name"] == "spectra_data":
             runs = list_items(param.attributes["value"])

@@ -1,105 +1,92 @@
-"""Identifications in and out: brought into today's schema, and given ids that are unique."""
+"""Reading peptide and protein identifications, and bringing them into today's schema.
+
+An <IdentificationRun> describes one database search, and lists its proteins as <ProteinHit>. A
+<PeptideIdentification> refers to a run, and its <PeptideHit> children refer to proteins. It is
+*assigned* if it stands inside a feature. All are kept as `Node` trees, so that they can be written
+again as valid consensusXML.
+"""
 
 import logging
-import re
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
-from datetime import datetime
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
 from msalign.errors import listed
-from msalign.io.xml.markup import rendered, user_param
-from msalign.model.identifications import Identifications, IdentifiedInputs, Node, Peptide
+from msalign.io.xml.values import NO_DATE, repair_encoding, user_params_of, valid_date
+from msalign.model.identifications import Identifications, Node, Peptide
 
 log = logging.getLogger(__name__)
 
-_NO_DATE = "1970-01-01T00:00:00"
-_RUN_REFERENCE, _PROTEIN_REFERENCES = "identification_run_ref", "protein_refs"
-PARAM_TYPES = ("int", "float", "string", "intList", "floatList", "stringList")
-# Protein groups are UserParams whose values list protein ids.
-_PROTEIN_GROUP = re.compile(r"(protein_group|indistinguishable_proteins)_\d+")
-_FLOATS = {"nan": "NaN", "-nan": "NaN", "inf": "INF", "-inf": "-INF"}
+# The attribute of a peptide identification that has its run's id.
+RUN_REFERENCE = "identification_run_ref"
+# The attribute of a peptide hit that has its proteins' ids, with blanks between them.
+PROTEIN_REFERENCES = "protein_refs"
+# The UserParam of a peptide identification that has the id of its map (sample).
+MAP_INDEX = "map_index"
+# For an identification of an aligned input that names none of its maps.
+_UNKNOWN_SAMPLE = -1
+_FLOAT_ATTRIBUTES = ("score", "coverage", "significance_threshold", "RT", "MZ")
+# How the schema spells numbers that are not finite.
+_NON_FINITE_SPELLINGS = {"nan": "NaN", "-nan": "NaN", "inf": "INF", "-inf": "-INF"}
 
 
-class _Shape(NamedTuple):
-    """An element of the schema: required attributes with stand-ins, other ones, and children."""
+class _ElementSchema(NamedTuple):
+    """What an element may hold, besides UserParams."""
 
+    # The attributes that it must have, each with the value that stands in for a missing one.
     required: dict[str, str]
-    optional: str = ""
+    # The names of its other attributes.
+    optional: tuple[str, ...] = ()
+    # The tags of its children, in the order in which they must stand.
     children: tuple[str, ...] = ()
 
 
-_SCORED = {"score_type": "", "higher_score_better": "true"}
-_SHAPES = {
-    "IdentificationRun": _Shape(
-        {"id": "", "date": _NO_DATE, "search_engine": "", "search_engine_version": ""},
+_SCORE_ATTRIBUTES = {"score_type": "", "higher_score_better": "true"}
+_SCHEMAS = {
+    "IdentificationRun": _ElementSchema(
+        required={"id": "", "date": NO_DATE, "search_engine": "", "search_engine_version": ""},
         children=("SearchParameters", "ProteinIdentification"),
     ),
-    "SearchParameters": _Shape(
-        {"db": "", "db_version": "", "mass_type": "monoisotopic", "charges": ""}
-        | {"precursor_peak_tolerance": "0", "peak_mass_tolerance": "0"},
-        "taxonomy enzyme missed_cleavages precursor_peak_tolerance_ppm peak_mass_tolerance_ppm",
-        ("FixedModification", "VariableModification"),
+    "SearchParameters": _ElementSchema(
+        required={
+            "db": "",
+            "db_version": "",
+            "mass_type": "monoisotopic",
+            "charges": "",
+            "precursor_peak_tolerance": "0",
+            "peak_mass_tolerance": "0",
+        },
+        optional=(
+            "taxonomy",
+            "enzyme",
+            "missed_cleavages",
+            "precursor_peak_tolerance_ppm",
+            "peak_mass_tolerance_ppm",
+        ),
+        children=("FixedModification", "VariableModification"),
     ),
-    "FixedModification": _Shape({"name": "unknown"}),
-    "VariableModification": _Shape({"name": "unknown"}),
-    "ProteinIdentification": _Shape(_SCORED, "significance_threshold", ("ProteinHit",)),
-    "ProteinHit": _Shape({"id": "", "accession": "", "score": "0"}, "coverage sequence"),
-    "PeptideIdentification": _Shape(
-        {_RUN_REFERENCE: ""} | _SCORED,
-        "significance_threshold spectrum_reference RT MZ",
-        ("PeptideHit",),
+    "FixedModification": _ElementSchema(required={"name": "unknown"}),
+    "VariableModification": _ElementSchema(required={"name": "unknown"}),
+    "ProteinIdentification": _ElementSchema(
+        required=_SCORE_ATTRIBUTES,
+        optional=("significance_threshold",),
+        children=("ProteinHit",),
     ),
-    "PeptideHit": _Shape(
-        {"score": "0", "sequence": "", "charge": "0"}, "aa_before aa_after start end protein_refs"
+    "ProteinHit": _ElementSchema(
+        required={"id": "", "accession": "", "score": "0"},
+        optional=("coverage", "sequence"),
+    ),
+    "PeptideIdentification": _ElementSchema(
+        required={RUN_REFERENCE: "", **_SCORE_ATTRIBUTES},
+        optional=("significance_threshold", "spectrum_reference", "RT", "MZ"),
+        children=("PeptideHit",),
+    ),
+    "PeptideHit": _ElementSchema(
+        required={"score": "0", "sequence": "", "charge": "0"},
+        optional=("aa_before", "aa_after", "start", "end", PROTEIN_REFERENCES),
     ),
 }
-
-
-def repaired(text: str, encoding: str) -> str:
-    """OpenMS declares ISO-8859-1 but writes file names and other text as UTF-8."""
-    if encoding != "iso8859-1" or text.isascii():
-        return text
-    try:
-        return text.encode("latin-1").decode()
-    except UnicodeError:
-        return text
-
-
-def user_params_of(element: Element, encoding: str) -> tuple[Node, ...]:
-    return tuple(
-        user_param(
-            repaired(child.get("name", ""), encoding),
-            repaired(child.get("value", ""), encoding),
-            kind if (kind := child.get("type", "")) in PARAM_TYPES else "string",
-        )
-        for child in element
-        if child.tag in ("UserParam", "userParam")
-    )
-
-
-def _node(element: Element, tag: str, encoding: str) -> Node:
-    shape = _SHAPES[tag]
-    attributes = dict(shape.required)
-    for name, value in element.items():
-        if value and (name in shape.required or name in shape.optional.split()):
-            is_float = name in ("score", "coverage", "significance_threshold", "RT", "MZ")
-            attributes[name] = _FLOATS.get(value, value) if is_float else repaired(value, encoding)
-    children = [
-        _node(child, kind, encoding) for kind in shape.children for child in element.findall(kind)
-    ]
-    if tag == "IdentificationRun":
-        attributes["date"] = valid_date(attributes["date"])
-        return Node(tag, attributes, tuple(children))
-    return Node(tag, attributes, (*children, *user_params_of(element, encoding)))
-
-
-def valid_date(text: str) -> str:
-    try:
-        return datetime.fromisoformat(text).isoformat()
-    except ValueError:
-        return _NO_DATE
 
 
 def read_identifications(
@@ -109,108 +96,97 @@ def read_identifications(
     map_ids: Sequence[int],
     encoding: str,
 ) -> Identifications:
-    """`assigned` pairs rows with elements; `map_ids` are the maps of an aligned input."""
-    positions = {str(map_id): position for position, map_id in enumerate(map_ids)}
+    """Return a file's runs and its assigned and unassigned peptide identifications.
 
-    def peptide(element: Element) -> Peptide:
-        node = _node(element, "PeptideIdentification", encoding)
-        tags = [child for child in node.children if child.attributes.get("name") == "map_index"]
-        position = positions.get(tags[-1].attributes["value"], -1) if tags else -1
-        others = tuple(child for child in node.children if child not in tags)
-        return Peptide(node._replace(children=others), 0 if len(map_ids) <= 1 else position)
-
-    runs = [_node(run, run.tag, encoding) for run in root.findall("IdentificationRun")]
-    unassigned = tuple(map(peptide, root.findall("UnassignedPeptideIdentification")))
+    `assigned` pairs each element with its feature's position in the file. `map_ids` has the id of
+    each sample of a consensusXML file, and is empty for featureXML.
+    """
+    sample_of_map = {str(map_id): sample for sample, map_id in enumerate(map_ids)}
+    runs = [_valid_node(run, run.tag, encoding) for run in root.findall("IdentificationRun")]
+    unassigned = tuple(
+        _read_peptide(element, sample_of_map, encoding)
+        for element in root.findall("UnassignedPeptideIdentification")
+    )
     by_row: dict[int, tuple[Peptide, ...]] = defaultdict(tuple)
     for row, element in assigned:
-        by_row[row] += (peptide(element),)
-    everyone = [found.node for found in (*unassigned, *(p for ps in by_row.values() for p in ps))]
-    return Identifications((*runs, *_stand_ins(path, runs, everyone)), unassigned, dict(by_row))
+        by_row[row] += (_read_peptide(element, sample_of_map, encoding),)
+    all_peptides = list(unassigned)
+    for peptides in by_row.values():
+        all_peptides += peptides
+    runs += _empty_runs(_check_references(path, runs, all_peptides))
+    return Identifications(tuple(runs), unassigned, dict(by_row))
 
 
-def _protein_ids(run: Node) -> list[str]:
-    hits = (hit for part in run.children for hit in part.children if hit.tag == "ProteinHit")
-    return [hit.attributes["id"] for hit in hits]
+def _read_peptide(element: Element, sample_of_map: Mapping[str, int], encoding: str) -> Peptide:
+    """Return a peptide identification, with its `map_index` turned into its sample's index."""
+    node = _valid_node(element, "PeptideIdentification", encoding)
+    map_params = [child for child in node.children if child.attributes.get("name") == MAP_INDEX]
+    if len(sample_of_map) <= 1:
+        sample = 0
+    elif map_params:
+        sample = sample_of_map.get(map_params[-1].attributes["value"], _UNKNOWN_SAMPLE)
+    else:
+        sample = _UNKNOWN_SAMPLE
+    other_children = tuple(child for child in node.children if child not in map_params)
+    return Peptide(node._replace(children=other_children), sample)
 
 
-def _stand_ins(path: str, runs: list[Node], peptides: list[Node]) -> list[Node]:
-    """Empty runs for those that peptides refer to in vain; without one, OpenMS drops them."""
-    missing = {node.attributes[_RUN_REFERENCE] for node in peptides}
-    missing -= {run.attributes["id"] for run in runs}
-    hits = (hit for node in peptides for hit in node.children)
-    proteins = {
-        name for hit in hits for name in hit.attributes.get(_PROTEIN_REFERENCES, "").split()
-    }
-    proteins.difference_update(*map(_protein_ids, runs))
-    if missing or proteins:
+def _valid_node(element: Element, tag: str, encoding: str) -> Node:
+    """Return an element as a node with this tag, with only what the schema allows and demands."""
+    schema = _SCHEMAS[tag]
+    attributes = dict(schema.required)
+    for name, value in element.items():
+        is_allowed = name in schema.required or name in schema.optional
+        if not value or not is_allowed:
+            continue
+        if name in _FLOAT_ATTRIBUTES:
+            attributes[name] = _NON_FINITE_SPELLINGS.get(value, value)
+        else:
+            attributes[name] = repair_encoding(value, encoding)
+    children = []
+    for child_tag in schema.children:
+        for child in element.findall(child_tag):
+            children.append(_valid_node(child, child_tag, encoding))
+    # A run is the only one of these elements with a date, and the only one without UserParams.
+    if tag == "IdentificationRun":
+        attributes["date"] = valid_date(attributes["date"])
+    else:
+        children += user_params_of(element, encoding)
+    return Node(tag, attributes, tuple(children))
+
+
+def _check_references(path: str, runs: list[Node], peptides: list[Peptide]) -> set[str]:
+    """Warn if peptides refer to runs or proteins that the file lacks. Return those runs' ids."""
+    missing_runs = set()
+    missing_proteins = set()
+    for peptide in peptides:
+        missing_runs.add(peptide.node.attributes[RUN_REFERENCE])
+        for hit in peptide.node.children:
+            missing_proteins.update(hit.attributes.get(PROTEIN_REFERENCES, "").split())
+    for run in runs:
+        missing_runs.discard(run.attributes["id"])
+        missing_proteins.difference_update(_protein_ids(run))
+    if missing_runs or missing_proteins:
         log.warning(
             "%s: identifications refer to runs or proteins that the file lacks (%s); they are "
             "kept without these",
             path,
-            listed(sorted(missing | proteins)),
+            listed(sorted(missing_runs | missing_proteins)),
         )
-    stand_ins = []
-    for name in sorted(missing):
-        run = Element("IdentificationRun", id=name)
-        run.extend(map(Element, _SHAPES[run.tag].children))
-        stand_ins.append(_node(run, run.tag, "utf-8"))
-    return stand_ins
+    return missing_runs
 
 
-class IdentificationWriter:
-    """Renders all inputs' identifications for one document."""
+def _protein_ids(run: Node) -> list[str]:
+    """Return the ids of all <ProteinHit> elements in a run."""
+    grandchildren = (node for child in run.children for node in child.children)
+    return [node.attributes["id"] for node in grandchildren if node.tag == "ProteinHit"]
 
-    def __init__(self, identified: IdentifiedInputs) -> None:
-        self._inputs = identified.inputs
-        self._first_maps = identified.first_samples
-        self._run_ids: list[dict[str, str]] = []
-        self._protein_ids: list[dict[str, str]] = []
-        self._runs: list[Node] = []
-        self._protein_count = 0
-        for identifications in identified.inputs:
-            self._run_ids.append({})
-            self._protein_ids.append({})
-            for run in identifications.runs:
-                self._runs.append(self._renamed(run))
 
-    def header(self, orphans: Sequence[tuple[int, Peptide]]) -> str:
-        """The runs, and as unassigned also the `orphans` of groups that are not written."""
-        loose = [
-            (index, found)
-            for index, identifications in enumerate(self._inputs)
-            for found in identifications.unassigned
-        ]
-        tag = "UnassignedPeptideIdentification"
-        unassigned = (self.peptide(index, found, 1, tag) for index, found in (*loose, *orphans))
-        return "".join(rendered(run, 1) for run in self._runs) + "".join(unassigned)
-
-    def peptide(
-        self, index: int, peptide: Peptide, depth: int, tag: str = "PeptideIdentification"
-    ) -> str:
-        node = peptide.node
-        children = [self._with_proteins(child, index) for child in node.children]
-        first, end = self._first_maps[index : index + 2]
-        within = 0 if end - first == 1 else peptide.member_sample
-        if within >= 0:
-            children.append(user_param("map_index", first + within, "int"))
-        run = self._run_ids[index][node.attributes[_RUN_REFERENCE]]
-        return rendered(Node(tag, {**node.attributes, _RUN_REFERENCE: run}, tuple(children)), depth)
-
-    def _with_proteins(self, hit: Node, index: int) -> Node:
-        attributes, known = dict(hit.attributes), self._protein_ids[index]
-        names = attributes.pop(_PROTEIN_REFERENCES, "").split()
-        if renamed := [known[name] for name in names if name in known]:
-            attributes[_PROTEIN_REFERENCES] = " ".join(renamed)
-        return hit._replace(attributes=attributes)
-
-    def _renamed(self, node: Node) -> Node:
-        attributes, proteins = dict(node.attributes), self._protein_ids[-1]
-        if node.tag == "IdentificationRun":
-            attributes["id"] = self._run_ids[-1][node.attributes["id"]] = f"PI_{len(self._runs)}"
-        elif node.tag == "ProteinHit":
-            attributes["id"] = proteins[node.attributes["id"]] = f"PH_{self._protein_count}"
-            self._protein_count += 1
-        elif node.tag == "UserParam" and _PROTEIN_GROUP.fullmatch(attributes["name"]):
-            parts = attributes["value"].split(",")
-            attributes["value"] = ",".join(proteins.get(part.strip(), part) for part in parts)
-        return Node(node.tag, attributes, tuple(map(self._renamed, node.children)))
+def _empty_runs(run_ids: set[str]) -> list[Node]:
+    """Return a valid but empty run for each id. OpenMS drops peptides whose run is missing."""
+    runs = []
+    for run_id in sorted(run_ids):
+        run = Element("IdentificationRun", id=run_id)
+        run.extend(Element(tag) for tag in _SCHEMAS[run.tag].children)
+        runs.append(_valid_node(run, run.tag, "utf-8"))
+    return runs

@@ -1,4 +1,7 @@
-"""The real XML parser (expat), with the guards that every XML input gets."""
+"""The real XML parser (expat), with the guards that every XML input gets.
+
+A file's `head` is its first bytes.
+"""
 
 import codecs
 import re
@@ -10,8 +13,13 @@ from msalign.errors import InputCorrupt
 from msalign.io.files import limits
 from msalign.io.files.text import marked_encoding
 
-_DECLARED = re.compile(rb"""<\?xml[^>]*?encoding\s*=\s*["']([\w.-]+)["']""")
-_CUT_OFF = {
+# Error messages quote at most this many characters of an element's name.
+MAX_QUOTED_NAME = 60
+_DECLARED_ENCODING = re.compile(rb"""<\?xml[^>]*?encoding\s*=\s*["']([\w.-]+)["']""")
+# The encodings that expat is left to decode, from Python's name to its own.
+_EXPAT_ENCODINGS = {"utf-8": "UTF-8", "iso8859-1": "ISO-8859-1"}
+# Expat's codes for a file that ends too early.
+_CUT_OFF_ERRORS = {
     expat.errors.codes[message]
     for message in (
         expat.errors.XML_ERROR_NO_ELEMENTS,
@@ -23,16 +31,21 @@ _CUT_OFF = {
 
 
 def looks_like_xml(head: bytes) -> bool:
-    text = head[:4096].decode(marked_encoding(head) or "latin-1", errors="replace")
+    """Tell whether a file's first character, blanks aside, is `<`."""
+    encoding = marked_encoding(head) or "latin-1"
+    text = head[: limits.SIGNATURE_BYTES].decode(encoding, errors="replace")
     return text.lstrip().startswith("<")
 
 
 def xml_encoding(head: bytes) -> str:
-    """Python's name for a document's encoding. A byte-order mark beats the declaration."""
+    """Return Python's name for a document's encoding, or the declared name if that is unknown.
+
+    A byte-order mark beats the XML declaration, and the default is UTF-8.
+    """
     if marked := marked_encoding(head):
         return marked.removesuffix("-sig")
-    declared = _DECLARED.match(head.lstrip())
-    name = declared[1].decode() if declared else "utf-8"
+    declaration = _DECLARED_ENCODING.match(head.lstrip())
+    name = declaration[1].decode() if declaration else "utf-8"
     try:
         name = codecs.lookup(name).name
     except LookupError:
@@ -42,9 +55,11 @@ def xml_encoding(head: bytes) -> str:
 
 
 class GuardedParser:
-    """Feeds expat, which calls `start`, `end` and `text` with names that have no prefix.
+    """Parses a document piece by piece, and raises InputCorrupt with the line of any fault.
 
-    Document types that could declare or fetch entities are refused.
+    It calls `start(name, attributes)` and `end(name)` for each element, with any namespace prefix
+    removed from the name, and `text(characters)` for what stands between tags. It refuses deep
+    nesting, endless tokens, and document types that could declare or fetch entities.
     """
 
     def __init__(
@@ -55,18 +70,25 @@ class GuardedParser:
         end: Callable[[str], object],
         text: Callable[[str], object],
     ) -> None:
-        self.path, self._start, self._end = path, start, end
+        self.path = path
+        # How many elements are open.
         self.depth = 0
-        # Lines that the scanner read in this parser's place.
+        # Lines that expat has not seen: leading blank ones, and those that the scanner has read.
         self.skipped_lines = 0
-        self._since_element = self._fed = 0
-        native = {"utf-8": "UTF-8", "iso8859-1": "ISO-8859-1"}.get(encoding)
+        self._start = start
+        self._end = end
+        self._bytes_fed = 0
+        self._bytes_since_start_tag = 0
+        # For the encodings that expat is not left to decode. It then gets UTF-8.
+        self._decoder: codecs.IncrementalDecoder | None = None
         try:
+            # This fails for codecs that are no text encodings too, such as `hex`.
             b"<".decode(encoding, "ignore")
-            self._decoder = None if native else codecs.getincrementaldecoder(encoding)()
+            if encoding not in _EXPAT_ENCODINGS:
+                self._decoder = codecs.getincrementaldecoder(encoding)()
         except (LookupError, ValueError):
             raise InputCorrupt(f"{path}: unknown encoding {encoding!r}; save as UTF-8") from None
-        self._expat = expat.ParserCreate(native or "UTF-8")
+        self._expat = expat.ParserCreate(_EXPAT_ENCODINGS.get(encoding, "UTF-8"))
         self._expat.buffer_text = True
         # Newer expat may put off parsing a token; handing over to the scanner needs it at once.
         if hasattr(self._expat, "SetReparseDeferralEnabled"):
@@ -77,47 +99,59 @@ class GuardedParser:
         self._expat.StartDoctypeDeclHandler = self._on_doctype
 
     def error(self, problem: str) -> InputCorrupt:
+        """Return an error to raise, which names the file and the line that is being parsed."""
         line = self._expat.CurrentLineNumber + self.skipped_lines
         return InputCorrupt(f"{self.path}: line {line}: {problem}")
 
     def feed(self, data: bytes, *, final: bool = False) -> None:
+        """Parse the next piece of the document. `final` marks the last one."""
         try:
             if self._decoder:
                 data = self._decoder.decode(data, final).encode()
-            if not self._fed:
-                stripped = data.lstrip()
-                self.skipped_lines += data.count(b"\n", 0, len(data) - len(stripped))
-                data = stripped
-            self._fed += len(data)
-            self._since_element += len(data)
+            if not self._bytes_fed:
+                data = self._skip_leading_blanks(data)
+            self._bytes_fed += len(data)
+            self._bytes_since_start_tag += len(data)
             self._expat.Parse(data, final)
         except UnicodeError as error:
             raise self.error(f"not valid in its encoding ({error}); save it as UTF-8") from None
         except expat.ExpatError as error:
-            if error.code in _CUT_OFF:
+            if error.code in _CUT_OFF_ERRORS:
                 raise self.error("the file ends too early; copy or make it again") from None
             raise self.error(f"broken XML: {expat.ErrorString(error.code)}") from None
-        if self._since_element > limits.TOKEN_BYTES:
-            raise self.error(f"more than {limits.TOKEN_BYTES >> 20} MiB without an XML element")
+        if self._bytes_since_start_tag > limits.TOKEN_BYTES:
+            mebibytes = limits.TOKEN_BYTES // limits.MEBIBYTE
+            raise self.error(f"more than {mebibytes} MiB without an XML element")
+
+    def _skip_leading_blanks(self, data: bytes) -> bytes:
+        """Return the data without the blanks that expat would refuse before the XML declaration."""
+        stripped = data.lstrip()
+        self.skipped_lines += data.count(b"\n", 0, len(data) - len(stripped))
+        return stripped
 
     def _on_start(self, name: str, attributes: dict[str, str]) -> None:
-        self._since_element = 0
+        self._bytes_since_start_tag = 0
         self.depth += 1
         if self.depth > limits.XML_DEPTH:
             raise self.error(f"XML is nested more than {limits.XML_DEPTH} levels deep")
-        self._start(name.rpartition(":")[2], attributes)
+        local_name = name.rpartition(":")[2]
+        self._start(local_name, attributes)
 
     def _on_end(self, name: str) -> None:
-        self._end(name.rpartition(":")[2])
+        local_name = name.rpartition(":")[2]
+        self._end(local_name)
         self.depth -= 1
 
-    def _on_doctype(self, name: str, system: str | None, public: str | None, subset: int) -> None:
-        if system or public or subset:
+    def _on_doctype(
+        self, name: str, system_id: str | None, public_id: str | None, has_internal_subset: int
+    ) -> None:
+        """Refuse any DOCTYPE that is more than a bare name."""
+        if system_id or public_id or has_internal_subset:
             raise self.error("a DOCTYPE could define XML entities and is not read; remove it")
 
 
 def parse_tree(text: str, path: str) -> Element:
-    """A small document, whole."""
+    """Return the root element of a small document. `path` names it in error messages."""
     builder = TreeBuilder()
     parser = GuardedParser(path, "utf-8", builder.start, builder.end, builder.data)
     parser.feed(text.encode(), final=True)

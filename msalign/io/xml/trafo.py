@@ -1,4 +1,4 @@
-"""trafoXML out: an RT warp that OpenMS's MapRTTransformer can apply."""
+"""Writing trafoXML: an RT warp that OpenMS's MapRTTransformer can apply."""
 
 from collections.abc import Iterator
 
@@ -9,17 +9,24 @@ from msalign.model.warp import Warp
 
 
 def trafo_xml(warp: Warp | None) -> Iterator[Chunk]:
-    yield (DECLARATION + start_tag("TrafoXML", {"version": "1.1"}, 0)).encode()
-    yield start_tag("Transformation", {"name": "interpolated" if warp else "identity"}, 1).encode()
+    """Yield the bytes of one sample's trafoXML file. Without a warp it states the identity."""
+    yield (DECLARATION + start_tag("TrafoXML", {"version": "1.1"}, depth=0)).encode()
+    model = "interpolated" if warp else "identity"
+    yield start_tag("Transformation", {"name": model}, depth=1).encode()
     if warp:
-        settings = {"interpolation_type": warp.interpolation}
-        settings["extrapolation_type"] = warp.extrapolation
-        for name, value in settings.items():
-            attributes = {"type": "string", "name": name, "value": value}
-            yield start_tag("Param", attributes, 2, "/>").encode()
-        yield start_tag("Pairs", {"count": len(warp.rt)}, 2).encode()
-        before, after = number_cells(warp.rt), number_cells(warp.corrected_rt)
-        pairs = ('\t\t\t<Pair from="', before, '" to="', after, '"/>\n')
-        yield join_columns(pairs, len(warp.rt)).data
-        yield b"\t\t</Pairs>\n"
+        yield from _warp_elements(warp)
     yield b"\t</Transformation>\n</TrafoXML>\n"
+
+
+def _warp_elements(warp: Warp) -> Iterator[Chunk]:
+    """Yield the warp's kind of curve, and its points as pairs of raw and corrected RT in s."""
+    settings = {"interpolation_type": warp.interpolation, "extrapolation_type": warp.extrapolation}
+    for name, value in settings.items():
+        attributes = {"type": "string", "name": name, "value": value}
+        yield start_tag("Param", attributes, depth=2, end="/>").encode()
+    yield start_tag("Pairs", {"count": len(warp.rt)}, depth=2).encode()
+    raw_rt = number_cells(warp.rt)
+    corrected_rt = number_cells(warp.corrected_rt)
+    line_parts = ('\t\t\t<Pair from="', raw_rt, '" to="', corrected_rt, '"/>\n')
+    yield join_columns(line_parts, len(warp.rt)).data
+    yield b"\t\t</Pairs>\n"
