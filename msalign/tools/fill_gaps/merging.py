@@ -21,10 +21,11 @@ def with_fills(table: AlignedTable, fills: Fills) -> AlignedTable:
     fills = Fills._make(column[order] for column in fills)
     added = np.bincount(fills.row, minlength=len(table))
     is_new = np.zeros(len(old) + len(fills.row), bool)
-    is_new[_places(table, fills) + np.arange(len(fills.row))] = True
+    is_new[_cells_before(table, fills) + np.arange(len(fills.row))] = True
     is_old = ~is_new
 
     def merged(by_cell: NDArray[Any] | None, new: Any, by_row: Any = None) -> NDArray[Any]:
+        """Interleave the old cells' values with `new` ones. If they have none, `by_row` serves."""
         values = np.repeat(by_row, old.sizes) if by_cell is None else by_cell
         result = np.empty(len(is_new), values.dtype)
         result[is_old] = values
@@ -57,12 +58,13 @@ def with_fills(table: AlignedTable, fills: Fills) -> AlignedTable:
     return replace(table, cells=cells, numbers={**table.numbers, **counts})
 
 
-def _places(table: AlignedTable, fills: Fills) -> Ints:
+def _cells_before(table: AlignedTable, fills: Fills) -> Ints:
     """Return how many of the table's cells come before each fill."""
-    width = len(table.samples)
-    keys = np.repeat(np.arange(len(table)) * width, table.sizes)
+    sample_count = len(table.samples)
+    # Cells are ordered by row and sample, so this number rises from each to the next.
+    keys = np.repeat(np.arange(len(table)) * sample_count, table.sizes)
     keys += table.cells.sample
-    return np.searchsorted(keys, fills.row * width + fills.sample)
+    return np.searchsorted(keys, fills.row * sample_count + fills.sample)
 
 
 def _charges(cells: TableCells) -> Ints:

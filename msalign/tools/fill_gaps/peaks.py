@@ -1,307 +1,128 @@
-"""Finding and measuring a peak in the trace of one m/z, near one RT."""
+"""Finding the peak of a target, which is an m/z and an RT with their tolerances, in one run.
+
+Every local maximum of the smooth trace within the RT tolerance is a candidate. A gap's candidates
+must pass several tests; of those that do, a tall one near the expected RT wins. The trace is read
+from the scan `start` to before `end`, which leaves a margin on either side for judging the noise.
+A trace's `raw` and `smooth` intensities and its `point`s, or centroids, are indexed by scan.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from msalign.core.search.sorted_values import first_at_least
-from msalign.model.arrays import Bools, Floats, Ints
+from msalign.model.arrays import Floats, Ints
 from msalign.model.spectra import Spectra
 from msalign.runtime.jit import helper, kernel
+from msalign.tools.fill_gaps.measures import (
+    MEASURES,
+    SNR,
+    Peak,
+    measure_apex,
+    measure_broadly,
+    measure_shape,
+)
+from msalign.tools.fill_gaps.traces import (
+    BRIDGED_SCANS,
+    NO_POINT,
+    THRESHOLD_IN_NOISES,
+    Signal,
+    Trace,
+    baseline_and_noise,
+    extract_trace,
+    tallest_point,
+    value_of_rank,
+)
 
-# What became of a target. Of several candidates' faults, the highest is told.
-FOUND, OUTSIDE, NO_SIGNAL, NO_PEAK, OTHER_IONS, OWNED = range(6)
-# The columns of the measures. A feature finder's intensity is some blend of the first five.
-HEIGHT, CORE_AREA, AREA, NEAR_AREA, BROAD_AREA, WIDTH, SNR, APEX_RT, APEX_MZ = range(9)
-MEASURES = 9
-# Of a detected feature only so many are kept, since its position is known.
-DETECTED_MEASURES = 7
-# In peak widths: the trace beyond the reach of the apex, and the smoothing's deviation.
-_MARGIN, _SMOOTHING = 4.0, 0.2
-# In scans, so that the noise can be told.
-_LEAST_MARGIN = 20
-# A weak trace loses single points; so many in a row are bridged.
-_BRIDGED = 2
-# A peak has a point for every so many scans of the usual width, within these bounds.
-_SCANS_PER_POINT, _FEWEST_POINTS, _ENOUGH_POINTS = 2.0, 3, 6
-# The noise is the larger of these multiples of a trace's usual distance from its low level, and of
-# its usual step from scan to scan.
-_WANDER, _JITTER = 2.4, 4.0
-# With so many points beside it, a peak must exceed the weaker ones by this share of `min_snr`.
-_FEWEST_STRAYS, _STRAY_SHARE = 4, 0.55
-# A peak must fall by this share of its height on one side, and by that on the other.
-_DROP, _LEAST_DROP = 0.4, 0.05
-# It ends below this share of its height, or where the trace has risen again by that share.
-_FOOT, _RISE = 0.03, 0.1
-# Noise has more chances the further one looks, so `min_snr` is scaled with the distance.
-_AT_THE_PLACE, _PER_WIDTH, _FAR_AWAY = 0.55, 0.75, 1.5
-# At the edge of the reach, a peak must be e to this power taller to be preferred.
-_EDGE_COST = 3.0
-# Another ion agrees from this share of its expected height, and counts from that many noises.
-_AGREEING, _TELLING = 0.35, 4.0
+# What became of a target. If several candidates fail, the highest of their codes is told.
+FOUND = 0
+# The run has no scan within the RT tolerance.
+OUTSIDE = 1
+NO_SIGNAL = 2
+NO_PEAK = 3
+QUALIFIERS_DISAGREE = 4
+# The peak has been measured for another row.
+RESERVED = 5
 
-
-class Signal(NamedTuple):
-    """A run, and how to look at it. `width` is a typical peak's at half height, in scans."""
-
-    spectra: Spectra
-    rt: Floats
-    width: float
-    # The weakest intensity that the instrument records.
-    threshold: float
-    # Per point: whether a peak has it.
-    is_owned: Bools
+# The trace is read so many peak widths beyond the RT tolerance.
+_MARGIN_WIDTHS = 4.0
+# That margin is at least so many scans, so that the noise can be told.
+_LEAST_MARGIN_SCANS = 20
+# A peak ends where the trace is below this share of its height.
+_FOOT_SHARE = 0.03
+# It also ends in a valley, once the trace has risen again by this share of its height.
+_RISE_SHARE = 0.1
+# A peak must fall by this share of its height on one side.
+_DEEPER_FALL = 0.4
+# On the other side it must fall by this share, unless the run ends there.
+_SHALLOWER_FALL = 0.05
+# A peak needs a point for every so many scans of the usual width.
+_SCANS_PER_POINT = 2.0
+# However narrow peaks are, it needs so many points.
+_FEWEST_POINTS = 3
+# However wide they are, so many are enough.
+_ENOUGH_POINTS = 6
+# With so many stray points beside it, a peak is compared with those too.
+_FEWEST_STRAYS = 4
+# It must then exceed the weaker ones by this share of the signal-to-noise ratio that it needs.
+_STRAY_SNR_SHARE = 0.55
+# Noise has more chances the further one looks, so `min_snr` is scaled with the RT error. This is
+# its factor at the expected RT.
+_SNR_FACTOR_AT_TARGET = 0.55
+# The factor grows by this much for each peak width of RT error.
+_SNR_FACTOR_PER_WIDTH = 0.75
+# It grows no further than this.
+_LARGEST_SNR_FACTOR = 1.5
+# At the edge of the RT tolerance, a peak must be e to this power taller to be preferred.
+_EDGE_PENALTY = 3.0
+# A qualifier ion agrees if it reaches this share of its expected height.
+_AGREEING_SHARE = 0.35
+# It counts only if it is expected at so many times the instrument's noise.
+_LEAST_QUALIFIER_SNR = 4.0
 
 
 class Targets(NamedTuple):
+    """What to look for, by target. `mz_tol` is in Da, and `rt` and `rt_tol` are in seconds."""
+
     mz: Floats
     mz_tol: Floats
     rt: Floats
-    # In seconds.
-    reach: Floats
-    # What a peak must reach, unless it is a detected feature.
+    rt_tol: Floats
+    # The signal-to-noise ratio that a peak needs, unless it is a detected feature.
     min_snr: Floats
-    # Other ions that must be there too, with their heights as shares of this one's.
-    ions: Spectra
+    # Other ions that must be there too, with their heights as shares of the target's.
+    qualifiers: Spectra
+
+    def take(self, indices: Ints) -> "Targets":
+        return Targets(
+            mz=self.mz[indices],
+            mz_tol=self.mz_tol[indices],
+            rt=self.rt[indices],
+            rt_tol=self.rt_tol[indices],
+            min_snr=self.min_snr[indices],
+            qualifiers=self.qualifiers.take(indices),
+        )
 
 
-class _Trace(NamedTuple):
-    """By scan. `point` is the index into the run's points, or -1."""
+class _Surroundings(NamedTuple):
+    """The scans of a trace that were read, and its baseline and noise over them."""
 
-    raw: Floats
-    smooth: Floats
-    point: Ints
-    weights: Floats
-    spare: Floats
-
-
-class _Peak(NamedTuple):
-    """Scans: its ends and apex, and the first and last at half height or above."""
-
-    first: int
-    core_first: int
-    apex: int
-    core_last: int
-    last: int
+    start: int
+    end: int
+    baseline: float
+    noise: float
 
 
 def find_peaks(signal: Signal, targets: Targets, *, are_detected: bool) -> tuple[Ints, Floats]:
-    """Each target's outcome and measures. A found peak is marked as owned, in the targets' order.
+    """Return each target's outcome, and its line of measures, which is NaN unless it is FOUND.
 
-    A detected feature is known to be a peak, and may share it with another.
+    Targets are served in their order, and each reserves its peak in `signal`. A detected feature is
+    known to be a peak, so it skips the tests, and may share its peak with another.
     """
-    deviation, scans = max(_SMOOTHING * signal.width, 0.5), len(signal.rt)
-    weights = np.exp(-0.5 * (np.arange(int(2.5 * deviation) + 1) / deviation) ** 2)
-    trace = _Trace(
-        np.zeros(scans), np.zeros(scans), np.zeros(scans, np.int64), weights, np.zeros(scans)
-    )
-    count = len(targets.mz)
-    outcome, measures = np.zeros(count, np.int64), np.full((count, MEASURES), np.nan)
-    _find_all(signal, targets, are_detected, trace, outcome, measures)
+    outcome = np.zeros(len(targets.mz), np.int64)
+    measures = np.full((len(targets.mz), MEASURES), np.nan)
+    _find_all(signal, targets, are_detected, Trace.for_run(signal), outcome, measures)
     return outcome, measures
-
-
-def tallest_points(spectra: Spectra, scans: Ints, mz: Floats, tolerance: Floats) -> Ints:
-    """For each scan and m/z, the tallest point within the tolerance, or -1."""
-    points = np.empty(len(scans), np.int64)
-    _tallest_of_all(spectra, scans, mz, tolerance, points)
-    return points
-
-
-@helper
-def _tallest(spectra: Spectra, scan: int, mz: float, tolerance: float) -> int:
-    end = spectra.starts[scan + 1]
-    low = first_at_least(spectra.mz, spectra.starts[scan], end, mz - tolerance)
-    best = -1
-    while low < end and spectra.mz[low] <= mz + tolerance:
-        if best < 0 or spectra.intensity[low] > spectra.intensity[best]:
-            best = low
-        low += 1
-    return best
-
-
-@kernel
-def _tallest_of_all(
-    spectra: Spectra, scans: Ints, mz: Floats, tolerance: Floats, points: Ints
-) -> None:
-    for index in range(len(points)):
-        points[index] = _tallest(spectra, scans[index], mz[index], tolerance[index])
-
-
-@helper
-def _scan_at(rt: Floats, time: float) -> int:
-    """The first scan from this time on."""
-    return first_at_least(rt, 0, len(rt), time)
-
-
-@helper
-def _extract(
-    spectra: Spectra, mz: float, tolerance: float, trace: _Trace, start: int, end: int
-) -> None:
-    seen = -1
-    for scan in range(start, end):
-        point = trace.point[scan] = _tallest(spectra, scan, mz, tolerance)
-        trace.raw[scan] = spectra.intensity[point] if point >= 0 else 0.0
-        if point >= 0:
-            if seen >= 0 and scan - seen <= _BRIDGED + 1:
-                step = (trace.raw[scan] - trace.raw[seen]) / (scan - seen)
-                for lost in range(seen + 1, scan):
-                    trace.raw[lost] = trace.raw[lost - 1] + step
-            seen = scan
-    half = len(trace.weights) - 1
-    for scan in range(start, end):
-        total = weight = 0.0
-        for other in range(max(start, scan - half), min(end, scan + half + 1)):
-            total += trace.weights[abs(other - scan)] * trace.raw[other]
-            weight += trace.weights[abs(other - scan)]
-        trace.smooth[scan] = total / weight
-
-
-@helper
-def _side(smooth: Floats, apex: int, limit: int, step: int) -> tuple[int, int]:
-    """Towards `limit`: the last scan at half height or above, and the peak's end."""
-    top, lowest, scan = smooth[apex], apex, apex
-    while scan != limit and smooth[lowest] > _FOOT * top:
-        scan += step
-        if smooth[scan] > min(top, smooth[lowest] + _RISE * top):
-            break
-        lowest = scan if smooth[scan] < smooth[lowest] else lowest
-    core = apex
-    while core != lowest and smooth[core + step] >= top / 2:
-        core += step
-    return core, lowest
-
-
-@helper
-def _smallest(values: Floats, count: int, rank: int) -> float:
-    """The value of this rank among the first `count`, which get reordered."""
-    low, high = 0, count - 1
-    while low < high:
-        pivot, left, right = values[rank], low, high
-        while left <= right:
-            while values[left] < pivot:
-                left += 1
-            while values[right] > pivot:
-                right -= 1
-            if left <= right:
-                values[left], values[right] = values[right], values[left]
-                left, right = left + 1, right - 1
-        low, high = (left if right < rank else low), (right if rank < left else high)
-    return values[rank]
-
-
-@helper
-def _background(signal: Signal, trace: _Trace, start: int, end: int) -> tuple[float, float]:
-    """The trace's low level, and its noise there. Other peaks may take up most of the trace."""
-    count = end - start
-    for scan in range(start, end):
-        trace.spare[scan - start] = trace.smooth[scan]
-    level = _smallest(trace.spare, count, count // 4)
-    for scan in range(start, end):
-        trace.spare[scan - start] = abs(trace.raw[scan] - level)
-    wander = _WANDER * _smallest(trace.spare, count, count * 2 // 5)
-    for scan in range(start, end):
-        trace.spare[scan - start] = abs(trace.raw[scan] - trace.raw[max(scan - 1, start)])
-    return level, max(
-        wander, _JITTER * _smallest(trace.spare, count, count // 2), signal.threshold / 3
-    )
-
-
-@helper
-def _stands_out(trace: _Trace, peak: _Peak, start: int, end: int, above: float) -> bool:
-    """A background ion near the threshold shows in some scans only, and chance bunches those."""
-    count = 0
-    for scan in range(start, end):
-        if trace.point[scan] >= 0 and not peak.first <= scan <= peak.last:
-            trace.spare[count] = trace.raw[scan]
-            count += 1
-    return count < _FEWEST_STRAYS or trace.smooth[peak.apex] >= above * _smallest(
-        trace.spare, count, count // 3
-    )
-
-
-@helper
-def _is_peak(trace: _Trace, peak: _Peak, width: float, is_cut: bool) -> bool:
-    top, points = trace.smooth[peak.apex], 0
-    for scan in range(peak.first, peak.last + 1):
-        points += trace.point[scan] >= 0
-    left, right = 1 - trace.smooth[peak.first] / top, 1 - trace.smooth[peak.last] / top
-    falls = max(left, right) >= _DROP and (is_cut or min(left, right) >= _LEAST_DROP)
-    return falls and points >= min(max(width / _SCANS_PER_POINT, _FEWEST_POINTS), _ENOUGH_POINTS)
-
-
-@helper
-def _ions_agree(signal: Signal, targets: Targets, target: int, trace: _Trace, peak: _Peak) -> bool:
-    """Most of the other ions, by height, must rise and fall with this one."""
-    ions, mean, squares, balance = targets.ions, 0.0, 0.0, 0.0
-    for scan in range(peak.first, peak.last + 1):
-        mean += trace.raw[scan] / (peak.last + 1 - peak.first)
-    for scan in range(peak.first, peak.last + 1):
-        squares += (trace.raw[scan] - mean) ** 2
-    for ion in range(ions.starts[target], ions.starts[target + 1]):
-        share, product = ions.intensity[ion], 0.0
-        if share * trace.smooth[peak.apex] >= _TELLING * signal.threshold / 3:
-            for scan in range(peak.first, peak.last + 1):
-                point = _tallest(signal.spectra, scan, ions.mz[ion], targets.mz_tol[target])
-                if point >= 0:
-                    product += signal.spectra.intensity[point] * (trace.raw[scan] - mean)
-            balance += np.sqrt(share) * (1 if product >= _AGREEING * share * squares else -1)
-    return balance >= 0
-
-
-@helper
-def _is_owned(signal: Signal, trace: _Trace, apex: int) -> bool:
-    for step in range(2 * _BRIDGED + 1):
-        scan = min(max(apex + (step + 1) // 2 * (1 if step % 2 else -1), 0), len(signal.rt) - 1)
-        if trace.point[scan] >= 0:
-            return signal.is_owned[trace.point[scan]]
-    return False
-
-
-@helper
-def _measure(signal: Signal, trace: _Trace, peak: _Peak, level: float, measures: Floats) -> None:
-    """The core's edges are interpolated, or a scan more or less would change a narrow peak much."""
-    rt, smooth, top = signal.rt, trace.smooth, trace.smooth[peak.apex]
-    area = core = width = weight = moment = 0.0
-    apex = peak.apex
-    for scan in range(peak.first, peak.last):
-        interval = rt[scan + 1] - rt[scan]
-        area += interval * max((trace.raw[scan] + trace.raw[scan + 1]) / 2 - level, 0.0)
-        if peak.core_first - 1 <= scan <= peak.core_last:
-            low, high = min(smooth[scan], smooth[scan + 1]), max(smooth[scan], smooth[scan + 1])
-            share = 1.0 if low >= top / 2 else (high - top / 2) / (high - low)
-            core += share * interval * (high + max(low, top / 2)) / 2
-            width += share * interval
-    for scan in range(max(peak.first, peak.core_first - 1), min(peak.last, peak.core_last + 1) + 1):
-        point = trace.point[scan]
-        if abs(scan - peak.apex) <= signal.width / 3 and trace.raw[scan] > trace.raw[apex]:
-            apex = scan
-        if point >= 0:
-            weight += trace.raw[scan]
-            moment += trace.raw[scan] * signal.spectra.mz[point]
-            signal.is_owned[point] |= peak.core_first <= scan <= peak.core_last
-    measures[HEIGHT], measures[CORE_AREA], measures[AREA] = top, core, area
-    measures[APEX_RT], measures[APEX_MZ], measures[WIDTH] = rt[apex], moment / weight, width
-
-
-@helper
-def _measure_broadly(
-    signal: Signal, trace: _Trace, apex: int, start: int, end: int, measures: Floats
-) -> None:
-    """Two areas that do not hang on where small valleys cut the peak."""
-    rt, broad, step, near = signal.rt, trace.spare, int(signal.width * 0.4 + 0.5), 0.0
-    for scan in range(start, end):
-        before, after = max(scan - step, start), min(scan + step, end - 1)
-        broad[scan] = (trace.smooth[before] + trace.smooth[scan] + trace.smooth[after]) / 3
-        near += trace.raw[scan] * np.exp(-2 * ((scan - apex) / signal.width) ** 2)
-    area = broad[apex]
-    for limit, step in ((start, -1), (end - 1, 1)):
-        scan, lowest = apex, broad[apex]
-        while scan != limit and broad[apex] / 2 <= broad[scan + step] <= lowest + 0.3 * broad[apex]:
-            scan += step
-            area, lowest = area + broad[scan], min(lowest, broad[scan])
-    interval = (rt[end - 1] - rt[start]) / (end - 1 - start)
-    measures[NEAR_AREA], measures[BROAD_AREA] = near * interval, area * interval
 
 
 @kernel
@@ -309,62 +130,217 @@ def _find_all(
     signal: Signal,
     targets: Targets,
     are_detected: bool,
-    trace: _Trace,
+    trace: Trace,
     outcome: Ints,
     measures: Floats,
 ) -> None:
-    rt, smooth, margin = signal.rt, trace.smooth, max(int(_MARGIN * signal.width), _LEAST_MARGIN)
+    """Write `find_peaks`' results to `outcome` and `measures`. `trace` is room to work in."""
+    scan_count = len(signal.rt)
+    margin = max(int(_MARGIN_WIDTHS * signal.width), _LEAST_MARGIN_SCANS)
     for target in range(len(outcome)):
-        time, reach = targets.rt[target], targets.reach[target]
-        first, stop = _scan_at(rt, time - reach), _scan_at(rt, time + reach)
-        outcome[target] = OUTSIDE
-        if first == stop:
+        earliest = targets.rt[target] - targets.rt_tol[target]
+        latest = targets.rt[target] + targets.rt_tol[target]
+        first_apex = first_at_least(signal.rt, 0, scan_count, earliest)
+        end_apex = first_at_least(signal.rt, 0, scan_count, latest)
+        if first_apex == end_apex:
+            outcome[target] = OUTSIDE
             continue
-        start, end = max(first - margin, 0), min(stop + margin, len(rt))
-        _extract(signal.spectra, targets.mz[target], targets.mz_tol[target], trace, start, end)
-        level, noise = _background(signal, trace, start, end)
-        best, best_merit, fault = _Peak(0, 0, 0, 0, 0), -np.inf, NO_SIGNAL
-        for apex in range(first, stop):
-            top = smooth[apex]
-            fault = max(fault, NO_PEAK if top else NO_SIGNAL)
-            if (
-                not top
-                or top < smooth[max(apex - 1, start)]
-                or top < smooth[min(apex + 1, end - 1)]
-            ):
-                continue
-            (core_first, left), (core_last, right) = (
-                _side(smooth, apex, start, -1),
-                _side(smooth, apex, end - 1, 1),
-            )
-            peak = _Peak(left, core_first, apex, core_last, right)
-            merit = np.log(top) - _EDGE_COST * ((rt[apex] - time) / reach) ** 2
-            if merit <= best_merit or left == right:
-                continue
-            if not are_detected:
-                is_cut = (left == 0 or right == len(rt) - 1) and left < apex < right
-                widths = (
-                    abs(rt[apex] - time)
-                    * (end - 1 - start)
-                    / (rt[end - 1] - rt[start])
-                    / signal.width
-                )
-                needed = targets.min_snr[target] * min(
-                    _AT_THE_PLACE + _PER_WIDTH * widths, _FAR_AWAY
-                )
-                if top - level < needed * noise or not _is_peak(trace, peak, signal.width, is_cut):
-                    continue
-                if not _stands_out(trace, peak, start, end, needed * _STRAY_SHARE):
-                    continue
-                if _is_owned(signal, trace, apex):
-                    fault = OWNED
-                    continue
-                if not _ions_agree(signal, targets, target, trace, peak):
-                    fault = max(fault, OTHER_IONS)
-                    continue
-            best, best_merit = peak, merit
-        outcome[target] = FOUND if best_merit > -np.inf else fault
+        start, end = max(first_apex - margin, 0), min(end_apex + margin, scan_count)
+        extract_trace(signal.spectra, targets.mz[target], targets.mz_tol[target], trace, start, end)
+        baseline, noise = baseline_and_noise(signal, trace, start, end)
+        around = _Surroundings(start, end, baseline, noise)
+
+        outcome[target], peak = _best_peak(
+            signal, targets, target, are_detected, trace, around, first_apex, end_apex
+        )
         if outcome[target] == FOUND:
-            _measure(signal, trace, best, level, measures[target])
-            _measure_broadly(signal, trace, best.apex, start, end, measures[target])
-            measures[target, SNR] = (smooth[best.apex] - level) / noise
+            line = measures[target]
+            measure_shape(signal, trace, peak, baseline, line)
+            measure_apex(signal, trace, peak, line)
+            measure_broadly(signal, trace, peak.apex, start, end, line)
+            line[SNR] = (trace.smooth[peak.apex] - baseline) / noise
+            _reserve(signal, trace, peak)
+
+
+@helper
+def _best_peak(
+    signal: Signal,
+    targets: Targets,
+    target: int,
+    is_detected: bool,
+    trace: Trace,
+    around: _Surroundings,
+    first_apex: int,
+    end_apex: int,
+) -> tuple[int, Peak]:
+    """Return the outcome and the best peak with its apex from `first_apex` to before `end_apex`.
+
+    Of those that pass the tests, the best has the highest score:
+    log(height) - _EDGE_PENALTY * (RT error / RT tolerance)^2.
+    """
+    smooth = trace.smooth
+    best = Peak(0, 0, 0, 0, 0)
+    best_score = -np.inf
+    failure = NO_SIGNAL
+    for apex in range(first_apex, end_apex):
+        height = smooth[apex]
+        if not height:
+            continue
+        failure = max(failure, NO_PEAK)
+        before, after = max(apex - 1, around.start), min(apex + 1, around.end - 1)
+        if height < smooth[before] or height < smooth[after]:
+            continue
+        core_first, first = _flank(smooth, apex, around.start, -1)
+        core_last, last = _flank(smooth, apex, around.end - 1, 1)
+        peak = Peak(first, core_first, apex, core_last, last)
+        relative_error = (signal.rt[apex] - targets.rt[target]) / targets.rt_tol[target]
+        score = np.log(height) - _EDGE_PENALTY * relative_error**2
+        if score <= best_score or first == last:
+            continue
+        verdict = FOUND if is_detected else _verdict(signal, targets, target, trace, around, peak)
+        if verdict == FOUND:
+            best = peak
+            best_score = score
+        else:
+            failure = max(failure, verdict)
+    if best_score > -np.inf:
+        return FOUND, best
+    return failure, best
+
+
+@helper
+def _flank(smooth: Floats, apex: int, limit: int, direction: int) -> tuple[int, int]:
+    """Walk from the apex towards the scan `limit`, by steps of `direction`, which is 1 or -1.
+
+    Returns the last scan at half height or above, and the peak's end: its lowest scan before the
+    trace reaches its foot, rises again, or grows taller than the apex.
+    """
+    height = smooth[apex]
+    lowest = apex
+    scan = apex
+    while scan != limit and smooth[lowest] > _FOOT_SHARE * height:
+        scan += direction
+        if smooth[scan] > min(height, smooth[lowest] + _RISE_SHARE * height):
+            break
+        if smooth[scan] < smooth[lowest]:
+            lowest = scan
+    core_edge = apex
+    while core_edge != lowest and smooth[core_edge + direction] >= height / 2:
+        core_edge += direction
+    return core_edge, lowest
+
+
+@helper
+def _verdict(
+    signal: Signal, targets: Targets, target: int, trace: Trace, around: _Surroundings, peak: Peak
+) -> int:
+    """Return FOUND if a candidate may fill a gap, and else the code of the test that it fails."""
+    rt = signal.rt
+    rt_error = abs(rt[peak.apex] - targets.rt[target])
+    scans_read = around.end - 1 - around.start
+    error_in_scans = rt_error * scans_read / (rt[around.end - 1] - rt[around.start])
+    snr_factor = _SNR_FACTOR_AT_TARGET + _SNR_FACTOR_PER_WIDTH * (error_in_scans / signal.width)
+    needed_snr = targets.min_snr[target] * min(snr_factor, _LARGEST_SNR_FACTOR)
+
+    if trace.smooth[peak.apex] - around.baseline < needed_snr * around.noise:
+        return NO_PEAK
+    if not _has_peak_shape(signal, trace, peak):
+        return NO_PEAK
+    if not _exceeds_strays(trace, peak, around, needed_snr * _STRAY_SNR_SHARE):
+        return NO_PEAK
+    if _is_reserved(signal, trace, peak.apex):
+        return RESERVED
+    if not _qualifiers_agree(signal, targets, target, trace, peak):
+        return QUALIFIERS_DISAGREE
+    return FOUND
+
+
+@helper
+def _has_peak_shape(signal: Signal, trace: Trace, peak: Peak) -> bool:
+    """Tell whether a candidate falls far enough on both sides, and has enough measured points."""
+    height = trace.smooth[peak.apex]
+    fall_before = 1 - trace.smooth[peak.first] / height
+    fall_after = 1 - trace.smooth[peak.last] / height
+    touches_run_end = peak.first == 0 or peak.last == len(signal.rt) - 1
+    is_cut_off = touches_run_end and peak.first < peak.apex < peak.last
+    falls = max(fall_before, fall_after) >= _DEEPER_FALL and (
+        is_cut_off or min(fall_before, fall_after) >= _SHALLOWER_FALL
+    )
+    points = 0
+    for scan in range(peak.first, peak.last + 1):
+        if trace.point[scan] != NO_POINT:
+            points += 1
+    needed_points = min(max(signal.width / _SCANS_PER_POINT, _FEWEST_POINTS), _ENOUGH_POINTS)
+    return falls and points >= needed_points
+
+
+@helper
+def _exceeds_strays(trace: Trace, peak: Peak, around: _Surroundings, multiple: float) -> bool:
+    """Tell whether a peak reaches a `multiple` of the lower tercile of the points outside it.
+
+    A background ion near the threshold shows in some scans only, and chance bunches those into
+    what looks like a peak on an empty trace.
+    """
+    strays = 0
+    for scan in range(around.start, around.end):
+        if trace.point[scan] != NO_POINT and not peak.first <= scan <= peak.last:
+            trace.spare[strays] = trace.raw[scan]
+            strays += 1
+    if strays < _FEWEST_STRAYS:
+        return True
+    return trace.smooth[peak.apex] >= multiple * value_of_rank(trace.spare, strays, strays // 3)
+
+
+@helper
+def _qualifiers_agree(
+    signal: Signal, targets: Targets, target: int, trace: Trace, peak: Peak
+) -> bool:
+    """Tell whether most of a target's qualifier ions rise and fall with its peak.
+
+    An ion agrees if the least-squares slope of its intensities on the target's is at least
+    _AGREEING_SHARE of its expected share. It votes with the square root of that share.
+    """
+    scans = range(peak.first, peak.last + 1)
+    mean = 0.0
+    for scan in scans:
+        mean += trace.raw[scan] / (peak.last + 1 - peak.first)
+    squares = 0.0
+    for scan in scans:
+        squares += (trace.raw[scan] - mean) ** 2
+
+    ions = targets.qualifiers
+    least_height = _LEAST_QUALIFIER_SNR * signal.threshold / THRESHOLD_IN_NOISES
+    votes = 0.0
+    for ion in range(ions.starts[target], ions.starts[target + 1]):
+        share = ions.intensity[ion]
+        if share * trace.smooth[peak.apex] < least_height:
+            continue
+        products = 0.0
+        for scan in scans:
+            point = tallest_point(signal.spectra, scan, ions.mz[ion], targets.mz_tol[target])
+            if point != NO_POINT:
+                products += signal.spectra.intensity[point] * (trace.raw[scan] - mean)
+        # The slope is products / squares.
+        if products >= _AGREEING_SHARE * share * squares:
+            votes += np.sqrt(share)
+        else:
+            votes -= np.sqrt(share)
+    return votes >= 0
+
+
+@helper
+def _is_reserved(signal: Signal, trace: Trace, apex: int) -> bool:
+    """Tell whether the point at an apex is reserved; in a bridged scan, the nearest point."""
+    for distance in range(BRIDGED_SCANS + 1):
+        for scan in (min(apex + distance, len(signal.rt) - 1), max(apex - distance, 0)):
+            if trace.point[scan] != NO_POINT:
+                return signal.is_reserved[trace.point[scan]]
+    return False
+
+
+@helper
+def _reserve(signal: Signal, trace: Trace, peak: Peak) -> None:
+    """Mark the points of a peak's core, so that no other row is filled from them."""
+    for scan in range(peak.core_first, peak.core_last + 1):
+        if trace.point[scan] != NO_POINT:
+            signal.is_reserved[trace.point[scan]] = True

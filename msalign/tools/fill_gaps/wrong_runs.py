@@ -1,0 +1,144 @@
+"""Finding the raw files that are not their samples', and calibrating without them.
+
+A run is wrong if it lacks its sample's detected features, or if their peaks do not fit their listed
+intensities. A run's *misfit* is the median of abs(log(calibrated intensity / listed intensity)).
+"""
+
+import logging
+from collections.abc import Iterable
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from msalign.core.statistics import group_medians
+from msalign.errors import IncompatibleData, listed
+from msalign.model.alignment import Grouping
+from msalign.model.arrays import Bools, Floats
+from msalign.tools.fill_gaps.calibration import Calibration, calibrate
+from msalign.tools.fill_gaps.detections import Detections
+from msalign.tools.fill_gaps.measures import DETECTED_MEASURES, HEIGHT, SNR, WIDTH
+from msalign.tools.fill_gaps.runs import RunResult
+
+log = logging.getLogger(__name__)
+
+# A run is wrong if under this share of its sample's features have any signal in it.
+_LEAST_FOUND_SHARE = 0.5
+# It is wrong if the misfit of all its features is above this, which is about twofold.
+_GROSS_MISFIT = 0.7
+# It is also wrong if the misfit of its clear peaks is so many times a good run's.
+_ODD_MISFIT_MULTIPLE = 3.0
+# Up to this misfit, that is harmless.
+_HARMLESS_MISFIT = 0.2
+# A good run is at this quantile of the misfits, since several runs may be wrong.
+_GOOD_RUN_QUANTILE = 0.25
+# A peak with this signal-to-noise ratio is clear.
+_CLEAR_SNR = 10.0
+# A run with under this share of the usual number of detections may be a blank.
+_BLANK_SHARE = 0.5
+# A misfit needs so many features.
+_FEWEST_FOR_A_MISFIT = 10
+# A message names so many wrong runs.
+_NAMED_RUNS = 3
+
+
+class CalibratedRuns(NamedTuple):
+    """What was measured in the runs that fit their samples."""
+
+    # By sample, and without the measures of its detections.
+    results: dict[int, RunResult]
+    calibration: Calibration
+    # By detection: its peak's width in seconds, or NaN.
+    widths: Floats
+
+
+def calibrate_without_wrong_runs(
+    detections: Detections, results: Iterable[tuple[int, RunResult]], *, force: bool
+) -> CalibratedRuns:
+    """Gather each sample's result and calibrate. A wrong run is an error.
+
+    With `force`, wrong runs are left out, and the rest are calibrated and checked again.
+    """
+    measures = np.full((len(detections.cell), DETECTED_MEASURES), np.nan, np.float32)
+    kept = {}
+    for sample, result in results:
+        measures[detections.of_sample(sample)] = result.detected
+        kept[sample] = result._replace(detected=np.empty(0))
+
+    intensity = detections.intensity()
+    while True:
+        calibration = calibrate(measures, intensity, detections.rows, detections.runs)
+        faults = _faults(measures, intensity, detections.rows, detections.runs, calibration)
+        wrong = [sample for sample in faults if sample in kept]
+        if not wrong:
+            break
+        descriptions = [
+            f"{detections.paths[sample]} {faults[sample]} of {detections.names[sample]}"
+            for sample in wrong
+        ]
+        text = listed(descriptions, _NAMED_RUNS)
+        if not force:
+            raise IncompatibleData(f"{text}; give the right file, or -force to leave it unfilled")
+        log.warning("left unfilled, since %s", text)
+        for sample in wrong:
+            del kept[sample]
+            measures[detections.of_sample(sample)] = np.nan
+    log.info("the intensities are calibrated on each peak's %s", calibration)
+    return CalibratedRuns(kept, calibration, widths=measures[:, WIDTH].copy())
+
+
+def _faults(
+    measures: Floats, intensity: Floats, rows: Grouping, runs: Grouping, calibration: Calibration
+) -> dict[int, str]:
+    """Return for each wrong run what is wrong with it, in words.
+
+    `measures`, `intensity`, `rows` and `runs` are by detection, ordered by run.
+    """
+    errors = _log_errors(measures, intensity, rows, runs, calibration)
+    is_measured = np.isfinite(errors)
+    # The only measured member of a row fits by construction.
+    is_tested = is_measured & (np.bincount(rows.label, is_measured) > 1)[rows.label]
+    misfit = _misfits(errors, runs, is_tested)
+    clear_misfit = _misfits(errors, runs, is_tested & (measures[:, SNR] >= _CLEAR_SNR))
+    # What a finder reports of a blank is mostly background, which no measure repeats well.
+    clear_misfit[runs.sizes < _BLANK_SHARE * np.median(runs.sizes)] = np.nan
+
+    good_misfit = 0.0
+    if np.isfinite(clear_misfit).any():
+        good_misfit = float(np.nanquantile(clear_misfit, _GOOD_RUN_QUANTILE))
+    is_odd = clear_misfit > max(_ODD_MISFIT_MULTIPLE * good_misfit, _HARMLESS_MISFIT)
+    is_odd |= misfit > _GROSS_MISFIT
+    found_share = runs.mean(np.isfinite(measures[:, HEIGHT]).astype(float))
+    lacks_features = (found_share < _LEAST_FOUND_SHARE) & (runs.sizes > 0)
+    log.debug(
+        "by run: found %s, misfit %s, of clear peaks %s",
+        *np.round([found_share, misfit, clear_misfit], 2).tolist(),
+    )
+
+    fold = np.exp(np.fmax(clear_misfit, misfit))
+    faults = {}
+    for run in np.flatnonzero(is_odd).tolist():
+        faults[run] = f"is typically {fold[run]:.2g}-fold off the intensities"
+    for run in np.flatnonzero(lacks_features).tolist():
+        faults[run] = f"shows only {found_share[run]:.0%} of the features"
+    return faults
+
+
+def _log_errors(
+    measures: Floats, intensity: Floats, rows: Grouping, runs: Grouping, calibration: Calibration
+) -> Floats:
+    """Return each detection's abs(log(calibrated / listed)), a run at a time to save memory."""
+    errors = np.empty(len(intensity))
+    with np.errstate(all="ignore"):
+        for start, end in pairwise(runs.starts.tolist()):
+            run = slice(start, end)
+            calibrated = calibration.intensity(measures[run], rows.label[run], runs.label[run])
+            errors[run] = np.abs(np.log(calibrated / intensity[run]))
+    return errors
+
+
+def _misfits(errors: Floats, runs: Grouping, is_counted: Bools) -> Floats:
+    """Return each run's median of the errors that are counted; NaN if they are too few."""
+    counted = Grouping(runs.label[is_counted], runs.count)
+    medians = group_medians(counted, errors[is_counted])
+    return np.where(counted.sizes >= _FEWEST_FOR_A_MISFIT, medians, np.nan)
