@@ -1,0 +1,50 @@
+"""The table as curate's steps change it, and the record of what they did."""
+
+import logging
+from dataclasses import replace
+
+from msalign.model.aligned import AlignedTable
+from msalign.model.arrays import Bools, Floats, no_texts
+from msalign.model.curation import Design
+from msalign.tools.curate.statistics import signal_of_samples
+
+log = logging.getLogger(__name__)
+
+
+class CurationState:
+    """Rows are only marked as dropped. They are corrected like the rest, and so fully described."""
+
+    def __init__(self, table: AlignedTable, design: Design) -> None:
+        self.table = table
+        self.design = design
+        # The QCs' intensities by row, each corrected by a fit that has not seen it.
+        self.held_out_qcs = signal_of_samples(table, design.is_qc)
+        # What was done to the intensities, in the words of the column `corrections`.
+        self.corrections: list[str] = []
+        # By row: the first step that it failed, or "" while it is kept.
+        self.failed_step = no_texts(len(table))
+        # The steps that ran, each with the number of rows that it left.
+        self.steps = [("input", len(table))]
+        self.warnings: list[str] = []
+
+    @property
+    def is_kept(self) -> Bools:
+        return self.failed_step == ""
+
+    def warn(self, text: str) -> None:
+        """Log a warning, and keep it for the report."""
+        log.warning("%s", text)
+        self.warnings.append(text)
+
+    def correct(self, correction: str, intensity: Floats) -> None:
+        """Give the cells new intensities, and put that on record."""
+        self.table = replace(self.table, cells=replace(self.table.cells, intensity=intensity))
+        self.corrections.append(correction)
+
+    def finish_step(self, step: str, fails: Bools | None = None) -> None:
+        """Drop the rows that a step `fails`, if it is a filter, and log how many are left."""
+        if fails is not None:
+            self.failed_step[self.is_kept & fails] = step
+        left = int(self.is_kept.sum())
+        self.steps.append((step, left))
+        log.info("%s: %d rows are left", step, left)
