@@ -1,4 +1,4 @@
-"""Warnings about inputs that do not belong together."""
+"""Finding inputs that do not belong together: by polarity, RT unit, samples or parameters."""
 
 import logging
 from collections import defaultdict
@@ -12,87 +12,134 @@ from msalign.model.features import ADDUCT, BEST_ION, FeatureTable, Sample
 
 log = logging.getLogger(__name__)
 
-# Runs of one study that end this many times apart are in different units.
-_UNIT_RATIOS = (30, 120)
+# Two runs of a study look like minutes beside seconds if the ratio of their last RTs is within a
+# factor of two of 60. This is the lower end of that range,
+_MIN_MIXED_UNIT_RATIO = 30
+# and this the upper one.
+_MAX_MIXED_UNIT_RATIO = 120
+# How many files a warning names for each side.
+_FILES_NAMED = 3
+# What a result puts before the names of its method's parameters.
+_METHOD_PREFIX = "algorithm:"
+
+
+class InputTraits(NamedTuple):
+    """The few facts about an input by which it is compared with the others."""
+
+    # The file, or the sample's name if the input is no file.
+    path: str
+    # The largest RT in seconds; 0 without features.
+    last_rt: float
+    # Those of "positive" and "negative" for which the input has evidence.
+    polarities: set[str]
+    # For an aligned input, these are the samples inside it.
+    sample_names: list[str]
+
+    @classmethod
+    def of(cls, table: FeatureTable) -> "InputTraits":
+        """Return the traits of one input's features."""
+        samples = table.members.table.samples if table.members else table.samples
+        return cls(
+            path=table.samples[0].path or table.samples[0].name,
+            last_rt=float(table.rt.max(initial=0)),
+            polarities=_polarities(table),
+            sample_names=[sample.name for sample in samples],
+        )
 
 
 def _polarities(table: FeatureTable) -> set[str]:
-    """A positive charge says nothing: most programs write no sign."""
-    found = {table.samples[0].polarity, "negative" if (table.charge < 0).any() else "unknown"}
+    """Return the polarities that an input states, or shows by charges and ions like `[M-H]-`."""
+    polarities = {table.samples[0].polarity} - {"unknown"}
+    # A positive charge says nothing: most programs write no sign.
+    if (table.charge < 0).any():
+        polarities.add("negative")
     for key in {ADDUCT, BEST_ION} & table.meta.keys():
-        is_ion = np.strings.startswith(table.meta[key], "[")
-        signs = {"+": "positive", "-": "negative"}.items()
-        found |= {
-            mode for sign, mode in signs if np.strings.endswith(table.meta[key][is_ion], sign).any()
-        }
-    return found - {"unknown"}
+        annotations = table.meta[key]
+        ions = annotations[np.strings.startswith(annotations, "[")]
+        if np.strings.endswith(ions, "+").any():
+            polarities.add("positive")
+        if np.strings.endswith(ions, "-").any():
+            polarities.add("negative")
+    return polarities
 
 
-class Traits(NamedTuple):
-    """What inputs are compared by."""
-
-    path: str
-    last_rt: float
-    polarities: set[str]
-    samples: list[str]
-
-    @classmethod
-    def of(cls, table: FeatureTable) -> "Traits":
-        names = [
-            sample.name for sample in (table.members.table if table.members else table).samples
-        ]
-        path = table.samples[0].path or table.samples[0].name
-        return cls(path, float(table.rt.max(initial=0)), _polarities(table), names)
-
-
-def refuse_repeats(inputs: Sequence[Traits]) -> None:
-    first_in: dict[str, int] = {}
+def refuse_repeated_samples(inputs: Sequence[InputTraits]) -> None:
+    """Raise an error if two inputs hold a sample of the same name."""
+    first_input_by_name: dict[str, int] = {}
     for index, traits in enumerate(inputs):
-        for name in traits.samples:
-            if (first := first_in.setdefault(name, index)) != index:
+        for name in traits.sample_names:
+            first = first_input_by_name.setdefault(name, index)
+            if first != index:
                 raise IncompatibleData(
                     f"the sample {name} is in both {inputs[first].path} and {traits.path}; leave "
                     "one out, or give -force if they are different runs"
                 )
 
 
-def compare(inputs: Sequence[Traits], polarity: str) -> None:
-    ends = [(traits.last_rt, traits.path) for traits in inputs if traits.last_rt > 0]
-    modes = defaultdict(list, {polarity: ["-polarity"]} if polarity != "unknown" else {})
+def warn_of_mismatched_inputs(inputs: Sequence[InputTraits], polarity: str) -> None:
+    """Warn of opposite polarities and mixed RT units. `polarity` is the value of -polarity."""
+    _warn_of_opposite_polarities(inputs, polarity)
+    _warn_of_mixed_units(inputs)
+
+
+def _warn_of_opposite_polarities(inputs: Sequence[InputTraits], flag_polarity: str) -> None:
+    """Warn if both polarities occur among the inputs and the flag -polarity."""
+    sources_by_polarity: defaultdict[str, list[str]] = defaultdict(list)
+    if flag_polarity != "unknown":
+        sources_by_polarity[flag_polarity].append("-polarity")
     for traits in inputs:
-        for mode in traits.polarities:
-            modes[mode].append(traits.path)
-    if len(modes) > 1:
+        for polarity in traits.polarities:
+            sources_by_polarity[polarity].append(traits.path)
+    if len(sources_by_polarity) > 1:
         log.warning(
             "opposite polarities: positive in %s, negative in %s; align each polarity alone",
-            *(listed(modes["positive"], 3), listed(modes["negative"], 3)),
+            listed(sources_by_polarity["positive"], _FILES_NAMED),
+            listed(sources_by_polarity["negative"], _FILES_NAMED),
         )
-    ends.sort()
-    for cut in range(1, len(ends)):
-        if _UNIT_RATIOS[0] < ends[cut][0] / ends[cut - 1][0] < _UNIT_RATIOS[1]:
+
+
+def _warn_of_mixed_units(inputs: Sequence[InputTraits]) -> None:
+    """Sort the inputs by their last RT, and warn of each jump by a factor of about 60."""
+    run_ends = sorted((traits.last_rt, traits.path) for traits in inputs if traits.last_rt > 0)
+    last_rts = [last_rt for last_rt, _ in run_ends]
+    paths = [path for _, path in run_ends]
+    for cut in range(1, len(run_ends)):
+        ratio = last_rts[cut] / last_rts[cut - 1]
+        if _MIN_MIXED_UNIT_RATIO < ratio < _MAX_MIXED_UNIT_RATIO:
             log.warning(
                 "the RTs of %s end by %g s and those of %s at %g s or later, as if minutes and "
                 "seconds were mixed; give -rt_unit, or call each table's column `rt (min)` or "
                 "`rt (s)`",
-                *(listed([path for _, path in ends[:cut]], 3), ends[cut - 1][0]),
-                *(listed([path for _, path in ends[cut:]], 3), ends[cut][0]),
+                listed(paths[:cut], _FILES_NAMED),
+                last_rts[cut - 1],
+                listed(paths[cut:], _FILES_NAMED),
+                last_rts[cut],
             )
 
 
 def compare_with_earlier(earlier: Sample, parameters: Mapping[str, str]) -> None:
-    """`parameters` are this run's, as results record them."""
-    if earlier.parameters.get("min_samples", "1") not in ("0", "1"):
+    """Warn if the result that -extend adds to was filtered, or made with other parameters.
+
+    `earlier` describes that result. `parameters` are this run's, as results record them.
+    """
+    min_samples = earlier.parameters.get("min_samples", "1")
+    if min_samples not in ("0", "1"):
         log.warning(
             "%s: was filtered with -min_samples %s, so its small groups cannot grow; extend a "
             "whole result",
-            *(earlier.path, earlier.parameters["min_samples"]),
+            earlier.path,
+            min_samples,
         )
-    today = {
-        key.removeprefix("algorithm:"): v
-        for key, v in parameters.items()
-        if key.startswith("algorithm:")
+    # The earlier result's parameters were read without the prefix.
+    current = {
+        key.removeprefix(_METHOD_PREFIX): value
+        for key, value in parameters.items()
+        if key.startswith(_METHOD_PREFIX)
     }
-    if changed := [
-        f"{key} {old}" for key, old in earlier.parameters.items() if today.get(key, old) != old
-    ]:
+    changed = [
+        f"{key} {earlier_value}"
+        for key, earlier_value in earlier.parameters.items()
+        if key in current and current[key] != earlier_value
+    ]
+    if changed:
         log.warning("%s: was made with other parameters: %s", earlier.path, listed(changed))

@@ -1,9 +1,15 @@
-"""Reading feature lists of any format into one table."""
+"""Reading the aligners' inputs, in any format, and pooling them into a cohort.
+
+A file holds either a list of features (`FeatureTable`) or an earlier alignment (`AlignedTable`).
+The aligners take the rows of the latter as features, whose `members` are the features of the
+samples inside it. A `Cohort` is the features of all inputs, in memory or on disk.
+"""
 
 import logging
+import math
 import os
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import chain
@@ -13,7 +19,7 @@ import numpy as np
 
 from msalign.core.cohort.features import Cohort
 from msalign.errors import IncompatibleData, InputCorrupt, MissingParameter, listed
-from msalign.io.consistency import Traits, compare, refuse_repeats
+from msalign.io.consistency import InputTraits, refuse_repeated_samples, warn_of_mismatched_inputs
 from msalign.io.files.names import extension, made_distinct
 from msalign.io.files.source import Source, open_source
 from msalign.io.options import ReadOptions
@@ -22,9 +28,7 @@ from msalign.io.tables.features import read_table
 from msalign.io.xml.features import read_xml_features
 from msalign.io.xml.parser import looks_like_xml
 from msalign.model.aligned import AlignedTable
-from msalign.model.features import (
-    FeatureTable,
-)
+from msalign.model.features import FeatureTable
 from msalign.runtime.budget import Budget
 from msalign.runtime.workers import Workers
 
@@ -40,122 +44,183 @@ def read_cohort(
     budget: Budget | None = None,
     earlier: str = "",
 ) -> Cohort:
-    """`earlier` is a result that becomes the first input, and keeps its samples in any case."""
+    """Read the files in parallel, pool their features, and check that they belong together.
+
+    `budget` decides whether the cohort is kept in memory or on disk. `earlier` is the path of a
+    result to extend. It becomes the first input, and keeps the samples inside it in any case.
+    """
     if not paths:
         raise MissingParameter("no input files were given")
-    if options.rename_repeats and (
-        repeated := [path for path, n in Counter(map(os.path.realpath, paths)).items() if n > 1]
-    ):
+    if options.rename_repeats:
+        _warn_of_repeated_files(paths)
+    # A worker on another machine may have another working folder, so it is told ours.
+    read = partial(_read_aligner_input, os.getcwd(), options)
+    earlier_tables = [_read_earlier_result(earlier, options)] if earlier else []
+
+    if budget and budget.shared_pieces:
+        return _read_to_shared_storage(paths, read, earlier_tables, workers, options, budget)
+    tables = chain(earlier_tables, workers.distribute(read, paths, "reading"))
+    return cohort_of(tables, options, budget)
+
+
+def _warn_of_repeated_files(paths: Sequence[str]) -> None:
+    counts = Counter(map(os.path.realpath, paths))
+    repeated = [path for path, count in counts.items() if count > 1]
+    if repeated:
         log.warning("given more than once, and read as separate samples: %s", listed(repeated))
-    # A worker on another machine may have another working folder.
-    read = partial(_read_in, os.getcwd(), options)
-    first = [named_by(earlier, _read_earlier(earlier, options))] if earlier else []
-    if not budget or not budget.shared_pieces:
-        return cohort_of(chain(first, workers.distribute(read, paths, "reading")), options, budget)
-    step = -(-len(paths) // budget.shared_pieces)
-    batches = [paths[start : start + step] for start in range(0, len(paths), step)]
-    pooled = [_pooled(first, options, budget)] if first else []
-    pooled += workers.distribute(
-        lambda batch: _pooled(map(read, batch), options, budget), batches, "reading"
-    )
-    cohorts, traits = zip(*pooled, strict=True)
-    return _checked(Cohort(cohorts, budget), list(chain(*traits)), options)
+
+
+def _read_to_shared_storage(
+    paths: Sequence[str],
+    read: Callable[[str], FeatureTable],
+    earlier_tables: list[FeatureTable],
+    workers: Workers,
+    options: ReadOptions,
+    budget: Budget,
+) -> Cohort:
+    """Return the cohort of `earlier_tables` and the files, for a cluster with a shared folder.
+
+    The files are cut into at most `budget.shared_pieces` batches. A worker reads a batch and leaves
+    its features in that folder, so that they need not travel back.
+    """
+
+    def pool_batch(batch: Sequence[str]) -> tuple[Cohort, list[InputTraits]]:
+        return _pool(map(read, batch), options, budget)
+
+    batch_size = math.ceil(len(paths) / budget.shared_pieces)
+    batches = [paths[start : start + batch_size] for start in range(0, len(paths), batch_size)]
+    pooled = [_pool(earlier_tables, options, budget)] if earlier_tables else []
+    pooled += workers.distribute(pool_batch, batches, "reading")
+
+    cohorts, traits_by_batch = zip(*pooled, strict=True)
+    inputs = list(chain.from_iterable(traits_by_batch))
+    return _checked_cohort(Cohort(cohorts, budget), inputs, options)
 
 
 def cohort_of(
     tables: Iterable[FeatureTable], options: ReadOptions, budget: Budget | None = None
 ) -> Cohort:
-    return _checked(*_pooled(tables, options, budget), options)
+    """Pool inputs that have been read, a table for each, and check that they belong together."""
+    cohort, inputs = _pool(tables, options, budget)
+    return _checked_cohort(cohort, inputs, options)
 
 
-def _pooled(
+def _pool(
     tables: Iterable[FeatureTable], options: ReadOptions, budget: Budget | None
-) -> tuple[Cohort, list[Traits]]:
-    traits: list[Traits] = []
+) -> tuple[Cohort, list[InputTraits]]:
+    """Return the tables as one cohort, and the traits by which they are compared afterwards.
 
-    def noted(table: FeatureTable) -> FeatureTable:
-        traits.append(Traits.of(table))
+    The tables pass through one at a time, since all together may not fit into memory.
+    """
+    inputs: list[InputTraits] = []
+
+    def record_and_apply_polarity(table: FeatureTable) -> FeatureTable:
+        inputs.append(InputTraits.of(table))
         return with_negative_charges(table) if options.polarity == "negative" else table
 
-    return Cohort(map(noted, tables), budget), traits
+    cohort = Cohort(map(record_and_apply_polarity, tables), budget)
+    return cohort, inputs
 
 
-def _checked(cohort: Cohort, inputs: list[Traits], options: ReadOptions) -> Cohort:
+def _checked_cohort(cohort: Cohort, inputs: list[InputTraits], options: ReadOptions) -> Cohort:
+    """Warn of mismatched inputs and empty samples, and give the samples distinct names."""
     if not options.rename_repeats:
-        refuse_repeats(inputs)
-    compare(inputs, options.polarity)
-    inner = cohort.head.members.table if cohort.head.members else cohort.head
-    for sample, size in zip(inner.samples, cohort.member_sizes, strict=True):
-        if not size:
+        refuse_repeated_samples(inputs)
+    warn_of_mismatched_inputs(inputs, options.polarity)
+    # `head` describes the inputs. Of an aligned input, the samples inside it are what counts.
+    head = cohort.head
+    samples = head.members.table.samples if head.members else head.samples
+    for sample, feature_count in zip(samples, cohort.member_sizes, strict=True):
+        if feature_count == 0:
             log.warning("the sample %s has no features", sample.name)
     cohort.rename(_with_distinct_names)
     return cohort
 
 
+def _with_distinct_names(table: FeatureTable) -> FeatureTable:
+    """Return the table with `_2`, `_3` and so on after repeated sample names, its members' too.
+
+    Only the innermost samples appear in the outputs, so only their new names draw a warning.
+    """
+    names = made_distinct(sample.name for sample in table.samples)
+    samples_and_names = list(zip(table.samples, names, strict=True))
+    members = table.members
+    if members:
+        members = replace(members, table=_with_distinct_names(members.table))
+    else:
+        new_names = [name for sample, name in samples_and_names if sample.name != name]
+        if new_names:
+            log.warning("samples with the same name are told apart as %s", listed(new_names))
+    samples = tuple(replace(sample, name=name) for sample, name in samples_and_names)
+    return replace(table, samples=samples, members=members)
+
+
 def named_by(path: str, table: FeatureTable) -> FeatureTable:
+    """Return the table with `path` recorded as the file of all its samples."""
     return replace(table, samples=tuple(replace(sample, path=path) for sample in table.samples))
 
 
 def with_negative_charges(table: Table) -> Table:
+    """Return the table with every known charge negative, also in its cells or members."""
     if isinstance(table, AlignedTable):
-        charge = None if table.cells.charge is None else -np.abs(table.cells.charge)
-        cells = replace(table.cells, charge=charge)
+        cell_charge = None if table.cells.charge is None else -np.abs(table.cells.charge)
+        cells = replace(table.cells, charge=cell_charge)
         return replace(table, charge=-np.abs(table.charge), cells=cells)
-    members = table.members and replace(
-        table.members, table=with_negative_charges(table.members.table)
-    )
+    members = table.members
+    if members:
+        members = replace(members, table=with_negative_charges(members.table))
     return replace(table, charge=-np.abs(table.charge), members=members)
 
 
-def _read_in(folder: str, options: ReadOptions, path: str) -> FeatureTable:
-    table = read_file(path if os.getcwd() == folder else os.path.join(folder, path), options)
+def _read_aligner_input(working_folder: str, options: ReadOptions, path: str) -> FeatureTable:
+    """Read one input of an aligner, whose `path` may be relative to the user's `working_folder`.
+
+    A consensusXML file loses the samples inside it unless `options.subelements` is on.
+    """
+    # Where it works, the path stays as the user gave it, since messages show it.
+    full_path = path if os.getcwd() == working_folder else os.path.join(working_folder, path)
+    table = read_file(full_path, options)
     if table.members and not options.subelements and table.samples[0].format == "consensusXML":
         log.info("%s: counts as one sample; -keep_subelements keeps its own", path)
         table = replace(table, members=None)
     return named_by(path, table)
 
 
-def _read_earlier(path: str, options: ReadOptions) -> FeatureTable:
+def _read_earlier_result(path: str, options: ReadOptions) -> FeatureTable:
+    """Read the result to extend. Of the options for the new inputs, it takes the mobility key."""
     table = read_file(path, ReadOptions(mobility_key=options.mobility_key))
     if not table.members:
         raise IncompatibleData(f"{path}: is not an aligned result, so there is nothing to extend")
-    return table
+    return named_by(path, table)
 
 
 def read_file(path: str, options: ReadOptions) -> FeatureTable:
+    """Read a file of any format as a list of features."""
     with open_source(path) as source:
         return read_source(source, options)
 
 
 def read_source(source: Source, options: ReadOptions) -> FeatureTable:
+    """Read an open file of any format as a list of features."""
     return as_features(read_input(source, options))
 
 
 def as_features(table: FeatureTable | AlignedTable) -> FeatureTable:
+    """Return a feature list as it is, and an aligned table's rows as features with members."""
     return table.as_features() if isinstance(table, AlignedTable) else table
 
 
 def read_input(source: Source, options: ReadOptions) -> FeatureTable | AlignedTable:
-    """Read a file of any format, as the kind of table that it holds."""
+    """Read an open file as the kind of table that it holds. Its content tells the format."""
     if looks_like_xml(source.head):
         return read_xml_features(source, options)
     if extension(source.path).endswith("xml"):
         raise InputCorrupt(f"{source.path}: line 1: not XML, despite its name; check the file type")
+    # These are GC compounds with their spectra, as in MSP or MGF.
     if holds_compounds(source):
         return read_compounds(source, options)
+
     table = read_table(source, options)
-    about = table.origin if isinstance(table, AlignedTable) else table.samples[0]
-    return with_negative_charges(table) if about.polarity == "negative" else table
-
-
-def _with_distinct_names(table: FeatureTable) -> FeatureTable:
-    names = made_distinct(sample.name for sample in table.samples)
-    pairs = list(zip(table.samples, names, strict=True))
-    members = table.members and replace(
-        table.members, table=_with_distinct_names(table.members.table)
-    )
-    if not members and (renamed := [name for sample, name in pairs if sample.name != name]):
-        log.warning("samples with the same name are told apart as %s", listed(renamed))
-    return replace(
-        table, samples=tuple(replace(s, name=name) for s, name in pairs), members=members
-    )
+    origin = table.origin if isinstance(table, AlignedTable) else table.samples[0]
+    # A table that states negative mode may still write its charges without a sign.
+    return with_negative_charges(table) if origin.polarity == "negative" else table

@@ -1,4 +1,8 @@
-"""pandas DataFrames in and out. They follow the rules and the layouts of our tables."""
+"""pandas DataFrames in and out. They follow the rules and the layouts of our tables.
+
+A wide frame has a line per row of a result and a column per sample. A long frame has a line for
+each value. pandas is imported only when a frame is made.
+"""
 
 import contextlib
 import io
@@ -13,15 +17,11 @@ from msalign.io import room
 from msalign.io.clusters_out import Shown, cluster_columns
 from msalign.io.files.source import Source
 from msalign.io.options import ReadOptions
-from msalign.io.results import described
-from msalign.io.tables.alignment_out import (
-    Result,
-    fitted_to_long,
-    fitted_to_wide,
-    long_columns,
-    wide_columns,
-)
+from msalign.io.results import with_result_columns
+from msalign.io.tables.alignment_out import OutputColumn, Result
 from msalign.io.tables.features import read_table
+from msalign.io.tables.long_out import long_columns, renamed_for_long
+from msalign.io.tables.wide_out import renamed_for_wide, wide_columns
 from msalign.model.aligned import AlignedTable
 from msalign.model.arrays import TEXT
 from msalign.model.clusters import Clusters
@@ -30,15 +30,21 @@ from msalign.model.features import FILLED, FeatureTable
 
 
 def is_frame(value: object) -> bool:
+    """Tell whether a value is a pandas DataFrame, without importing pandas."""
     return any(
-        kind.__name__ == "DataFrame" and kind.__module__.startswith("pandas")
-        for kind in type(value).__mro__
+        base.__name__ == "DataFrame" and base.__module__.startswith("pandas")
+        for base in type(value).__mro__
     )
 
 
 def read_frame(frame: Any, name: str, options: ReadOptions) -> FeatureTable | AlignedTable:
-    has_labels = frame.index.name is not None or frame.index.dtype.kind not in "iu"
-    data = frame.to_csv(sep="\t", index=has_labels).encode()
+    """Read a DataFrame by writing it as tab-separated text for the table reader.
+
+    `name` stands in for a file's name: in messages, and as the name of a single sample.
+    """
+    # An unnamed index of integers only numbers the rows. Any other one becomes the first column.
+    has_row_labels = frame.index.name is not None or frame.index.dtype.kind not in "iu"
+    data = frame.to_csv(sep="\t", index=has_row_labels).encode()
     table = read_table(Source(name, io.BufferedReader(io.BytesIO(data))), options)
     if isinstance(table, AlignedTable):
         return replace(table, origin=replace(table.origin, name=name, run=name))
@@ -47,9 +53,64 @@ def read_frame(frame: Any, name: str, options: ReadOptions) -> FeatureTable | Al
     return replace(table, samples=(replace(table.samples[0], name=name, run=name),))
 
 
-def _typed(column: UserColumn) -> NDArray[Any]:
-    """Return a user's column of numbers as such, with NaN where it is empty."""
+def group_frame(table: Result, long: bool) -> Any:
+    """Return a result as a DataFrame, with the columns of our long or else our wide table."""
+    all_rows = slice(0, len(table))
+    sample_names = [sample.name for sample in table.samples]
+    if long:
+        columns = long_columns(renamed_for_long(table), all_rows, _with_own_type)
+        # The column `sample` comes as indices.
+        return _make_frame(
+            (name, np.array(sample_names, TEXT)[values] if name == "sample" else values)
+            for name, values in columns
+        )
+    columns = wide_columns(renamed_for_wide(with_result_columns(table)), all_rows, _with_own_type)
+    columns += zip(sample_names, table.intensities(all_rows).T, strict=True)
+    return _make_frame(columns)
+
+
+def cluster_frame(clusters: Clusters, long: bool) -> Any:
+    """Return cluster's result as a DataFrame: with a line per value if `long`, else per row."""
+    if long:
+        return _make_frame(_long_cluster_columns(clusters).items())
+    return _make_frame(cluster_columns(clusters, Shown.of(clusters, None), _with_own_type))
+
+
+def _long_cluster_columns(clusters: Clusters) -> dict[str, NDArray[Any]]:
+    """Return columns with an entry for each row and sample that has an intensity.
+
+    An entry has its row's cluster, labels and user's columns, and the sample's own measures. Where
+    the samples have no m/z or RT of their own, it has the row's.
+    """
+    table = clusters.compared
+    row, sample = np.nonzero(~np.isnan(table.intensity_matrix))
+    by_row = {
+        CLUSTER_ROW_NAME: np.array(table.names, TEXT),
+        CLUSTER_ID: clusters.cluster,
+        PARENT: table.texts[PARENT],
+        **clusters.labels,
+    }
+    columns = {name: values[row] for name, values in by_row.items()}
+
+    sample_names = np.array([each_sample.name for each_sample in table.samples], TEXT)
+    columns["sample"] = sample_names[sample]
+    columns["mz"] = table.mz[row] if table.mz_matrix is None else table.mz_matrix[row, sample]
+    columns["rt"] = table.rt[row] if table.rt_matrix is None else table.rt_matrix[row, sample]
+    columns["intensity"] = table.intensity_matrix[row, sample]
+    columns[FILLED] = table.filled_marks(slice(0, len(table)))[row, sample].astype(np.int8)
+
+    for name, column in room.free_columns(table.user_columns, columns, room.LONG).items():
+        columns[name] = _with_own_type(column)[row]
+    return columns
+
+
+def _with_own_type(column: UserColumn) -> NDArray[Any]:
+    """Return a user's column as numbers if it holds numbers, and else as texts.
+
+    An empty cell among numbers is NaN, so integers with gaps become floats.
+    """
     is_empty = column.texts == ""
+    # A file may state a type that its values do not have.
     with contextlib.suppress(ValueError, OverflowError):
         if column.kind == "int" and not is_empty.any():
             return column.texts.astype(np.int64)
@@ -58,48 +119,22 @@ def _typed(column: UserColumn) -> NDArray[Any]:
     return column.texts
 
 
-def _frame(columns: Iterable[tuple[str, Any]]) -> Any:
+def _make_frame(columns: Iterable[OutputColumn]) -> Any:
+    """Return a DataFrame of (name, values) pairs, in which names may repeat."""
     import pandas as pd
 
-    names, values = zip(*columns, strict=True)
-    plain = (
-        v.tolist() if getattr(v, "dtype", None) == TEXT else np.nan if v is None else v
-        for v in values
-    )
-    return pd.DataFrame(dict(enumerate(plain))).set_axis(list(names), axis=1)
+    names = []
+    values_by_position = {}
+    for position, (name, values) in enumerate(columns):
+        names.append(name)
+        values_by_position[position] = _for_pandas(values)
+    return pd.DataFrame(values_by_position).set_axis(names, axis=1)
 
 
-def group_frame(table: Result, long: bool) -> Any:
-    everything = slice(0, len(table))
-    names = [sample.name for sample in table.samples]
-    if long:
-        columns = long_columns(fitted_to_long(table), everything, _typed)
-        return _frame(
-            (key, np.array(names, TEXT)[values] if key == "sample" else values)
-            for key, values in columns
-        )
-    columns = wide_columns(fitted_to_wide(described(table)), everything, _typed)
-    return _frame([*columns, *zip(names, table.intensities(everything).T, strict=True)])
-
-
-def cluster_frame(clusters: Clusters, long: bool) -> Any:
-    table = clusters.compared
-    if not long:
-        return _frame(cluster_columns(clusters, Shown.of(clusters, None), _typed))
-    row, sample = np.nonzero(~np.isnan(table.intensity_matrix))
-    by_row = {
-        CLUSTER_ROW_NAME: np.array(table.names, TEXT),
-        CLUSTER_ID: clusters.cluster,
-        PARENT: table.texts[PARENT],
-        **clusters.labels,
-    }
-    columns = {name: values[row] for name, values in by_row.items()} | {
-        "sample": np.array([sample.name for sample in table.samples], TEXT)[sample],
-        "mz": table.mz[row] if table.mz_matrix is None else table.mz_matrix[row, sample],
-        "rt": table.rt[row] if table.rt_matrix is None else table.rt_matrix[row, sample],
-        "intensity": table.intensity_matrix[row, sample],
-        FILLED: table.filled_marks(slice(0, len(table)))[row, sample].astype(np.int8),
-    }
-    user_columns = room.free_columns(table.user_columns, columns, room.LONG)
-    columns |= {name: _typed(column)[row] for name, column in user_columns.items()}
-    return _frame(columns.items())
+def _for_pandas(values: NDArray[Any] | None) -> Any:
+    """Return a column in a form that pandas takes: NaN for an empty one, and texts as a list."""
+    if values is None:
+        return np.nan
+    if values.dtype == TEXT:
+        return values.tolist()
+    return values

@@ -1,4 +1,4 @@
-"""What the user may tell the readers."""
+"""What the user and the tools may tell the readers."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -16,31 +16,37 @@ MOBILITY_KEYS = (
 
 @dataclass(frozen=True)
 class ReadOptions:
-    # "s" or "min", for the inputs that leave their unit in doubt.
+    """How to read the inputs of one run of a tool. The defaults suit the LC-MS aligners."""
+
+    # The value of -rt_unit: "s" or "min" for the inputs that leave their unit in doubt, or "auto".
     rt_unit: str = "auto"
-    # A table's column, by name or by position from 1, for each role.
+    # The value of -columns: for a role such as "mz", a table's column by name or position from 1.
     columns: Mapping[str, str] = field(default_factory=dict)
+    # The meta value or column that holds the ion mobility. If empty, the usual names are tried.
     mobility_key: str = ""
-    # Off unless needed: patterns are slow to read.
+    # Whether to read the features' isotope patterns, which is slow.
     isotopes: bool = False
-    # Off for compounds, which may have only an RT and an intensity.
+    # Whether an input must have m/z values. GC compounds may have only an RT and an intensity.
     needs_mz: bool = True
-    # Off to take a table with only names and intensities too; its m/z and RT are then 0.
+    # If off, a table with only names and intensities is taken too. Its m/z and RT are then 0.
     needs_rt: bool = True
-    # Off to take a consensusXML file for one sample, as OpenMS does.
+    # Whether to keep the samples inside a consensusXML file. If off, the file counts as one
+    # sample, as it does in OpenMS.
     subelements: bool = True
-    # With "negative", every known charge gets that sign.
+    # The value of -polarity. With "negative", every known charge gets that sign.
     polarity: str = "unknown"
-    # On where 0 in a wide table may be a measured value, unless its producer means none by it.
+    # Whether 0 in a wide table is a measured value, unless its layout is known to mean none by it.
     keeps_zeros: bool = False
-    # On to read all that an aligned input says of its rows, for a step that passes it on.
+    # Whether to read all that an aligned input says of its rows, for a step that passes it on.
     keeps_columns: bool = False
-    # On to give each cell its row in its sample's list, and not its row in this input.
+    # Whether a cell of an aligned input keeps the row number that it had in its sample's feature
+    # list. If off, it gets its row number in this input.
     keeps_list_rows: bool = False
-    # On to read MetaboZen's layout as MetaboZen does: with rows that lack intensities, positions
-    # that are missing, and names as they are. `known_samples` are then the only samples.
+    # Whether to read MetaboZen's layout as MetaboZen does: with rows that lack intensities,
+    # positions that are missing, and names as they are. `known_samples` are then the only samples.
     like_metabozen: bool = False
-    # Columns that a sample sheet names.
+    # The names in the sample sheet. A wide table's columns with these names are samples.
     known_samples: tuple[str, ...] = ()
-    # Whether two inputs may hold samples of the same name.
+    # Whether two inputs may hold samples of one name, which then get `_2`, `_3` and so on. If off,
+    # that is an error.
     rename_repeats: bool = True

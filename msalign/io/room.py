@@ -1,7 +1,12 @@
-"""What each format has no room for, and the names that the user's columns can have in it."""
+"""What each output format has room for, and which names the user's columns can have in it.
+
+fill-gaps, curate and cluster pass on all that their input holds, as far as the output's format
+allows. What it does not allow is logged.
+"""
 
 import logging
 from collections.abc import Callable, Collection, Mapping
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,6 +28,7 @@ from msalign.model.features import (
 
 log = logging.getLogger(__name__)
 
+# The output formats, as messages call them.
 CONSENSUS_XML = "consensusXML"
 WIDE = "the wide table"
 LONG = "the long table"
@@ -30,13 +36,29 @@ MZTAB = "mzTab"
 CLUSTERS = "cluster's table"
 GNPS = "GNPS's table"
 METABOANALYST = "MetaboAnalyst's table"
-_ALL_COLUMNS = (CONSENSUS_XML, WIDE, LONG, MZTAB, CLUSTERS)
+# The formats that take any further column of the rows.
+_FORMATS_WITH_ANY_COLUMN = (CONSENSUS_XML, WIDE, LONG, MZTAB, CLUSTERS)
+
+
+class _TableContent(NamedTuple):
+    """One kind of information that an aligned table may hold."""
+
+    # What the log calls it.
+    description: str
+    is_present: bool
+    # The output formats that have room for it.
+    kept_by: Collection[str]
 
 
 def report_losses(table: AlignedTable, path: str, layout: str) -> None:
-    """Log what the table holds and a file of this layout does not."""
+    """Log what the table holds and the file `path` does not. `layout` is one of the formats above.
+
+    Losing values of the user's, or a whole sample, draws a warning. The rest is only noted.
+    """
     lost = [
-        what for what, is_there, kept_by in _contents(table) if is_there and layout not in kept_by
+        content.description
+        for content in [*_row_contents(table), *_cell_contents(table), *_other_contents(table)]
+        if content.is_present and layout not in content.kept_by
     ]
     if table.cells.user_columns and layout != LONG:
         log.warning(
@@ -46,50 +68,101 @@ def report_losses(table: AlignedTable, path: str, layout: str) -> None:
             listed(list(table.cells.user_columns)),
         )
     if layout == LONG and not table.cell_counts.all():
-        empty = [table.samples[index].name for index in np.flatnonzero(table.cell_counts == 0)]
-        log.warning("%s: has no line for %s, which lack any value", path, listed(empty))
+        empty_samples = np.flatnonzero(table.cell_counts == 0)
+        names = [table.samples[sample].name for sample in empty_samples]
+        log.warning("%s: has no line for %s, which lack any value", path, listed(names))
     if lost:
         log.info("%s: %s has no room for %s", path, layout, "; ".join(lost))
 
 
-def _contents(table: AlignedTable) -> list[tuple[str, bool, Collection[str]]]:
-    """Return each kind of content, whether the table has it, and the layouts that keep it."""
-    cells = table.cells
-    ours = [name for name in OUR_COLUMNS if name in table.texts or name in table.numbers]
-    named = [key for key in (IDENTITY, IDENTIFIERS) if key in table.texts]
-    has_positions = cells.mz is not None or cells.rt is not None
-    has_identifications = any(each.runs for each in table.identified.inputs)
-    has_line_breaks = any(
-        one_line(text) != text or text == "null"
-        for column in table.user_columns.values()
-        for text in column.texts
-    )
-    by_cell = [key for key in (MOBILITY, CONFIDENCE) if key in cells.numbers]
+def _row_contents(table: AlignedTable) -> list[_TableContent]:
+    """Return the kinds of columns that rows may have, and which of them this table has."""
+    identity_columns = [key for key in (IDENTITY, IDENTIFIERS) if key in table.texts]
+    tool_columns = [name for name in OUR_COLUMNS if name in table.texts or name in table.numbers]
+    column_names = [*table.user_columns, *identity_columns, *tool_columns]
     return [
-        ("the rows' names", ROW_NAME in table.texts, (*_ALL_COLUMNS, METABOANALYST)),
-        (
-            f"the columns {listed([*table.user_columns, *named, *ours])}",
-            bool(table.user_columns or named or ours),
-            _ALL_COLUMNS,
+        _TableContent(
+            "the rows' names",
+            is_present=ROW_NAME in table.texts,
+            kept_by=(*_FORMATS_WITH_ANY_COLUMN, METABOANALYST),
         ),
-        ("the rows' ions", BEST_ION in table.texts, (*_ALL_COLUMNS, GNPS)),
-        (
+        _TableContent(
+            f"the columns {listed(column_names)}",
+            is_present=bool(column_names),
+            kept_by=_FORMATS_WITH_ANY_COLUMN,
+        ),
+        _TableContent(
+            "the rows' ions",
+            is_present=BEST_ION in table.texts,
+            kept_by=(*_FORMATS_WITH_ANY_COLUMN, GNPS),
+        ),
+        _TableContent(
             "line breaks, tabs, repeated blanks and the word null in texts",
-            has_line_breaks,
-            (CONSENSUS_XML, WIDE, LONG, CLUSTERS, GNPS, METABOANALYST),
+            is_present=_has_texts_that_mztab_changes(table),
+            kept_by=(CONSENSUS_XML, WIDE, LONG, CLUSTERS, GNPS, METABOANALYST),
         ),
-        (
+    ]
+
+
+def _has_texts_that_mztab_changes(table: AlignedTable) -> bool:
+    """Tell whether a user's column has a text that mzTab would put on one line or take for none."""
+    for column in table.user_columns.values():
+        if any(one_line(text) != text or text == "null" for text in column.texts):
+            return True
+    return False
+
+
+def _cell_contents(table: AlignedTable) -> list[_TableContent]:
+    """Return what cells may have besides an intensity, and which of it this table's have."""
+    cells = table.cells
+    further_measures = [key for key in (MOBILITY, CONFIDENCE) if key in cells.numbers]
+    return [
+        _TableContent(
             "which cells are filled",
-            bool(cells.marks().any()),
-            (CONSENSUS_XML, LONG, MZTAB, CLUSTERS),
+            is_present=bool(cells.marks().any()),
+            kept_by=(CONSENSUS_XML, LONG, MZTAB, CLUSTERS),
         ),
-        ("each cell's m/z and RT", has_positions, (CONSENSUS_XML, LONG, CLUSTERS)),
-        ("the features' ids", cells.feature_id is not None, (CONSENSUS_XML, LONG)),
-        (f"each cell's {listed(by_cell)}", bool(by_cell), (LONG,)),
-        ("the rows' spectra", ROW_SPECTRUM in table.spectra, (CONSENSUS_XML,)),
-        ("the linked adduct groups", LINKED_GROUPS in table.texts, (CONSENSUS_XML,)),
-        ("peptide identifications", has_identifications, (CONSENSUS_XML,)),
-        ("the parameters of earlier steps", len(table.history) > 1, (CONSENSUS_XML, MZTAB)),
+        _TableContent(
+            "each cell's m/z and RT",
+            is_present=cells.mz is not None or cells.rt is not None,
+            kept_by=(CONSENSUS_XML, LONG, CLUSTERS),
+        ),
+        _TableContent(
+            "the features' ids",
+            is_present=cells.feature_id is not None,
+            kept_by=(CONSENSUS_XML, LONG),
+        ),
+        _TableContent(
+            f"each cell's {listed(further_measures)}",
+            is_present=bool(further_measures),
+            kept_by=(LONG,),
+        ),
+    ]
+
+
+def _other_contents(table: AlignedTable) -> list[_TableContent]:
+    """Return what has no place in a plain table at all, and which of it this table has."""
+    return [
+        _TableContent(
+            "the rows' spectra",
+            is_present=ROW_SPECTRUM in table.spectra,
+            kept_by=(CONSENSUS_XML,),
+        ),
+        _TableContent(
+            "the linked adduct groups",
+            is_present=LINKED_GROUPS in table.texts,
+            kept_by=(CONSENSUS_XML,),
+        ),
+        _TableContent(
+            "peptide identifications",
+            is_present=any(identifications.runs for identifications in table.identified.inputs),
+            kept_by=(CONSENSUS_XML,),
+        ),
+        _TableContent(
+            "the parameters of earlier steps",
+            is_present=len(table.history) > 1,
+            kept_by=(CONSENSUS_XML, MZTAB),
+        ),
     ]
 
 
@@ -101,13 +174,15 @@ def free_columns(
     samples: Collection[str] = (),
     key: Callable[[str], str] = header_key,
 ) -> dict[str, UserColumn]:
-    """Return the user's columns under names that a reader tells from `ours` and the samples'.
+    """Return the user's columns, with `input_` before each name that the output needs for itself.
 
-    The reader takes names with the same `key` for one.
+    `ours` are the names of the output's own columns. A reader takes names with the same `key` for
+    one, by default those that differ only in case and punctuation, so such a name clashes too. The
+    names of `samples` clash only if they are equal. `layout` names the format in the warning.
     """
     our_keys = set(map(key, ours))
-    taken = {*ours, *samples, *(name for name in columns if key(name) in our_keys)}
-    result, renames = renamed(columns, taken)
-    if renames:
-        log.warning("%s has columns of the same names, so it gets %s", layout, listed(renames))
-    return result
+    look_alikes = [name for name in columns if key(name) in our_keys]
+    renamed_columns, remarks = renamed(columns, {*ours, *samples, *look_alikes})
+    if remarks:
+        log.warning("%s has columns of the same names, so it gets %s", layout, listed(remarks))
+    return renamed_columns

@@ -1,4 +1,8 @@
-"""Writing CSV and TSV from columns."""
+"""Writing CSV and TSV from columns.
+
+A column is formatted as a whole, into `Cells`: byte strings in one array, one for each line. A
+plain string in place of a column is the same in every line.
+"""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -10,12 +14,12 @@ from numpy.typing import NDArray
 from msalign.io.cells import Cells, join_columns, number_cells, text_cells
 from msalign.io.files.names import extension
 from msalign.io.files.outputs import Chunk
-from msalign.io.tables.sheet import defused
+from msalign.io.tables.formulas import escape_formula
 from msalign.model.arrays import TEXT, Floats, Ints
 
 
 class Delimited:
-    """Quotes text where needed, and keeps spreadsheets from running it."""
+    """Formats the cells and lines of a text table with one delimiter."""
 
     def __init__(self, delimiter: str) -> None:
         self.delimiter = delimiter
@@ -23,33 +27,57 @@ class Delimited:
 
     @classmethod
     def for_path(cls, path: str) -> "Delimited":
+        """Return the style with commas for a .csv file, and with tabs for any other."""
         return cls("," if extension(path) == "csv" else "\t")
 
     def cell(self, text: str) -> str:
-        text = defused(text)
-        return '"' + text.replace('"', '""') + '"' if self._needs_quotes.search(text) else text
+        """Return a text as it is written: quoted if need be, and so that no spreadsheet runs it."""
+        text = escape_formula(text)
+        if self._needs_quotes.search(text):
+            return '"' + text.replace('"', '""') + '"'
+        return text
 
     def cells(self, texts: Iterable[str]) -> Cells:
-        return text_cells(text and self.cell(text) for text in texts)
+        """Return a column of texts as they are written."""
+        return text_cells(self.cell(text) if text else "" for text in texts)
 
     def column(self, values: NDArray[Any] | None) -> Cells | str:
-        if values is None or values.dtype != TEXT:
-            return "" if values is None else number_cells(values)
-        return self.cells(values.tolist()) if (values != "").any() else ""
-
-    def line(self, texts: Iterable[str]) -> bytes:
-        return (self.delimiter.join(map(self.cell, texts)) + "\n").encode(errors="replace")
+        """Return a column of numbers or texts as it is written. None is an empty column."""
+        if values is None:
+            return ""
+        if values.dtype != TEXT:
+            return number_cells(values)
+        if (values != "").any():
+            return self.cells(values.tolist())
+        return ""
 
     def matrix(self, values: Floats | Ints, absent: str = "") -> Cells:
-        """One cell per row of `values`, holding all of the row's columns."""
-        (rows, width), flat = values.shape, values.ravel()
-        columns: list[Cells | str] = [self.delimiter, number_cells(flat)]
+        """Return one cell for each row of `values`, with all its numbers and delimiters between.
+
+        `absent` is written for NaN and infinity. One such column is much quicker to join into lines
+        than a column for each sample.
+        """
+        row_count, width = values.shape
+        numbers = values.ravel()
+        # Each number becomes a piece of text that starts with the delimiter.
+        parts: list[Cells | str] = [self.delimiter, number_cells(numbers)]
         if absent:
-            columns.append(text_cells(["", absent]).take((~np.isfinite(flat)).astype(int)))
-        lines = join_columns(columns, values.size)
-        merged = lines.merged(np.arange(rows + 1) * width)
-        return merged._replace(starts=merged.starts + 1)
+            # An absent number's own cell is empty, so the word is simply appended to it.
+            is_absent = ~np.isfinite(numbers)
+            parts.append(text_cells(["", absent]).take(is_absent.astype(int)))
+        pieces = join_columns(parts, values.size)
+        rows = pieces.merged(np.arange(row_count + 1) * width)
+        # Skip the delimiter before each row's first number.
+        return rows._replace(starts=rows.starts + 1)
+
+    def line(self, texts: Iterable[str]) -> bytes:
+        """Return one line of texts, such as a header."""
+        return (self.delimiter.join(map(self.cell, texts)) + "\n").encode(errors="replace")
 
     def lines(self, columns: Sequence[Cells | str], count: int) -> Chunk:
-        parts = [part for column in columns for part in (column, self.delimiter)]
+        """Return `count` lines, from columns that are formatted already."""
+        parts: list[Cells | str] = []
+        for column in columns:
+            parts += [column, self.delimiter]
+        # The line's end takes the place of the last delimiter.
         return join_columns([*parts[:-1], "\n"], count).data

@@ -1,232 +1,291 @@
-"""Feature tables of any dialect in."""
+"""Reading a table of any layout, as a list of features or as an aligned table.
+
+Every data row first becomes one feature. What follows depends on the table's shape:
+
+- A *wide* table has columns for each sample. With two or more samples it is an aligned table.
+- A *long* table has columns that name each row's sample and group. It is an aligned table too.
+- Any other is a *list* of features. A column that names the sample may split it into several.
+
+A table's numbers are kept by *role*, which is what a column means to us, such as "mz".
+"""
 
 import logging
 import os
-import re
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from msalign.errors import InputCorrupt
-from msalign.io.checks import (
-    Place,
-    check_measures,
-    check_range,
-    checked_charges,
-    distinct_ids,
-)
+from msalign.io.checks import Place, check_measures, check_range, checked_charges, distinct_ids
 from msalign.io.files.names import sample_name
 from msalign.io.files.source import Source
 from msalign.io.options import ReadOptions
-from msalign.io.tables.aligned import long_table, wide_table, with_ids_and_columns
-from msalign.io.tables.dialect import OURS
-from msalign.io.tables.dialects import METABOZEN_LAYOUTS
-from msalign.io.tables.numbers import MISSING, spectra_of_texts
-from msalign.io.tables.recognise import Recognised, recognise
+from msalign.io.tables.annotations import read_annotations, read_ids
+from msalign.io.tables.long_in import long_table
+from msalign.io.tables.numbers import spectra_of_texts
+from msalign.io.tables.recognise import RecognisedTable, recognise
 from msalign.io.tables.sheet import header_key
-from msalign.io.tables.values import Values, known_mobility, labels_in, read_values
+from msalign.io.tables.values import (
+    TableValues,
+    ValuesByRole,
+    index_labels,
+    known_mobility,
+    read_labels,
+    read_values,
+)
+from msalign.io.tables.wide_in import wide_table, with_ids_and_columns
 from msalign.io.units import SENTINELS
 from msalign.model.aligned import AlignedTable
 from msalign.model.alignment import Grouping
-from msalign.model.arrays import TEXT, TINY, Bools, Ints, Texts, stable_order
-from msalign.model.features import (
-    ADDUCT,
-    BEST_ION,
-    FILLED,
-    IDENTIFIERS,
-    IDENTITY,
-    RECORDED,
-    SEPARATOR,
-    SPECTRUM,
-    TEXT_ID,
-    FeatureTable,
-    Sample,
-)
+from msalign.model.arrays import TINY, Bools, Ints, stable_order
+from msalign.model.features import FILLED, IDENTITY, SPECTRUM, TEXT_ID, FeatureTable, Sample
+from msalign.model.spectra import Spectra
 
 log = logging.getLogger(__name__)
-
-_META_ROLES = {
-    "identity": IDENTITY,
-    "identifiers": IDENTIFIERS,
-    "ion": BEST_ION,
-    "adduct": ADDUCT,
-    RECORDED: RECORDED,
-}
-_ION = re.compile(r"\[\d*M[^\[\]]*\]\d*[+-]")
 
 
 def read_table(source: Source, options: ReadOptions) -> FeatureTable | AlignedTable:
     """Read a table as a list of features, or as an aligned table if it is one."""
-    found = recognise(source, options)
     path = source.path
-    shared, per_sample = read_values(found, options)
-    is_verbatim = options.like_metabozen and found.dialect in METABOZEN_LAYOUTS
-    rows = np.arange(len(found.sheet))
-    if not is_verbatim:
-        rows = rows[_has_peak(found, shared, per_sample)]
-    if len(rows) < len(found.sheet):
-        found = found.take(rows)
-        shared = {role: values[rows] for role, values in shared.items()}
-        per_sample = {role: values[rows] for role, values in per_sample.items()}
-    factor, unit = found.rt_unit.settle(path, shared["rt"], options.rt_unit)
-    for values in (shared, per_sample):
-        values.get("rt", np.empty(0))[...] *= factor
-    log.debug("%s: %s with %d rows", path, found.dialect.name, len(rows))
-    whole = Sample(
-        sample_name(path), os.path.basename(path), format=found.dialect.name, rt_unit=unit
+    table = recognise(source, options)
+    values = read_values(table, options)
+
+    kept_rows = np.arange(len(table.sheet))
+    if not table.is_verbatim:
+        kept_rows = kept_rows[_rows_with_peaks(table, values)]
+    if len(kept_rows) < len(table.sheet):
+        table = table.take(kept_rows)
+        values = values.take(kept_rows)
+    rt_unit_words = _convert_rts_to_seconds(table, values, options)
+    log.debug("%s: %s with %d rows", path, table.layout.name, len(kept_rows))
+
+    whole_file = Sample(
+        name=sample_name(path),
+        run=os.path.basename(path),
+        format=table.layout.name,
+        rt_unit=rt_unit_words,
+        polarity="negative" if table.is_negative else "unknown",
     )
-    whole = replace(whole, polarity="negative") if found.is_negative else whole
-    if found.samples:
-        shared["intensity"] = np.zeros(len(rows))
-    ids, meta = _ids_and_meta(found)
-    spectra = _spectra(found, shared, options)
-    measures = _measures(shared, found.sheet.place)
-    table = FeatureTable.of_sample(whole, **measures, row=rows, meta=meta, spectra=spectra)
-    table = replace(table, feature_id=rows + 1 if ids is None else ids)
-    if found.samples:
-        aligned = wide_table(table, found, per_sample, options)
-        if len(found.samples) > 1 or is_verbatim:
-            return with_ids_and_columns(aligned, found, options)
-        table = _of_only_sample(aligned, table)
-    elif "sample" in found.columns:
-        table = _with_samples(table, found)
-        if "group" in found.columns:
-            return long_table(table, whole, found, options)
-        table = table.take(stable_order(table.sample))
-    return _with_distinct_ids(
-        _precursors(table, found) if found.dialect.transitions else table, path
-    )
+    features = _rows_as_features(table, values.by_row, kept_rows, whole_file, options)
+    if table.samples:
+        aligned = wide_table(features, table, values.by_sample)
+        if len(table.samples) > 1 or table.is_verbatim:
+            return with_ids_and_columns(aligned, table, options)
+        features = _list_of_only_sample(aligned, features)
+    elif "sample" in table.columns:
+        features = _with_named_samples(features, table)
+        if "group" in table.columns:
+            return long_table(features, whole_file, table, options)
+        features = features.take(stable_order(features.sample))
+
+    if table.layout.transition_intensities:
+        features = _merge_transitions(features, table)
+    return _with_distinct_ids(features, path)
 
 
-def _has_peak(found: Recognised, shared: Values, per_sample: Values) -> Bools:
-    """A plain table or one of ours that lacks a position is damaged, and refused later."""
-    intensity = per_sample["intensity"] if found.samples else shared["intensity"][:, None]
-    has_peak = ~np.isnan(intensity).all(axis=1)
-    if found.dialect.rt_unit != OURS:
-        has_peak &= ~np.isin(shared["rt"], SENTINELS)
-    if not found.dialect.generic and found.dialect.rt_unit != OURS:
-        has_peak &= ~np.isnan(
-            shared["rt"] + (0 if found.dialect.has_total_ion_peaks else shared["mz"])
-        )
+def _rows_with_peaks(table: RecognisedTable, values: TableValues) -> Bools:
+    """Tell which rows have an intensity and a position, and warn of the others.
+
+    Programs list features that they did not find. A plain table or one of ours has no such rows,
+    so there a row with an empty position is damaged: it is kept here, to be refused later.
+    """
+    layout = table.layout
+    if table.samples:
+        has_peak = np.asarray(~np.isnan(values.by_sample["intensity"]).all(axis=1))
+    else:
+        has_peak = ~np.isnan(values.by_row["intensity"])
+    if not layout.is_ours:
+        rt = values.by_row["rt"]
+        has_peak &= ~np.isin(rt, SENTINELS)
+        if not layout.is_generic:
+            # The sum is NaN if either is. A peak of the total ion current needs no m/z.
+            position = rt if layout.has_total_ion_peaks else rt + values.by_row["mz"]
+            has_peak &= ~np.isnan(position)
     if not has_peak.all():
         log.warning(
             "%s: %d rows, the first here, lack an intensity or a position and are left out",
-            *(found.sheet.place(int(has_peak.argmin())), (~has_peak).sum()),
+            table.sheet.place(int(has_peak.argmin())),
+            (~has_peak).sum(),
         )
-    return np.asarray(has_peak)
+    return has_peak
 
 
-def _spectra(found: Recognised, shared: Values, options: ReadOptions) -> dict[str, Any]:
-    """A compound without an m/z gets its base peak's; of a total, that peak's share."""
-    is_total = np.isnan(shared.get("mz", shared["rt"] * np.nan)) & found.dialect.has_total_ion_peaks
-    if not found.spectra:
-        if is_total.any() and options.needs_mz:
-            raise InputCorrupt(
-                f"{found.sheet.place(int(is_total.argmax()))}: has no single m/z; use hier-align"
-            )
-        shared.get("mz", np.zeros(len(is_total)))[is_total] = 0
-        return {}
-    spectra = spectra_of_texts(found.spectra, found.sheet.place)
-    base_mz, base_height = spectra.base_peaks()
-    shared["mz"] = np.where(is_total, base_mz, shared.get("mz", base_mz))
-    share = base_height / np.maximum(spectra.totals, TINY)
-    shared["intensity"] = shared["intensity"] * np.where(is_total & (spectra.sizes > 0), share, 1)
-    return {SPECTRUM: spectra}
+def _convert_rts_to_seconds(
+    table: RecognisedTable, values: TableValues, options: ReadOptions
+) -> str:
+    """Scale all RTs in `values` in place. Return the file's unit and its reason in words."""
+    factor, words = table.rt_unit.settle(table.sheet.path, values.by_row["rt"], options.rt_unit)
+    values.by_row["rt"] *= factor
+    if "rt" in values.by_sample:
+        values.by_sample["rt"] *= factor
+    return words
 
 
-def _measures(values: Values, place: Place) -> dict[str, Any]:
-    zeros = np.zeros(len(values["rt"]))
-    measures: dict[str, Any] = {role: values.get(role, zeros) for role in ("mz", "rt", "intensity")}
-    check_measures(measures["mz"], measures["rt"], measures["intensity"], place)
-    measures["charge"] = checked_charges(values.get("charge", zeros), place)
-    measures["quality"] = np.nan_to_num(values.get("quality", zeros), posinf=np.inf)
-    check_range("quality", measures["quality"], place)
-    measures["numbers"] = known_mobility(values.get("mobility", zeros))
-    if values.get(FILLED, zeros).any():
-        measures["numbers"][FILLED] = values[FILLED]
-    return measures
+def _rows_as_features(
+    table: RecognisedTable,
+    by_row: ValuesByRole,
+    row_numbers: Ints,
+    whole_file: Sample,
+    options: ReadOptions,
+) -> FeatureTable:
+    """Return a checked feature for each row, all in the one sample `whole_file`.
+
+    `by_row` holds the rows' numbers, and is changed. `row_numbers` are the rows' positions among
+    the file's data rows, from 0. A row without a numeric id gets that position, counted from 1.
+    """
+    if table.samples:
+        # A wide table's rows get their intensity later, from their samples.
+        by_row["intensity"] = np.zeros(len(row_numbers))
+    annotations = read_annotations(table)
+    numeric_ids, text_ids = read_ids(table)
+    if text_ids is not None:
+        annotations[TEXT_ID] = text_ids
+
+    spectra = {}
+    if table.spectra:
+        spectra[SPECTRUM] = spectra_of_texts(table.spectra, table.sheet.place)
+        _quantify_by_base_peaks(table, by_row, spectra[SPECTRUM])
+    else:
+        _accept_total_ion_peaks(table, by_row, options)
+    return FeatureTable.of_sample(
+        whole_file,
+        **_checked_measures(by_row, table.sheet.place),
+        row=row_numbers,
+        feature_id=row_numbers + 1 if numeric_ids is None else numeric_ids,
+        meta=annotations,
+        spectra=spectra,
+    )
 
 
-def _precursors(table: FeatureTable, found: Recognised) -> FeatureTable:
-    """Skyline has a line per transition, with its own area or its precursor's total."""
-    index: dict[object, int] = {}
-    keys = zip(table.sample.tolist(), table.mz.tolist(), table.text(IDENTITY).tolist(), strict=True)
-    label = np.array([index.setdefault(key, len(index)) for key in keys], np.int64)
-    tallest = table.take(Grouping(label, len(index)).best(table.intensity))
-    if found.sheet.keys[found.columns["intensity"]] not in map(
-        header_key, found.dialect.transitions
-    ):
-        return tallest
-    return replace(tallest, intensity=np.bincount(label, table.intensity, len(index)) * 1.0)
+def _is_total_ion_peak(table: RecognisedTable, by_row: ValuesByRole) -> Bools:
+    """Tell which rows have the intensity of all ions together.
+
+    Those are the rows without an m/z, in the layouts of GC-MS programs that write such rows.
+    """
+    row_count = len(table.sheet)
+    if not table.layout.has_total_ion_peaks:
+        return np.zeros(row_count, bool)
+    return np.isnan(by_row["mz"]) if "mz" in by_row else np.ones(row_count, bool)
 
 
-def _ids_and_meta(found: Recognised) -> tuple[Ints | None, dict[str, Texts]]:
-    sheet, meta = found.sheet, {}
-    unknown = re.compile(found.dialect.no_identity or "$^", re.IGNORECASE)
+def _quantify_by_base_peaks(table: RecognisedTable, by_row: ValuesByRole, spectra: Spectra) -> None:
+    """Give the compounds that lack an m/z that of their spectrum's base peak, in `by_row`.
 
-    def cleaned(column: int) -> list[str]:
-        texts = sheet.texts(column)
-        blanks = {text for text in set(texts) if text.lower() in MISSING or unknown.match(text)}
-        return ["" if text in blanks else text for text in texts]
-
-    for role, key in _META_ROLES.items():
-        if role in found.columns:
-            texts = cleaned(found.columns[role])
-            if role in ("ion", "adduct") and found.dialect.rt_unit != OURS:
-                # As in `ION=[M+H]+` or `[M+Na]+ 180.06`.
-                texts = [
-                    ions[0] if len(ions := _ION.findall(text)) == 1 else text for text in texts
-                ]
-            if role == "identifiers":
-                # All kinds count, since another file may hold just one of them.
-                columns = [sheet.find(name) for name in found.dialect.columns.get(role, ())]
-                kinds = zip(texts, *(cleaned(c) for c in columns if c is not None), strict=True)
-                texts = [SEPARATOR.join(dict.fromkeys(filter(None, row))) for row in kinds]
-            if any(texts):
-                meta[key] = np.array(texts, TEXT)
-    if IDENTIFIERS in meta and found.dialect.no_identity and "identity" in found.columns:
-        meta[IDENTIFIERS][meta[IDENTITY] == "" if IDENTITY in meta else slice(None)] = ""
-    if "id" not in found.columns:
-        return None, meta
-    texts = sheet.texts(found.columns["id"])
-    if not any(texts):
-        return None, meta
-    if all(
-        text.isascii() and text.isdigit() and len(text) <= 20 and int(text) < 2**64
-        for text in texts
-    ):
-        return np.array([int(text) for text in texts], np.uint64), meta
-    return None, meta | {TEXT_ID: np.array(texts, TEXT)}
+    An intensity of all ions together is reduced to the base peak's share of the spectrum, so that
+    every intensity is that of the ion at its row's m/z.
+    """
+    is_total = _is_total_ion_peak(table, by_row)
+    base_mz, base_intensity = spectra.base_peaks()
+    by_row["mz"] = np.where(is_total, base_mz, by_row.get("mz", base_mz))
+    base_share = base_intensity / np.maximum(spectra.totals, TINY)
+    has_peaks = spectra.sizes > 0
+    by_row["intensity"] = by_row["intensity"] * np.where(is_total & has_peaks, base_share, 1)
 
 
-def _of_only_sample(aligned: AlignedTable, rows: FeatureTable) -> FeatureTable:
-    """A wide table with one sample is that sample's list."""
+def _accept_total_ion_peaks(
+    table: RecognisedTable, by_row: ValuesByRole, options: ReadOptions
+) -> None:
+    """Set the m/z in `by_row` to 0 for the peaks of all ions together, in a table without spectra.
+
+    If the tool needs an m/z, such a peak is an error instead.
+    """
+    is_total = _is_total_ion_peak(table, by_row)
+    if is_total.any() and options.needs_mz:
+        raise InputCorrupt(
+            f"{table.sheet.place(int(is_total.argmax()))}: has no single m/z; use hier-align"
+        )
+    if "mz" in by_row:
+        by_row["mz"][is_total] = 0
+
+
+def _checked_measures(by_row: ValuesByRole, place: Place) -> dict[str, Any]:
+    """Check the rows' numbers, and return them as keyword arguments for a `FeatureTable`.
+
+    A measure that has no column is 0 throughout. So is a missing charge or quality.
+    """
+    rt = by_row["rt"]
+    zeros = np.zeros(len(rt))
+    mz = by_row.get("mz", zeros)
+    intensity = by_row.get("intensity", zeros)
+    check_measures(mz, rt, intensity, place)
+    charge = checked_charges(by_row.get("charge", zeros), place)
+    quality = np.nan_to_num(by_row.get("quality", zeros), posinf=np.inf)
+    check_range("quality", quality, place)
+
+    optional_measures = known_mobility(by_row.get("mobility", zeros))
+    if FILLED in by_row and by_row[FILLED].any():
+        optional_measures[FILLED] = by_row[FILLED]
+    return {
+        "mz": mz,
+        "rt": rt,
+        "intensity": intensity,
+        "charge": charge,
+        "quality": quality,
+        "numbers": optional_measures,
+    }
+
+
+def _list_of_only_sample(aligned: AlignedTable, rows: FeatureTable) -> FeatureTable:
+    """Return a wide table with one sample as that sample's list, named after the file.
+
+    `rows` are the same table's rows as features, which have the annotations and spectra.
+    """
     sample = replace(rows.samples[0], run=aligned.samples[0].run)
     features = aligned.features_in(slice(0, len(aligned)))
     return replace(features, samples=(sample,), meta=rows.meta, spectra=rows.spectra)
 
 
-def _with_samples(table: FeatureTable, found: Recognised) -> FeatureTable:
-    """Give each line the sample that it names. The lines stay in the file's order."""
-    whole = table.samples[0]
-    is_ours = found.dialect.rt_unit == OURS
-    names, sample = labels_in(found, "sample")
-    # XCMS numbers its samples, which would clash between files.
-    numbered = all(name.isdecimal() for name in names) and "group" not in found.columns
-    if numbered:
-        ranks = np.argsort(np.argsort([int(name) for name in names]))
-        names, sample = [f"{whole.name}_{name}" for name in sorted(names, key=int)], ranks[sample]
-    if len(names) <= 1 and "group" not in found.columns and (numbered or found.dialect.generic):
-        return table
+def _with_named_samples(features: FeatureTable, table: RecognisedTable) -> FeatureTable:
+    """Give each feature the sample that its row names. The features stay in the file's order.
+
+    A list stays one sample with the file's name if it names only one, and that either by a number
+    or in a plain table.
+    """
+    whole_file = features.samples[0]
+    names, sample_of_row = read_labels(table, "sample")
+    if "group" not in table.columns:
+        are_numbered = all(name.isdecimal() for name in names)
+        if len(names) <= 1 and (are_numbered or table.layout.is_generic):
+            return features
+        if are_numbered:
+            # XCMS numbers its samples, which would clash between files. They are sorted by number.
+            ranks = np.argsort(np.argsort([int(name) for name in names]))
+            sample_of_row = ranks[sample_of_row]
+            names = [f"{whole_file.name}_{name}" for name in sorted(names, key=int)]
+    # Other programs name the raw file here, which loses its folder and extension.
     samples = tuple(
-        replace(whole, name=name if is_ours else sample_name(name), run=name) for name in names
+        replace(whole_file, name=name if table.layout.is_ours else sample_name(name), run=name)
+        for name in names
     )
-    return replace(table, samples=samples, sample=sample)
+    return replace(features, samples=samples, sample=sample_of_row)
 
 
-def _with_distinct_ids(table: FeatureTable, path: str) -> FeatureTable:
-    """Ids need only differ within a sample."""
-    parts = np.split(table.feature_id, np.cumsum(table.sample_sizes)[:-1])
-    ids = [distinct_ids(part, np.ones(len(part), bool), path) for part in parts]
-    return replace(table, feature_id=np.concatenate(ids))
+def _merge_transitions(transitions: FeatureTable, table: RecognisedTable) -> FeatureTable:
+    """Return one feature for each precursor of a Skyline report, which has a row per transition.
+
+    Rows with the same sample, m/z and identity are one precursor, which is like the most intense of
+    them. Their intensities are summed, unless each row has the precursor's total already.
+    """
+    keys = zip(
+        transitions.sample.tolist(),
+        transitions.mz.tolist(),
+        transitions.text(IDENTITY).tolist(),
+        strict=True,
+    )
+    precursors, precursor_of_row = index_labels(keys)
+    by_precursor = Grouping(precursor_of_row, len(precursors))
+    most_intense = transitions.take(by_precursor.best(transitions.intensity))
+
+    intensity_key = table.sheet.keys[table.columns["intensity"]]
+    if intensity_key not in map(header_key, table.layout.transition_intensities):
+        return most_intense
+    totals = np.bincount(precursor_of_row, weights=transitions.intensity, minlength=len(precursors))
+    return replace(most_intense, intensity=totals.astype(float))
+
+
+def _with_distinct_ids(features: FeatureTable, path: str) -> FeatureTable:
+    """Replace the ids that repeat within a sample. The features must be ordered by sample."""
+    ids_by_sample = np.split(features.feature_id, np.cumsum(features.sample_sizes)[:-1])
+    distinct = [distinct_ids(ids, np.ones(len(ids), bool), path) for ids in ids_by_sample]
+    return replace(features, feature_id=np.concatenate(distinct))

@@ -1,166 +1,163 @@
-"""Telling a header's dialect and the roles of its columns; or what it lacks."""
+"""Telling which of the known layouts a header line has.
+
+A *role* is what a column means to us, such as "mz". The user's *choices* come from -columns, and
+give a role's column by its name or by its position from 1. Names are compared by their *keys*,
+which lack case, blanks and punctuation.
+"""
 
 import re
 from collections.abc import Collection, Mapping
 from functools import cached_property
 
-from msalign.errors import InputCorrupt, quoted
-from msalign.io.tables.column_names import is_no_sample
-from msalign.io.tables.dialect import SAMPLE_ROLES, Dialect, Names
-from msalign.io.tables.dialects import DIALECTS, PLAIN, UNTIMED_CLUSTERS
-from msalign.io.tables.sheet import header_key, holds_number
+from msalign.io.tables.known_layouts import CLUSTER_TABLE_WITHOUT_RTS, LAYOUTS, PLAIN_LIST
+from msalign.io.tables.layout import SAMPLE_ROLES, Names, TableLayout
+from msalign.io.tables.sample_patterns import samples_by_pattern
+from msalign.io.tables.sheet import header_key
 from msalign.model.columns import ION_LABELS
 
-_UNIT = re.compile(
-    r"(?i)(?:[^a-z]|rt|time)(?:(ms|msec)|(s|sec|secs|seconds)|(min|mins|minutes))\W*$"
+# A unit at the end of a name, as in `RT [min]` or `rtsec`. Each group is named after its unit.
+_UNIT_AT_END = re.compile(
+    r"(?i)(?:[^a-z]|rt|time)"
+    r"(?:(?P<ms>ms|msec)|(?P<s>s|sec|secs|seconds)|(?P<min>min|mins|minutes))\W*$"
 )
-# Words in the names of columns that may have a role, the likeliest first.
-_HINTS = {
-    "mz": ("mz", "mass", "precursor", "ion", "mw"),
-    "rt": ("rt", "retention", "time", "apex"),
-    "intensity": ("area", "intens", "height", "abund", "signal", "volume", "response"),
-}
-_ROLE_WORDS = {"mz": "m/z", "rt": "RT", "intensity": "intensity"}
-SampleColumns = list[tuple[str, Mapping[str, int]]]
 
 
 class Header:
-    """A line that may be a header, and the keys of all cells above it."""
+    """The cells of a line that may be a header, and the keys of the cells in the lines above."""
 
-    def __init__(self, cells: list[str], titles: Collection[str] = ()) -> None:
-        self.cells, self._titles = cells, titles
+    def __init__(self, cells: list[str], keys_above: Collection[str] = ()) -> None:
+        self.cells = cells
+        self._keys_above = keys_above
 
     @cached_property
     def _keys(self) -> set[str]:
         return set(map(header_key, self.cells))
 
-    def has(self, *names: str) -> bool:
+    def has_any(self, *names: str) -> bool:
         return any(header_key(name) in self._keys for name in names)
 
-    def names_for(self, dialect: Dialect, role: str) -> Names:
-        names = dialect.columns.get(role, ())
-        # Beside `rtmax`, `rtmin` is where a peak starts.
-        ends = role == "rt" and self.has("rtmax")
-        return tuple(name for name in names if not ends or header_key(name) != "rtmin")
+    def has_all(self, *names: str) -> bool:
+        return all(header_key(name) in self._keys for name in names)
 
-    def has_choices(self, chosen: Mapping[str, str]) -> bool:
+    def has_chosen_column(self, choice: str) -> bool:
+        """Tell whether there is a column of this name, or at this position from 1."""
+        if choice.isdecimal():
+            return 0 < int(choice) <= len(self.cells)
+        return self.has_any(choice)
+
+    def has_chosen_columns(self, choices: Mapping[str, str]) -> bool:
+        """Tell whether every column that -columns asks for is there."""
+        # The choice for "samples" is a pattern, and no column.
         return all(
-            0 < int(name) <= len(self.cells) if name.isdecimal() else self.has(name)
-            for role, name in chosen.items()
-            if role != "samples"
+            self.has_chosen_column(choice) for role, choice in choices.items() if role != "samples"
         )
 
-    def is_data(self, chosen: Mapping[str, str]) -> bool:
-        position = chosen.get("rt", "")
-        return position.isdecimal() and holds_number([self.cells[int(position) - 1]])
+    def has_role(self, layout: TableLayout, role: str) -> bool:
+        """Tell whether a column has one of the names that the layout knows for this role."""
+        return self.has_any(*self.names_for(layout, role))
 
-    def dialect(self, chosen: Collection[str], optional: Collection[str]) -> Dialect | None:
-        """`chosen` roles have a column by -columns, and `optional` ones need none."""
-        return next((d for d in DIALECTS if self.cells and self._fits(d, chosen, optional)), None)
+    def names_for(self, layout: TableLayout, role: str) -> Names:
+        """Return the names that a role's column may have in this header, the preferred first."""
+        names = layout.columns.get(role, ())
+        if role == "rt":
+            return tuple(name for name in names if not self._is_peak_start(name))
+        return names
 
-    def _fits(self, dialect: Dialect, chosen: Collection[str], optional: Collection[str]) -> bool:
-        if dialect.tags and self.cells[0].upper() != dialect.tags[0]:
+    def _is_peak_start(self, name: str) -> bool:
+        """Tell whether a name is `rtmin` beside an `rtmax`. It then is not the RT in minutes."""
+        return self.has_any("rtmax") and header_key(name) == "rtmin"
+
+    def stated_rt_unit(self, name: str) -> str | None:
+        """Return the unit that the name of the RT column states: "ms", "s", "min" or None."""
+        if self._is_peak_start(name):
+            return None
+        match = _UNIT_AT_END.search(name)
+        return match.lastgroup if match else None
+
+    def find_layout(
+        self, chosen_roles: Collection[str], optional_roles: Collection[str]
+    ) -> TableLayout | None:
+        """Return the first known layout that fits, or None.
+
+        The `chosen_roles` have a column by -columns, and the tool can do without `optional_roles`.
+        """
+        if not self.cells:
+            return None
+        for layout in LAYOUTS:
+            if self._fits(layout, chosen_roles, optional_roles):
+                return layout
+        return None
+
+    def _fits(
+        self, layout: TableLayout, chosen_roles: Collection[str], optional_roles: Collection[str]
+    ) -> bool:
+        """Tell whether the header has a layout's signature, its needed roles and its samples."""
+        if not self._has_signature(layout):
             return False
-        # TextExporter's other kinds of lines have an m/z and an RT too.
-        if dialect.is_wide and re.fullmatch("#[A-Z]+", self.cells[0]):
+        # Choosing samples with -columns says that the table is wide.
+        if layout is PLAIN_LIST and any(role in chosen_roles for role in SAMPLE_ROLES):
             return False
-        if not all(map(self.has, dialect.signature)):
+
+        needed_roles = _needed_roles(layout, chosen_roles, optional_roles)
+        lacking_roles = {role for role in needed_roles if not self.has_role(layout, role)}
+        # If the samples have RTs of their own, those can stand in for the row's.
+        replaceable_roles = {"rt"} if "rt" in layout.per_sample else set()
+        if not lacking_roles <= replaceable_roles:
             return False
-        if dialect.samples_under and not any(
-            header_key(title) in self._titles for title in dialect.samples_under
-        ):
+
+        if layout is CLUSTER_TABLE_WITHOUT_RTS:
+            return self._samples_follow_marker(layout)
+        if layout.samples_after:
+            return self.has_any(*layout.samples_after)
+        if layout.per_sample:
+            samples = samples_by_pattern(self.cells, layout)
+            return bool(samples) and lacking_roles <= samples[0].columns.keys()
+        return True
+
+    def _has_signature(self, layout: TableLayout) -> bool:
+        """Tell whether the line has the tag, the columns and the title that mark a layout."""
+        first_cell = self.cells[0]
+        if layout.header_tag and first_cell.upper() != layout.header_tag:
             return False
-        if dialect is PLAIN and set(SAMPLE_ROLES) & set(chosen):
+        # The headers of TextExporter's other kinds of lines have an m/z and an RT too.
+        if layout.guesses_samples and re.fullmatch("#[A-Z]+", first_cell):
             return False
-        needed = {"mz", "rt"}
-        if not (dialect.per_sample or dialect.samples_after or dialect.is_wide):
-            needed.add("intensity")
-        if dialect.generic:
-            needed -= set(chosen)
-        if dialect is PLAIN or dialect.has_total_ion_peaks:
-            needed -= set(optional)
-        lacking = {role for role in needed if not self.has(*self.names_for(dialect, role))}
-        if lacking - ({"rt"} & dialect.per_sample.keys()):
+        if not self.has_all(*layout.signature):
             return False
-        if dialect is UNTIMED_CLUSTERS:
-            return self._has_samples_after(dialect)
-        if dialect.samples_after:
-            return self.has(*dialect.samples_after)
-        samples = patterned_samples(self.cells, dialect) if dialect.per_sample else []
-        return not dialect.per_sample or (bool(samples) and lacking <= samples[0][1].keys())
+        if layout.samples_under:
+            return any(header_key(title) in self._keys_above for title in layout.samples_under)
+        return True
 
-    def _has_samples_after(self, dialect: Dialect) -> bool:
-        """If the columns were moved about, the marker no longer tells where the samples are."""
-        keys = list(map(header_key, self.cells))
-        marker = header_key(dialect.samples_after[0])
-        after = Header(self.cells[keys.index(marker) + 1 :] if marker in keys else [])
-        starts_with_sample = bool(after.cells) and after.cells[0] not in ION_LABELS
-        return starts_with_sample and not after.has(*dialect.signature, "mzmed", "rtmed")
+    def _samples_follow_marker(self, layout: TableLayout) -> bool:
+        """Tell whether the samples of cluster's table still come right after its marker column.
 
-    def advice(self, chosen: Mapping[str, str], optional: Collection[str]) -> tuple[int, str]:
-        """How much this looks like a header, and the -columns that would make it one."""
-        roles = [role for role in _HINTS if role not in optional and role not in chosen]
-        lacking = [role for role in roles if not self.has(*self.names_for(PLAIN, role))]
-        guesses = {role: self._likeliest(role) for role in lacking}
-        if not guesses.get("intensity", True) and len(lacking) > 1 and len(self.cells) > 3:
-            del guesses["intensity"]
-        if absent := [name for name in chosen.values() if not self.has_choices({"": name})]:
-            return 3 - len(lacking), f"the column {quoted(absent[0])}; check -columns"
-        choices = ",".join(
-            f"{role}={name or 'NAME'}" for role, name in {**chosen, **guesses}.items()
-        )
-        words = " or ".join(_ROLE_WORDS[role] for role in guesses)
-        note = ". A neutral mass is not an m/z, and matches only its like" * (
-            "mass" in choices.lower()
-        )
-        likeness = 2 * (3 - len(lacking)) + sum(map(bool, guesses.values()))
-        return (
-            likeness,
-            f"a known column for the {words}; give -columns '{choices}', or positions from 1{note}",
-        )
-
-    def _likeliest(self, role: str) -> str:
-        found = (name for hint in _HINTS[role] for name in self.cells if hint in header_key(name))
-        return next((name for name in found if len(name) < 60), "")
+        If the columns were moved about, an ion label follows the marker, or one of the table's
+        leading columns stands somewhere behind it.
+        """
+        keys = [header_key(cell) for cell in self.cells]
+        marker = header_key(layout.samples_after[0])
+        if marker not in keys:
+            return False
+        following = self.cells[keys.index(marker) + 1 :]
+        if not following or following[0] in ION_LABELS:
+            return False
+        return not Header(following).has_any(*layout.signature, "mzmed", "rtmed")
 
 
-def unit_in(name: str, header: Header) -> str:
-    """The unit that an RT column's name states, or nothing."""
-    match = None if header.has("rtmax") and header_key(name) == "rtmin" else _UNIT.search(name)
-    return ("ms", "s", "min")[(match.lastindex or 0) - 1] if match else ""
+def _needed_roles(
+    layout: TableLayout, chosen_roles: Collection[str], optional_roles: Collection[str]
+) -> set[str]:
+    """Return the roles that must have a column under one of the layout's own names.
 
-
-def timed_samples(header: list[str]) -> list[str]:
-    """MetaboZen's samples: the columns that have a companion `rt_<name>`."""
-    names = {name.casefold() for name in header}
-    return [name for name in header if name and f"rt_{name}".casefold() in names]
-
-
-def patterned_samples(header: list[str], dialect: Dialect) -> SampleColumns:
-    """Each sample's name, and its own column of each role."""
-    samples: dict[str, dict[str, int]] = {}
-    if "intensity" not in dialect.per_sample:
-        timed = set(timed_samples(header))
-        samples = {
-            name: {"intensity": column} for column, name in enumerate(header) if name in timed
-        }
-    for role, patterns in dialect.per_sample.items():
-        for pattern in patterns:
-            # R turns the blanks in a header into points.
-            compiled = re.compile(pattern.replace(" ", "[ ._]"), re.IGNORECASE)
-            matches = [
-                (m[1], i) for i, name in enumerate(header) if (m := compiled.fullmatch(name))
-            ]
-            if dialect.rt_unit.basis == "assumed" and role == "intensity":
-                # So loose a pattern also fits `mean intensity`.
-                matches = [(name, i) for name, i in matches if not is_no_sample(name)]
-            for sample, column in matches:
-                if role in samples.get(sample, ()):
-                    raise InputCorrupt(
-                        f"two columns are called {quoted(header[column])}; rename one"
-                    )
-                if role == "intensity" or sample in samples:
-                    samples.setdefault(sample, {})[role] = column
-            if matches:
-                break
-    return list(samples.items())
+    Those are the m/z and the RT, and for a table without sample columns the intensity.
+    """
+    needed = {"mz", "rt"}
+    has_sample_columns = layout.per_sample or layout.samples_after or layout.guesses_samples
+    if not has_sample_columns:
+        needed.add("intensity")
+    if layout.is_generic:
+        needed -= set(chosen_roles)
+    # Only these layouts may list GC compounds, which can do without an m/z.
+    if layout is PLAIN_LIST or layout.has_total_ion_peaks:
+        needed -= set(optional_roles)
+    return needed

@@ -1,4 +1,8 @@
-"""The columns of a table that have no role and are no sample's."""
+"""Collecting the columns of an aligned input that have no role and are no sample's.
+
+A *role* is what a column means to us, such as "mz". The steps after linking pass the other columns
+on as they are written. Columns are given by their index in the sheet.
+"""
 
 import logging
 import re
@@ -7,92 +11,126 @@ from collections.abc import Collection, Iterator
 from msalign.errors import listed
 from msalign.io.files.names import made_distinct
 from msalign.io.row_columns import user_column
-from msalign.io.tables.dialects import METABOZEN_LAYOUTS, MZTAB
-from msalign.io.tables.mztab_in import column_title
-from msalign.io.tables.numbers import MISSING
-from msalign.io.tables.recognise import Recognised
-from msalign.io.tables.sheet import header_key
+from msalign.io.tables.known_layouts import METABOZEN_LAYOUTS, MZTAB
+from msalign.io.tables.mztab_in import NULL, original_column_name
+from msalign.io.tables.numbers import MISSING_WORDS
+from msalign.io.tables.recognise import RecognisedTable
+from msalign.io.tables.sheet import Sheet, header_key
 from msalign.model.columns import CLUSTER_ID, UserColumn
 
 log = logging.getLogger(__name__)
 
-_RESTATED = ("charge", "adduct_ion")
+# The columns of mzTab that our optional columns state more exactly.
+_RESTATED_IN_MZTAB = ("charge", "adduct_ion")
+# No name, or the one that pandas gives a column without a name.
 _UNNAMED = re.compile(r"|Unnamed: ?\d*")
 # What cluster's table works out from its other columns.
 _CLUSTER_SUMMARIES = ("cluster", "intensity_mean", "rt_mean")
+# The log names so many of the samples' columns that are left out.
+_LEFT_OUT_NAMED = 4
 
 
 def other_columns(
-    found: Recognised, *, id_is_kept: bool = True, skipped: Collection[str] = ()
+    table: RecognisedTable, *, ids_are_kept: bool = True, skipped_keys: Collection[str] = ()
 ) -> Iterator[tuple[str, UserColumn]]:
-    """Yield the columns that describe a row, in the table's order and under distinct names."""
-    sheet = found.sheet
-    unused = _unused(found, id_is_kept)
-    if found.dialect in METABOZEN_LAYOUTS:
-        summaries = _CLUSTER_SUMMARIES if CLUSTER_ID in sheet.header else ()
-        unused = [column for column in unused if sheet.header[column] not in summaries]
-    elif by_sample := _sample_blocks(found, unused):
-        names = [sheet.header[column] for column in unused if column in by_sample]
-        log.info("%s: the samples' further columns are left out: %s", sheet.path, listed(names, 4))
-        unused = [column for column in unused if column not in by_sample]
-    if found.dialect is MZTAB:
-        # The format demands its own columns, also where they are empty.
-        unused = [
-            column
-            for column in unused
-            if sheet.header[column].startswith("opt_") or set(sheet.texts(column)) - {"", "null"}
-        ]
-    titles = made_distinct(_title(found, column) for column in unused)
-    for title, column in zip(titles, unused, strict=True):
-        stated = sheet.header[column]
-        if header_key(stated) in skipped:
+    """Yield the columns to pass on, in the table's order and under distinct names.
+
+    Unless `ids_are_kept`, the rows got new ids, and the input's column of them is passed on too.
+    `skipped_keys` are names to leave out, in lower case and without punctuation.
+    """
+    sheet = table.sheet
+    columns = _without_derived_columns(table, _unused_columns(table, ids_are_kept))
+    if table.layout is MZTAB:
+        columns = [column for column in columns if not _is_mztab_filler(sheet, column)]
+    names = made_distinct(_output_name(table, column) for column in columns)
+    for name, column in zip(names, columns, strict=True):
+        if header_key(sheet.header[column]) in skipped_keys:
             continue
         texts = sheet.texts(column)
-        if found.dialect is MZTAB:
-            texts = ["" if text == "null" else text for text in texts]
-        # The index of R or pandas.
-        elif _UNNAMED.fullmatch(stated) and all(
-            text.isdecimal() or text.lower() in MISSING for text in texts
-        ):
+        if table.layout is MZTAB:
+            texts = ["" if text == NULL else text for text in texts]
+        elif _is_row_index(sheet.header[column], texts):
             continue
-        yield title, user_column(texts)
+        yield name, user_column(texts)
 
 
-def _title(found: Recognised, column: int) -> str:
-    title = found.sheet.header[column]
-    if column in found.statistics:
-        return f"{found.statistics[column]} {title}"
-    if found.dialect is MZTAB:
-        return column_title(title, found.remarks)
-    return f"column {column + 1}" if _UNNAMED.fullmatch(title) else title
-
-
-def _unused(found: Recognised, id_is_kept: bool) -> list[int]:
+def _unused_columns(table: RecognisedTable, ids_are_kept: bool) -> list[int]:
+    """Return the columns whose content is not in the aligned table in any other form."""
+    header = table.sheet.header
     # No output has a place of its own for a row's spectrum as the table states it.
-    passed_on = {"spectrum"} if id_is_kept else {"spectrum", "id"}
-    used = {column for role, column in found.columns.items() if role not in passed_on}
-    if found.dialect.tags:
+    roles_passed_on = {"spectrum"} if ids_are_kept else {"spectrum", "id"}
+    used = {column for role, column in table.columns.items() if role not in roles_passed_on}
+    if table.layout.header_tag:
+        # The first column holds each line's tag.
         used.add(0)
-    if found.dialect is MZTAB:
-        # Our optional columns state these more exactly.
-        used.update(at for at, name in enumerate(found.sheet.header) if name in _RESTATED)
-    if found.sample_sheet.path == found.sheet.path:
-        used.update(column for _, columns in found.samples for column in columns.values())
-    return [column for column in range(len(found.sheet.header)) if column not in used]
+    if table.layout is MZTAB:
+        used.update(column for column, name in enumerate(header) if name in _RESTATED_IN_MZTAB)
+    if table.intensity_sheet.path == table.sheet.path:
+        for sample in table.samples:
+            used.update(sample.columns.values())
+    return [column for column in range(len(header)) if column not in used]
 
 
-def _sample_blocks(found: Recognised, unused: list[int]) -> set[int]:
-    """Return the columns that every sample has one of, such as `<sample> Peak height`."""
-    if len(found.sample_keys) < 2:
+def _without_derived_columns(table: RecognisedTable, columns: list[int]) -> list[int]:
+    """Leave out the columns that would no longer fit once a step has changed the intensities.
+
+    In cluster's table those are its summaries. In other programs' tables they are the further
+    columns that every sample has, such as heights beside the areas, and the log names them.
+    """
+    header = table.sheet.header
+    if table.layout in METABOZEN_LAYOUTS:
+        summaries = _CLUSTER_SUMMARIES if CLUSTER_ID in header else ()
+        return [column for column in columns if header[column] not in summaries]
+
+    per_sample_names = _names_for_every_sample(table, {header[column] for column in columns})
+    if per_sample_names:
+        left_out = [header[column] for column in columns if header[column] in per_sample_names]
+        log.info(
+            "%s: the samples' further columns are left out: %s",
+            table.sheet.path,
+            listed(left_out, _LEFT_OUT_NAMED),
+        )
+    return [column for column in columns if header[column] not in per_sample_names]
+
+
+def _names_for_every_sample(table: RecognisedTable, names: set[str]) -> set[str]:
+    """Return those `names` that come once for every sample, such as `<sample> Peak height`.
+
+    Wherever a name contains the first sample's, each sample's is tried in its place.
+    """
+    if len(table.sample_keys) < 2:
         return set()
-    first = found.sample_keys[0]
-    titles = {found.sheet.header[column] for column in unused}
-    in_blocks: set[str] = set()
-    for title in titles:
-        for match in re.finditer(re.escape(first), title):
-            block = {
-                title[: match.start()] + key + title[match.end() :] for key in found.sample_keys
-            }
-            if block <= titles:
-                in_blocks |= block
-    return {column for column in unused if found.sheet.header[column] in in_blocks}
+    first_sample = table.sample_keys[0]
+    per_sample_names: set[str] = set()
+    for name in names:
+        for match in re.finditer(re.escape(first_sample), name):
+            before, after = name[: match.start()], name[match.end() :]
+            variants = {before + sample + after for sample in table.sample_keys}
+            if variants <= names:
+                per_sample_names |= variants
+    return per_sample_names
+
+
+def _is_mztab_filler(sheet: Sheet, column: int) -> bool:
+    """Tell whether a column is empty, and is there only because mzTab demands it."""
+    is_optional = sheet.header[column].startswith("opt_")
+    return not is_optional and set(sheet.texts(column)) <= {"", NULL}
+
+
+def _is_row_index(name: str, texts: list[str]) -> bool:
+    """Tell whether a column is the index that R and pandas write: whole numbers without a name."""
+    if not _UNNAMED.fullmatch(name):
+        return False
+    return all(text.isdecimal() or text.lower() in MISSING_WORDS for text in texts)
+
+
+def _output_name(table: RecognisedTable, column: int) -> str:
+    """Return the name under which a column is passed on. As a rule, that is its own."""
+    name = table.sheet.header[column]
+    if column in table.statistic_titles:
+        return f"{table.statistic_titles[column]} {name}"
+    if table.layout is MZTAB:
+        return original_column_name(name, table.other_lines)
+    if _UNNAMED.fullmatch(name):
+        return f"column {column + 1}"
+    return name

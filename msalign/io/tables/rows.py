@@ -1,4 +1,8 @@
-"""Splitting a table file into rows of cells, before anything is known about their meaning."""
+"""Splitting a table file into rows of cells, before anything is known about their meaning.
+
+The delimiter is not known in advance. `possible_splits` offers the file with each likely one, and
+the caller keeps the first under which it finds a header.
+"""
 
 import contextlib
 import csv
@@ -17,86 +21,132 @@ from msalign.io.files.text import decode
 from msalign.io.tables import xlsx
 from msalign.model.arrays import Bytes, Ints
 
-# A blank stands for any run of blanks.
-_DELIMITERS = "\t,;| "
-# How far down the header may stand.
-HEAD_LINES = 200
-_LONGEST_BROKEN_HEADER = 1 << 20
+# The usual delimiters. Of two that are equally frequent, the earlier one is tried first.
+_DELIMITERS = "\t,;|"
+# As a delimiter, this stands for any run of blanks and tabs.
+_BLANKS = " "
+# The delimiters are counted in so many characters at the start of a file.
+_CHARACTERS_SAMPLED = 4096
+# So many lines must have a delimiter equally often to show that it is the real one.
+_LINES_COMPARED = 3
+
+# The header must be among so many first lines, unless the file has sections.
+_MAX_HEADER_LINE = 200
+# How files with sections start: mzTab, TextExporter's output and Shimadzu's export.
+_SECTIONED_FILE_STARTS = ("MTD", "COM", "#", "[Header]")
+# How the header of their table starts, which may be any number of lines down.
+_SECTION_HEADER_STARTS = ("SFH", "#", "Peak#", "ID#")
+# A header with a line break in a quoted name is followed for at most so many characters.
+_MAX_MULTILINE_HEADER = 1 << 20
+
+# A line with its line feed, or a last line without one.
 _LINE = re.compile(r".*\n|.+")
 _LINE_FEED = ord("\n")
-# UTF-8 has neither byte, so they can end cells that hold any text.
+# UTF-8 has neither of these bytes, so they can end cells and rows that hold any text.
 _CELL_END = b"\xfe"
 _ROW_END = b"\xff"
 
 
 @dataclass(frozen=True, eq=False)
 class Rows:
-    """Row r has the cells `offsets[r]` to `offsets[r + 1]`, and starts on line `lines[r]`."""
+    """A text that is cut into rows, which may differ in their number of cells."""
 
+    # All cells, row after row.
     cells: Cells
+    # Row r has the cells from `offsets[r]` up to `offsets[r + 1]`, and at least one.
     offsets: Ints
+    # The line of the file on which each row starts, from 1.
     lines: Ints
 
     def __len__(self) -> int:
         return len(self.lines)
 
     def texts(self, row: int) -> list[str]:
+        """Return the cells of one row, without surrounding blanks."""
         return self.cells.take(np.arange(self.offsets[row], self.offsets[row + 1])).texts()
 
 
 @dataclass(frozen=True)
-class Reading:
-    """One way to split a file, such as at commas."""
+class TableText:
+    """A file's text, together with one delimiter at which it may be split."""
 
     path: str
+    # Its lines end in plain line feeds.
     text: str
     delimiter: str
 
-    def head(self) -> Iterator[list[str]]:
-        """The first lines' cells, each line split alone: a title may hold a stray quote."""
-        tagged = self.text.startswith(("MTD", "COM", "#", "[Header]"))
-        for index, line in enumerate(re.finditer(r"(?m)^.*$", self.text)):
-            # Formats with several kinds of lines have their header wherever its section starts.
-            if index < HEAD_LINES or (tagged and line[0].startswith(("SFH", "#", "Peak#", "ID#"))):
-                yield self._record_at(line)
-            elif tagged:
-                yield []
-            else:
-                return
+    def header_candidates(self) -> Iterator[list[str]]:
+        """Yield the cells of each line from the first on, for as long as a header may follow.
 
-    def _record_at(self, line: re.Match[str]) -> list[str]:
-        if line[0].count('"') % 2 and f'{self.delimiter}"' in line[0]:
-            # A quoted name may hold a line break.
+        Each line is split alone, since a title may hold a stray quotation mark. Far down in a
+        file with sections, a line that cannot be a header is not split, and comes without cells.
+        """
+        has_sections = self.text.startswith(_SECTIONED_FILE_STARTS)
+        for index, line in enumerate(re.finditer(r"(?m)^.*$", self.text)):
+            if index < _MAX_HEADER_LINE:
+                yield self._split_line(line)
+            elif not has_sections:
+                return
+            elif line[0].startswith(_SECTION_HEADER_STARTS):
+                yield self._split_line(line)
+            else:
+                yield []
+
+    def _split_line(self, line: re.Match[str]) -> list[str]:
+        """Return the cells of a line, which is given as a match in `text`.
+
+        If the line opens a quoted cell without closing it, the cell goes on in the next lines.
+        Should that fail, the line is split alone.
+        """
+        has_open_quote = line[0].count('"') % 2 == 1 and f'{self.delimiter}"' in line[0]
+        if has_open_quote:
             with contextlib.suppress(csv.Error):
-                stretch = self.text[line.start() : line.end() + _LONGEST_BROKEN_HEADER]
-                return next(self._csv_reader(stretch, strict=True))
+                line_and_following = self.text[line.start() : line.end() + _MAX_MULTILINE_HEADER]
+                return next(self._csv_reader(line_and_following, strict=True))
         return next(self._csv_reader(line[0], strict=False), [])
 
-    def rows_below(self, index: int, header: list[str]) -> Rows:
-        return self.rows(index + 1 + sum(name.count("\n") for name in header))
+    def rows_below(self, header_index: int, header: list[str]) -> Rows:
+        """Return the rows after a header that starts on the line `header_index`, from 0."""
+        header_line_count = 1 + sum(name.count("\n") for name in header)
+        return self.rows(skipped_lines=header_index + header_line_count)
 
-    def rows(self, skip: int) -> Rows:
-        """All rows after the first `skip` lines."""
-        start = 0
-        for _ in range(skip):
-            start = self.text.find("\n", start) + 1 or len(self.text)
-        # mzTab has no quoting, and quotation marks in its values.
-        has_quotes = self.text.find('"', start) >= 0 and not self.text.startswith("MTD\t")
-        if has_quotes or self.delimiter == " ":
-            return self._quoted_rows(start, skip)
+    def rows(self, skipped_lines: int) -> Rows:
+        """Return all rows after the first `skipped_lines` lines."""
+        start = self._start_of_line(skipped_lines)
+        # mzTab has no quoting, and may have quotation marks in its values.
+        has_quoting = self.text.find('"', start) >= 0 and not self.text.startswith("MTD\t")
+        if has_quoting or self.delimiter == _BLANKS:
+            return self._rows_by_csv_module(start, skipped_lines)
         skipped_bytes = len(self.text[:start].encode())
         data = np.frombuffer(self.text.encode(), np.uint8)[skipped_bytes:]
-        return _split(data, ord(self.delimiter), _LINE_FEED, first_line=skip + 1)
+        return _split_bytes(
+            data, cell_end=ord(self.delimiter), row_end=_LINE_FEED, first_line=skipped_lines + 1
+        )
 
-    def _quoted_rows(self, start: int, skip: int) -> Rows:
-        """Split the text from `start` on with the csv module, which knows quotation marks."""
+    def _start_of_line(self, index: int) -> int:
+        """Return where a line, counted from 0, starts in `text`; or the end if it has no such."""
+        start = 0
+        for _ in range(index):
+            line_feed = self.text.find("\n", start)
+            if line_feed < 0:
+                return len(self.text)
+            start = line_feed + 1
+        return start
+
+    def _rows_by_csv_module(self, start: int, skipped_lines: int) -> Rows:
+        """Return the rows from the character `start` on, before which are `skipped_lines` lines.
+
+        The csv module knows quotation marks. Its cells are joined again by bytes that no text has,
+        so that they end up in one array like those of a file without quoting.
+        """
         reader = self._csv_reader(self.text, start, strict=True)
         data = bytearray()
-        lines = [skip + 1]
+        # The line on which each row starts. A quoted cell may span several.
+        lines = [skipped_lines + 1]
         try:
             for row in reader:
                 data += _CELL_END.join(map(str.encode, row)) + _ROW_END
-                lines.append(skip + reader.line_num + 1)
+                lines.append(skipped_lines + reader.line_num + 1)
         except csv.Error as error:
             raise InputCorrupt(
                 f"{self.path}: line {lines[-1]}: a quotation mark is out of place or not closed "
@@ -105,57 +155,86 @@ class Reading:
         array = np.frombuffer(data, np.uint8)
         array.flags.writeable = False
         # The last row end is followed by one empty row, as a file's last line feed is.
-        return replace(_split(array, _CELL_END[0], _ROW_END[0]), lines=np.array(lines))
+        rows = _split_bytes(array, cell_end=ord(_CELL_END), row_end=ord(_ROW_END))
+        return replace(rows, lines=np.array(lines))
 
     def _csv_reader(self, text: str, start: int = 0, *, strict: bool) -> Any:
+        """Return a csv reader of `text[start:]`. A `strict` one raises an error on bad quoting."""
         csv.field_size_limit(max(csv.field_size_limit(), limits.TOKEN_BYTES))
         lines = (match[0] for match in _LINE.finditer(text, start))
-        if self.delimiter == " ":
+        if self.delimiter == _BLANKS:
             lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
         return csv.reader(lines, delimiter=self.delimiter, skipinitialspace=True, strict=strict)
 
 
-def _split(data: Bytes, cell_end: int, row_end: int, first_line: int = 1) -> Rows:
-    """Cut `data` at two kinds of bytes, a piece at a time so that little memory is needed."""
+def _split_bytes(data: Bytes, cell_end: int, row_end: int, first_line: int = 1) -> Rows:
+    """Cut `data` into cells at the bytes `cell_end` and `row_end`, and into rows at the latter.
+
+    The rows are given consecutive line numbers from `first_line`. To need little memory, the data
+    are searched a piece at a time, and positions are stored in 32 bits if they fit.
+    """
     position_type = np.uint32 if len(data) < np.iinfo(np.uint32).max else np.int64
-    ends = bytearray()
-    offsets = [np.zeros(1, np.int64)]
+    # The positions at which cells end, as raw bytes: unlike an array, these can grow in place.
+    packed_ends = bytearray()
+    row_offset_parts = [np.zeros(1, np.int64)]
     cell_count = 0
-    for first in range(0, len(data), limits.MEBIBYTE):
-        piece = data[first : first + limits.MEBIBYTE]
-        found = np.flatnonzero((piece == cell_end) | (piece == row_end))
-        offsets.append(cell_count + np.flatnonzero(piece[found] == row_end) + 1)
-        ends += (first + found).astype(position_type).tobytes()
-        cell_count += len(found)
+    for piece_start in range(0, len(data), limits.MEBIBYTE):
+        piece = data[piece_start : piece_start + limits.MEBIBYTE]
+        ends_in_piece = np.flatnonzero((piece == cell_end) | (piece == row_end))
+        last_cells_of_rows = np.flatnonzero(piece[ends_in_piece] == row_end)
+        row_offset_parts.append(cell_count + last_cells_of_rows + 1)
+        packed_ends += (piece_start + ends_in_piece).astype(position_type).tobytes()
+        cell_count += len(ends_in_piece)
     # The end of the data ends the last cell and the last row.
-    ends += position_type(len(data)).tobytes()
-    offsets.append(np.array([cell_count + 1]))
-    cell_ends: Any = np.frombuffer(ends, position_type)
+    packed_ends += position_type(len(data)).tobytes()
+    row_offset_parts.append(np.array([cell_count + 1]))
+
+    cell_ends: Any = np.frombuffer(packed_ends, position_type)
+    # Each cell starts one byte after the end of the one before.
     cell_starts = np.zeros_like(cell_ends)
     np.add(cell_ends[:-1], 1, out=cell_starts[1:])
-    row_offsets = np.concatenate(offsets)
+    row_offsets = np.concatenate(row_offset_parts)
     lines = first_line + np.arange(len(row_offsets) - 1)
     return Rows(Cells(data, cell_starts, cell_ends), row_offsets, lines)
 
 
-def readings(source: Source) -> Iterator[Reading]:
-    """The ways to split this file, the likeliest first."""
+def possible_splits(source: Source) -> Iterator[TableText]:
+    """Yield a text file with each delimiter worth trying, or each visible sheet of a workbook."""
+    path = source.path
     data = source.whole(limits.TABLE_BYTES)
     if data.startswith(xlsx.SIGNATURE):
-        yield from (
-            Reading(source.path, text, "\t") for text in xlsx.sheet_texts(data, source.path)
-        )
+        for sheet_text in xlsx.sheet_texts(data, path):
+            yield TableText(path, sheet_text, "\t")
         return
-    text = decode(data, source.path)
+
+    text = decode(data, path)
     if not text or text.isspace():
-        raise InputEmpty(f"{source.path}: the file is empty; make it again or leave it out")
+        raise InputEmpty(f"{path}: the file is empty; make it again or leave it out")
     if len(text) > limits.TOKEN_BYTES and "\n" not in text[: limits.TOKEN_BYTES]:
-        raise InputCorrupt(f"{source.path}: line 1 is longer than {limits.TOKEN_BYTES >> 20} MiB")
-    announced = re.match(r'"?sep=([\t,;|])', text)
-    first = text[:4096]
-    ranked = sorted(_DELIMITERS[:-1], key=first.count, reverse=True)
-    # Names hold blanks, so those split only a file whose lines no other mark splits alike.
-    counts = [line.count(ranked[0]) for line in first.split("\n") if line.strip()][:3]
-    is_delimited = counts and counts[0] >= 2 and (ranked[0] == "\t" or len(set(counts)) == 1)
-    for delimiter in announced[1] if announced else ranked + [" "] * (not is_delimited):
-        yield Reading(source.path, text, delimiter)
+        raise InputCorrupt(f"{path}: line 1 is longer than {limits.TOKEN_BYTES >> 20} MiB")
+    for delimiter in _likely_delimiters(text[:_CHARACTERS_SAMPLED]):
+        yield TableText(path, text, delimiter)
+
+
+def _likely_delimiters(file_start: str) -> list[str]:
+    """Return the delimiters to try on a file that starts like this, the most frequent first."""
+    # Excel's way to state the delimiter is a first line like `sep=;`.
+    if stated := re.match(r'"?sep=([\t,;|])', file_start):
+        return [stated[1]]
+    delimiters = sorted(_DELIMITERS, key=file_start.count, reverse=True)
+    # Names hold blanks, so those are tried only if no other delimiter clearly splits the lines.
+    if not _clearly_splits(file_start, delimiters[0]):
+        delimiters.append(_BLANKS)
+    return delimiters
+
+
+def _clearly_splits(file_start: str, delimiter: str) -> bool:
+    """Tell whether a delimiter cuts the first line into three or more cells, and the next alike.
+
+    For a tab, the first line is enough.
+    """
+    first_lines = [line for line in file_start.split("\n") if line.strip()][:_LINES_COMPARED]
+    counts = [line.count(delimiter) for line in first_lines]
+    if not counts or counts[0] < 2:
+        return False
+    return delimiter == "\t" or len(set(counts)) == 1

@@ -1,229 +1,250 @@
-"""Which columns of a wide table are samples: the one place where evidence decides that."""
+"""Deciding by names and values which columns of a wide table are samples.
+
+The *candidates* are the columns that could be, by where they stand. They pass three filters:
+
+1. Columns of text are left out, and so are those whose name rules a sample out.
+2. Each other column is judged alone, by its name and its values.
+3. Those that remain are compared with each other. A sum or mean of the rest is left out, and a
+   column that is unlike the rest is an error, since only the user can tell what it is.
+
+A *series* is a set of names that differ only in their numbers, like `liver_1` and `liver_2`. A
+*block* is a run of adjacent columns. A *level* is the typical positive value of some columns.
+Columns are given by their index in the sheet.
+"""
 
 import logging
 from collections import defaultdict
 from collections.abc import Collection, Sequence
-from itertools import groupby
 
 import numpy as np
 
 from msalign.errors import InputCorrupt, listed, quoted
-from msalign.io.tables.column_names import is_no_sample, may_be_a_measure, names_a_run, stem
+from msalign.io.tables.column_names import is_no_sample, may_be_a_measure, names_a_run, series_key
+from msalign.io.tables.column_values import ColumnValues
 from msalign.io.tables.sheet import Sheet
-from msalign.io.units import SENTINELS
-from msalign.model.arrays import Bools, Floats
 
 log = logging.getLogger(__name__)
 
-# So many cells are evidence enough, from rows spread over the table.
-_CELLS, _FEWEST_ROWS = 400_000, 200
-_MOST_DOUBTED = 40
-# With fewer rows than these, a pattern in a column may be chance.
-_ROWS_FOR_A_PATTERN, _ROWS_FOR_A_CORRELATION = 5, 20
-# Samples of one study have typical values within the first factor; none is the second below all.
-_ALIKE, _FAR_BELOW = 10, 100
-# Samples mostly agree on which rows are strong. A column stands out if they do and it does not.
-_AGREEING, _UNRELATED = 0.6, 0.3
+# Comparing a column with all others is slow. Among very many samples with free names, a foreign
+# column stands at an end, so only so many are compared at each end.
+_COMPARED_AT_EACH_END = 20
+# The log names so many of the columns that are left out.
+_LEFT_OUT_NAMED = 20
 
 
-class _ColumnValues:
-    """The values of the candidate columns. `positions` are the m/z and RT columns."""
-
-    def __init__(self, sheet: Sheet, candidates: Sequence[int], positions: Sequence[int]) -> None:
-        count = min(len(sheet), max(_FEWEST_ROWS, _CELLS // max(len(candidates), 1)))
-        rows = sheet.take(np.linspace(0, len(sheet) - 1, count).astype(int))
-        values, is_text = rows.rough_numbers(candidates)
-        self.values = dict(
-            zip(candidates, np.where(np.isin(values, SENTINELS), np.nan, values).T, strict=True)
-        )
-        # A stray word among numbers is an error that the parser will place, not an annotation.
-        self.is_text = dict(
-            zip(candidates, is_text.sum(0) > np.isfinite(values).sum(0), strict=True)
-        )
-        self._positions = rows.rough_numbers(positions)[0].T
-        self._levels = {column: _level(values) for column, values in self.values.items()}
-
-    def is_empty(self, column: int) -> bool:
-        return bool(np.isnan(self.values[column]).all())
-
-    def level(self, columns: Sequence[int]) -> float:
-        return _level(np.array([self._levels[column] for column in columns]))
-
-    def is_alike(self, columns: Sequence[int], level: float) -> bool:
-        return 1 / _ALIKE <= self.level(columns) / level <= _ALIKE
-
-    def is_other_measure(self, column: int, level: float) -> bool:
-        """Negative, a probability, a row number or a position."""
-        values = self.values[column]
-        if (values < 0).any() or (
-            level > _FAR_BELOW and 0 < np.fmax.reduce(values, initial=0) <= 1
-        ):
-            return True
-        if len(values) < _ROWS_FOR_A_PATTERN or self.is_empty(column):
-            return False
-        steps = np.diff(values)
-        is_numbering = values[0] in (0, 1) and steps.min() > 0 and np.ptp(steps) <= 1
-        copies = (
-            np.abs(values - p * factor) < 0.02 * values
-            for p in self._positions
-            for factor in (1, 60, 1 / 60)
-        )
-        return bool(is_numbering or any(copy.all() for copy in copies))
-
-    def is_summary(self, column: int, others: Sequence[int]) -> bool:
-        if len(others) < 2 or len(values := self.values[column]) < _ROWS_FOR_A_PATTERN:
-            return False
-        matrix = np.array([self.values[other] for other in others])
-        total, count = np.nansum(matrix, 0), np.maximum((matrix > 0).sum(0), 1)
-        summaries = (total, total / len(others), total / count)
-        varies = (np.fmax.reduce(matrix) > 1.01 * np.fmin.reduce(matrix)).any()
-        return bool(varies and any(np.allclose(values, found, 1e-3) for found in summaries))
-
-    def stands_out(self, column: int, others: Sequence[int], *, is_apart: bool) -> bool:
-        if self.is_empty(column) or not others or not (self.values[column] > 0).any():
-            return False
-        matrix, level = np.array([self.values[other] for other in others]), self.level(others)
-        if np.fmax.reduce(self.values[column]) * _FAR_BELOW < level:
-            return True
-        is_alike = self.is_alike([column], level)
-        if len(others) < 3 or matrix.shape[1] < _ROWS_FOR_A_CORRELATION:
-            return is_apart and not is_alike
-        if is_alike and not is_apart:
-            return False
-        typical = _agreement(matrix[len(others) // 2], np.nansum(matrix[: len(others) // 2], 0))
-        return (
-            typical > _AGREEING
-            and _agreement(self.values[column], np.nansum(matrix, 0)) < _UNRELATED
-        )
-
-
-def _level(values: Floats) -> float:
-    return float(np.median(values[values > 0])) if (values > 0).any() else np.nan
-
-
-def _agreement(one: Floats, other: Floats) -> float:
-    both: Bools = (one > 0) & (other > 0)
-    if both.sum() < _ROWS_FOR_A_PATTERN:
-        return np.nan
-    x, y = np.log(one[both]), np.log(other[both])
-    return float(np.corrcoef(x, y)[0, 1]) if np.ptp(x) and np.ptp(y) else 0.0
-
-
-def sample_columns(
-    sheet: Sheet, candidates: Sequence[int], positions: Sequence[int], certain: Collection[int] = ()
+def pick_sample_columns(
+    sheet: Sheet,
+    candidates: Sequence[int],
+    position_columns: Sequence[int],
+    certain: Collection[int],
 ) -> list[int]:
-    """Those of `candidates` that are samples. Numbers in a `certain` column always are."""
-    evidence, header = _ColumnValues(sheet, candidates, positions), sheet.header
-    numeric = [column for column in candidates if not evidence.is_text[column]]
-    unknown = [c for c in numeric if c in certain or not is_no_sample(header[c])]
-    series = defaultdict(list)
-    for column in unknown:
-        series[stem(header[column])].append(column)
-    names = {header[column] for column in unknown}
-    plain = [c for c in unknown if c in certain or not may_be_a_measure(header[c])]
-    # Of several kinds of numbers, the intensities are the largest.
-    kinds = [plain or unknown, *(columns for columns in series.values() if len(columns) > 1)]
-    level = float(np.fmax.reduce([evidence.level(columns) for columns in kinds]))
+    """Return those of the `candidates` that are samples, and log the choice.
 
-    def is_vouched_for(column: int) -> bool:
+    `position_columns` hold the rows' m/z and RT. A `certain` column is a sample unless it is text.
+    """
+    values = ColumnValues(sheet, candidates, position_columns)
+    judge = _ColumnJudge(sheet.header, values, candidates, certain)
+    blocks = _adjacent_blocks(judge.plausible_columns())
+    # A block of nothing but empty columns counts only if a name says that it has a sample.
+    blocks_with_evidence = [block for block in blocks if any(map(judge.has_evidence, block))]
+    # In a table without rows, though, every column is empty.
+    if blocks_with_evidence or len(sheet):
+        blocks = blocks_with_evidence
+
+    samples = _compare_with_each_other(sheet, values, judge, blocks)
+    if samples:
+        _log_choice(sheet, candidates, samples)
+    return samples
+
+
+class _ColumnJudge:
+    """Judges single candidates by their names and values: the first two filters."""
+
+    def __init__(
+        self,
+        header: list[str],
+        values: ColumnValues,
+        candidates: Sequence[int],
+        certain: Collection[int],
+    ) -> None:
+        self._header = header
+        self._values = values
+        self._certain = certain
+        # The candidates that pass the first filter.
+        self._columns = [
+            column
+            for column in candidates
+            if not values.is_text(column)
+            and (column in certain or not is_no_sample(header[column]))
+        ]
+        self._names = {header[column] for column in self._columns}
+        self._columns_by_series: defaultdict[str, list[int]] = defaultdict(list)
+        for column in self._columns:
+            self._columns_by_series[series_key(header[column])].append(column)
+        self._sample_level = self._estimate_sample_level()
+
+    def _estimate_sample_level(self) -> float:
+        """Return the level of the intensities, before it is known which columns have them.
+
+        Of a table's kinds of numbers, the intensities are the largest. Each series is one kind, and
+        the columns whose names raise no doubt are another.
+        """
+        undoubted = [
+            column
+            for column in self._columns
+            if column in self._certain or not may_be_a_measure(self._header[column])
+        ]
+        kinds = [undoubted or self._columns]
+        kinds += [series for series in self._columns_by_series.values() if len(series) > 1]
+        return float(np.fmax.reduce([self._values.level(columns) for columns in kinds]))
+
+    def _series_of(self, column: int) -> list[int]:
+        """Return the columns in a column's series, itself included."""
+        return self._columns_by_series[series_key(self._header[column])]
+
+    def is_named_as_sample(self, column: int) -> bool:
+        """Tell whether a column is certain, is named like a run, or is one of a series."""
         return (
-            column in certain
-            or names_a_run(header[column])
-            or len(series[stem(header[column])]) > 1
+            column in self._certain
+            or names_a_run(self._header[column])
+            or len(self._series_of(column)) > 1
         )
 
-    def is_sample(column: int) -> bool:
-        name = header[column]
-        if column in certain:
+    def has_evidence(self, column: int) -> bool:
+        """Tell whether a column has any number, or else at least a sample's name."""
+        return not self._values.is_empty(column) or self.is_named_as_sample(column)
+
+    def plausible_columns(self) -> list[int]:
+        """Return the candidates that each look like a sample when taken alone."""
+        return [column for column in self._columns if self._is_plausible(column)]
+
+    def _is_plausible(self, column: int) -> bool:
+        if column in self._certain:
             return True
-        if may_be_a_measure(name):
-            belongs_to_another = name.partition("_")[2] in names or name.rpartition("_")[0] in names
-            is_numbered = any(map(str.isdigit, name)) or len(name) == 1
-            if (
-                belongs_to_another
-                or not is_numbered
-                or not evidence.is_alike(series[stem(name)], level)
-            ):
-                return False
-        return is_vouched_for(column) or not evidence.is_other_measure(column, level)
+        if may_be_a_measure(self._header[column]) and not self._is_sample_despite_name(column):
+            return False
+        if self.is_named_as_sample(column):
+            return True
+        return not self._values.is_other_measure(column, self._sample_level)
 
-    blocks = _blocks([column for column in unknown if is_sample(column)])
-    blocks = [
-        b for b in blocks if not all(evidence.is_empty(c) and not is_vouched_for(c) for c in b)
-    ] or (blocks if not len(sheet) else [])
-    chosen, largest = (
-        [column for block in blocks for column in block],
-        max(blocks, key=len, default=[]),
-    )
-    doubted = [column for column in chosen if not is_vouched_for(column)]
-    # Among very many samples with free names, a foreign column stands at an end.
-    if len(doubted) > _MOST_DOUBTED:
-        doubted = doubted[: _MOST_DOUBTED // 2] + doubted[-_MOST_DOUBTED // 2 :]
+    def _is_sample_despite_name(self, column: int) -> bool:
+        """Tell whether a column with a name like `RT_1` or `P` can still be a sample.
+
+        For that its name must have a number or be a single letter, and its series must have the
+        level of the samples. It must not be a measure of another column, as `RT_a1` is of `a1`.
+        """
+        name = self._header[column]
+        _, _, without_prefix = name.partition("_")
+        without_suffix, _, _ = name.rpartition("_")
+        if without_prefix in self._names or without_suffix in self._names:
+            return False
+        if len(name) != 1 and not any(character.isdigit() for character in name):
+            return False
+        return self._values.has_similar_level(self._series_of(column), self._sample_level)
+
+
+def _adjacent_blocks(columns: list[int]) -> list[list[int]]:
+    """Cut columns into runs of neighbours: 3, 4, 7 become [3, 4] and [7]."""
+    blocks: list[list[int]] = []
+    for column in columns:
+        if blocks and column == blocks[-1][-1] + 1:
+            blocks[-1].append(column)
+        else:
+            blocks.append([column])
+    return blocks
+
+
+def _compare_with_each_other(
+    sheet: Sheet, values: ColumnValues, judge: _ColumnJudge, blocks: list[list[int]]
+) -> list[int]:
+    """Return the columns in the `blocks`, without any that is the sum or mean of the others.
+
+    A column that is unlike those of the largest block is an error. Only columns that are not named
+    as samples are doubted in these ways.
+    """
+    samples = [column for block in blocks for column in block]
+    main_block = max(blocks, key=len, default=[])
+    doubted = [column for column in samples if not judge.is_named_as_sample(column)]
+    if len(doubted) > 2 * _COMPARED_AT_EACH_END:
+        doubted = doubted[:_COMPARED_AT_EACH_END] + doubted[-_COMPARED_AT_EACH_END:]
+
     for column in doubted:
-        others, rest = ([c for c in among if c != column] for among in (chosen, largest))
-        if evidence.is_summary(column, others):
-            chosen = others
-        elif evidence.stands_out(column, rest or others, is_apart=column not in largest):
-            raise InputCorrupt(_unlike(sheet, column, rest or others))
-    if chosen:
-        left_out = [header[c] for c in candidates if c not in set(chosen) and header[c]]
-        log.info(
-            "%s: %d samples, from %s to %s%s",
-            *(sheet.path, len(chosen), header[chosen[0]], header[chosen[-1]]),
-            f"; not samples: {listed(left_out, 20)}" if left_out else "",
-        )
-    return chosen
+        other_samples = [sample for sample in samples if sample != column]
+        if values.is_summary(column, other_samples):
+            samples = other_samples
+            continue
+        others_in_main_block = [sample for sample in main_block if sample != column]
+        reference = others_in_main_block or other_samples
+        if values.is_unlike(column, reference, stands_apart=column not in main_block):
+            raise _unlike_column_error(sheet, column, reference)
+    return samples
 
 
-def _unlike(sheet: Sheet, column: int, samples: list[int]) -> str:
-    # A bare number would be taken for a position.
-    first, last = (
-        str(c + 1) if sheet.header[c].isdecimal() else sheet.header[c]
-        for c in (samples[0], samples[-1])
-    )
-    choice = f"give -columns 'first_sample={first},last_sample={last}'"
-    advice = f"{choice} to leave it out, or a range that includes it"
+def _unlike_column_error(sheet: Sheet, column: int, samples: list[int]) -> InputCorrupt:
+    """Return the error for a column that is unlike the `samples`, with the -columns to give."""
+    first = _as_choice(sheet, samples[0])
+    last = _as_choice(sheet, samples[-1])
+    flag = f"-columns 'first_sample={first},last_sample={last}'"
     if samples[0] < column < samples[-1]:
-        advice = f"{choice} if it is one of them, or else delete it"
-    return (
+        advice = f"give {flag} if it is one of them, or else delete it"
+    else:
+        advice = f"give {flag} to leave it out, or a range that includes it"
+    return InputCorrupt(
         f"{sheet.path}: the column {quoted(sheet.header[column])} is unlike the samples; {advice}"
     )
 
 
-def _blocks(columns: list[int]) -> list[list[int]]:
-    runs = groupby(enumerate(columns), lambda pair: pair[1] - pair[0])
-    return [[column for _, column in run] for _, run in runs]
+def _as_choice(sheet: Sheet, column: int) -> str:
+    """Return how -columns can refer to a column: by its name, or else by its position from 1."""
+    name = sheet.header[column]
+    # A name that is a bare number would be taken for a position.
+    return str(column + 1) if name.isdecimal() else name
 
 
-def class_counts(sheet: Sheet, total: int, columns: list[int]) -> int:
-    """How many of XCMS's leading columns count samples per class, instead of being samples."""
-    values = sheet.rough_numbers([total, *columns])[0]
-    room = values[:, 0].copy()
-    for count, counts in enumerate(values[:, 1:].T):
-        room -= counts
-        if not (len(counts) and ((counts == np.round(counts)) & (counts >= 0) & (room >= 0)).all()):
-            return count
-    return len(columns)
+def _log_choice(sheet: Sheet, candidates: Sequence[int], samples: list[int]) -> None:
+    header = sheet.header
+    picked = set(samples)
+    left_out = [header[column] for column in candidates if column not in picked and header[column]]
+    log.info(
+        "%s: %d samples, from %s to %s%s",
+        sheet.path,
+        len(samples),
+        header[samples[0]],
+        header[samples[-1]],
+        f"; not samples: {listed(left_out, _LEFT_OUT_NAMED)}" if left_out else "",
+    )
 
 
-def warn_of_sample_like_columns(sheet: Sheet, candidates: Sequence[int], intensity: int) -> None:
-    """In a list with one intensity, which may be only a summary of the samples beside it."""
-    unknown = [
-        c
-        for c in candidates
-        if not is_no_sample(sheet.header[c]) and not may_be_a_measure(sheet.header[c])
+def warn_of_sample_like_columns(
+    sheet: Sheet, candidates: Sequence[int], intensity_column: int
+) -> None:
+    """Warn if a table that is read as one sample has several candidates that look like samples.
+
+    Its `intensity_column` may then be only their summary. A candidate looks like a sample if its
+    name raises no doubt and its level is similar to that column's.
+    """
+    header = sheet.header
+    undoubted = [
+        column
+        for column in candidates
+        if not is_no_sample(header[column]) and not may_be_a_measure(header[column])
     ]
-    if len(unknown) > 1:
-        evidence = _ColumnValues(sheet, [intensity, *unknown], [])
-        level = evidence.level([intensity])
-        alike = [
-            sheet.header[c]
-            for c in unknown
-            if not evidence.is_text[c] and evidence.is_alike([c], level)
-        ]
-        if len(alike) > 1:
-            log.warning(
-                "%s: is read as one sample, with the intensity %s; if %s are samples, give "
-                "-columns 'first_sample=%s,last_sample=%s'",
-                *(sheet.path, quoted(sheet.header[intensity]), listed(alike), alike[0], alike[-1]),
-            )
+    if len(undoubted) < 2:
+        return
+    values = ColumnValues(sheet, [intensity_column, *undoubted])
+    level = values.level([intensity_column])
+    names = [
+        header[column]
+        for column in undoubted
+        if not values.is_text(column) and values.has_similar_level([column], level)
+    ]
+    if len(names) > 1:
+        log.warning(
+            "%s: is read as one sample, with the intensity %s; if %s are samples, give "
+            "-columns 'first_sample=%s,last_sample=%s'",
+            sheet.path,
+            quoted(header[intensity_column]),
+            listed(names),
+            names[0],
+            names[-1],
+        )

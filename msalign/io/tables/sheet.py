@@ -1,59 +1,64 @@
-"""A table as people save it, reduced to a header and a rectangle of cells."""
+"""A table as people save it, reduced to a header and a rectangle of cells: a `Sheet`.
+
+Titles above the header, blank lines, comments and trailing delimiters are left out. Rows and
+columns are indexed from 0. A column's *key* is its name without case, blanks and punctuation.
+"""
 
 import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from msalign.errors import InputCorrupt, quoted
 from msalign.io.cells import Cells
 from msalign.io.files.source import Source
+from msalign.io.tables.formulas import unescape_formula
 from msalign.io.tables.numbers import (
     holds_list,
+    holds_number,
     list_means,
     number_lists,
     parse_batches,
-    rough_numbers,
+    parse_leniently,
 )
-from msalign.io.tables.rows import Reading, Rows, readings
+from msalign.io.tables.rows import Rows, TableText, possible_splits
 from msalign.model.arrays import Bools, Floats, Ints
 
-# Spreadsheets run a cell that starts like this. An apostrophe in front keeps it text.
-# A lone sign and a signed number are harmless.
-_FORMULA = re.compile(r"'*(?![+-]([\d.]+([eE][+-]?\d+)?)?\Z)[=+\-@\t\r]")
-_SUMMARY = re.compile(r"((grand |sub)?totals?|sum|mean|average):?", re.IGNORECASE)
+# How a row starts that sums up the others, as people add it in a spreadsheet.
+_SUMMARY_LABEL = re.compile(r"((grand |sub)?totals?|sum|mean|average):?", re.IGNORECASE)
+# So many rows at the end of a table are checked for such a label.
+_SUMMARY_ROWS_CHECKED = 3
+# About so many cells are parsed at a time, which bounds the memory for their positions and texts.
 _CELLS_PER_BATCH = 100_000
+# Bytes from this one on are parts of characters beyond ASCII.
+_FIRST_NON_ASCII = 128
 
 
 class NoHeader(InputCorrupt):
     """The file is no table of the kind that was looked for."""
 
 
-def defused(text: str) -> str:
-    return "'" + text if _FORMULA.match(text) else text
-
-
-def restored(text: str) -> str:
-    """The inverse of `defused`."""
-    return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
-
-
 @lru_cache(maxsize=4096)
 def header_key(name: str) -> str:
-    """A column's name without the case, blanks and punctuation that differ between savings."""
+    """Return a column's name without the case, blanks and punctuation that programs may change."""
     return re.sub(r"[\W_]", "", name.casefold().replace("%", "percent"))
 
 
 @dataclass(frozen=True, eq=False)
 class Sheet:
+    """A header, and data rows that have a cell under each of its names."""
+
     path: str
     delimiter: str
     header: list[str]
+    # The cells of the file's rows, one row after another, also of those that hold no data.
     cells: Cells
-    # Per data row: its first cell, and its line in the file.
+    # For each data row, the index of its first cell. So column c of row r is `first_cells[r] + c`.
     first_cells: Ints
+    # For each data row, its line in the file, from 1.
     lines: Ints
 
     def __len__(self) -> int:
@@ -61,41 +66,60 @@ class Sheet:
 
     @cached_property
     def keys(self) -> list[str]:
+        """The key of each column."""
         return [header_key(name) for name in self.header]
 
     def find(self, *names: str) -> int | None:
-        """The column with the first of these names that the header has."""
+        """Return the column with the first of these names that the header has, or None.
+
+        Names are compared by their keys, and two columns with the key sought are an error. The
+        empty name stands for an unnamed first column, as R writes it.
+        """
         for key in map(header_key, names):
-            # The empty name stands for R's unnamed first column.
             if not key:
-                if self.header[0]:
-                    continue
-                return 0
-            if self.keys.count(key) > 1:
-                name = quoted(self.header[self.keys.index(key)])
-                raise InputCorrupt(f"{self.path}: two columns are called {name}; rename one")
-            if key in self.keys:
-                return self.keys.index(key)
+                if not self.header[0]:
+                    return 0
+            elif key in self.keys:
+                column = self.keys.index(key)
+                if self.keys.count(key) > 1:
+                    raise self._repeated_name_error(self.header[column])
+                return column
         return None
 
     def find_sample(self, name: str) -> int | None:
-        """Samples such as `a-1` and `a_1` differ, so only their case may be off."""
-        exact = [column for column, title in enumerate(self.header) if title == name]
-        found = exact or [
-            c for c, title in enumerate(self.header) if title.casefold() == name.casefold()
-        ]
-        if len(found) > 1:
-            raise InputCorrupt(f"{self.path}: two columns are called {quoted(name)}; rename one")
-        return found[0] if found else None
+        """Return the column with this name, else one that differs only in case, else None.
+
+        Keys would not do here, since `a-1` and `a_1` may be different samples.
+        """
+        columns = [column for column, title in enumerate(self.header) if title == name]
+        if not columns:
+            folded = name.casefold()
+            columns = [
+                column for column, title in enumerate(self.header) if title.casefold() == folded
+            ]
+        if len(columns) > 1:
+            raise self._repeated_name_error(name)
+        return columns[0] if columns else None
+
+    def _repeated_name_error(self, name: str) -> InputCorrupt:
+        return InputCorrupt(f"{self.path}: two columns are called {quoted(name)}; rename one")
 
     def place(self, row: int) -> str:
+        """Return the start of a message about a data row, like `a.csv: line 12`."""
         return f"{self.path}: line {self.lines[row]}"
 
+    def _place_of_cell(self, row: int, column: int) -> str:
+        return f"{self.place(row)}, column {quoted(self.header[column])}"
+
     def take(self, rows: Ints) -> "Sheet":
+        """Return a sheet of only these data rows, without copying any cell."""
         return replace(self, first_cells=self.first_cells[rows], lines=self.lines[rows])
 
     def texts(self, column: int) -> list[str]:
-        """Return a column's cells. A long table repeats most, and those share one string."""
+        """Return a column's cells, without surrounding blanks and apostrophes before formulas.
+
+        A long table repeats most of its texts, so equal ones in a batch share one string.
+        """
         texts: list[str] = []
         for first in range(0, len(self), _CELLS_PER_BATCH):
             cells = self.cells.take(self.first_cells[first : first + _CELLS_PER_BATCH] + column)
@@ -103,144 +127,211 @@ class Sheet:
                 texts += [""] * len(cells.starts)
             else:
                 written = cells.texts()
-                meant = {text: restored(text) for text in set(written)}
-                texts += map(meant.__getitem__, written)
+                unescaped = {text: unescape_formula(text) for text in set(written)}
+                texts += map(unescaped.__getitem__, written)
         return texts
 
     def number_lists(self, column: int) -> tuple[Floats, Ints]:
-        """The numbers in cells such as `1.5,2` or `[1.5, 2]`, and how many each row has."""
-        return number_lists(
-            self.texts(column),
-            lambda row: f"{self.place(row)}, column {quoted(self.header[column])}",
-        )
-
-    def rough_numbers(self, columns: Sequence[int]) -> tuple[Floats, Bools]:
-        """Like `numbers`, but text is no error: it is NaN, and marked in the second array."""
-        values, is_text = rough_numbers(self._cells_of(columns))
-        return values.reshape(len(self), len(columns)), is_text.reshape(len(self), len(columns))
-
-    def _cells_of(self, columns: Sequence[int]) -> Cells:
-        return self.cells.take((self.first_cells[:, None] + np.array(columns, int)).ravel())
+        """Return all numbers in cells like `1.5,2` or `[1.5, 2]`, and how many each row has."""
+        return number_lists(self.texts(column), lambda row: self._place_of_cell(row, column))
 
     def numbers(self, columns: Sequence[int], *, mean_of_lists: bool = False) -> Floats:
-        """A row per data row; NaN where a value is missing. Ask for all columns at once."""
+        """Return the numbers in these columns, by row and column, with NaN for missing values.
+
+        Any other text is an error. Ask for all columns at once, since any cell may tell which mark
+        is the decimal one. With `mean_of_lists`, a cell like `[61.2, 62.0]` counts as its mean.
+        """
 
         def place(cell: int) -> str:
             row, position = divmod(cell, len(columns))
-            return f"{self.place(row)}, column {quoted(self.header[columns[position]])}"
+            return self._place_of_cell(row, columns[position])
 
-        step = max(1, _CELLS_PER_BATCH // max(len(columns), 1))
+        def batches_to_parse() -> Iterator[tuple[int, Cells]]:
+            for first, cells in self._batches_of_cells(columns):
+                yield first, cells.only(~holds_list(cells)) if mean_of_lists else cells
 
-        def batches() -> Iterator[tuple[int, Cells]]:
-            for first in range(0, len(self), step):
-                rows = np.arange(first, min(first + step, len(self)))
-                yield first * len(columns), self.take(rows)._cells_of(columns)
-
-        def batches_without_lists() -> Iterator[tuple[int, Cells]]:
-            return ((first, cells.only(~holds_list(cells))) for first, cells in batches())
-
-        plain = batches_without_lists if mean_of_lists else batches
-        values = parse_batches(plain, len(self) * len(columns), place, self.delimiter)
+        values = parse_batches(batches_to_parse, len(self) * len(columns), place, self.delimiter)
         if mean_of_lists:
-            for first, cells in batches():
+            for first, cells in self._batches_of_cells(columns):
                 lists = np.flatnonzero(holds_list(cells))
                 values[first + lists] = list_means(cells.take(lists), first + lists, place)
         return values.reshape(len(self), len(columns))
 
+    def lenient_numbers(self, columns: Sequence[int]) -> tuple[Floats, Bools]:
+        """Return the numbers in these columns, and which cells hold other text instead.
+
+        Both arrays are by row and column. Text is no error here: it is NaN, like a missing value.
+        """
+        values, is_text = parse_leniently(self._cells_of(columns))
+        shape = (len(self), len(columns))
+        return values.reshape(shape), is_text.reshape(shape)
+
+    def _cells_of(self, columns: Sequence[int]) -> Cells:
+        """Return the cells of these columns, row after row."""
+        return self.cells.take((self.first_cells[:, None] + np.array(columns, int)).ravel())
+
+    def _batches_of_cells(self, columns: Sequence[int]) -> Iterator[tuple[int, Cells]]:
+        """Yield the cells of these columns in batches of rows, each with its first cell's index."""
+        rows_per_batch = max(1, _CELLS_PER_BATCH // max(len(columns), 1))
+        for first_row in range(0, len(self), rows_per_batch):
+            rows = np.arange(first_row, min(first_row + rows_per_batch, len(self)))
+            yield first_row * len(columns), self.take(rows)._cells_of(columns)
+
+
+class HeaderLine(NamedTuple):
+    """Where a file's header was found."""
+
+    # The file, with the delimiter under which it has a header.
+    table_text: TableText
+    # The header's line, from 0.
+    line_index: int
+    names: list[str]
+
 
 def find_header(
     source: Source, is_header: Callable[[list[str]], object], wanted: str | Callable[[], str]
-) -> tuple[Reading, int, list[str]]:
-    """How to split the file, and the index and cells of the first line that `is_header`."""
+) -> HeaderLine:
+    """Return the first line whose cells `is_header` accepts, trying each likely delimiter in turn.
+
+    If there is none, the error says that the file has no header line with what is `wanted`. That
+    may be a function, which is then called after all lines have been tried.
+    """
     first_line = ""
-    for reading in readings(source):
-        for index, cells in enumerate(reading.head()):
-            first_line = first_line or reading.delimiter.join(cells).strip()
+    for table_text in possible_splits(source):
+        for line_index, cells in enumerate(table_text.header_candidates()):
+            if not first_line:
+                first_line = table_text.delimiter.join(cells).strip()
+            names = [cell.strip() for cell in cells]
             try:
-                if is_header([cell.strip() for cell in cells]):
-                    return reading, index, [restored(cell.strip()) for cell in cells]
+                if is_header(names):
+                    return HeaderLine(table_text, line_index, list(map(unescape_formula, names)))
             except InputCorrupt as error:
-                raise InputCorrupt(f"{source.path}: line {index + 1}: {error}") from None
-    wanted = wanted if isinstance(wanted, str) else wanted()
+                raise InputCorrupt(f"{source.path}: line {line_index + 1}: {error}") from None
+    description = wanted if isinstance(wanted, str) else wanted()
     raise NoHeader(
-        f"{source.path}: starts {quoted(first_line)} and has no header line with {wanted}"
+        f"{source.path}: starts {quoted(first_line)} and has no header line with {description}"
     )
 
 
 def read_sheet(source: Source, is_header: Callable[[list[str]], object], wanted: str) -> Sheet:
-    reading, index, header = find_header(source, is_header, wanted)
-    rows = reading.rows_below(index, header)
-    return make_sheet(reading, header, rows, data_rows(rows))
+    """Read the table below the first line whose cells `is_header` accepts.
+
+    `wanted` describes that header, for the error if there is none.
+    """
+    table_text, line_index, header = find_header(source, is_header, wanted)
+    rows = table_text.rows_below(line_index, header)
+    return make_sheet(table_text, header, rows, find_data_rows(rows))
 
 
-def data_rows(rows: Rows, *, comments: bool = True) -> Ints:
-    """The rows that are neither blank nor `#` comments."""
+def find_data_rows(rows: Rows) -> Ints:
+    """Return the indices of the rows that are neither blank nor `#` comments.
+
+    Most rows are told by their first byte. Only the others are turned into Python strings.
+    """
     cells = rows.cells
-    first = rows.offsets[:-1]
-    has_text = np.zeros(len(rows), bool)
+    first_cells = rows.offsets[:-1]
+    is_data = np.zeros(len(rows), bool)
     if len(cells.data):
-        initial = cells.data[np.minimum(cells.starts[first], len(cells.data) - 1)]
-        has_text = cells.ends[first] > cells.starts[first]
-        has_text &= (initial > ord("#")) & (initial < 128)
-    has_bytes = np.logical_or.reduceat(cells.ends > cells.starts, first)
-    for row in np.flatnonzero(~has_text & has_bytes).tolist():
+        first_byte = cells.data[np.minimum(cells.starts[first_cells], len(cells.data) - 1)]
+        is_data = cells.ends[first_cells] > cells.starts[first_cells]
+        # ASCII has its blanks before `#`. Beyond ASCII there are further ones.
+        is_data &= (first_byte > ord("#")) & (first_byte < _FIRST_NON_ASCII)
+
+    has_any_bytes = np.logical_or.reduceat(cells.ends > cells.starts, first_cells)
+    for row in np.flatnonzero(~is_data & has_any_bytes).tolist():
         texts = rows.texts(row)
-        # A full row that starts with `#` is data, such as `#N/A` or the name `#12`.
-        remark = comments and texts and texts[0].startswith("#") and not holds_number(texts[1:])
-        has_text[row] = any(texts) and not remark
-    return np.flatnonzero(has_text)
+        # A row with numbers is data even if it starts with `#`, as in `#N/A` or the name `#12`.
+        is_comment = texts[0].startswith("#") and not holds_number(texts[1:])
+        is_data[row] = any(texts) and not is_comment
+    return np.flatnonzero(is_data)
 
 
-def holds_number(texts: list[str]) -> bool:
-    return any(re.fullmatch(r"[+-]?\d[\d.,]*([eE][+-]?\d+)?", text) for text in texts)
+def make_sheet(table_text: TableText, header: list[str], rows: Rows, data_rows: Ints) -> Sheet:
+    """Return the sheet of those `rows` whose indices are in `data_rows`.
 
-
-def make_sheet(reading: Reading, header: list[str], rows: Rows, chosen: Ints) -> Sheet:
-    """Check that the `chosen` rows fit the header."""
+    Empty names at the header's end are dropped, and one is put in front if the rows start with R's
+    row names. A row that does not fit the header, or a closing summary row, is an error.
+    """
     while header and not header[-1]:
         header = header[:-1]
-    first_cells, widths = rows.offsets[chosen], np.diff(rows.offsets)[chosen]
-    if _has_row_names(reading, header, rows, chosen):
-        header = ["", *header]
-    unfit = widths < len(header)
-    for extra in range(len(header), int(widths.max(initial=0))):
-        longer = np.flatnonzero(widths > extra)
-        unfit[longer] |= np.array(rows.cells.take(first_cells[longer] + extra).texts()) != ""
-        if unfit.any():
+    first_cells = rows.offsets[data_rows]
+    widths = np.diff(rows.offsets)[data_rows]
+    sheet = Sheet(
+        path=table_text.path,
+        delimiter=table_text.delimiter,
+        header=header,
+        cells=rows.cells,
+        first_cells=first_cells,
+        lines=rows.lines[data_rows],
+    )
+    if _starts_with_row_names(sheet, widths, table_text.text):
+        sheet = replace(sheet, header=["", *header])
+    _refuse_wrong_widths(sheet, widths)
+    _refuse_summary_rows(table_text.path, rows, data_rows[-_SUMMARY_ROWS_CHECKED:])
+    return sheet
+
+
+def _starts_with_row_names(sheet: Sheet, widths: Ints, file_text: str) -> bool:
+    """Tell whether each row starts with a name that has no column in the header.
+
+    R's write.table writes tables like that. `widths` holds each row's number of cells.
+    """
+    header = sheet.header
+    if not len(sheet) or not header[0] or (widths <= len(header)).any():
+        return False
+    is_xcms = sheet.keys[0] in ("mz", "mzmed") and "mzmin" in sheet.keys
+    # If the extra cells are all empty, the lines only end in a delimiter.
+    if not is_xcms and not any(sheet.cells.take(sheet.first_cells + len(header)).texts()):
+        return False
+
+    # An extra cell alone proves nothing: an unnamed last column or a decimal comma adds one too.
+    # So the first cells must look like R's names: distinct, and either text or row numbers.
+    names = sheet.cells.take(sheet.first_cells).texts()
+    if len(set(names)) < len(names):
+        return False
+    if not holds_number(names):
+        return True
+    if names == [str(number) for number in range(1, len(names) + 1)]:
+        return True
+    # Row numbers with gaps need further evidence, such as the quotation marks that R gives them.
+    is_quoted = f'\n"{names[0]}"{sheet.delimiter}' in file_text
+    return all(name.isdigit() for name in names) and (is_quoted or is_xcms)
+
+
+def _refuse_wrong_widths(sheet: Sheet, widths: Ints) -> None:
+    """Refuse a row with fewer cells than the header has, or with any text beyond its last name.
+
+    `widths` holds each row's number of cells.
+    """
+    header_width = len(sheet.header)
+    is_misfit = widths < header_width
+    for extra_column in range(header_width, int(widths.max(initial=0))):
+        longer_rows = np.flatnonzero(widths > extra_column)
+        extra_cells = sheet.cells.take(sheet.first_cells[longer_rows] + extra_column)
+        is_misfit[longer_rows] |= np.array(extra_cells.texts()) != ""
+        if is_misfit.any():
             break
-    if unfit.any():
-        row = int(unfit.argmax())
-        cause = "is the file cut off?" if widths[row] < len(header) else "name every column"
-        if widths[row] > len(header) and reading.delimiter == ",":
-            cause += ", and write decimal points"
-        raise InputCorrupt(
-            f"{reading.path}: line {rows.lines[chosen[row]]} has {widths[row]} cells where the "
-            f"header has {len(header)}; {cause}"
-        )
-    lines = rows.lines[chosen]
-    for row in chosen[-3:].tolist():
-        if _SUMMARY.fullmatch(label := next(filter(None, rows.texts(row)), "")):
+    if not is_misfit.any():
+        return
+
+    row = int(is_misfit.argmax())
+    if widths[row] < header_width:
+        advice = "is the file cut off?"
+    elif sheet.delimiter == ",":
+        advice = "name every column, and write decimal points"
+    else:
+        advice = "name every column"
+    raise InputCorrupt(
+        f"{sheet.place(row)} has {widths[row]} cells where the header has {header_width}; {advice}"
+    )
+
+
+def _refuse_summary_rows(path: str, rows: Rows, checked_rows: Ints) -> None:
+    """Refuse any of the `checked_rows` whose first text is a label such as `Total`."""
+    for row in checked_rows.tolist():
+        label = next((text for text in rows.texts(row) if text), "")
+        if _SUMMARY_LABEL.fullmatch(label):
             raise InputCorrupt(
-                f"{reading.path}: line {rows.lines[row]}: {quoted(label)} marks a summary row, "
+                f"{path}: line {rows.lines[row]}: {quoted(label)} marks a summary row, "
                 "not data; delete it"
             )
-    return Sheet(reading.path, reading.delimiter, header, rows.cells, first_cells, lines)
-
-
-def _has_row_names(reading: Reading, header: list[str], rows: Rows, chosen: Ints) -> bool:
-    """R's write.table leaves the row names' column out of the header."""
-    first_cells = rows.offsets[chosen]
-    if not len(chosen) or not header[0] or (np.diff(rows.offsets)[chosen] <= len(header)).any():
-        return False
-    is_xcms = header_key(header[0]) in ("mz", "mzmed") and "mzmin" in map(header_key, header)
-    if not is_xcms and not any(rows.cells.take(first_cells + len(header)).texts()):
-        return False
-    # An extra cell alone proves nothing: an unnamed last column or a decimal comma adds one too.
-    names = rows.cells.take(first_cells).texts()
-    is_text = not holds_number(names)
-    is_count = names == [str(number + 1) for number in range(len(names))]
-    is_quoted = f'\n"{names[0]}"{reading.delimiter}' in reading.text
-    is_integer = all(name.isdigit() for name in names)
-    return len(set(names)) == len(names) and (
-        is_text or is_count or (is_integer and (is_quoted or is_xcms))
-    )

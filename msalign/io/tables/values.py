@@ -1,114 +1,190 @@
-"""The numbers and labels in the columns of a recognised table."""
+"""Parsing the numbers and labels in the columns of a recognised table.
+
+A *role* is what a column means to us, such as "mz". In a wide table, each sample may have a column
+of its own for a role. RTs are still in the file's unit here.
+"""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Hashable, Iterable, Sequence
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from msalign.io.checks import refuse
 from msalign.io.options import ReadOptions
-from msalign.io.tables.dialect import NUMBER_ROLES, OURS
-from msalign.io.tables.dialects import METABOZEN_LAYOUTS, NAMES_ONLY
-from msalign.io.tables.recognise import Recognised
+from msalign.io.tables.known_layouts import METABOZEN_LAYOUTS, NAMES_ONLY
+from msalign.io.tables.layout import NUMBER_ROLES
+from msalign.io.tables.recognise import RecognisedTable
 from msalign.io.tables.sheet import Sheet
 from msalign.io.units import SENTINELS
 from msalign.model.arrays import Bools, Floats, Ints
 from msalign.model.features import FILLED, MOBILITY
 
-# By role: a value for each row; or for the samples' own columns, a matrix of rows by samples.
-Values = dict[str, Floats]
+Label = TypeVar("Label", bound=Hashable)
+ValuesByRole = dict[str, Floats]
 
 
-def read_values(found: Recognised, options: ReadOptions) -> tuple[Values, Values]:
-    """Return the rows' values, and those of the samples' own columns. NaN is missing or absent."""
-    dialect = found.dialect
-    sheet = found.sheet
-    shared, per_sample = _numbers(found)
-    if dialect.has_total_ion_peaks and "mz" in found.columns:
-        shared["mz"] = sheet.rough_numbers([found.columns["mz"]])[0][:, 0]
-    if FILLED in found.columns:
-        shared[FILLED] = _marks(sheet, found.columns[FILLED], dialect.filled_mark) * 1.0
-    if any(FILLED in columns for _, columns in found.samples):
-        marks = [
-            _marks(sheet, roles.get(FILLED), dialect.filled_mark) for _, roles in found.samples
-        ]
-        per_sample[FILLED] = np.column_stack(marks)
-    if dialect.rt_unit == OURS or (options.like_metabozen and dialect in METABOZEN_LAYOUTS):
-        return shared, per_sample
-    drops_zeros = dialect.zero == "absent" or (
-        dialect.zero == "either" and found.samples and not options.keeps_zeros
+class TableValues(NamedTuple):
+    """A table's numbers, by role. NaN is missing or absent. The role "filled" holds 0 or 1."""
+
+    # From the columns that describe a whole row: a value for each row.
+    by_row: ValuesByRole
+    # From the samples' own columns of a wide table: a matrix by row and sample.
+    by_sample: ValuesByRole
+
+    def take(self, rows: Ints) -> "TableValues":
+        """Return the values of only these rows."""
+        return TableValues(
+            by_row={role: values[rows] for role, values in self.by_row.items()},
+            by_sample={role: values[rows] for role, values in self.by_sample.items()},
+        )
+
+
+def read_values(table: RecognisedTable, options: ReadOptions) -> TableValues:
+    """Return the numbers of every role that has a column, and the marks of gap-filled values.
+
+    In another program's table, numbers that stand for none become NaN, and rows without an RT
+    column get an RT. Our own tables and those that are read verbatim stay as they are.
+    """
+    values = _parse_numbers(table)
+    _add_filled_marks(table, values)
+    if table.layout.is_ours or table.is_verbatim:
+        return values
+
+    absent_intensities = _absent_intensities(table, options)
+    for by_role in (values.by_row, values.by_sample):
+        _replace_with_nan(by_role.get("intensity"), absent_intensities)
+        _replace_with_nan(by_role.get("mz"), SENTINELS)
+    # A row's own RT keeps its sentinel, by which the row is later left out.
+    _replace_with_nan(values.by_sample.get("rt"), SENTINELS)
+
+    if table.layout is NAMES_ONLY:
+        values.by_row["rt"] = np.zeros(len(table.sheet))
+    elif "rt" not in values.by_row:
+        sample_rts = values.by_sample["rt"]
+        known_count = (~np.isnan(sample_rts)).sum(axis=1)
+        divisor = np.where(known_count > 0, known_count, np.nan)
+        values.by_row["rt"] = np.nansum(sample_rts, axis=1) / divisor
+    return values
+
+
+def _parse_numbers(table: RecognisedTable) -> TableValues:
+    """Return the numbers in the rows' and the samples' columns, as they are written."""
+    row_roles = [role for role in NUMBER_ROLES if role in table.columns]
+    mz_may_be_a_word = table.layout.has_total_ion_peaks and "mz" in row_roles
+    if mz_may_be_a_word:
+        row_roles.remove("mz")
+
+    # For each role, the column of each sample that has one, by the sample's index.
+    sample_columns: dict[str, dict[int, int]] = {role: {} for role in NUMBER_ROLES}
+    for index, sample in enumerate(table.samples):
+        for role in sample.columns.keys() & NUMBER_ROLES:
+            sample_columns[role][index] = sample.columns[role]
+    numbers = _parse_columns(
+        table,
+        row_columns=[table.columns[role] for role in row_roles],
+        sample_columns=[
+            column for role in NUMBER_ROLES for column in sample_columns[role].values()
+        ],
     )
-    absent = [*SENTINELS]
-    if drops_zeros:
-        absent.append(0.0)
-    if dialect.placeholder:
-        absent.append(dialect.placeholder)
-    for by_role in (shared, per_sample):
-        _set_missing(by_role.get("intensity"), absent)
-        _set_missing(by_role.get("mz"), SENTINELS)
-    _set_missing(per_sample.get("rt"), SENTINELS)
-    if dialect is NAMES_ONLY:
-        shared["rt"] = np.zeros(len(sheet))
-    elif "rt" not in shared:
-        counts = (~np.isnan(per_sample["rt"])).sum(axis=1)
-        shared["rt"] = np.nansum(per_sample["rt"], axis=1) / np.where(counts, counts, np.nan)
-    return shared, per_sample
+
+    # `numbers` has the rows' columns first, and then a block of the samples' for each role.
+    by_row = {role: numbers[:, position].copy() for position, role in enumerate(row_roles)}
+    by_sample = {}
+    block_start = len(row_roles)
+    for role, column_by_sample in sample_columns.items():
+        if column_by_sample:
+            block = numbers[:, block_start : block_start + len(column_by_sample)]
+            by_sample[role] = _for_all_samples(block, list(column_by_sample), len(table.samples))
+            block_start += len(column_by_sample)
+    if mz_may_be_a_word:
+        mz, _ = table.sheet.lenient_numbers([table.columns["mz"]])
+        by_row["mz"] = mz[:, 0]
+    return TableValues(by_row, by_sample)
 
 
-def _numbers(found: Recognised) -> tuple[Values, Values]:
-    sheet = found.sheet
-    roles = [role for role in NUMBER_ROLES if role in found.columns]
-    if found.dialect.has_total_ion_peaks and "mz" in roles:
-        roles.remove("mz")
-    columns = [found.columns[role] for role in roles]
-    # For each role, the samples that have a column for it.
-    owners = {
-        role: [index for index, (_, own) in enumerate(found.samples) if role in own]
-        for role in NUMBER_ROLES
-    }
-    inner = [found.samples[index][1][role] for role in owners for index in owners[role]]
-    # Together, since any cell may tell which mark is the decimal one.
-    if found.sample_sheet.path == sheet.path:
-        values = sheet.numbers(columns + inner, mean_of_lists=found.dialect in METABOZEN_LAYOUTS)
-    else:
-        values = np.hstack([sheet.numbers(columns), found.sample_sheet.numbers(inner)])
-    shared = {role: values[:, position].copy() for position, role in enumerate(roles)}
-    per_sample = {}
-    first = len(roles)
-    for role, samples in owners.items():
-        block = values[:, first : first + len(samples)]
-        first += len(samples)
-        if samples and len(samples) == len(found.samples):
-            per_sample[role] = block
-        elif samples:
-            per_sample[role] = np.full((len(sheet), len(found.samples)), np.nan)
-            per_sample[role][:, samples] = block
-    return shared, per_sample
+def _parse_columns(
+    table: RecognisedTable, row_columns: list[int], sample_columns: list[int]
+) -> Floats:
+    """Return a matrix with the numbers of the `row_columns`, and then of the `sample_columns`."""
+    sheet = table.sheet
+    if table.intensity_sheet.path != sheet.path:
+        return np.hstack(
+            [sheet.numbers(row_columns), table.intensity_sheet.numbers(sample_columns)]
+        )
+    # In MetaboZen's layout, a cell may list several values.
+    may_have_lists = table.layout in METABOZEN_LAYOUTS
+    # One call, since any cell may tell which mark is the decimal one.
+    return sheet.numbers(row_columns + sample_columns, mean_of_lists=may_have_lists)
 
 
-def _set_missing(values: Floats | None, marks: Sequence[float]) -> None:
-    if values is not None:
-        for mark in marks:
-            values[values == mark] = np.nan
+def _for_all_samples(block: Floats, samples: list[int], sample_count: int) -> Floats:
+    """Widen a matrix with a column for each of some `samples` to all of them, with NaN."""
+    if len(samples) == sample_count:
+        return block
+    matrix = np.full((len(block), sample_count), np.nan)
+    matrix[:, samples] = block
+    return matrix
 
 
-def _marks(sheet: Sheet, column: int | None, mark: str) -> Bools:
+def _add_filled_marks(table: RecognisedTable, values: TableValues) -> None:
+    """Add the role "filled" to `values`, if the rows or any sample have such a column."""
+    pattern = table.layout.filled_pattern
+    if FILLED in table.columns:
+        is_filled = _matching_cells(table.sheet, table.columns[FILLED], pattern)
+        values.by_row[FILLED] = is_filled.astype(float)
+    sample_columns = [sample.columns.get(FILLED) for sample in table.samples]
+    if any(column is not None for column in sample_columns):
+        marks = [_matching_cells(table.sheet, column, pattern) for column in sample_columns]
+        values.by_sample[FILLED] = np.column_stack(marks)
+
+
+def _matching_cells(sheet: Sheet, column: int | None, pattern: str) -> Bools:
+    """Tell which cells of a column fit a pattern, in any case. No column counts as empty cells."""
     texts = [""] * len(sheet) if column is None else sheet.texts(column)
-    marked = {text for text in set(texts) if re.fullmatch(mark, text, re.IGNORECASE)}
-    return np.array([text in marked for text in texts], bool)
+    matching = {text for text in set(texts) if re.fullmatch(pattern, text, re.IGNORECASE)}
+    return np.array([text in matching for text in texts], bool)
+
+
+def _absent_intensities(table: RecognisedTable, options: ReadOptions) -> list[float]:
+    """Return the intensities that in this table stand for no peak."""
+    layout = table.layout
+    absent = list(SENTINELS)
+    is_wide = bool(table.samples)
+    if layout.zero == "absent" or (layout.zero == "either" and is_wide and not options.keeps_zeros):
+        absent.append(0.0)
+    if layout.placeholder:
+        absent.append(layout.placeholder)
+    return absent
+
+
+def _replace_with_nan(values: Floats | None, placeholders: Sequence[float]) -> None:
+    """Overwrite each of the `placeholders` in `values`, if there are any values."""
+    if values is not None:
+        for placeholder in placeholders:
+            values[values == placeholder] = np.nan
 
 
 def known_mobility(mobility: Floats) -> dict[str, Floats]:
-    """Return the mobilities under their key, or nothing if none is known."""
-    # Several tools write 0 for no mobility. FAIMS voltages are negative.
+    """Return a table's optional measures: its ion mobilities, or nothing if none is known."""
+    # Several programs write 0 for no mobility. Other negative values stay: FAIMS voltages are such.
     mobility = np.where(np.isin(mobility, (0, *SENTINELS)), np.nan, mobility)
     return {} if np.isnan(mobility).all() else {MOBILITY: mobility}
 
 
-def labels_in(found: Recognised, role: str) -> tuple[list[str], Ints]:
-    """A column's distinct texts in order of appearance, and each row's index into them."""
-    index: dict[str, int] = {}
-    texts = found.sheet.texts(found.columns[role])
-    labels = np.array([index.setdefault(text, len(index)) for text in texts], np.int64)
-    refuse(labels == index.get("", -1), found.sheet.place, lambda _: f"the {role} is missing")
-    return list(index), labels
+def index_labels(labels: Iterable[Label]) -> tuple[list[Label], Ints]:
+    """Return the distinct labels in order of appearance, and each label's index among those."""
+    index_by_label: dict[Label, int] = {}
+    indices = [index_by_label.setdefault(label, len(index_by_label)) for label in labels]
+    return list(index_by_label), np.array(indices, np.int64)
+
+
+def read_labels(table: RecognisedTable, role: str) -> tuple[list[str], Ints]:
+    """Return the distinct texts in a role's column, and each row's index among them.
+
+    The texts are in order of appearance. An empty cell is an error.
+    """
+    names, indices = index_labels(table.sheet.texts(table.columns[role]))
+    if "" in names:
+        refuse(indices == names.index(""), table.sheet.place, lambda _: f"the {role} is missing")
+    return names, indices

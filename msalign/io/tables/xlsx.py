@@ -1,4 +1,7 @@
-"""Excel workbooks, turned into tab-separated text for the one table reader."""
+"""Excel workbooks, turned into tab-separated text for the one table reader.
+
+An .xlsx file is a zip archive of XML files.
+"""
 
 import csv
 import io
@@ -14,15 +17,29 @@ from msalign.io.files import limits
 
 log = logging.getLogger(__name__)
 
-# A cell beyond so many empty columns is no part of the table.
-_WIDEST_GAP = 200
+# The first bytes of a zip archive.
 SIGNATURE = b"PK\x03\x04"
-_NOT_COMPUTED = re.compile(rb"(</f>|<f [^>]*/>)\s*(<v\s*/>|<v></v>)?\s*</c>")
-_EMPTY_TEXT_RESULT = re.compile(rb'<c [^>]*t="str"[^>/]*>.*?</c>', re.DOTALL)
+# A cell to the right of more than so many empty columns is no part of the table.
+_MAX_EMPTY_COLUMNS = 200
+# The end of a cell <c> that has a formula <f>, but no value <v> or an empty one.
+_FORMULA_WITHOUT_RESULT = re.compile(rb"(</f>|<f [^>]*/>)\s*(<v\s*/>|<v></v>)?\s*</c>")
+# A cell whose formula yields a text, which may rightly be empty.
+_TEXT_FORMULA_CELL = re.compile(rb'<c [^>]*t="str"[^>/]*>.*?</c>', re.DOTALL)
+# What zipfile and openpyxl raise on a damaged workbook.
+_READ_ERRORS = (
+    zipfile.BadZipFile,
+    zlib.error,
+    EOFError,
+    KeyError,
+    OSError,
+    SyntaxError,
+    ValueError,
+    TypeError,
+)
 
 
 def sheet_texts(data: bytes, path: str) -> Iterator[str]:
-    """Each visible worksheet in turn. Line numbers are row numbers."""
+    """Yield each visible worksheet of the workbook `data` as text, with row n on line n."""
     import openpyxl
 
     try:
@@ -34,63 +51,80 @@ def sheet_texts(data: bytes, path: str) -> Iterator[str]:
                 # Some writers state a wrong size, which would cut rows off.
                 sheet.reset_dimensions()
                 yield _as_text(sheet.values, path)
-    except (
-        zipfile.BadZipFile,
-        zlib.error,
-        EOFError,
-        KeyError,
-        OSError,
-        SyntaxError,
-        ValueError,
-        TypeError,
-    ) as error:
+    except _READ_ERRORS as error:
         raise InputCorrupt(
             f"{path}: not a whole .xlsx workbook ({error}); save it again"
         ) from error
 
 
 def _check_archive(data: bytes, path: str) -> None:
+    """Refuse a workbook that unpacks to too much, has a DOCTYPE, or has formulas without results.
+
+    openpyxl computes no formulas, so it would read the last as empty cells.
+    """
+    allowed_by_ratio = max(limits.GZIP_GRACE_BYTES, len(data) * limits.GZIP_RATIO)
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        size = sum(member.file_size for member in archive.infolist())
-        if size > min(
-            limits.TABLE_BYTES, max(limits.GZIP_GRACE_BYTES, len(data) * limits.GZIP_RATIO)
-        ):
-            raise InputCorrupt(f"{path}: unpacks to {size >> 20} MiB; save the table as CSV")
+        unpacked_size = sum(member.file_size for member in archive.infolist())
+        if unpacked_size > min(limits.TABLE_BYTES, allowed_by_ratio):
+            raise InputCorrupt(
+                f"{path}: unpacks to {unpacked_size >> 20} MiB; save the table as CSV"
+            )
         for name in archive.namelist():
-            content = archive.read(name) if name.endswith((".xml", ".rels")) else b""
-            if b"<!DOCTYPE" in content.replace(b"\0", b""):
+            if not name.endswith((".xml", ".rels")):
+                continue
+            xml = archive.read(name)
+            # Without its zero bytes, UTF-16 reads like ASCII.
+            if b"<!DOCTYPE" in xml.replace(b"\0", b""):
                 raise InputCorrupt(f"{path}: holds a DOCTYPE, which could define XML entities")
-            if b"<f" in content and _NOT_COMPUTED.search(_EMPTY_TEXT_RESULT.sub(b"", content)):
+            if b"<f" in xml and _FORMULA_WITHOUT_RESULT.search(_TEXT_FORMULA_CELL.sub(b"", xml)):
                 raise InputCorrupt(f"{path}: has formulas without results; open and save it again")
 
 
-def _cell(value: object) -> str:
-    if isinstance(value, float):
-        # A fourth decimal keeps 1.234 from looking like a thousands separator.
-        return repr(value) + "0" * bool(re.fullmatch(r"-?\d+\.\d{3}", repr(value)))
-    return " ".join(str(value).splitlines())
-
-
 def _as_text(rows: Iterable[Sequence[object]], path: str) -> str:
-    """Only cells that hold something cost time: a formatted one may lie a million rows away."""
-    filled = {
-        number: cells
-        for number, row in enumerate(rows)
-        if row
-        and (cells := {at: _cell(value) for at, value in enumerate(row) if value is not None})
-    }
+    """Return a worksheet's rows of values as tab-separated lines. An empty cell's value is None.
+
+    Only rows that hold something cost time, since a formatted cell may lie a million rows away.
+    """
+    # The texts of the cells that are not empty, by row and then by column, both from 0.
+    cells_by_row: dict[int, dict[int, str]] = {}
+    for row_index, row in enumerate(rows):
+        if not row:
+            continue
+        cells = {column: _cell_text(value) for column, value in enumerate(row) if value is not None}
+        if cells:
+            cells_by_row[row_index] = cells
+    width = _table_width(set().union(*cells_by_row.values()), path)
+
+    text = io.StringIO()
+    writer = csv.writer(text, delimiter="\t", lineterminator="\n")
+    rows_written = 0
+    for row_index, cells in cells_by_row.items():
+        empty_rows = row_index - rows_written
+        text.write("\n" * empty_rows)
+        writer.writerow([cells.get(column, "") for column in range(width)])
+        rows_written = row_index + 1
+    return text.getvalue()
+
+
+def _table_width(used_columns: set[int], path: str) -> int:
+    """Return how many columns to keep: up to the last used one, or up to a very wide gap."""
     width = 0
-    for column in sorted({column for cells in filled.values() for column in cells}):
-        if width and column > width + _WIDEST_GAP:
+    for column in sorted(used_columns):
+        if width > 0 and column > width + _MAX_EMPTY_COLUMNS:
             log.warning(
                 "%s: cells far to the right, from column %d, are left out", path, column + 1
             )
             break
         width = column + 1
-    text, written = io.StringIO(), 0
-    writer = csv.writer(text, delimiter="\t", lineterminator="\n")
-    for number, cells in filled.items():
-        text.write("\n" * (number - written))
-        writer.writerow([cells.get(column, "") for column in range(width)])
-        written = number + 1
-    return text.getvalue()
+    return width
+
+
+def _cell_text(value: object) -> str:
+    """Return a cell's value as text on one line. A float keeps all of its digits."""
+    if not isinstance(value, float):
+        return " ".join(str(value).splitlines())
+    text = repr(value)
+    if re.fullmatch(r"-?\d+\.\d{3}", text):
+        # A fourth decimal keeps 1.234 from looking as if it had a thousands separator.
+        return text + "0"
+    return text
