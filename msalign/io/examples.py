@@ -82,6 +82,7 @@ def _feature_xml(features: list[list[float]]) -> str:
 
 
 def _feature_csv(features: list[list[float]]) -> str:
+    """Return a plain table of features that are given as m/z, RT and intensity."""
     lines = "".join(f"{mz},{rt},{intensity}\n" for mz, rt, intensity in features)
     return "mz,rt,intensity\n" + lines
 

@@ -64,6 +64,7 @@ def read_cohort(
 
 
 def _warn_of_repeated_files(paths: Sequence[str]) -> None:
+    """Warn of files that are given twice, even if under different paths."""
     counts = Counter(map(os.path.realpath, paths))
     repeated = [path for path, count in counts.items() if count > 1]
     if repeated:

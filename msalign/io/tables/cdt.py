@@ -102,6 +102,7 @@ def _cdt_chunks(tree: Tree, leaves: LeafData) -> Iterator[Chunk]:
 
 
 def _texts_of_leaves(texts: Sequence[str], leaves: Ints) -> Cells:
+    """Return a column with the texts of some `leaves`, given a text for every leaf."""
     return text_cells(_safe_text(texts[leaf]) for leaf in leaves.tolist())
 
 

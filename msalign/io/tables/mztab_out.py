@@ -100,6 +100,7 @@ def _safe_text(text: str) -> str:
 
 
 def _line(*cells: str) -> bytes:
+    """Return one line of the file. The first cell is its tag."""
     return ("\t".join(map(_safe_text, cells)) + "\n").encode(errors="replace")
 
 

@@ -119,6 +119,7 @@ class _ColumnJudge:
         return [column for column in self._columns if self._is_plausible(column)]
 
     def _is_plausible(self, column: int) -> bool:
+        """Tell whether a column may be a sample. Its values decide unless its name settles it."""
         if column in self._certain:
             return True
         if may_be_a_measure(self._header[column]) and not self._is_sample_despite_name(column):
@@ -202,6 +203,7 @@ def _as_choice(sheet: Sheet, column: int) -> str:
 
 
 def _log_choice(sheet: Sheet, candidates: Sequence[int], samples: list[int]) -> None:
+    """Log the first and the last sample, and the named candidates that were left out."""
     header = sheet.header
     picked = set(samples)
     left_out = [header[column] for column in candidates if column not in picked and header[column]]

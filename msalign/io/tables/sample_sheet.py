@@ -307,6 +307,7 @@ def _required_texts(sheet: Sheet, column: int) -> list[str]:
 
 
 def _read_factors(sheet: Sheet, column: int) -> Floats:
+    """Return the factors in the column `Normalization`, which must all be finite and positive."""
     factors = sheet.numbers([column])[:, 0]
     is_valid = (factors > 0) & np.isfinite(factors)
     refuse(~is_valid, sheet.place, lambda _: "Normalization must be a number above 0")

@@ -148,7 +148,10 @@ class Sheet:
 
         def batches_to_parse() -> Iterator[tuple[int, Cells]]:
             for first, cells in self._batches_of_cells(columns):
-                yield first, cells.only(~holds_list(cells)) if mean_of_lists else cells
+                if mean_of_lists:
+                    # The lists count as empty here, and get their means afterwards.
+                    cells = cells.only(~holds_list(cells))
+                yield first, cells
 
         values = parse_batches(batches_to_parse, len(self) * len(columns), place, self.delimiter)
         if mean_of_lists:

@@ -122,7 +122,7 @@ def with_ids_and_columns(
             aligned = _with_row_names(aligned, written_ids)
     if table.layout is MZTAB:
         return _with_mztab_columns(aligned, table.other_lines, columns)
-    # A table of ours whose columns were moved about is read as a plain one, but has our count.
+    # A table of ours that was edited may be read as a plain one, but still has our count.
     is_our_file = table.layout.is_ours or DETECTION_COUNT in columns
     return with_input_columns(aligned, columns, is_our_file=is_our_file)
 
