@@ -15,6 +15,7 @@ _FORMULA = re.compile(rf"((?:{_ELEMENT.pattern})+)(?:\+\d*|-\d*)?")
 
 @lru_cache(maxsize=4096)
 def _composition(formula: str) -> tuple[tuple[str, int], ...] | None:
+    """Return a formula's elements in sorted order with their net counts; None if it is none."""
     match = _FORMULA.fullmatch(formula.strip())
     if not match:
         return None
@@ -29,7 +30,10 @@ def is_formula(text: str) -> bool:
 
 
 def adduct_codes(formulas: Texts) -> Ints:
-    """Equal numbers for equal formulas, and 0 for none. Other text equals only itself."""
+    """Return a number for each text: equal for equal formulas, and 0 for an empty text.
+
+    A text that is no formula equals only itself.
+    """
     codes = np.zeros(len(formulas), np.int32)
     present = np.flatnonzero(formulas != "")
     known: dict[object, int] = {}
@@ -41,13 +45,21 @@ def adduct_codes(formulas: Texts) -> Ints:
 
 
 def ion_name(formula: str, charge: int) -> str:
-    """`H1Na1` with charge 2 is `[M+H+Na]2+`. Text that is no formula stays as it is."""
+    """Return an adduct's usual name: `H1Na1` with charge 2 is `[M+H+Na]2+`.
+
+    A text that is no formula stays as it is.
+    """
     composition = _composition(formula)
     if composition is None:
         return formula
-    terms = "".join(f"{_signed(count)}{element}" for element, count in composition)
-    return f"[M{terms}]{_signed(charge)[1:]}{_signed(charge)[0]}"
+    terms = "".join(f"{_sign(count)}{_amount(count)}{element}" for element, count in composition)
+    return f"[M{terms}]{_amount(charge)}{_sign(charge)}"
 
 
-def _signed(count: int) -> str:
-    return ("+" if count > 0 else "-") + (str(abs(count)) if abs(count) != 1 else "")
+def _sign(count: int) -> str:
+    return "+" if count > 0 else "-"
+
+
+def _amount(count: int) -> str:
+    """Return a count without its sign, as a formula writes it: nothing for one."""
+    return "" if abs(count) == 1 else str(abs(count))

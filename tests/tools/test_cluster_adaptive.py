@@ -9,7 +9,7 @@ import pytest
 
 import msalign
 from msalign.io.config.ion_rules import read_ion_rules
-from msalign.tools.cluster.evidence import GAP, Ions
+from msalign.tools.cluster.pair_measures import RT_GAP, Ions
 from msalign.tools.cluster.relations import related_pairs, relations_of
 
 ADAPTIVE = "-algorithm:mode adaptive"
@@ -120,7 +120,9 @@ def test_rts_are_compared_within_samples_and_without_filled_cells(tmp_path):
         "group,sample,row,feature_id,mz,rt,intensity,filled\n" + "".join(lines)
     )
     ions = Ions.of(msalign.read_features(tmp_path / "l.csv").aligned, np.arange(2))
-    assert np.exp(ions.measures(np.array([0]), np.array([1]))[GAP, 0]) == pytest.approx(1, abs=0.02)
+    assert np.exp(ions.measures(np.array([0]), np.array([1]))[RT_GAP, 0]) == pytest.approx(
+        1, abs=0.02
+    )
 
 
 def test_each_rules_mass_is_that_of_its_name():

@@ -1,4 +1,8 @@
-"""Known mass relations between two ions of one compound, and the co-eluting pairs that have one."""
+"""Known mass relations between two ions of one compound, and the co-eluting pairs that have one.
+
+A relation is an isotope step, a difference such as H2O, or what parts two forms such as [M+H]+ and
+[2M+Na]+. Its *weight* says how common it is.
+"""
 
 import re
 from typing import NamedTuple
@@ -8,126 +12,171 @@ import numpy as np
 from msalign.model.arrays import Floats, Ints
 from msalign.model.ion_rules import IonForm, IonRules, Isotope
 from msalign.runtime.jit import kernel
+from msalign.tools.cluster.ion_forms import forms_of
 
-# Every form is related to the forms of at least this weight.
-_MAIN_WEIGHT = 2.5
-# Below this m/z, mass errors stay as large as they are there.
-_FLAT_BELOW = 200.0
-_ISOTOPE_WEIGHT = 3.0
+# A form of at least this weight is a main one, and every form is related to those.
+_MAIN_FORM_WEIGHT = 2.5
+# The weight of the commonest forms. A relation of two forms has the product of theirs over this.
+_FULL_FORM_WEIGHT = 3
+# The weight of a carbon isotope's step. Those of other elements have 1.
+_CARBON_STEP_WEIGHT = 3.0
+# The charges at which carbon steps are looked for.
+_CARBON_STEP_CHARGES = (1, 2, 3)
+# Relations whose shifts agree to so many decimals of a Da are the same.
+_SHIFT_DECIMALS = 3
+# Below this m/z, mass errors stay as large in Da as they are there.
+_CONSTANT_ERROR_BELOW = 200.0
+# The first guess at the number of pairs, for each ion.
+_PAIRS_PER_ION = 4
+_SALT = re.compile("Na|K|Cl|Ca")
 
 
 class Relation(NamedTuple):
-    """The other ion's m/z is `factor` times this one's, plus `shift`."""
+    """The partner's m/z is `factor` times this ion's, plus `shift`."""
 
     name: str
     factor: float
     shift: float
     weight: float
+    # For an isotope step: its rule, and the charge that it shows.
     isotope: Isotope | None = None
     charge: int = 1
 
     @property
-    def is_telling(self) -> bool:
-        """A step like H2O also parts related compounds, which elute near each other."""
-        return bool(self.isotope or self.factor != 1 or re.search("Na|K|Cl|Ca", self.name))
+    def is_specific(self) -> bool:
+        """Whether only ions of one compound have it: isotopes, multimers and salt adducts.
+
+        A step like H2O also parts related compounds, which elute near each other.
+        """
+        return bool(self.isotope or self.factor != 1 or _SALT.search(self.name))
 
 
 class RelatedPairs(NamedTuple):
-    one: Ints
-    other: Ints
+    """By pair: the rows of an ion and its partner, and the index of their relation."""
+
+    ion: Ints
+    partner: Ints
     relation: Ints
-    # In ppm.
+    # How far the partner's m/z is from what the relation predicts, in ppm.
     error: Floats
 
-    def take(self, chosen: np.ndarray) -> "RelatedPairs":
+    def take(self, chosen: np.ndarray | slice) -> "RelatedPairs":
         return RelatedPairs._make(column[chosen] for column in self)
 
 
-def forms_of(rules: IonRules, polarity: str) -> list[IonForm]:
-    return [
-        f
-        for f in rules.ions
-        if polarity != "unknown" and (f.charge > 0) == (polarity == "positive")
-    ]
-
-
 def relations_of(rules: IonRules, polarity: str) -> list[Relation]:
-    found = [
-        Relation(
-            rule.name,
-            1,
-            rule.mass / charge,
-            _ISOTOPE_WEIGHT if rule.per_carbon else 1,
-            rule,
-            charge,
-        )
-        for rule in rules.isotopes
-        for charge in ((1, 2, 3) if rule.per_carbon else (1,))
-    ]
+    """Return the isotope steps, and then the other distinct relations from the commonest."""
+    isotope_steps = []
+    for rule in rules.isotopes:
+        weight = _CARBON_STEP_WEIGHT if rule.per_carbon else 1
+        for charge in _CARBON_STEP_CHARGES if rule.per_carbon else (1,):
+            isotope_steps.append(
+                Relation(rule.name, 1, rule.mass / charge, weight, isotope=rule, charge=charge)
+            )
+
     others = [Relation(step.name, 1, step.mass, step.weight) for step in rules.differences]
     forms = forms_of(rules, polarity)
-    for main in (form for form in forms if form.weight >= _MAIN_WEIGHT):
-        for form in forms:
-            factor = form.molecules / main.molecules * abs(main.charge / form.charge)
-            shift = form.mass / abs(form.charge) - factor * main.mass / abs(main.charge)
-            weight = form.weight * main.weight / 3
-            others.append(Relation(f"{main.name} and {form.name}", factor, shift, weight))
-    distinct: dict[tuple[float, float], Relation] = {(1, 0): found[0]} if found else {}
+    for main in forms:
+        if main.weight >= _MAIN_FORM_WEIGHT:
+            others += [_relation_between(main, form) for form in forms]
+    distinct: dict[tuple[float, float], Relation] = {}
     for relation in sorted(others, key=lambda relation: -relation.weight):
+        # A plain difference finds the same pairs in either direction.
         shift = abs(relation.shift) if relation.factor == 1 else relation.shift
-        distinct.setdefault((relation.factor, round(shift, 3)), relation)
+        distinct.setdefault((relation.factor, round(shift, _SHIFT_DECIMALS)), relation)
+    # This one relates a form to itself.
     distinct.pop((1, 0), None)
-    return found + list(distinct.values())
+    return isotope_steps + list(distinct.values())
 
 
-def ppm_unit(mz: Floats) -> Floats:
-    return 1e-6 * np.maximum(mz, _FLAT_BELOW)
+def _relation_between(main: IonForm, form: IonForm) -> Relation:
+    """Return the relation that leads from the m/z of one form of a molecule to that of another."""
+    factor = form.molecules / main.molecules * abs(main.charge / form.charge)
+    return Relation(
+        name=f"{main.name} and {form.name}",
+        factor=factor,
+        shift=form.mass / abs(form.charge) - factor * main.mass / abs(main.charge),
+        weight=form.weight * main.weight / _FULL_FORM_WEIGHT,
+    )
+
+
+def da_per_ppm(mz: Floats) -> Floats:
+    """Return the size of one ppm of mass error at each m/z, in Da."""
+    return 1e-6 * np.maximum(mz, _CONSTANT_ERROR_BELOW)
 
 
 def related_pairs(
-    mz: Floats, rt: Floats, relations: list[Relation], ppm: float, reach: float, offset: float = 0.0
+    mz: Floats,
+    rt: Floats,
+    relations: list[Relation],
+    ppm: float,
+    rt_tol: float,
+    offset: float = 0.0,
 ) -> RelatedPairs:
-    """With an `offset`, the relations are false ones."""
-    order = np.argsort(mz, kind="stable")
-    factors, shifts = (
-        np.array([(r.factor, r.shift + offset) for r in relations]).reshape(-1, 2).T.copy()
+    """Return the pairs of rows that have a relation within `ppm`, and RTs within `rt_tol` seconds.
+
+    An `offset` in Da is added to every shift. It makes the relations false ones, for decoys.
+    """
+    factors = np.array([relation.factor for relation in relations], float)
+    shifts = np.array([relation.shift + offset for relation in relations], float)
+    by_mz = np.argsort(mz, kind="stable")
+    sorted_mz = mz[by_mz]
+    capacity = _PAIRS_PER_ION * len(mz)
+    while True:
+        pairs = np.empty((capacity, 3), np.int64)
+        count = _search(
+            mz=sorted_mz,
+            rt=rt[by_mz],
+            mz_tol=ppm * da_per_ppm(sorted_mz),
+            factors=factors,
+            shifts=shifts,
+            rt_tol=rt_tol,
+            pairs=pairs,
+        )
+        if count <= capacity:
+            break
+        # A kernel cannot grow its arrays, so it runs again with the size that it has counted.
+        capacity = count
+    ion = by_mz[pairs[:count, 0]]
+    partner = by_mz[pairs[:count, 1]]
+    relation = pairs[:count, 2].copy()
+    error = mz[partner] - mz[ion] * factors[relation] - shifts[relation]
+    return RelatedPairs(
+        ion, partner, relation, error / da_per_ppm(np.maximum(mz[ion], mz[partner]))
     )
-    masses, times, found = mz[order], rt[order], np.empty((4 * len(mz), 3), np.int64)
-    while (
-        count := _search(masses, times, ppm * ppm_unit(masses), factors, shifts, reach, found)
-    ) > len(found):
-        found = np.empty((count, 3), np.int64)
-    one, other, relation = order[found[:count, 0]], order[found[:count, 1]], found[:count, 2].copy()
-    error = mz[other] - mz[one] * factors[relation] - shifts[relation]
-    return RelatedPairs(one, other, relation, error / ppm_unit(np.maximum(mz[one], mz[other])))
 
 
 @kernel
 def _search(
     mz: Floats,
     rt: Floats,
-    tolerance: Floats,
+    mz_tol: Floats,
     factors: Floats,
     shifts: Floats,
-    reach: float,
-    found: Ints,
+    rt_tol: float,
+    pairs: Ints,
 ) -> int:
-    """Returns the number of pairs, also if `found` has no room for them all."""
+    """Write (ion, partner, relation) to the lines of `pairs` while there is room, and count all.
+
+    `mz` is sorted. A partner lies within the ion's `mz_tol` of mz * factor + shift. A factor above
+    1 magnifies the ion's error, and so its tolerance.
+    """
     count = 0
     for relation in range(len(shifts)):
+        # The expected m/z rises with the ion's, so the first possible partner only moves on.
         first = 0
-        for one in range(len(mz)):
-            wanted, width = (
-                mz[one] * factors[relation] + shifts[relation],
-                tolerance[one] * max(factors[relation], 1),
-            )
-            while first < len(mz) and mz[first] < wanted - width:
+        for ion in range(len(mz)):
+            expected = mz[ion] * factors[relation] + shifts[relation]
+            tolerance = mz_tol[ion] * max(factors[relation], 1)
+            while first < len(mz) and mz[first] < expected - tolerance:
                 first += 1
-            for other in range(first, len(mz)):
-                if mz[other] > wanted + width:
+            for partner in range(first, len(mz)):
+                if mz[partner] > expected + tolerance:
                     break
-                if abs(rt[other] - rt[one]) <= reach and other != one:
-                    if count < len(found):
-                        found[count, 0], found[count, 1], found[count, 2] = one, other, relation
+                if abs(rt[partner] - rt[ion]) <= rt_tol and partner != ion:
+                    if count < len(pairs):
+                        pairs[count, 0] = ion
+                        pairs[count, 1] = partner
+                        pairs[count, 2] = relation
                     count += 1
     return count

@@ -1,6 +1,9 @@
-"""Average linkage by nearest-neighbour chains, breaking ties as SciPy does.
+"""Average linkage (UPGMA) by nearest-neighbour chains, breaking ties as SciPy does.
 
-SciPy itself would copy the condensed matrix, and cannot do without one.
+A *chain* starts at any cluster and goes on to its nearest neighbour, until two clusters are each
+other's nearest. Those are merged, and the rest of the chain stays valid. A cluster goes by the
+number of one of its features. SciPy itself would copy the distance matrix, and cannot do without
+one.
 """
 
 from itertools import pairwise
@@ -11,159 +14,138 @@ from msalign.model.arrays import Floats, Ints
 from msalign.model.tree import Tree
 from msalign.runtime.jit import helper, kernel
 from msalign.runtime.workers import Workers
-from msalign.tools.cluster.distance import SampleRows, add_distances, fill_condensed
+from msalign.tools.cluster.distance import SampleRows, fill_condensed
+from msalign.tools.cluster.upgma_on_demand import OnDemandLinkage
 
+# A thread computes about so many distances at a time.
 _PAIRS_PER_TASK = 1_000_000
+# Without the whole matrix, at least so many of its rows are kept, however short memory is.
 _FEWEST_CACHED_ROWS = 8
+# The memory for one distance.
+_DISTANCE_BYTES = 8
 
 
 def average_linkage(features: SampleRows, memory: int, workers: Workers) -> Tree:
-    """`memory` is the bytes that distances may take."""
-    count = len(features.level_count)
+    """Return the features' tree. If their distances exceed `memory` bytes, only some are kept."""
+    count = len(features.sample_count)
+    # For each merge: the two clusters, and their distance.
     merges = np.empty((max(count - 1, 0), 3))
-    pairs = count * (count - 1) // 2
-    if 8 * pairs <= memory or count <= 2 * _FEWEST_CACHED_ROWS:
-        condensed = np.zeros(pairs)
-        # Rows get shorter, so these cuts give tasks of equal size.
-        shares = np.linspace(1, 0, pairs // _PAIRS_PER_TASK + 2)
-        cuts = list(pairwise(np.round(count * (1 - np.sqrt(shares))).astype(int).tolist()))
-        for _ in workers.map(
-            lambda rows: fill_condensed(features, *rows, condensed), cuts, "distances"
-        ):
-            pass
-        scratch = np.ones(count), np.arange(count), np.empty(count, np.int64)
-        next(workers.map(lambda _: _chain(condensed, *scratch, merges), [None], ""))
+    pair_count = count * (count - 1) // 2
+    # The condensed matrix of a few features is no larger than the fewest rows would be.
+    if _DISTANCE_BYTES * pair_count <= memory or count <= 2 * _FEWEST_CACHED_ROWS:
+        condensed = _all_distances(features, pair_count, workers)
+
+        def merge_all(_: None) -> None:
+            size = np.ones(count)
+            chain = np.empty(count, np.int64)
+            _merge_by_chains(condensed, size, np.arange(count), chain, merges)
+
+        # On a worker thread, so that the main one can answer Ctrl-C.
+        next(workers.map(merge_all, [None], ""))
     else:
-        _RowCache(features, max(_FEWEST_CACHED_ROWS, memory // (8 * count)), workers).chain(merges)
+        cached_rows = max(_FEWEST_CACHED_ROWS, memory // (_DISTANCE_BYTES * count))
+        OnDemandLinkage(features, cached_rows, workers).merge_all(merges)
     return _as_tree(merges, count)
 
 
+def _all_distances(features: SampleRows, pair_count: int, workers: Workers) -> Floats:
+    """Return the distance matrix in SciPy's condensed layout, which is its upper triangle."""
+    condensed = np.zeros(pair_count)
+    # Rows get shorter, so cuts at these square roots give tasks of equal size.
+    share_left = np.linspace(1, 0, pair_count // _PAIRS_PER_TASK + 2)
+    cuts = np.round(len(features.sample_count) * (1 - np.sqrt(share_left))).astype(int)
+    tasks = list(pairwise(cuts.tolist()))
+    list(workers.map(lambda rows: fill_condensed(features, *rows, condensed), tasks, "distances"))
+    return condensed
+
+
 def _as_tree(merges: Floats, count: int) -> Tree:
-    """Sort merges of (item, item, height) by height, and number the nodes that they make."""
+    """Sort merges of (feature, feature, height) by height, and number the nodes that they make."""
     merges = merges[np.argsort(merges[:, 2], kind="stable")]
     children = merges[:, :2].astype(np.int64)
-    _find_nodes(children, np.arange(2 * count))
-    return Tree(count, children[:, 0], children[:, 1], merges[:, 2])
+    _features_to_nodes(children, above=np.arange(2 * count))
+    return Tree(leaves=count, left=children[:, 0], right=children[:, 1], height=merges[:, 2])
 
 
 @kernel
-def _find_nodes(children: Ints, above: Ints) -> None:
+def _features_to_nodes(children: Ints, above: Ints) -> None:
+    """Replace each merge's two features in `children` by the highest nodes above them so far.
+
+    `above` is a union-find forest over leaves and nodes, in which each starts as its own root.
+    """
+    leaf_count = len(children) + 1
     for merge in range(len(children)):
         for side in range(2):
             node = children[merge, side]
             while above[node] != node:
+                # Halving the path keeps later searches short.
                 above[node] = above[above[node]]
                 node = above[node]
-            children[merge, side], above[node] = node, len(children) + 1 + merge
+            children[merge, side] = node
+            above[node] = leaf_count + merge
 
 
 @helper
-def _cell(count: int, one: int, other: int) -> np.uint64:
-    low, high = min(one, other), max(one, other)
+def _pair_index(count: int, cluster: int, other: int) -> np.uint64:
+    """Return where a pair's distance is in the condensed matrix of `count` features."""
+    low, high = min(cluster, other), max(cluster, other)
+    # Unsigned, so that numba adds no test for a negative index.
     return np.uint64(((low * (2 * count - low - 3)) >> 1) + high - 1)
 
 
 @kernel
-def _chain(condensed: Floats, size: Floats, alive: Ints, chain: Ints, merges: Floats) -> None:
-    """Works in `condensed`. `alive` starts with the clusters that are left, in order."""
-    count, length = len(size), 0
+def _merge_by_chains(
+    condensed: Floats, size: Floats, unmerged: Ints, chain: Ints, merges: Floats
+) -> None:
+    """Write all `merges` in the order in which chains find them. It overwrites the other arrays.
+
+    `size` is each cluster's number of features. `unmerged` begins with the clusters that are left,
+    in rising order, and `chain` is room for the chain.
+    """
+    count = len(size)
+    length = 0
     for merge in range(count - 1):
-        left = count - merge
+        clusters = unmerged[: count - merge]
         if length == 0:
-            chain[0], length = alive[0], 1
+            chain[0] = clusters[0]
+            length = 1
         while True:
-            top = chain[length - 1]
+            last = chain[length - 1]
+            # On a tie the cluster before it in the chain wins, so that the chain ends.
             nearest = chain[length - 2] if length > 1 else -1
-            best = condensed[_cell(count, top, nearest)] if length > 1 else np.inf
-            for other in alive[:left]:
-                if other != top and condensed[_cell(count, top, other)] < best:
-                    best, nearest = condensed[_cell(count, top, other)], other
+            least = condensed[_pair_index(count, last, nearest)] if length > 1 else np.inf
+            for other in clusters:
+                if other != last and condensed[_pair_index(count, last, other)] < least:
+                    least = condensed[_pair_index(count, last, other)]
+                    nearest = other
             if length > 1 and nearest == chain[length - 2]:
                 break
             chain[length] = nearest
             length += 1
         length -= 2
-        gone, kept, still = min(top, nearest), max(top, nearest), 0
-        merges[merge, 0], merges[merge, 1], merges[merge, 2] = gone, kept, best
-        total = size[gone] + size[kept]
-        for other in alive[:left]:
-            if other != gone:
-                alive[still] = other
-                still += 1
-                if other != kept:
-                    cell = _cell(count, kept, other)
-                    part = size[gone] * condensed[_cell(count, gone, other)]
-                    condensed[cell] = (part + size[kept] * condensed[cell]) / total
-        size[kept] = total
+        absorbed, kept = min(last, nearest), max(last, nearest)
+        merges[merge, 0] = absorbed
+        merges[merge, 1] = kept
+        merges[merge, 2] = least
+        _merge(condensed, size, clusters, absorbed, kept)
 
 
-class _RowCache:
-    """The same chain with only some clusters' rows in memory; others are computed when needed."""
+@helper
+def _merge(condensed: Floats, size: Floats, clusters: Ints, absorbed: int, kept: int) -> None:
+    """Let `kept` take in `absorbed`, and close the gap that this leaves in `clusters`.
 
-    def __init__(self, features: SampleRows, capacity: int, workers: Workers) -> None:
-        self._features, self._workers = features, workers
-        count = len(features.level_count)
-        # Distances to the clusters, each of which sits at one of its items.
-        self._rows = np.zeros((min(capacity, count), count))
-        self._slot_of: dict[int, int] = {}
-        self._free = list(range(len(self._rows)))[::-1]
-        self._used = 0
-        self._cluster_of, self._size = np.arange(count), np.ones(count)
-        self._members = [[item] for item in range(count)]
-        self._gone = np.zeros(count)
-
-    def chain(self, merges: Floats) -> None:
-        chain: list[int] = []
-        for merge in self._workers.track(range(len(merges)), "joining"):
-            chain = chain or [int(self._gone.argmin())]
-            while True:
-                row = self._row(chain[-1], chain)
-                nearest = int((row + self._gone).argmin())
-                # A row that was computed anew may differ from its mirror image by rounding.
-                if nearest in chain or (len(chain) > 1 and row[chain[-2]] <= row[nearest]):
-                    break
-                chain.append(nearest)
-            gone, kept = sorted(chain[-2:])
-            merges[merge] = gone, kept, row[chain[-2]]
-            self._join(gone, kept)
-            del chain[-2:]
-
-    def _row(self, cluster: int, needed: list[int]) -> Floats:
-        if cluster not in self._slot_of:
-            if not self._free:
-                self._evict(needed[-2:])
-            self._slot_of[cluster] = self._free.pop()
-            self._used = max(self._used, self._slot_of[cluster] + 1)
-            self._compute(cluster, self._rows[self._slot_of[cluster]])
-        return self._rows[self._slot_of[cluster]]
-
-    def _evict(self, needed: list[int]) -> None:
-        """Small clusters are the cheapest to compute again; of those, the oldest go first."""
-        spare = sorted((c for c in self._slot_of if c not in needed), key=self._size.__getitem__)
-        self._free += [self._slot_of.pop(cluster) for cluster in spare[: len(spare) // 50 + 1]]
-
-    def _compute(self, cluster: int, row: Floats) -> None:
-        members, sums = np.array(self._members[cluster]), np.zeros(len(row))
-        tasks = self._workers.count if len(members) * len(row) > 20_000 else 1
-        parts = list(pairwise(np.linspace(0, len(row), tasks + 1).astype(int).tolist()))
-
-        def add(part: tuple[int, int]) -> None:
-            add_distances(self._features, members, part[0], sums[part[0] : part[1]])
-
-        for _ in self._workers.map(add, parts, "") if tasks > 1 else map(add, parts):
-            pass
-        np.divide(np.bincount(self._cluster_of, sums, len(row)), self._size * len(members), out=row)
-        row[cluster] = np.inf
-
-    def _join(self, gone: int, kept: int) -> None:
-        lost, row = self._row(gone, [kept]), self._row(kept, [gone])
-        weights, total = (self._size[gone], self._size[kept]), self._size[gone] + self._size[kept]
-        row[:] = (weights[0] * lost + weights[1] * row) / total
-        rows = self._rows[: self._used]
-        rows[:, kept] = (weights[0] * rows[:, gone] + weights[1] * rows[:, kept]) / total
-        self._free.append(self._slot_of.pop(gone))
-        self._cluster_of[self._members[gone]] = kept
-        shorter, longer = sorted((self._members[gone], self._members[kept]), key=len)
-        longer += shorter
-        self._members[gone], self._members[kept] = [], longer
-        self._size[kept], self._gone[gone] = total, np.inf
+    Its distance to each other cluster becomes the mean of both old ones, weighted by their sizes.
+    """
+    count = len(size)
+    total_size = size[absorbed] + size[kept]
+    remaining = 0
+    for other in clusters:
+        if other == absorbed:
+            continue
+        clusters[remaining] = other
+        remaining += 1
+        if other != kept:
+            pair = _pair_index(count, kept, other)
+            from_absorbed = size[absorbed] * condensed[_pair_index(count, absorbed, other)]
+            condensed[pair] = (from_absorbed + size[kept] * condensed[pair]) / total_size
+    size[kept] = total_size
