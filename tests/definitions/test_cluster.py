@@ -68,6 +68,13 @@ def test_the_ions_of_a_compound_are_read_as_forms_of_its_neutral_mass(cluster, m
     assert result.neutral_mass.tolist() == approx([300] * 5, abs=1e-5)
 
 
+@pytest.mark.parametrize(("error", "ion"), [(0.019, "[2M+H]+"), (0.021, "")])
+def test_a_dimers_mz_tolerance_is_halved_in_its_neutral_mass(cluster, error, ion):
+    # 0.02 in the dimer's m/z is 0.01 in M. At 20 ppm the monomer allows the same: 500 * 20e-6.
+    ions = {"monomer": (500 + PROTON, 200, 1), "dimer": (2 * 500 + PROTON + error, 200, 0.2)}
+    assert cluster("-polarity positive -algorithm:labels:mz_tol_ppm 20", **ions).ion["dimer"] == ion
+
+
 @BOTH_MODES
 def test_negative_ions_are_read_by_the_negative_rules(cluster, mode):
     ions = {"a": (300 - PROTON, 200, 1), "b": (300 + 44.998203, 200, 0.5)}

@@ -304,6 +304,16 @@ def test_pqn_leaves_a_sample_alone_that_shares_no_row_with_most_qcs(curate):
     assert values(curate(table, "-algorithm:dilution pqn"), "rare", "a1 a2") == approx([450, 900])
 
 
+def test_a_row_that_half_of_the_qcs_have_counts_in_pqn(curate):
+    table = """
+        name  q1   q2   a1
+        all   100  100  200
+        half  100  .    600
+    """
+    # The median of the quotients 2 and 6 is 4.
+    assert curate(table, "-algorithm:dilution pqn").a1.tolist() == approx([200 / 4, 600 / 4])
+
+
 def test_a_rows_own_intensity_is_the_mean_of_its_corrected_values(tmp_path):
     write(table := tmp_path / "table.csv", "name a1 a2 \n one 10 20")
     write(sheet := tmp_path / "sheet.csv", "sample Normalization \n a1 2 \n a2 3")

@@ -54,6 +54,17 @@ def test_a_pair_scores_its_weighted_cosine_and_rt_closeness(align, min_score, ro
     assert len(align(f"-algorithm:min_score {min_score}", a=[one], b=[other])) == rows
 
 
+@pytest.mark.parametrize(("mz_weight", "rt_weight"), [(0.7, 0.3), (3, 1), (0.3, 0.2)])
+def test_the_distance_is_1_less_the_score_over_the_sum_of_the_weights(align, mz_weight, rt_weight):
+    one, other = compound(300, {57: 300, 71: 400}), compound(302, {57: 400, 71: 300})
+    weights = f"-algorithm:mz_weight {mz_weight} -algorithm:rt_weight {rt_weight}"
+    align(f"{weights} -algorithm:min_score 0 -out_cdt tree.cdt", a=[one], b=[other])
+    score = mz_weight * (3 * 4 + 4 * 3) / 25 + rt_weight * (1 - 2 / 6)
+    # The file holds 1 less the distance.
+    similarity = float(Path("tree.gtr").read_text().split()[-1])
+    assert similarity == approx(score / (mz_weight + rt_weight), abs=1e-5)
+
+
 @pytest.mark.parametrize(("rt", "rows"), [(306, 1), (306.1, 2)])
 def test_a_row_reaches_to_rt_tol(align, rt, rows):
     assert len(align("-algorithm:min_score 0.5", a=[compound(300)], b=[compound(rt)])) == rows
@@ -175,6 +186,20 @@ def test_spectra_anchor_the_warp_from_min_cosine(align, min_cosine, rows):
     late = [compound(320 + 50 * n, {100 + n: 400, 200 + n: 300}) for n in range(6)]
     flags = f"-algorithm:warp:enabled true -algorithm:warp:min_cosine {min_cosine}"
     assert len(align(flags, a=early, b=late)) == rows
+
+
+@pytest.mark.parametrize(
+    ("in_a", "in_b", "is_warped"),
+    [([500], [520], True), ([500, 510], [520], False), ([500], [520, 530], False)],
+    ids=["no rival", "a rival in the reference", "a rival in the run"],
+)
+def test_a_match_with_a_close_rival_on_either_side_is_no_anchor(align, in_a, in_b, is_warped):
+    # A warp needs five anchors, so the alkane decides. b is 20 s late, and a has most compounds.
+    early = [unique(n, 300 + 50 * n) for n in (0, 1, 2, 3, 10, 11)]
+    late = [unique(n, 320 + 50 * n) for n in (0, 1, 2, 3)]
+    samples = {"a": [*early, *map(compound, in_a)], "b": [*late, *map(compound, in_b)]}
+    align("-algorithm:warp:enabled true", **samples)
+    assert rts_beside("a", 300) == ({"a": 300, "b": 320} if is_warped else {"a": 300})
 
 
 @pytest.mark.parametrize(("between", "is_split"), [([], True), ([compound(307)], False)])

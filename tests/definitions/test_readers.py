@@ -101,6 +101,22 @@ def test_a_samples_own_position_counts_and_else_its_rows(cells):
     assert by_sample(found, "mz") == {"a": 100.001, "b": 100}
 
 
+def test_a_column_that_only_some_samples_have_goes_to_those_samples(cells):
+    found = cells(
+        "row m/z,row retention time,a Peak area,b Peak area,b Peak RT,c Peak area,c Peak m/z",
+        "100,5,5000,6000,5.5,7000,100.001",
+    )
+    assert by_sample(found, "rt") == {"a": 5 * 60, "b": 5.5 * 60, "c": 5 * 60}
+    assert by_sample(found, "mz") == {"a": 100, "b": 100, "c": 100.001}
+
+
+@pytest.mark.parametrize("numbers", [(1, 2, 10), (2, 10, 1), (10, 1, 2)])
+def test_numbered_samples_keep_their_peaks_in_whatever_order_they_appear(cells, numbers):
+    lines = (f"100,99,200,190,{1000 * number},{number}" for number in numbers)
+    found = cells("mz,mzmin,rt,rtmin,into,sample", *lines)
+    assert by_sample(found) == {"in_1": 1000, "in_2": 2000, "in_10": 10_000}
+
+
 @pytest.mark.parametrize("absent", ["", "NA", "n.d.", "-", "-1", "-999", "-9999", "0"])
 def test_what_is_absent_in_a_wide_table(cells, absent):
     found = cells("mz,rt,s1,s2", f"100,200,5000,{absent}", "200,300,7000,8000")
