@@ -110,8 +110,8 @@ def hard_tasks():
 
 
 def _without_intensity(points, model, evidence=likelihood.evidence_of):
-    found = evidence(points, replace(model, novelty_slope=0.0))
-    found.scale[2], found.strays[2] = 1e12, found.strays[2] / likelihood._UNRELATED_LEVELS
+    found = evidence(points, replace(model, unmatched_slope=0.0))
+    found.scale[2], found.stray[2] = 1e12, found.stray[2] / likelihood._UNRELATED_INTENSITIES
     return found
 
 
@@ -132,7 +132,7 @@ WITHOUT = {
     "refitting, keeping the first model": [(learning, "_improve", lambda points, model, *_: model)],
     "intensities": [(likelihood, "evidence_of", _without_intensity)],
     "rivals and their order": [
-        (linker, "chances", _alone),
+        (linker, "probabilities", _alone),
         (linker.Linker, "uncross", lambda self: None),
     ],
     "merging": [(linker.Linker, "merge", lambda self: None)],

@@ -76,7 +76,7 @@ class Sample:
     experiment_type: str = "label-free"
     user_params: tuple[Node, ...] = ()
     identifications: Identifications = field(default_factory=Identifications, repr=False)
-    # What it was read from, such as featureXML or a table's dialect.
+    # What it was read from, such as featureXML or a table's layout.
     format: str = ""
     rt_unit: str = "seconds"
     # The file as the user named it, and the ion mode if the file states it.

@@ -14,7 +14,7 @@ from benchmarks.make_cohort import cohort_table, simulate
 from benchmarks.scoring import agreement
 from msalign.core.adaptive.linker import Linker
 from msalign.core.adaptive.model import Hints, Points
-from msalign.core.adaptive.rivals import chances
+from msalign.core.adaptive.rivals import probabilities
 from msalign.core.adaptive.study import learn_study
 from msalign.core.cohort.features import Cohort
 from msalign.core.cohort.groups import group_table
@@ -148,7 +148,7 @@ def test_chances_equal_enumeration():
     model = learn_study(Cohort([table]), [0, 1], Hints(None, np.nan), Workers()).model
     points = Points(np.zeros(3, int), np.full((3, 3), 100.0), *np.zeros((2, 3), int), np.zeros(3))
     linker = Linker(points, model)
-    found = chances(pairs, linker._groups, linker._evidence, np.full(3, -1))
+    found = probabilities(pairs, linker._groups, linker._evidence, np.full(3, -1))
     np.testing.assert_allclose(found.score, expected)
 
 

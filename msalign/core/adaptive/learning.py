@@ -1,144 +1,222 @@
-"""Step 3. Learning a study's model, in rounds of linking and refitting."""
+"""Step 3. Learning a study's model, in rounds of linking and refitting.
+
+Each round links the features under the model so far. The links then give a better scatter, and each
+sample's *anchors* give it a better warp and biases. An anchor is a feature that is likelier than
+not in the right group. Values are matrices by dimension (m/z, RT, log intensity) and feature.
+"""
 
 import logging
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from msalign.core.adaptive import fitting
-from msalign.core.adaptive.linker import Linker, Options
-from msalign.core.adaptive.model import LEVEL, MZ, RT, Hints, Points, StudyModel
+from msalign.core.adaptive.landmarks import Landmarks
+from msalign.core.adaptive.linker import Linker, PossibleLinks
+from msalign.core.adaptive.model import LOG_INTENSITY, MZ, RT, Hints, Points, StudyModel
 from msalign.core.adaptive.reference import choose_reference, estimate_tolerance
-from msalign.core.adaptive.ridge import SIGNIFICANT, Landmarks, find_ridge
+from msalign.core.adaptive.ridge import SIGNIFICANT_SUPPORT, find_ridge
 from msalign.core.adaptive.start import first_model, with_window
 from msalign.core.drift.shifts import FEWEST_ANCHORS, held_out_error, smooth_warp
 from msalign.errors import listed
 from msalign.model.alignment import Grouping
-from msalign.model.arrays import Floats, Ints, offsets_of
+from msalign.model.arrays import Floats, Ints, Texts, offsets_of
 from msalign.model.warp import Warp
 from msalign.runtime.workers import Workers
 
 log = logging.getLogger(__name__)
 
 # Learning stops once it has seen this many features, counted over all rounds.
-_ENOUGH_FEATURES, _FEWEST_ROUNDS, _MOST_ROUNDS = 400_000, 3, 6
-# Stretches of m/z for the threads. Their number is fixed, so that the result is.
+_ENOUGH_FEATURES = 400_000
+# It takes at least so many rounds.
+_FEWEST_ROUNDS = 3
+# It takes at most so many.
+_MOST_ROUNDS = 6
+# The m/z range is cut into so many parts for the threads. It is fixed, so that the result is.
 _PARTS = 4
-# Stray features before and after the gradient do not count towards the run's length.
+# The gradient runs between these quantiles of the RTs, which leave out stray features.
 _RUN_QUANTILES = (0.001, 0.999)
-# Without a hint, the RT window is at least this share of the run: single compounds drift far.
-_LEAST_RT_WINDOW = 0.03
-# The warps' span is chosen on the most typical few samples.
-_SPAN_SAMPLES = 4
+# Without a hint, the RT tolerance is at least this share of the run: single compounds drift far.
+_LEAST_RT_TOLERANCE_SHARE = 0.03
+# The warps' span is chosen on so many of the most typical samples.
+_SAMPLES_FOR_THE_SPAN = 4
+# An anchor is in the right group with more than this probability.
+_ANCHOR_CONFIDENCE = 0.5
+# Keeps an m/z of 0 from being a divisor.
+_LEAST_MZ = 1e-9
+# A message names up to so many samples.
+_NAMED_SAMPLES = 50
 
 
-def learn(points: Points, count: int, hints: Hints, workers: Workers) -> StudyModel:
-    samples = Grouping(points.sample, count)
+class _SampleFit(NamedTuple):
+    warp: Warp | None
+    mz_bias: float
+    intensity_bias: float
+
+
+def learn(points: Points, sample_count: int, hints: Hints, workers: Workers) -> StudyModel:
+    """Return the model of a study: a first one from each run's match with a reference, improved."""
+    samples = Grouping(points.sample, sample_count)
     runs = [Landmarks.of(points.values[:, features]) for features in samples.items()]
-    low, high = np.quantile(points.values[RT], _RUN_QUANTILES) if len(points.sample) else (0, 1)
-    rt_range = (float(low), float(max(high, low + 1)))
+    rt_range = _rt_range(points.values[RT])
     tolerance = hints.mz or estimate_tolerance(runs, samples.sizes, rt_range)
-    least_rt = _LEAST_RT_WINDOW * (rt_range[1] - rt_range[0]) * np.isnan(hints.rt)
-    hints = hints._replace(mz=tolerance, is_mz_estimated=not hints.mz, least_rt=least_rt)
+    least_rt = 0.0
+    if np.isnan(hints.rt):
+        least_rt = _LEAST_RT_TOLERANCE_SHARE * (rt_range[1] - rt_range[0])
+    hints = hints._replace(mz=tolerance, is_mz_estimated=hints.mz is None, least_rt=least_rt)
+
     reference = choose_reference(runs, samples.sizes, tolerance, rt_range)
     trace = partial(find_ridge, reference=runs[reference], tolerance=tolerance, rt_range=rt_range)
     ridges = list(workers.distribute(trace, runs, "tracing drift"))
-    trusted = np.array([max(r.support, r.support_unshifted) >= SIGNIFICANT for r in ridges])
-    # The reference always matches itself, which proves nothing.
-    trusted[reference] = trusted.sum() > trusted[reference]
-    model = first_model(points, hints, ridges, trusted, reference, rt_range)
-    if trusted.any():
-        model = _improve(points.take(np.flatnonzero(trusted[points.sample])), model, hints, workers)
+    supports = np.array([max(ridge.support, ridge.support_unshifted) for ridge in ridges])
+    is_matched = supports >= SIGNIFICANT_SUPPORT
+    # The reference always matches itself, which proves nothing. It counts if any other run does.
+    is_matched[reference] = np.delete(is_matched, reference).any()
+
+    model = first_model(points, hints, ridges, is_matched, reference, rt_range)
+    if is_matched.any():
+        matched_points = points.take(np.flatnonzero(is_matched[points.sample]))
+        model = _improve(matched_points, model, hints, workers)
     return model
 
 
+def _rt_range(rt: Floats) -> tuple[float, float]:
+    """Return where the gradient starts and ends, at least a second apart."""
+    start, end = np.quantile(rt, _RUN_QUANTILES) if len(rt) else (0, 1)
+    return float(start), float(max(end, start + 1))
+
+
 def _improve(points: Points, model: StudyModel, hints: Hints, workers: Workers) -> StudyModel:
-    bounds = np.quantile(points.values[MZ], np.linspace(0, 1, _PARTS + 1)[1:-1])
-    by_part = Grouping(np.searchsorted(bounds, points.values[MZ]), _PARTS)
+    """Return the model after some rounds of linking these points, and refitting it to the links."""
+    cuts = np.quantile(points.values[MZ], np.linspace(0, 1, _PARTS + 1)[1:-1])
+    by_part = Grouping(np.searchsorted(cuts, points.values[MZ]), _PARTS)
     linkers = [Linker(points.take(part), model) for part in by_part.items() if len(part)]
+    # From here on, features are numbered through all linkers.
     points = points.take(by_part.order)
     floors = fitting.scatter_floors(points.values[:, points.sample == model.order[0]], model)
     rounds = int(np.clip(_ENOUGH_FEATURES // len(points.sample), _FEWEST_ROUNDS, _MOST_ROUNDS))
-    for number in range(rounds):
-        options = _relink(linkers, model, workers)
+    for round_number in range(rounds):
+        links = _relink(linkers, model, workers)
         corrected = np.hstack([linker.values for linker in linkers])
-        model = fitting.refit_scatter(model, corrected, options, floors)
-        model = fitting.refit_novelty(model, corrected, points.sample, options)
-        centres, anchors = _anchors(linkers, points.sample, len(model.order))
-        if number in (0, rounds // 2):
-            typical = (anchors[sample] for sample in model.order[:_SPAN_SAMPLES])
-            pairs = [(points.values[RT, chosen], centres[RT, chosen]) for chosen in typical]
-            span = fitting.best_span(pairs, model.scatter[RT].typical, workers)
+        model = fitting.refit_scatter(model, corrected, links, floors)
+        model = fitting.refit_unmatched_odds(model, corrected, points.sample, links)
+
+        centres = np.hstack([linker.centres[:, linker.group] for linker in linkers])
+        anchors = _anchors_by_sample(linkers, points.sample, len(model.order))
+        # Choosing the span is slow, so it is done at the start and once more halfway.
+        if round_number in (0, rounds // 2):
+            typical = [anchors[sample] for sample in model.order[:_SAMPLES_FOR_THE_SPAN]]
+            rts = [(points.values[RT, features], centres[RT, features]) for features in typical]
+            span = fitting.best_span(rts, model.scatter[RT].typical, workers)
         refit = partial(
-            _refit_sample, model, hints, points.values, centres, span, number == rounds - 1
+            _refit_sample,
+            model=model,
+            values=points.values,
+            centres=centres,
+            anchors=anchors,
+            span=span if hints.correct_rt else None,
+            must_hold=round_number == rounds - 1,
         )
-        warps, bias, loading = zip(*workers.map(refit, list(enumerate(anchors)), ""), strict=True)
-        model = replace(model, warps=warps, mz_bias=np.array(bias), loading=np.array(loading))
+        fits = list(workers.map(refit, range(len(anchors)), ""))
+        model = replace(
+            model,
+            warps=tuple(fit.warp for fit in fits),
+            mz_bias=np.array([fit.mz_bias for fit in fits]),
+            intensity_bias=np.array([fit.intensity_bias for fit in fits]),
+        )
         model = with_window(model, hints)
     return model
 
 
-def _relink(linkers: list[Linker], model: StudyModel, workers: Workers) -> Options:
-    """One sweep under this model. Features are numbered through all linkers."""
+def _relink(linkers: list[Linker], model: StudyModel, workers: Workers) -> PossibleLinks:
+    """Sweep each linker once under this model, and return the links that had any chance.
 
-    def sweep(linker: Linker) -> list[Options]:
-        linker.use(model) if linker.sizes.any() else linker.sweep()
+    A linker without groups first makes some. Features are numbered through all linkers.
+    """
+
+    def sweep(linker: Linker) -> list[PossibleLinks]:
+        if linker.sizes.any():
+            linker.use(model)
+        else:
+            linker.sweep()
         return linker.sweep(record=True)
 
-    firsts = offsets_of(np.array([len(linker.group) for linker in linkers]))
-    swept = zip(firsts, workers.map(sweep, linkers, "learning"), strict=False)
-    found = [one._replace(feature=one.feature + first) for first, part in swept for one in part]
-    return Options(*(np.concatenate(column, axis=-1) for column in zip(*found, strict=True)))
+    first_features = offsets_of(np.array([len(linker.group) for linker in linkers]))
+    parts = []
+    for index, by_sample in enumerate(workers.map(sweep, linkers, "learning")):
+        for links in by_sample:
+            parts.append(links._replace(feature=links.feature + first_features[index]))
+    return PossibleLinks(*(np.concatenate(column, axis=-1) for column in zip(*parts, strict=True)))
 
 
-def _anchors(linkers: list[Linker], sample: Ints, count: int) -> tuple[Floats, list[Ints]]:
-    """Each feature's group centre; and per sample, those likelier linked right than not."""
-    centres = np.hstack([linker.centres[:, linker.group] for linker in linkers])
-    is_sure = [(linker.sizes[linker.group] > 1) & (linker.confidence > 0.5) for linker in linkers]
-    sure = np.flatnonzero(np.concatenate(is_sure))
-    return centres, [sure[items] for items in Grouping(sample[sure], count).items()]
+def _anchors_by_sample(linkers: list[Linker], sample: Ints, sample_count: int) -> list[Ints]:
+    """Return each sample's features that share a group with others, and are likely to be right."""
+    is_anchor = [
+        (linker.sizes[linker.group] > 1) & (linker.confidence > _ANCHOR_CONFIDENCE)
+        for linker in linkers
+    ]
+    anchors = np.flatnonzero(np.concatenate(is_anchor))
+    return [anchors[items] for items in Grouping(sample[anchors], sample_count).items()]
 
 
 def _refit_sample(
+    sample: int,
+    *,
     model: StudyModel,
-    hints: Hints,
-    raw: Floats,
+    values: Floats,
     centres: Floats,
-    span: float,
-    is_last: bool,
-    task: tuple[int, Ints],
-) -> tuple[Warp | None, float, float]:
-    """A sample's warp, m/z bias and loading. The last warp must hold on held-out anchors."""
-    sample, anchors = task
-    if len(anchors) < FEWEST_ANCHORS:
-        return model.warps[sample], model.mz_bias[sample], model.loading[sample]
-    raw, centres, scale = raw[:, anchors], centres[:, anchors], model.scatter[RT].typical
-    warp = smooth_warp(raw[RT], centres[RT], span) if hints.correct_rt else None
-    if warp and is_last:
-        with_warp, without = held_out_error(raw[RT], centres[RT], span, scale)
-        warp = warp if with_warp <= without else None
-    bias = np.median(1 - centres[MZ] / np.maximum(raw[MZ], 1e-9))
-    return warp, float(bias), float(np.median(raw[LEVEL] - centres[LEVEL]))
+    anchors: list[Ints],
+    span: float | None,
+    must_hold: bool,
+) -> _SampleFit:
+    """Fit what leads from a sample's anchors' uncorrected `values` to their groups' `centres`.
+
+    With too few anchors, the model's fit stays. Without a `span` there is no warp. With
+    `must_hold`, a warp is dropped if it predicts held-out anchors worse than none does.
+    """
+    if len(anchors[sample]) < FEWEST_ANCHORS:
+        return _SampleFit(model.warps[sample], model.mz_bias[sample], model.intensity_bias[sample])
+    values = values[:, anchors[sample]]
+    centres = centres[:, anchors[sample]]
+    warp = None
+    if span is not None:
+        warp = smooth_warp(values[RT], centres[RT], span)
+        if warp and must_hold:
+            errors = held_out_error(values[RT], centres[RT], span, model.scatter[RT].typical)
+            warp = warp if errors.with_curve <= errors.without else None
+    return _SampleFit(
+        warp=warp,
+        mz_bias=float(np.median(1 - centres[MZ] / np.maximum(values[MZ], _LEAST_MZ))),
+        intensity_bias=float(np.median(values[LOG_INTENSITY] - centres[LOG_INTENSITY])),
+    )
 
 
-def log_model(model: StudyModel, names: np.ndarray, hints: Hints) -> None:
-    trusted = model.trusted
-    mz, rt, level = (scatter.typical for scatter in model.scatter)
-    typical_mz, window = np.exp(model.typical[0]), model.window
-    start = f"learned, starting from {names[model.order[0]]}"
+def log_model(model: StudyModel, names: Texts, hints: Hints) -> None:
+    """Log what was learned, and name the samples whose RTs stay uncorrected."""
+    origin = "too few matches to learn from; assumed"
+    if model.is_matched.any():
+        origin = f"learned, starting from {names[model.order[0]]}"
+    mz_scale = model.scatter[MZ].typical
     log.info(
         "%s: scatter %.2g ppm (%.2g Da at m/z %.0f), %.2g s and %.2g in log10 intensity; "
         "window %.3g ppm or %.2g Da, and %.3g s",
-        start if trusted.any() else "too few matches to learn from; assumed",
-        *(1e6 * mz / typical_mz, mz, typical_mz, rt, level),
-        *(window.mz.ppm, window.mz.absolute, window.rt_absolute),
+        origin,
+        1e6 * mz_scale / model.typical_mz,
+        mz_scale,
+        model.typical_mz,
+        model.scatter[RT].typical,
+        model.scatter[LOG_INTENSITY].typical,
+        model.window.mz.ppm,
+        model.window.mz.absolute,
+        model.window.rt_absolute,
     )
     for name, warp, bias in zip(names, model.warps, model.mz_bias, strict=True):
         shift = np.abs(warp.corrected_rt - warp.rt).max() if warp else 0
         log.debug("%s: RT moved by up to %.1f s, m/z by %.2f ppm", name, shift, -1e6 * bias)
-    unwarped = np.array([hints.correct_rt and not warp for warp in model.warps])
-    if failed := listed(names[unwarped & ~trusted].tolist(), 50):
+    lacks_warp = np.array([hints.correct_rt and not warp for warp in model.warps])
+    if failed := listed(names[lacks_warp & ~model.is_matched].tolist(), _NAMED_SAMPLES):
         log.warning("no warp holds on held-out anchors for %s; the RTs stay uncorrected", failed)
-    if unmoved := listed(names[unwarped & trusted].tolist(), 50):
+    if unmoved := listed(names[lacks_warp & model.is_matched].tolist(), _NAMED_SAMPLES):
         log.info("a warp does no better than none on held-out anchors for %s", unmoved)

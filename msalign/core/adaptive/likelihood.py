@@ -2,147 +2,123 @@
 
 For a feature x and a group of n members from the S other samples, the odds against x being new are
 
-    n / (S - n + 1) * product over m/z, RT and level of (t(x - centre) + stray) / background
+    n / (S - n + 1) * product over m/z, RT and log intensity of (t(x - centre) + stray) / background
 
-t is the learned Student density, widened by sqrt(1 + 1/n) since the centre is uncertain too; in
-level, also to the spread of the group's own members. The
-first factor says that a compound which most other samples show is likely to be in this one too.
+The first factor says that a compound which most other samples show is likely to be in this one too.
+t is the learned Student density, widened by sqrt(1 + 1/n) since the centre is uncertain too. In
+intensity it is also widened to the spread of the group's own members. *stray* is the density of the
+few true links that lie anywhere, and *background* that of features which match nothing.
+
+Pairs of a feature and a group have the feature as their `entry`, and the group as their `row`.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from msalign.core.adaptive.model import LEVEL, MZ, RT, Points, StudyModel, t_constant
+from msalign.core.adaptive.groups import (
+    INTENSITY_VARIANCE_LINE,
+    MEMBERS,
+    MOBILITY_LINE,
+    Assignments,
+    Groups,
+    may_join,
+)
+from msalign.core.adaptive.model import (
+    DIMENSIONS,
+    LOG_INTENSITY,
+    MZ,
+    RT,
+    Points,
+    StudyModel,
+    t_peak_height,
+)
 from msalign.core.cohort.quality import share_a_sample
 from msalign.core.search.grid import NONE
 from msalign.core.search.pairs import Pairs
+from msalign.core.search.sorted_values import spans_within
 from msalign.model.arrays import Floats, Ints
 from msalign.runtime.jit import helper, kernel
 
 # The share of true links whose intensities have nothing in common, as with a regulated compound.
-_UNRELATED_LEVELS = 0.05
-# A few links stray further than any fitted tail; they are spread evenly over the window.
-_STRAYS = 0.01
+_UNRELATED_INTENSITIES = 0.05
+# This share of links strays further than any fitted tail, evenly over the m/z or RT window.
+_STRAY_SHARE = 0.01
 # A compound may vary more than most. The study's scatter counts as this many of its members.
 _PRIOR_MEMBERS = 4.0
-# Levels of all features are taken to follow a t with this many degrees of freedom.
-_LEVEL_FREEDOM = 4
+# The log intensities of all features are taken to follow a t with these degrees of freedom.
+_INTENSITY_DEGREES_OF_FREEDOM = 4
 # Each m/z window is taken to hold this many features more per sample than it does.
 _UNSEEN_FEATURES = 0.5
-# In a group that can outvote it, a member beyond so many RT scales counts less for the centre.
-_OUTVOTING, _OUTLIER, _LEAST_WEIGHT = 3, 3, 0.05
-# The rows after MZ, RT and LEVEL in a group's centre.
-MOBILITY_ROW, _LEVEL_VARIANCE, CENTRE_ROWS = range(3, 6)
-# Columns of a group's sums.
-COUNT, _WEIGHT, _MOBILITY, _MOBILITIES, _CHARGES, _ADDUCTS, _SQUARES, SUM_COLUMNS = range(3, 11)
+# A group of so many members can outvote a new one that lies far off in RT.
+_OUTVOTING_MEMBERS = 3
+# Beyond so many RT scales, that one's weight in the centre falls with the squared distance.
+_OUTLIER_SCALES = 3
+# It falls no further than this.
+_LEAST_WEIGHT = 0.05
+# Odds are capped here, so that they cannot overflow.
+_HIGHEST_ODDS = 1e100
 
 
 class Evidence(NamedTuple):
-    """Per feature, except for the first two."""
+    """The features as a model sees them, with the terms of the formula for each."""
 
-    # Per dimension: degrees of freedom and the density's constant.
-    freedom: Floats
-    constant: Floats
-    strays: Floats
-    values: Floats
+    # With corrected values.
+    points: Points
+    # By dimension: the t's degrees of freedom, and its density at 0 for a scale of 1.
+    degrees_of_freedom: Floats
+    peak_height: Floats
+    # By dimension and feature.
     scale: Floats
-    # The density of features that match nothing.
+    stray: Floats
+    # By feature, over all dimensions.
     background: Floats
-    charge: Ints
-    adduct: Ints
-    mobility: Floats
-
-
-class Places(NamedTuple):
-    """Per feature."""
-
-    group: Ints
-    # The chance that it is where it belongs, and that of its best other option.
-    confidence: Floats
-    rival: Floats
-    # In its group's centre.
-    weight: Floats
-
-
-class Groups(NamedTuple):
-    sums: Floats
-    centre: Floats
-    charge: Ints
-    adduct: Ints
 
 
 def evidence_of(points: Points, model: StudyModel) -> Evidence:
-    values, window = model.corrected(points), model.window
-    covariates, reach = model.covariates(values), window.mz.half_width(values[MZ])
-    # m/z values come in clumps, so their density is counted around each feature.
-    order, near = np.argsort(values[MZ]), np.empty(len(reach))
-    mz, width = values[MZ, order], reach[order]
-    near[order] = np.searchsorted(mz, mz + width, "right") - np.searchsorted(mz, mz - width)
-    mz_density = (near / len(model.order) + _UNSEEN_FEATURES) / (2 * reach)
-    log_odds = model.novelty[points.sample] + model.novelty_slope * covariates[LEVEL]
-    level_density = (1 + covariates[LEVEL] ** 2 / _LEVEL_FREEDOM) ** (-(_LEVEL_FREEDOM + 1) / 2)
-    level_density *= t_constant(_LEVEL_FREEDOM) / model.spread[1]
-    rt_strays = np.full(len(reach), _STRAYS / (2 * window.rt_absolute))
+    """Work out each feature's corrected values, scales and densities under a model."""
+    values = model.corrected(points)
+    covariates = model.covariates(values)
+    mz_tolerance = model.window.mz.half_width(values[MZ])
+
+    neighbours = _neighbours_in_mz(values[MZ], mz_tolerance)
+    mz_density = (neighbours / len(model.order) + _UNSEEN_FEATURES) / (2 * mz_tolerance)
     rt_density = np.exp(np.interp(values[RT], *model.rt_density))
+    degrees = _INTENSITY_DEGREES_OF_FREEDOM
+    intensity = covariates[LOG_INTENSITY]
+    intensity_density = (1 + intensity**2 / degrees) ** (-(degrees + 1) / 2)
+    intensity_density *= t_peak_height(degrees) / model.deviations[1]
+    unmatched_log_odds = model.unmatched_log_odds[points.sample] + model.unmatched_slope * intensity
+
+    stray = [
+        _STRAY_SHARE / (2 * mz_tolerance),
+        np.full(len(mz_tolerance), _STRAY_SHARE / (2 * model.window.rt_absolute)),
+        _UNRELATED_INTENSITIES * intensity_density,
+    ]
+    degrees_of_freedom = [scatter.degrees_of_freedom for scatter in model.scatter]
     return Evidence(
-        freedom=np.array([scatter.freedom for scatter in model.scatter]),
-        constant=np.array([t_constant(scatter.freedom) for scatter in model.scatter]),
-        strays=np.stack([_STRAYS / (2 * reach), rt_strays, _UNRELATED_LEVELS * level_density]),
-        values=values,
+        points=points._replace(values=values),
+        degrees_of_freedom=np.array(degrees_of_freedom),
+        peak_height=np.array([t_peak_height(degrees) for degrees in degrees_of_freedom]),
         scale=np.stack([scatter.scale(covariates) for scatter in model.scatter]),
-        background=mz_density * rt_density * level_density * np.exp(log_odds),
-        charge=points.charge,
-        adduct=points.adduct,
-        mobility=points.mobility,
+        stray=np.stack(stray),
+        background=mz_density * rt_density * intensity_density * np.exp(unmatched_log_odds),
     )
 
 
-@kernel
-def update_sums(
-    groups: Groups, evidence: Evidence, places: Places, features: Ints, sign: float
-) -> None:
-    for feature in features:
-        group, weight = places.group[feature], sign * places.weight[feature]
-        sums = groups.sums[group]
-        sums[COUNT] += sign
-        sums[_WEIGHT] += weight
-        for row in range(3):
-            sums[row] += weight * evidence.values[row, feature]
-            groups.centre[row, group] = sums[row] / sums[_WEIGHT] if sums[COUNT] else 0.0
-        sums[_SQUARES] += weight * evidence.values[LEVEL, feature] ** 2
-        if sums[COUNT]:
-            variance = sums[_SQUARES] / sums[_WEIGHT] - groups.centre[LEVEL, group] ** 2
-            groups.centre[_LEVEL_VARIANCE, group] = variance
-        if not np.isnan(evidence.mobility[feature]):
-            sums[_MOBILITY] += sign * evidence.mobility[feature]
-            sums[_MOBILITIES] += sign
-        groups.centre[MOBILITY_ROW, group] = (
-            sums[_MOBILITY] / sums[_MOBILITIES] if sums[_MOBILITIES] else np.nan
-        )
-        if evidence.charge[feature]:
-            sums[_CHARGES] += sign
-            groups.charge[group] = evidence.charge[feature] if sums[_CHARGES] else 0
-        if evidence.adduct[feature]:
-            sums[_ADDUCTS] += sign
-            groups.adduct[group] = evidence.adduct[feature] if sums[_ADDUCTS] else 0
-        if sums[COUNT] == 0:
-            for column in range(len(sums)):
-                sums[column] = 0.0
-
-
-@helper
-def _may_join(groups: Groups, group: int, charge: int, adduct: int, mobility: float) -> bool:
-    return (
-        (charge == groups.charge[group] or charge == 0 or groups.charge[group] == 0)
-        and (adduct == groups.adduct[group] or adduct == 0 or groups.adduct[group] == 0)
-        and not abs(mobility - groups.centre[MOBILITY_ROW, group]) > 1
-    )
+def _neighbours_in_mz(mz: Floats, tolerance: Floats) -> Floats:
+    """Return how many features lie within each one's tolerance, since m/z values come in clumps."""
+    order = np.argsort(mz)
+    sorted_mz = mz[order]
+    first, end = spans_within(sorted_mz, sorted_mz - tolerance[order], sorted_mz + tolerance[order])
+    counts = np.empty(len(mz))
+    counts[order] = end - first
+    return counts
 
 
 @helper
 def _power(base: float, exponent: float) -> float:
-    """Whole and half exponents, which are the usual ones, cost far less than others."""
+    """Return base^exponent. Whole and half exponents, which are the usual ones, cost far less."""
     whole = int(exponent)
     if exponent != whole and exponent != whole + 0.5:
         return float(base**exponent)
@@ -153,69 +129,105 @@ def _power(base: float, exponent: float) -> float:
 
 
 @helper
-def _ratio(evidence: Evidence, feature: int, one: Floats, other: Floats, size: float) -> float:
-    """The formula's product for two positions, with the scales and densities at `feature`."""
-    ratio, widening = 1 / evidence.background[feature], np.sqrt(1 + 1 / size)
-    for row in range(3):
-        scale, freedom = evidence.scale[row, feature] * widening, evidence.freedom[row]
-        if row == LEVEL:
-            pooled = (_PRIOR_MEMBERS * scale**2 + size * other[_LEVEL_VARIANCE]) / (
-                _PRIOR_MEMBERS + size - 1
-            )
-            scale = max(scale, np.sqrt(max(pooled, 0.0)))
-        z = (one[row] - other[row]) / scale
-        density = evidence.constant[row] / scale / _power(1 + z * z / freedom, (freedom + 1) / 2)
-        ratio *= density + evidence.strays[row, feature]
+def _likelihood_ratio(
+    evidence: Evidence, feature: int, position: Floats, centre: Floats, size: float
+) -> float:
+    """Return the formula's product for a `position` and the `centre` of `size` members.
+
+    The scales and densities are those of `feature`.
+    """
+    ratio = 1 / evidence.background[feature]
+    widening = np.sqrt(1 + 1 / size)
+    for dimension in range(DIMENSIONS):
+        scale = evidence.scale[dimension, feature] * widening
+        if dimension == LOG_INTENSITY:
+            squares = _PRIOR_MEMBERS * scale**2 + size * centre[INTENSITY_VARIANCE_LINE]
+            pooled_variance = squares / (_PRIOR_MEMBERS + size - 1)
+            scale = max(scale, np.sqrt(max(pooled_variance, 0.0)))
+        degrees = evidence.degrees_of_freedom[dimension]
+        z = (position[dimension] - centre[dimension]) / scale
+        fall = _power(1 + z * z / degrees, (degrees + 1) / 2)
+        density = evidence.peak_height[dimension] / scale / fall
+        ratio *= density + evidence.stray[dimension, feature]
     return ratio
 
 
 @kernel
-def link_odds(groups: Groups, evidence: Evidence, others: int, pairs: Pairs) -> None:
+def link_odds(groups: Groups, evidence: Evidence, other_samples: int, pairs: Pairs) -> None:
+    """Write the formula's odds to each pair's score; 0 if its group is empty or incompatible."""
+    points = evidence.points
     for pair in range(len(pairs.score)):
-        feature, group = pairs.entry[pair], pairs.row[pair]
-        size, pairs.score[pair] = groups.sums[group, COUNT], 0.0
-        charge, adduct = evidence.charge[feature], evidence.adduct[feature]
-        if size and _may_join(groups, group, charge, adduct, evidence.mobility[feature]):
-            position, centre = evidence.values[:, feature], groups.centre[:, group]
-            ratio = _ratio(evidence, feature, position, centre, size)
-            pairs.score[pair] = ratio * size / (others - size + 1)
+        feature = pairs.entry[pair]
+        group = pairs.row[pair]
+        size = groups.sums[group, MEMBERS]
+        pairs.score[pair] = 0.0
+        if size and may_join(
+            groups, group, points.charge[feature], points.adduct[feature], points.mobility[feature]
+        ):
+            position = points.values[:, feature]
+            ratio = _likelihood_ratio(evidence, feature, position, groups.centre[:, group], size)
+            pairs.score[pair] = ratio * size / (other_samples - size + 1)
 
 
 @kernel
-def settle(
-    groups: Groups, evidence: Evidence, places: Places, features: Ints, pairs: Pairs
+def note_confidence(
+    groups: Groups, evidence: Evidence, assignments: Assignments, features: Ints, pairs: Pairs
 ) -> None:
-    """Note how sure each choice was, and how much it counts for the group's centre."""
+    """Write the confidence, best rival and weight of features that have just chosen their groups.
+
+    The pairs' scores are the probabilities of their options. A feature that has joined a group is
+    as sure as that option; one that has joined none, as all its options are unlikely.
+    """
     for feature in features:
-        places.confidence[feature], places.rival[feature], places.weight[feature] = 1.0, 0.0, 1.0
+        assignments.confidence[feature] = 1.0
+        assignments.rival[feature] = 0.0
+        assignments.weight[feature] = 1.0
     for pair in range(len(pairs.score)):
-        feature, group, chance = pairs.entry[pair], pairs.row[pair], pairs.score[pair]
-        if places.group[feature] == group:
-            places.confidence[feature] = chance
-            error = evidence.values[RT, feature] - groups.centre[RT, group]
-            if error and groups.sums[group, COUNT] >= _OUTVOTING:
-                weight = (_OUTLIER * evidence.scale[RT, feature] / error) ** 2
-                places.weight[feature] = max(_LEAST_WEIGHT, min(1.0, weight))
+        feature = pairs.entry[pair]
+        group = pairs.row[pair]
+        probability = pairs.score[pair]
+        if assignments.group[feature] == group:
+            assignments.confidence[feature] = probability
+            rt_error = evidence.points.values[RT, feature] - groups.centre[RT, group]
+            if rt_error and groups.sums[group, MEMBERS] >= _OUTVOTING_MEMBERS:
+                weight = (_OUTLIER_SCALES * evidence.scale[RT, feature] / rt_error) ** 2
+                assignments.weight[feature] = max(_LEAST_WEIGHT, min(1.0, weight))
         else:
-            places.rival[feature] = max(places.rival[feature], chance)
-            places.confidence[feature] -= chance if places.group[feature] == NONE else 0.0
+            assignments.rival[feature] = max(assignments.rival[feature], probability)
+            if assignments.group[feature] == NONE:
+                assignments.confidence[feature] -= probability
 
 
 @kernel
 def merge_odds(
-    groups: Groups, evidence: Evidence, members: tuple[Ints, Ints, Ints], samples: int, pairs: Pairs
+    groups: Groups,
+    evidence: Evidence,
+    starts: Ints,
+    members: Ints,
+    member_samples: Ints,
+    sample_count: int,
+    pairs: Pairs,
 ) -> None:
-    """Step 5. `members` are the groups' starts, and their members' indices and samples."""
-    starts, order, sample = members
+    """Write to each pair's score the odds that its two groups are one compound; step 5.
+
+    Group g has the features `members[starts[g]:starts[g + 1]]`, from the rising `member_samples`.
+    The odds are 0 if the groups conflict or share a sample. Otherwise they are the formula's
+    product for the two centres, over the chance that unrelated groups of these sizes share none.
+    """
     for pair in range(len(pairs.score)):
-        one, other, pairs.score[pair] = pairs.entry[pair], pairs.row[pair], 0.0
-        centre = groups.centre[:, one]
-        fits = _may_join(
-            groups, other, groups.charge[one], groups.adduct[one], centre[MOBILITY_ROW]
+        group = pairs.entry[pair]
+        other = pairs.row[pair]
+        centre = groups.centre[:, group]
+        pairs.score[pair] = 0.0
+        is_compatible = may_join(
+            groups, other, groups.charge[group], groups.adduct[group], centre[MOBILITY_LINE]
         )
-        if fits and not share_a_sample(starts, sample, one, other):
-            odds = _ratio(evidence, order[starts[one]], centre, groups.centre[:, other], 1.0)
-            # Divided by the chance that two unrelated groups of these sizes miss each other.
-            for left in range(samples, samples - (starts[one + 1] - starts[one]), -1):
-                odds = min(odds * left / (left - groups.sums[other, COUNT]), 1e100)
+        if is_compatible and not share_a_sample(starts, member_samples, group, other):
+            first_member = members[starts[group]]
+            odds = _likelihood_ratio(evidence, first_member, centre, groups.centre[:, other], 1.0)
+            # Each member in turn takes one of the samples that are left, and misses the others'.
+            size = starts[group + 1] - starts[group]
+            for samples_left in range(sample_count, sample_count - size, -1):
+                free_samples = samples_left - groups.sums[other, MEMBERS]
+                odds = min(odds * samples_left / free_samples, _HIGHEST_ODDS)
             pairs.score[pair] = odds

@@ -1,150 +1,85 @@
-"""Step 4. From odds to chances: each feature is weighed jointly with its nearest rivals.
+"""Step 4. From odds to probabilities: each feature is weighed jointly with its nearest rivals.
 
-Every way to give these few features distinct groups, or none, counts with the product of its odds.
-Neighbours of one m/z keep their elution order, so a way that reverses two of them counts less.
+A pair is an *option* of a feature (its `entry`) to join a group (its `row`), at the odds of its
+`score`. *Rivals* are features of the same sample with an option on the same group. Every way to
+give a few such features distinct groups, or none, counts with the product of its odds. Neighbours
+of one m/z keep their elution order, so a way that reverses two of them counts less.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from msalign.core.adaptive.likelihood import Evidence, Groups
-from msalign.core.adaptive.model import MZ, RT
+from msalign.core.adaptive.elution_order import order_factor
+from msalign.core.adaptive.groups import Groups
+from msalign.core.adaptive.likelihood import Evidence
 from msalign.core.search.grid import NONE
 from msalign.core.search.pairs import Pairs
-from msalign.model.arrays import Floats, Ints, order_within
+from msalign.model.arrays import Floats, Ints
 from msalign.runtime.jit import helper, kernel
 
-# The work grows as options to the power of features, and further ones hardly change a chance.
-_FEATURES, _OPTIONS = 4, 3
-# A claim with less than this share of its feature's odds makes no rival.
-_IDLE_CLAIM = 1e-4
-# Two features are of one m/z within so many scales of the scatter.
-_SAME_MZ = 6.0
-# Compounds that pass each other by more RT scales than these are no neighbours.
-_NEIGHBOURS = 20.0
-# Neighbours drift together, so their order is this much sharper than their RTs. A reversal of
-# resolved peaks must be rarer than two unrelated intensities are, or a fold change would cause it.
-_SHARPNESS, _REVERSAL = 3.0, 1e-6
+# At most so many features are weighed together. The work grows as options to the power of this.
+_MOST_FEATURES = 4
+# Each takes part with so many of its best options. Further ones hardly change a probability.
+_MOST_OPTIONS = 3
+# A claim that is weaker than this makes no rival.
+_LEAST_CLAIM = 1e-4
+# A claim on a rival's option counts with this factor, so that the feature's own rivals come first.
+_INDIRECT_CLAIM = 1e-4
+# The choice of a feature that joins no group.
+_NO_OPTION = -1
 
 
 class _Claims(NamedTuple):
-    """Per pair: the first pair of its feature, and the next pair that claims its group."""
+    """Ways to go from a pair to the others of its feature, and of its group."""
 
+    # By pair: the first pair of its feature.
     first_of_feature: Ints
-    next_of_group: Ints
-    # Per group.
+    # By group and by pair: a linked list of the pairs that claim the group, which ends with NONE.
     first_of_group: Ints
+    next_of_group: Ints
 
 
-class _Ways(NamedTuple):
-    """Per feature that is weighed: its options as pairs, their number, and the one at hand."""
+class _Contest(NamedTuple):
+    """By *slot*, for the features that are weighed together. Slot 0 is the one in question."""
 
+    # Its best options as indices of pairs, from the best, and how many there are.
     options: Ints
-    counts: Ints
-    current: Ints
+    option_count: Ints
+    # In the way at hand: its index among those options, or _NO_OPTION.
+    choice: Ints
 
 
-def chances(pairs: Pairs, groups: Groups, evidence: Evidence, unclaimed: Ints) -> Pairs:
-    """`pairs` are ordered by feature. `unclaimed` is NONE for every group, before and after."""
-    claims = _Claims(np.empty_like(pairs.row), np.empty_like(pairs.row), unclaimed)
-    ways = _Ways(np.empty((_FEATURES, _OPTIONS), np.int64), *np.empty((2, _FEATURES), np.int64))
+def probabilities(pairs: Pairs, groups: Groups, evidence: Evidence, unclaimed: Ints) -> Pairs:
+    """Return one sample's pairs, which are ordered by feature, with probabilities as their scores.
+
+    `unclaimed` is room to work in. It has NONE for every group, before and after.
+    """
+    claims = _Claims(
+        first_of_feature=np.empty_like(pairs.row),
+        first_of_group=unclaimed,
+        next_of_group=np.empty_like(pairs.row),
+    )
+    contest = _Contest(
+        options=np.empty((_MOST_FEATURES, _MOST_OPTIONS), np.int64),
+        option_count=np.empty(_MOST_FEATURES, np.int64),
+        choice=np.empty(_MOST_FEATURES, np.int64),
+    )
     result = np.zeros(len(pairs.score))
-    _weigh_all(pairs, groups, evidence, claims, ways, result)
+    _weigh_all(pairs, groups, evidence, claims, contest, result)
     return pairs._replace(score=result)
-
-
-@helper
-def _list_options(pairs: Pairs, first: int, ways: _Ways, slot: int) -> None:
-    """The best options of the feature whose pairs start at `first`, the best one first."""
-    options, count, pair = ways.options[slot], 0, first
-    while pair < len(pairs.score) and pairs.entry[pair] == pairs.entry[first]:
-        place, count = count, min(count + 1, _OPTIONS)
-        while place > 0 and pairs.score[options[place - 1]] < pairs.score[pair]:
-            if place < _OPTIONS:
-                options[place] = options[place - 1]
-            place -= 1
-        if place < _OPTIONS:
-            options[place] = pair
-        pair += 1
-    ways.counts[slot] = count
-
-
-@helper
-def _add_rival(pairs: Pairs, claims: _Claims, ways: _Ways, size: int) -> bool:
-    """The feature with the strongest claim on a likely option of those listed so far."""
-    best, strongest = NONE, 0.0
-    for slot in range(size):
-        top = 1 + pairs.score[ways.options[slot, 0]]
-        for option in ways.options[slot, : ways.counts[slot]]:
-            pair = claims.first_of_group[pairs.row[option]]
-            while pair != NONE:
-                # Rivals of rivals come after the feature's own.
-                strength = (
-                    pairs.score[pair] * pairs.score[option] / top * (_IDLE_CLAIM if slot else 1.0)
-                )
-                for listed in range(size):
-                    strength *= pairs.entry[pair] != pairs.entry[ways.options[listed, 0]]
-                if strength > max(strongest, _IDLE_CLAIM):
-                    best, strongest = pair, strength
-                pair = claims.next_of_group[pair]
-    if best != NONE:
-        _list_options(pairs, claims.first_of_feature[best], ways, size)
-    return best != NONE
-
-
-@helper
-def _compatibility(pairs: Pairs, groups: Groups, evidence: Evidence, one: int, other: int) -> float:
-    if pairs.row[one] == pairs.row[other]:
-        return 0.0
-    here, there, values = pairs.entry[one], pairs.entry[other], evidence.values
-    apart = values[RT, here] - values[RT, there]
-    expected = groups.centre[RT, pairs.row[one]] - groups.centre[RT, pairs.row[other]]
-    mz_scale = max(evidence.scale[MZ, here], evidence.scale[MZ, there])
-    if apart * expected >= 0 or abs(values[MZ, here] - values[MZ, there]) > _SAME_MZ * mz_scale:
-        return 1.0
-    scale = min(evidence.scale[RT, here], evidence.scale[RT, there])
-    if abs(apart - expected) > _NEIGHBOURS * scale:
-        return 1.0
-    # Peaks that all but co-elute have no order to keep.
-    return _REVERSAL + np.exp(-_SHARPNESS * (min(abs(apart), abs(expected)) / scale) ** 2)
-
-
-@helper
-def _weigh(
-    pairs: Pairs, groups: Groups, evidence: Evidence, ways: _Ways, size: int, result: Floats
-) -> None:
-    """Fill in the first feature's chances. `current` counts through the ways; -1 is no group."""
-    total = 0.0
-    for slot in range(size):
-        ways.current[slot] = -1
-    while True:
-        weight = 1.0
-        for slot in range(size):
-            if weight and ways.current[slot] >= 0:
-                pair = ways.options[slot, ways.current[slot]]
-                weight *= pairs.score[pair]
-                for earlier in range(slot):
-                    if ways.current[earlier] >= 0:
-                        other = ways.options[earlier, ways.current[earlier]]
-                        weight *= _compatibility(pairs, groups, evidence, pair, other)
-        total += weight
-        if ways.current[0] >= 0:
-            result[ways.options[0, ways.current[0]]] += weight
-        slot = 0
-        while slot < size and ways.current[slot] == ways.counts[slot] - 1:
-            ways.current[slot], slot = -1, slot + 1
-        if slot == size:
-            break
-        ways.current[slot] += 1
-    for option in ways.options[0, : ways.counts[0]]:
-        result[option] /= total
 
 
 @kernel
 def _weigh_all(
-    pairs: Pairs, groups: Groups, evidence: Evidence, claims: _Claims, ways: _Ways, result: Floats
+    pairs: Pairs,
+    groups: Groups,
+    evidence: Evidence,
+    claims: _Claims,
+    contest: _Contest,
+    result: Floats,
 ) -> None:
+    """Write each pair's probability to `result`, by a contest for each feature in turn."""
     for pair in range(len(result)):
         is_first = pair == 0 or pairs.entry[pair] != pairs.entry[pair - 1]
         claims.first_of_feature[pair] = pair if is_first else claims.first_of_feature[pair - 1]
@@ -152,37 +87,123 @@ def _weigh_all(
         claims.first_of_group[pairs.row[pair]] = pair
     for pair in range(len(result)):
         if claims.first_of_feature[pair] == pair:
-            size = len(result) * 0
-            _list_options(pairs, pair, ways, size)
-            size += 1
-            while size < _FEATURES and _add_rival(pairs, claims, ways, size):
+            # The feature takes the first slot, and the strongest rival each further one.
+            claim = pair
+            size = 0
+            while claim != NONE:
+                _list_options(pairs, claims.first_of_feature[claim], contest, size)
                 size += 1
-            _weigh(pairs, groups, evidence, ways, size, result)
+                if size == _MOST_FEATURES:
+                    break
+                claim = _strongest_claim(pairs, claims, contest, size)
+            _weigh_contest(pairs, groups, evidence, contest, size, result)
     for pair in range(len(result)):
         claims.first_of_group[pairs.row[pair]] = NONE
 
 
-def reversals(sample: Ints, group: Ints, groups: Groups, evidence: Evidence) -> tuple[Ints, Ints]:
-    """Neighbours in one sample whose groups stand in the other order in some other sample.
+@helper
+def _list_options(pairs: Pairs, first: int, contest: _Contest, slot: int) -> None:
+    """Write to a `slot` the best options of the feature whose pairs start at `first`."""
+    options = contest.options[slot]
+    count = 0
+    pair = first
+    while pair < len(pairs.score) and pairs.entry[pair] == pairs.entry[first]:
+        # An insertion sort, in which the worst option falls off the end.
+        position = count
+        count = min(count + 1, _MOST_OPTIONS)
+        while position > 0 and pairs.score[options[position - 1]] < pairs.score[pair]:
+            if position < _MOST_OPTIONS:
+                options[position] = options[position - 1]
+            position -= 1
+        if position < _MOST_OPTIONS:
+            options[position] = pair
+        pair += 1
+    contest.option_count[slot] = count
 
-    Two groups that are crossed in half of their samples have one centre, so that no single sample
-    shows the fault. Returns the pairs that go against the order of the groups' centres.
+
+@helper
+def _strongest_claim(pairs: Pairs, claims: _Claims, contest: _Contest, size: int) -> int:
+    """Return the pair by which an outside feature most contests an option of the `size` slots.
+
+    A claim's strength is its odds, times about the probability of the contested option. The result
+    is NONE if no claim is strong enough.
     """
-    (mz, rt), scale = evidence.values[:2], evidence.scale
-    by_mz = order_within(sample, mz)
-    is_apart = np.diff(mz[by_mz]) > _SAME_MZ * scale[MZ, by_mz[1:]]
-    trace = np.cumsum(np.append(False, is_apart | (np.diff(sample[by_mz]) != 0)))
-    by_rt = by_mz[order_within(trace, rt[by_mz])]
-    is_near = (np.diff(trace) == 0) & (2 * np.diff(rt[by_rt]) < _NEIGHBOURS * scale[RT, by_rt[1:]])
-    early, late = by_rt[:-1][is_near], by_rt[1:][is_near]
-    is_crossed = np.isin(
-        group[early] * len(group) + group[late], group[late] * len(group) + group[early]
-    )
-    is_crossed &= groups.centre[RT, group[early]] > groups.centre[RT, group[late]]
-    is_crossed &= (evidence.charge[early] == evidence.charge[late]) & (
-        evidence.adduct[early] == evidence.adduct[late]
-    )
-    is_crossed &= ~(np.abs(evidence.mobility[early] - evidence.mobility[late]) > 1)
-    # A feature is swapped once.
-    is_crossed &= ~np.isin(early, late[is_crossed])
-    return early[is_crossed], late[is_crossed]
+    strongest = NONE
+    highest = _LEAST_CLAIM
+    for slot in range(size):
+        total_odds = 1 + pairs.score[contest.options[slot, 0]]
+        directness = _INDIRECT_CLAIM if slot > 0 else 1.0
+        for option in contest.options[slot, : contest.option_count[slot]]:
+            pair = claims.first_of_group[pairs.row[option]]
+            while pair != NONE:
+                strength = pairs.score[pair] * pairs.score[option] / total_odds * directness
+                if strength > highest and not _takes_part(pairs, contest, size, pairs.entry[pair]):
+                    strongest = pair
+                    highest = strength
+                pair = claims.next_of_group[pair]
+    return strongest
+
+
+@helper
+def _takes_part(pairs: Pairs, contest: _Contest, size: int, feature: int) -> bool:
+    """Tell whether a feature has one of the first `size` slots."""
+    slot = 0
+    while slot < size and pairs.entry[contest.options[slot, 0]] != feature:
+        slot += 1
+    return slot < size
+
+
+@helper
+def _weigh_contest(
+    pairs: Pairs, groups: Groups, evidence: Evidence, contest: _Contest, size: int, result: Floats
+) -> None:
+    """Write the probabilities of the first slot's options to `result`, which starts as 0.
+
+    An option's is the weight of the ways that choose it, over the weight of all ways.
+    """
+    for slot in range(size):
+        contest.choice[slot] = _NO_OPTION
+    total = 0.0
+    while True:
+        weight = _weight_of_way(pairs, groups, evidence, contest, size)
+        total += weight
+        if contest.choice[0] != _NO_OPTION:
+            result[contest.options[0, contest.choice[0]]] += weight
+        # On to the next way, as an odometer counts.
+        slot = 0
+        while slot < size and contest.choice[slot] == contest.option_count[slot] - 1:
+            contest.choice[slot] = _NO_OPTION
+            slot += 1
+        if slot == size:
+            break
+        contest.choice[slot] += 1
+    for option in contest.options[0, : contest.option_count[0]]:
+        result[option] /= total
+
+
+@helper
+def _weight_of_way(
+    pairs: Pairs, groups: Groups, evidence: Evidence, contest: _Contest, size: int
+) -> float:
+    """Return the product of the chosen options' odds and order factors; 0 if two share a group."""
+    weight = 1.0
+    for slot in range(size):
+        if contest.choice[slot] == _NO_OPTION:
+            continue
+        pair = contest.options[slot, contest.choice[slot]]
+        weight *= pairs.score[pair]
+        for earlier_slot in range(slot):
+            if contest.choice[earlier_slot] == _NO_OPTION:
+                continue
+            other = contest.options[earlier_slot, contest.choice[earlier_slot]]
+            if pairs.row[pair] == pairs.row[other]:
+                return 0.0
+            weight *= order_factor(
+                groups,
+                evidence,
+                feature=pairs.entry[pair],
+                group=pairs.row[pair],
+                neighbour=pairs.entry[other],
+                its_group=pairs.row[other],
+            )
+    return weight

@@ -1,7 +1,8 @@
 """Step 3. Runs too sparse for a warp of their own, such as blanks.
 
-Such a run starts from the warp of its neighbours in injection order, or of its batch, or from none.
-If its features then match the typical runs at one shift, that shift is added.
+Such a run has not *matched* the reference. It starts from the warp of its *donors*: its matched
+neighbours in injection order, or else the matched runs of its batch. If its features then agree
+with the typical runs' at one further shift, that shift is added. RTs are in seconds.
 """
 
 import logging
@@ -11,81 +12,123 @@ from dataclasses import replace
 import numpy as np
 
 from msalign.core.adaptive.model import MZ, RT, Points, StudyModel
-from msalign.core.adaptive.ridge import REACH
+from msalign.core.adaptive.ridge import LARGEST_SHIFT_SHARE
 from msalign.core.drift.shifts import warp_of_shifts
-from msalign.core.drift.warp import apply_warp
-from msalign.model.arrays import Floats, Ints, ranges
+from msalign.core.drift.warp import warped
+from msalign.core.search.sorted_values import pairs_within_sorted
+from msalign.model.arrays import Floats, Ints
 from msalign.model.features import Sample
 
 log = logging.getLogger(__name__)
 
 # One shift leaves some of the drift, so matches are counted in bins of these shares of the run.
 _BIN_SHARES = (0.01, 0.02, 0.04)
-# Chance must be e to this power less likely, which allows for all the bins that are tried; and
-# the matches must be this multiple of chance, since RTs bunch.
-_SURPRISE, _EXCESS = 11.0, 2.0
+# The bins are also tried moved by half their width, so that no edge splits the matches.
+_BIN_PHASES = (0.0, 0.5)
+# Chance must be e to this power less likely, which allows for all the bins that are tried.
+_LEAST_SURPRISE = 11.0
+# The matches must also be this multiple of chance, since RTs bunch.
+_LEAST_EXCESS = 2.0
+# A borrowed warp is stored on so many points.
 _KNOTS = 50
 
 
 def with_sparse_runs(model: StudyModel, points: Points, samples: Sequence[Sample]) -> StudyModel:
-    """`points` are all features of the untrusted samples and of a few typical ones."""
-    targets = model.corrected(points)[:, model.trusted[points.sample]]
-    targets = targets[:, np.argsort(targets[MZ])]
-    warps, bias, novelty = list(model.warps), model.mz_bias.copy(), model.novelty.copy()
+    """Return the model with a warp for each unmatched run that has donors or shows a shift.
+
+    `points` are all features of the unmatched runs, and of a few typical ones to compare them with.
+    A run with donors also takes their m/z bias.
+    """
+    is_typical = model.is_matched[points.sample]
+    typical = model.corrected(points)[:, is_typical]
+    typical = typical[:, np.argsort(typical[MZ])]
+    warps = list(model.warps)
+    mz_bias = model.mz_bias.copy()
+    unmatched_log_odds = model.unmatched_log_odds.copy()
     knots = np.linspace(*model.rt_range, _KNOTS)
-    for sample in np.unique(points.sample[~model.trusted[points.sample]]).tolist():
-        donors, shifts = _donors(sample, samples, model), np.zeros(_KNOTS)
-        if donors:
-            curves = [
-                apply_warp(warp, knots) if (warp := model.warps[i]) else knots for i in donors
-            ]
-            shifts, bias[sample] = (
-                np.median(curves, axis=0) - knots,
-                np.median(model.mz_bias[donors]),
-            )
-        mz, rt = points.values[:2, points.sample == sample]
-        shift = _single_shift(
-            mz * (1 - bias[sample]), rt + np.interp(rt, knots, shifts), targets, model
-        )
-        if donors or shift is not None:
-            warps[sample], novelty[sample] = warp_of_shifts(knots, shifts + (shift or 0)), 0
-            ways = [f"borrows the warp of {len(donors)} related runs"] * bool(donors)
-            ways += [] if shift is None else [f"is shifted by {shift:.1f} s"]
+    for sample in np.unique(points.sample[~is_typical]).tolist():
+        remedies = []
+        shifts = np.zeros(_KNOTS)
+        if donors := _donors(sample, samples, model):
+            curves = [warped(model.warps[donor], knots) for donor in donors]
+            shifts = np.median(curves, axis=0) - knots
+            mz_bias[sample] = np.median(model.mz_bias[donors])
+            remedies.append(f"borrows the warp of {len(donors)} related runs")
+
+        values = points.values[:, points.sample == sample]
+        mz = values[MZ] * (1 - mz_bias[sample])
+        rt = values[RT] + np.interp(values[RT], knots, shifts)
+        shift = _single_shift(mz, rt, typical, model)
+        if shift is not None:
+            shifts = shifts + shift
+            remedies.append(f"is shifted by {shift:.1f} s")
+
+        if remedies:
+            warps[sample] = warp_of_shifts(knots, shifts)
+            # Its features are now as likely to have partners as any run's.
+            unmatched_log_odds[sample] = 0
             log.info(
                 "%s is too sparse for a warp of its own; it %s",
                 samples[sample].name,
-                " and ".join(ways),
+                " and ".join(remedies),
             )
-    return replace(model, warps=tuple(warps), mz_bias=bias, novelty=novelty)
+    return replace(
+        model, warps=tuple(warps), mz_bias=mz_bias, unmatched_log_odds=unmatched_log_odds
+    )
 
 
 def _donors(sample: int, samples: Sequence[Sample], model: StudyModel) -> list[int]:
-    batch, place = samples[sample].batch, samples[sample].injection
-    related = [i for i in np.flatnonzero(model.trusted).tolist() if samples[i].batch == batch]
-    placed = sorted((other, i) for i in related if (other := samples[i].injection) is not None)
-    if place is None or not placed:
-        return related if batch else []
-    return [i for other, i in placed if other <= place][-1:] + [
-        i for other, i in placed if other > place
-    ][:1]
+    """Return the matched runs of a sample's batch that were injected just before and after it.
+
+    Without an injection order they are all matched runs of its batch; none if it has no batch.
+    """
+    batch = samples[sample].batch
+    injection = samples[sample].injection
+    matched = np.flatnonzero(model.is_matched).tolist()
+    of_batch = [run for run in matched if samples[run].batch == batch]
+    in_order = sorted(
+        (order, run) for run in of_batch if (order := samples[run].injection) is not None
+    )
+    if injection is None or not in_order:
+        return of_batch if batch else []
+    before = [run for order, run in in_order if order <= injection]
+    after = [run for order, run in in_order if order > injection]
+    return before[-1:] + after[:1]
 
 
-def _single_shift(mz: Floats, rt: Floats, targets: Floats, model: StudyModel) -> float | None:
+def _single_shift(mz: Floats, rt: Floats, typical: Floats, model: StudyModel) -> float | None:
+    """Return the RT shift at which a run's features meet the typical ones, if that beats chance.
+
+    `typical` is by dimension and feature, sorted by m/z. The shifts of all pairs that match in m/z
+    are put in bins, in which each of the run's features counts once. The result is the median shift
+    of the most surprising bin.
+    """
     length = model.rt_range[1] - model.rt_range[0]
-    first = np.searchsorted(targets[MZ], model.window.mz.low(mz))
-    counts = np.searchsorted(targets[MZ], model.window.mz.high(mz), "right") - first
-    feature = np.repeat(np.arange(len(mz)), counts)
-    shifts = targets[RT, ranges(first, counts)] - rt[feature]
-    near = np.abs(shifts) < REACH * length
-    feature, shifts = feature[near], shifts[near]
-    best, found = _SURPRISE, None
-    for share in _BIN_SHARES if len(shifts) else ():
-        expected = -np.expm1(-np.bincount(feature) * share / (2 * REACH)).sum()
-        for phase in (0.0, 0.5):
-            bins: Ints = ((shifts / length + REACH) / share + phase).astype(np.int64)
-            matches = np.bincount(np.unique(bins * len(mz) + feature) // len(mz))
-            # Chernoff's bound on a Poisson count.
-            surprise = matches.max() * (np.log(matches.max() / expected) - 1) + expected
-            if surprise > best and matches.max() > _EXCESS * expected:
-                best, found = surprise, float(np.median(shifts[bins == matches.argmax()]))
-    return found
+    tolerance = model.window.mz
+    feature, partner = pairs_within_sorted(typical[MZ], tolerance.low(mz), tolerance.high(mz))
+    shifts = typical[RT, partner] - rt[feature]
+    is_searched = np.abs(shifts) < LARGEST_SHIFT_SHARE * length
+    feature = feature[is_searched]
+    shifts = shifts[is_searched]
+    if not len(shifts):
+        return None
+
+    best_surprise = _LEAST_SURPRISE
+    best_shift = None
+    for bin_share in _BIN_SHARES:
+        # How many features would have a pair in one bin by chance.
+        pairs_per_bin = np.bincount(feature) * bin_share / (2 * LARGEST_SHIFT_SHARE)
+        expected = -np.expm1(-pairs_per_bin).sum()
+        for phase in _BIN_PHASES:
+            bins: Ints = ((shifts / length + LARGEST_SHIFT_SHARE) / bin_share + phase).astype(
+                np.int64
+            )
+            distinct = np.unique(bins * len(mz) + feature)
+            features_by_bin = np.bincount(distinct // len(mz))
+            most = features_by_bin.max()
+            # Minus the log of Chernoff's bound on a Poisson count that high.
+            surprise = most * (np.log(most / expected) - 1) + expected
+            if surprise > best_surprise and most > _LEAST_EXCESS * expected:
+                best_surprise = surprise
+                best_shift = float(np.median(shifts[bins == features_by_bin.argmax()]))
+    return best_shift

@@ -1,116 +1,207 @@
-"""Step 2. The first model: warps from the ridges, and a cautious guess at the rest."""
+"""Step 2. The first model: warps from the ridges, and a cautious guess at the rest.
+
+A sample's *ridge* is its drift against the reference run, with its *support*, which says how well
+the two match. A *scale* is the width of a Student's t, which for light tails is the standard
+deviation. RTs are in seconds.
+"""
 
 from dataclasses import replace
 
 import numpy as np
 
-from msalign.core.adaptive.model import LEVEL, MZ, RT, Hints, Points, Scatter, StudyModel
+from msalign.core.adaptive.model import (
+    LOG_INTENSITY,
+    MZ,
+    RT,
+    Hints,
+    Points,
+    Scatter,
+    StudyModel,
+    log_mz_and_intensity,
+)
 from msalign.core.adaptive.ridge import Ridge
 from msalign.core.drift.shifts import warp_of_shifts
 from msalign.model.arrays import Bools, Floats
 from msalign.model.warp import Warp
 from msalign.model.window import MzTolerance, Window
 
-# A user's tolerance is taken for this many scales of the scatter, and a ridge's half-width for
-# that many. Without either, the RT tolerance is OpenMS's default.
-_SCALES_PER_HINT, _SCALES_PER_RIDGE, _USUAL_RT_TOLERANCE = 4.0, 1.5, 30.0
+# A user's tolerance is taken for this many scales of the scatter.
+_SCALES_PER_HINT = 4.0
+# A ridge's half-width is taken for this many.
+_SCALES_PER_RIDGE = 1.5
+# Without either, the RT tolerance is OpenMS's default.
+_USUAL_RT_TOLERANCE = 30.0
+# An m/z tolerance of 0 is taken for this, in Da, so that its scale has a logarithm.
+_LEAST_MZ_TOLERANCE = 1e-6
+# The same for RT.
+_LEAST_RT_TOLERANCE = 1e-3
 # Compounds differ in log intensity by about this multiple of one compound's scatter.
-_LEVEL_SCALES = 2.5
-# Degrees of freedom to start from. RT has the heaviest tails.
-_MZ_FREEDOM, _RT_FREEDOM, _LEVEL_FREEDOM = 5.0, 3.0, 5.0
-# Floors for studies of a few features: the spread of log m/z and LEVEL; the run's length in RT
-# scales; and the features of average intensity that are added to a sample to judge its loading.
-_LEAST_SPREAD, _SHORTEST_RUN, _PRIOR_FEATURES = 0.3, 100, 50
+_INTENSITY_SCALES = 2.5
+# The degrees of freedom that m/z and intensity start from.
+_FIRST_DEGREES_OF_FREEDOM = 5.0
+# Those of RT, which has the heaviest tails.
+_FIRST_RT_DEGREES_OF_FREEDOM = 3.0
+# However few features there are, log m/z and log intensity are taken to vary by this much.
+_LEAST_DEVIATION = 0.3
+# A run is taken to be at least so many RT scales long.
+_SHORTEST_RUN_SCALES = 100
+# So many features of average intensity are added to a sample to judge its intensity bias.
+_PRIOR_FEATURES = 50
+# The log odds that a feature has no partner, in a sample that does not match while others do.
+_ODD_SAMPLE_UNMATCHED_LOG_ODDS = 1.0
+# The bins in which the density of RTs is counted.
 _DENSITY_BINS = 30
-# Once learned, the window spans this many scales. In m/z that is for three degrees of freedom,
-# and the t's far quantiles fall about with this power of them.
-_MZ_SCALES, _RT_SCALES, _TAIL_POWER = 8.0, 25.0, 0.4
+
+# Once the scatter is learned, the RT tolerance is so many scales.
+_WINDOW_RT_SCALES = 25.0
+# The m/z tolerance is so many, for heavy tails.
+_WINDOW_MZ_SCALES = 8.0
+# Tails are heavy up to these degrees of freedom.
+_HEAVY_TAILS = 3
+# Beyond them, a t's far quantiles fall about with this power of the degrees of freedom.
+_TAIL_POWER = 0.4
 # An estimated tolerance widens the window only up to so many scales. Satellite peaks can make a
 # wide one seem well supported.
-_MOST_MZ_SCALES, _WIDEST_PPM = 40.0, 1e5
+_MOST_MZ_SCALES = 40.0
+# No m/z tolerance is wider than a tenth of the m/z.
+_WIDEST_PPM = 1e5
+# The covariates of a weak feature: average in m/z, and one standard deviation down in intensity.
+_WEAK_FEATURE = np.array([[1.0], [0], [-1]])
 
 
 def first_model(
     points: Points,
     hints: Hints,
     ridges: list[Ridge],
-    trusted: Bools,
+    is_matched: Bools,
     reference: int,
     rt_range: tuple[float, float],
 ) -> StudyModel:
-    count, values, tolerance = len(ridges), points.values, hints.mz or MzTolerance()
-    offsets = np.array([ridge.mz_offset for ridge in ridges])
-    logs = np.stack([np.log(np.maximum(values[MZ], 1)), values[LEVEL]])
-    logs = logs if logs.size else np.ones((2, 1))
-    typical, spread = logs.mean(axis=1), np.maximum(logs.std(axis=1), _LEAST_SPREAD)
-    mz_scale = max(float(tolerance.half_width(np.exp(typical[0]))), 1e-6) / _SCALES_PER_HINT
-    rt_scale = _first_rt_scale(ridges, trusted & (np.arange(count) != reference), hints.rt)
-    excess = np.bincount(points.sample, values[LEVEL] - typical[1], count)
+    """Return the model that learning starts from. `ridges` and `is_matched` are by sample.
+
+    A sample that does not match the `reference` gets no warp and no biases.
+    """
+    sample_count = len(ridges)
+    logs = log_mz_and_intensity(points.values) if len(points.sample) else np.ones((2, 1))
+    means = logs.mean(axis=1)
+    deviations = np.maximum(logs.std(axis=1), _LEAST_DEVIATION)
+    tolerance = hints.mz or MzTolerance()
+    rt_scale = _first_rt_scale(
+        ridges, is_matched & (np.arange(sample_count) != reference), hints.rt
+    )
+
+    mz_bias = np.zeros(sample_count)
+    unmatched_log_odds = np.zeros(sample_count)
+    if is_matched.any():
+        offsets = np.array([ridge.mz_offset for ridge in ridges])[is_matched]
+        mz_bias[is_matched] = offsets - np.median(offsets)
+        unmatched_log_odds[~is_matched] = _ODD_SAMPLE_UNMATCHED_LOG_ODDS
+    excess = np.bincount(points.sample, points.values[LOG_INTENSITY] - means[1], sample_count)
+    mean_excess = excess / (np.bincount(points.sample, minlength=sample_count) + _PRIOR_FEATURES)
+
+    order = sorted(range(sample_count), key=lambda run: (run != reference, -ridges[run].support))
     model = StudyModel(
-        warps=_first_warps(ridges, trusted & hints.correct_rt, reference),
-        mz_bias=trusted * (offsets - np.median(offsets[trusted] if trusted.any() else 0)),
-        loading=trusted * excess / (np.bincount(points.sample, None, count) + _PRIOR_FEATURES),
-        novelty=np.where(trusted, 0.0, 1.0 * trusted.any()),
-        novelty_slope=0.0,
-        scatter=(
-            Scatter(np.array([np.log(mz_scale), spread[0] * (tolerance.ppm > 0), 0]), _MZ_FREEDOM),
-            Scatter(np.array([np.log(rt_scale), 0, 0]), _RT_FREEDOM),
-            Scatter(np.array([np.log(spread[1] / _LEVEL_SCALES), 0, 0]), _LEVEL_FREEDOM),
-        ),
+        warps=_first_warps(ridges, is_matched & hints.correct_rt, reference),
+        mz_bias=mz_bias,
+        intensity_bias=np.where(is_matched, mean_excess, 0.0),
+        unmatched_log_odds=unmatched_log_odds,
+        unmatched_slope=0.0,
+        scatter=_first_scatter(tolerance, rt_scale, means, deviations),
         window=Window(tolerance, 0.0),
-        typical=typical,
-        spread=spread,
-        rt_density=_rt_density(values[RT], rt_range, rt_scale),
-        order=tuple(sorted(range(count), key=lambda i: (i != reference, -ridges[i].support))),
-        trusted=trusted,
+        means=means,
+        deviations=deviations,
+        rt_density=_rt_density(points.values[RT], rt_range, rt_scale),
+        order=tuple(order),
+        is_matched=is_matched,
         rt_range=rt_range,
     )
-    return with_window(model, hints, _SCALES_PER_HINT, _SCALES_PER_HINT)
+    return with_window(model, hints, mz_scales=_SCALES_PER_HINT, rt_scales=_SCALES_PER_HINT)
 
 
-def _first_warps(ridges: list[Ridge], wanted: Bools, reference: int) -> tuple[Warp | None, ...]:
-    """Onto the typical sample's scale, so that a sample which is left alone is not far off."""
-    if not wanted.any():
-        return (None,) * len(ridges)
-    shifts = np.array([ridge.shift * (ridge.support > ridge.support_unshifted) for ridge in ridges])
-    shifts[reference] = 0
-    knots, typical = ridges[0].rt, np.median(shifts[wanted], axis=0)
-    shifts -= np.interp(knots + shifts, knots + typical, typical)
-    return tuple(
-        warp_of_shifts(knots, shifts[i]) if wanted[i] else None for i in range(len(shifts))
+def _first_scatter(
+    tolerance: MzTolerance, rt_scale: float, means: Floats, deviations: Floats
+) -> tuple[Scatter, Scatter, Scatter]:
+    """Return the scatter in m/z, RT and log intensity to start from.
+
+    `means` and `deviations` are those of log m/z and log intensity. A scatter's coefficients are
+    its log scale, and how that changes with a standard deviation of each of the two.
+    """
+    typical_tolerance = float(tolerance.half_width(np.exp(means[0])))
+    mz_scale = max(typical_tolerance, _LEAST_MZ_TOLERANCE) / _SCALES_PER_HINT
+    # A tolerance in ppm grows in step with the m/z.
+    mz_trend = deviations[0] if tolerance.ppm > 0 else 0.0
+    intensity_scale = deviations[1] / _INTENSITY_SCALES
+    return (
+        Scatter(np.array([np.log(mz_scale), mz_trend, 0]), _FIRST_DEGREES_OF_FREEDOM),
+        Scatter(np.array([np.log(rt_scale), 0, 0]), _FIRST_RT_DEGREES_OF_FREEDOM),
+        Scatter(np.array([np.log(intensity_scale), 0, 0]), _FIRST_DEGREES_OF_FREEDOM),
     )
 
 
-def _first_rt_scale(ridges: list[Ridge], usable: Bools, hint: float) -> float:
-    if usable.any():
-        return float(np.median(np.array([r.width for r in ridges])[usable])) / _SCALES_PER_RIDGE
-    return (_USUAL_RT_TOLERANCE if np.isnan(hint) else max(hint, 1e-3)) / _SCALES_PER_HINT
+def _first_warps(ridges: list[Ridge], is_warped: Bools, reference: int) -> tuple[Warp | None, ...]:
+    """Return a warp for each sample that `is_warped`, onto the RTs of the median sample.
+
+    They do not lead to the reference's RTs, so that a sample which is left alone is not far off. A
+    ridge that is no better supported than no shift counts as none.
+    """
+    if not is_warped.any():
+        return (None,) * len(ridges)
+    knots = ridges[0].rt
+    shifts = np.zeros((len(ridges), len(knots)))
+    for sample, ridge in enumerate(ridges):
+        if sample != reference and ridge.support > ridge.support_unshifted:
+            shifts[sample] = ridge.shift
+    median_shifts = np.median(shifts[is_warped], axis=0)
+    # From the reference's RTs, go back by what would take the median sample there.
+    shifts -= np.interp(knots + shifts, knots + median_shifts, median_shifts)
+    return tuple(
+        warp_of_shifts(knots, shifts[sample]) if is_warped[sample] else None
+        for sample in range(len(ridges))
+    )
+
+
+def _first_rt_scale(ridges: list[Ridge], is_usable: Bools, hint: float) -> float:
+    """Return the RT scale from the usable ridges' median width, or else from the user's `hint`."""
+    if is_usable.any():
+        widths = np.array([ridge.width for ridge in ridges])
+        return float(np.median(widths[is_usable])) / _SCALES_PER_RIDGE
+    tolerance = _USUAL_RT_TOLERANCE if np.isnan(hint) else max(hint, _LEAST_RT_TOLERANCE)
+    return tolerance / _SCALES_PER_HINT
 
 
 def _rt_density(rt: Floats, rt_range: tuple[float, float], scale: float) -> tuple[Floats, Floats]:
-    """Half as many features again are spread evenly, so that no stretch seems empty."""
-    end = max(rt_range[1], rt_range[0] + _SHORTEST_RUN * scale)
-    counts, edges = np.histogram(rt, _DENSITY_BINS, (rt_range[0], end))
+    """Return the centres of some RT bins, and the log of the features' share per second in each."""
+    start, end = rt_range
+    end = max(end, start + _SHORTEST_RUN_SCALES * scale)
+    counts, edges = np.histogram(rt, _DENSITY_BINS, (start, end))
+    # Half as many features again are spread evenly, so that no stretch seems empty.
     padded = counts + counts.mean() / 2 + 1
-    return (edges[1:] + edges[:-1]) / 2, np.log(padded / padded.sum() / (edges[1] - edges[0]))
+    bin_width = edges[1] - edges[0]
+    return (edges[1:] + edges[:-1]) / 2, np.log(padded / padded.sum() / bin_width)
 
 
 def with_window(
-    model: StudyModel, hints: Hints, mz_scales: float = _MZ_SCALES, rt_scales: float = _RT_SCALES
+    model: StudyModel,
+    hints: Hints,
+    mz_scales: float = _WINDOW_MZ_SCALES,
+    rt_scales: float = _WINDOW_RT_SCALES,
 ) -> StudyModel:
-    """Wide enough for the user's hints, and for the scatter of weak features."""
-    weak, hint = np.array([[1.0], [0], [-1]]), hints.mz or MzTolerance()
-    mz_scale, rt_scale = (float(model.scatter[row].scale(weak)[0]) for row in (MZ, RT))
-    width = mz_scales * min(1.0, (3 / model.scatter[MZ].freedom) ** _TAIL_POWER) * mz_scale
-    per_unit = 1e6 / float(np.exp(model.typical[0]))
+    """Return the model with tolerances of so many scales of a weak feature's scatter.
+
+    They are never narrower than the user's hints.
+    """
+    mz_scatter = model.scatter[MZ]
+    tail_factor = min(1.0, (_HEAVY_TAILS / mz_scatter.degrees_of_freedom) ** _TAIL_POWER)
+    learned_da = mz_scales * tail_factor * float(mz_scatter.scale(_WEAK_FEATURE)[0])
+    ppm_per_da = 1e6 / model.typical_mz
+    hint = hints.mz or MzTolerance()
     if hints.is_mz_estimated:
-        hint = MzTolerance(
-            ppm=min(hint.ppm, _MOST_MZ_SCALES * model.scatter[MZ].typical * per_unit)
-        )
-    ppm = min(max(width * per_unit, hint.ppm), _WIDEST_PPM)
-    # Light ions scatter more in ppm, so the window never falls under half its typical width.
-    mz = MzTolerance(max(width / 2, hint.absolute), ppm)
-    return replace(
-        model,
-        window=Window(mz, float(np.fmax(max(rt_scales * rt_scale, hints.least_rt), hints.rt))),
+        hint = MzTolerance(ppm=min(hint.ppm, _MOST_MZ_SCALES * mz_scatter.typical * ppm_per_da))
+    mz_tolerance = MzTolerance(
+        # Light ions scatter more in ppm, so the tolerance never falls under half its typical width.
+        absolute=max(learned_da / 2, hint.absolute),
+        ppm=min(max(learned_da * ppm_per_da, hint.ppm), _WIDEST_PPM),
     )
+    rt_tolerance = max(rt_scales * float(model.scatter[RT].scale(_WEAK_FEATURE)[0]), hints.least_rt)
+    # A hint of NaN is ignored.
+    return replace(model, window=Window(mz_tolerance, float(np.fmax(rt_tolerance, hints.rt))))
