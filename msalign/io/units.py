@@ -13,7 +13,8 @@ from msalign.model.arrays import Floats
 
 log = logging.getLogger(__name__)
 
-_SECONDS_PER_UNIT = {"ms": 0.001, "s": 1.0, "min": 60.0}
+SECONDS_PER_MINUTE = 60.0
+_SECONDS_PER_UNIT = {"ms": 0.001, "s": 1.0, "min": SECONDS_PER_MINUTE}
 _UNIT_WORDS = {"ms": "milliseconds", "s": "seconds", "min": "minutes"}
 # Hardly any run ends by so many seconds, so RTs that do are likely to be minutes.
 SHORTEST_RUN_IN_SECONDS = 130

@@ -17,6 +17,7 @@ from msalign.io.files.outputs import Chunk
 from msalign.io.spectra.mgf import mgf_entry
 from msalign.io.spectra.msp import msp_entry
 from msalign.io.tables.delimited_out import Delimited
+from msalign.io.units import SECONDS_PER_MINUTE
 from msalign.io.xml.consensus_out import consensus_xml
 from msalign.model.alignment import Alignment
 from msalign.model.arrays import TEXT
@@ -25,9 +26,6 @@ from msalign.model.profiles import Components
 from msalign.model.spectra import Spectra
 from msalign.runtime.workers import Workers
 from msalign.version import VERSION
-
-# MSP states RTs in minutes.
-_SECONDS_PER_MINUTE = 60
 
 
 def component_file(
@@ -99,7 +97,7 @@ def _component_msp(components: Components, sample: Sample) -> Iterator[Chunk]:
     for index, rt in enumerate(components.rt.tolist()):
         fields = {
             "NAME": _component_name(index, sample, rt),
-            "RETENTIONTIME": rt / _SECONDS_PER_MINUTE,
+            "RETENTIONTIME": rt / SECONDS_PER_MINUTE,
             "MODELION": components.model_mz[index],
             **_amount_fields(components, index),
         }
@@ -156,7 +154,7 @@ def consensus_msp(table: GroupTable, spectra: Spectra) -> Iterator[Chunk]:
         fields = {
             "NAME": table.texts[IDENTITY][row] or f"row {number} at {rt:.1f} s",
             "ID": number,
-            "RETENTIONTIME": rt / _SECONDS_PER_MINUTE,
+            "RETENTIONTIME": rt / SECONDS_PER_MINUTE,
             "QUANTMASS": table.mz[row],
             "AREA": table.intensity[row],
         }

@@ -23,7 +23,7 @@ from msalign.io.options import ReadOptions
 from msalign.io.spectra.entries import Entry
 from msalign.io.spectra.mgf import mgf_entries
 from msalign.io.spectra.msp import amdis_tags, is_amdis, msp_entries
-from msalign.io.units import SENTINELS, SHORTEST_RUN_IN_SECONDS, TimeUnit
+from msalign.io.units import SECONDS_PER_MINUTE, SENTINELS, SHORTEST_RUN_IN_SECONDS, TimeUnit
 from msalign.model.arrays import TEXT, TINY, Floats
 from msalign.model.features import IDENTITY, RECORDED, SPECTRUM, FeatureTable, Sample
 from msalign.model.spectra import Spectra
@@ -53,8 +53,6 @@ _QUANTIFIER_TOLERANCE = 0.5
 # one name, whichever it has read. In MGF, RTs that end very early are taken for minutes.
 _MSP_UNIT = TimeUnit("min", "assumed")
 _MGF_UNIT = TimeUnit("s", "assumed", SHORTEST_RUN_IN_SECONDS)
-# For the RTs that do state minutes.
-_SECONDS_PER_MINUTE = 60
 
 
 class _Compound(NamedTuple):
@@ -164,7 +162,7 @@ def _compound_of_amdis_tags(entry: Entry) -> _Compound:
     if model_ion and float(model_ion[1]) in entry.mz:
         mz = float(model_ion[1])
     return _Compound(
-        rt=_SECONDS_PER_MINUTE * tags.number("RT"),
+        rt=SECONDS_PER_MINUTE * tags.number("RT"),
         mz=mz,
         amount=tags.number("XN", "IS", "AM"),
         name="",
@@ -179,7 +177,7 @@ def _compound_of_fields(entry: Entry) -> _Compound:
         rt = math.nan
     rt_unit = _stated_rt_unit(entry)
     if rt_unit == "min":
-        rt *= _SECONDS_PER_MINUTE
+        rt *= SECONDS_PER_MINUTE
     mz = entry.number(*_QUANTIFIER_FIELDS)
     amount = entry.number(*_AMOUNT_FIELDS, is_amount=True)
     # An EI spectrum often lacks its molecular ion, which then cannot give the amount.

@@ -16,6 +16,7 @@ from msalign.io.files.source import Source, open_source
 from msalign.io.spectra.feature_traces import cut_ion_peaks, read_hulls
 from msalign.io.spectra.runs import raw_format, read_run
 from msalign.io.tables.sheet import header_key, read_sheet
+from msalign.io.units import SECONDS_PER_MINUTE
 from msalign.io.xml import layout
 from msalign.io.xml.parser import looks_like_xml
 from msalign.io.xml.records import read_document
@@ -24,9 +25,6 @@ from msalign.model.profiles import MEASURED, IonPeaks, Profiles
 from msalign.model.run import Run
 
 log = logging.getLogger(__name__)
-
-# For a table's `rt_min` column.
-_SECONDS_PER_MINUTE = 60
 
 
 def read_gc_input(path: str, raw_path: str, *, allow_profile: bool) -> Run | IonPeaks:
@@ -116,7 +114,7 @@ def _read_peak_table(source: Source) -> IonPeaks:
 
     check_measures(peak_mz[peak_of_point], rt, intensity, place)
     if sheet.find("rt_min") is not None:
-        rt = rt * _SECONDS_PER_MINUTE
+        rt = rt * SECONDS_PER_MINUTE
     return _ion_peaks_of_points(peak_mz, peak_of_point, rt, intensity)
 
 

@@ -17,6 +17,7 @@ from msalign.io.files.text import decode
 from msalign.io.spectra.peak_checks import checked_spectra
 from msalign.io.tables.numbers import number_lists
 from msalign.io.tables.sheet import header_key
+from msalign.io.units import SECONDS_PER_MINUTE
 from msalign.model.arrays import offsets_of
 from msalign.model.run import Run
 from msalign.model.spectra import Spectra
@@ -26,8 +27,6 @@ _TIME = re.compile(r"(?i)\s*(?:T\s*=)?\s*([\d.]+(?:e[+-]?\d+)?)\s*(min)?")
 _COMMENT = re.compile(r"\$\$.*")
 # The labels of the records that hold a scan's peaks.
 _TABLE_LABELS = ("xydata", "datatable", "peaktable")
-# For the times that are stated in minutes.
-_SECONDS_PER_MINUTE = 60.0
 
 
 def is_jcamp(head: bytes) -> bool:
@@ -52,11 +51,11 @@ def read_jcamp(source: Source) -> Run:
         # A whole file ends with `##END=`, which only `##END NTUPLES=` may follow.
         is_at_end = label == "end" or (is_at_end and label == "endntuples")
         if label == "units" and "minute" in value.lower():
-            seconds_per_unit = _SECONDS_PER_MINUTE
+            seconds_per_unit = SECONDS_PER_MINUTE
         elif label == "retentiontime" or (label == "page" and "=" in value):
             if time := _TIME.match(value):
                 number, says_minutes = time.groups()
-                factor = _SECONDS_PER_MINUTE if says_minutes else seconds_per_unit
+                factor = SECONDS_PER_MINUTE if says_minutes else seconds_per_unit
                 next_time = float(number) * factor
         elif label in _TABLE_LABELS:
             table_form, _, pairs = value.partition("\n")

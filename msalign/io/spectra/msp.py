@@ -50,6 +50,8 @@ def msp_entries(text: str, path: str) -> list[Entry]:
             peaks_due = None
         entries[-1].fields.setdefault(key, value.strip())
         if key in _PEAK_COUNT_KEYS and value.strip():
+            if not entries[-1].fields[key]:
+                raise InputCorrupt(f"{place}: `{name}` is repeated after an empty one; delete that")
             peaks_due = int(entries[-1].number(name))
     _check_complete(entries, peaks_due)
     return entries

@@ -18,6 +18,7 @@ from msalign.io.files.text import decode
 from msalign.io.spectra.entries import Entry
 from msalign.io.spectra.mgf import mgf_entries, mgf_entry
 from msalign.io.spectra.raw_xml import read_raw_xml
+from msalign.io.units import SECONDS_PER_MINUTE
 from msalign.io.xml.parser import looks_like_xml
 from msalign.model.arrays import Ints, offsets_of
 from msalign.model.features import FeatureTable
@@ -29,8 +30,6 @@ log = logging.getLogger(__name__)
 
 # In `scan_of`, for a feature without a scan.
 _NO_SCAN = -1
-# For MGF's RTINMINUTES.
-_SECONDS_PER_MINUTE = 60
 
 
 def read_scans(
@@ -106,7 +105,7 @@ def _scan_list_of_entries(entries: list[Entry]) -> ScanList:
     """Return MGF entries as scans with RTs in s, and with two fields that may name a feature."""
     seconds = np.array([entry.number("RTINSECONDS", "RETENTION_TIME") for entry in entries], float)
     minutes = np.array([entry.number("RTINMINUTES") for entry in entries], float)
-    rt = np.where(np.isnan(seconds), _SECONDS_PER_MINUTE * minutes, seconds)
+    rt = np.where(np.isnan(seconds), SECONDS_PER_MINUTE * minutes, seconds)
     spectra = Spectra.of_lists([(entry.mz, entry.intensity) for entry in entries])
     precursor_mz = np.array([entry.number("PEPMASS", "PRECURSOR_MZ") for entry in entries], float)
     feature_ids = [entry.text("FEATURE_ID") for entry in entries]

@@ -16,13 +16,11 @@ from msalign.io.files.names import base_name, made_distinct, names_raw_file
 from msalign.io.files.outputs import Chunk
 from msalign.io.tables.alignment_out import Result, row_lines
 from msalign.io.tables.delimited_out import Delimited
+from msalign.io.units import SECONDS_PER_MINUTE
 from msalign.model.features import BEST_ION, Sample
 from msalign.runtime.workers import Workers
 
 log = logging.getLogger(__name__)
-
-# Our RTs are in seconds, and those of GNPS in minutes.
-_SECONDS_PER_MINUTE = 60
 
 
 def gnps_header(samples: Sequence[Sample], has_ions: bool, style: Delimited) -> bytes:
@@ -62,7 +60,7 @@ def gnps_lines(
         columns: list[Cells | str] = [
             number_cells(table.number[rows]),
             number_cells(table.mz[rows]),
-            number_cells(table.rt[rows] / _SECONDS_PER_MINUTE),
+            number_cells(table.rt[rows] / SECONDS_PER_MINUTE),
             style.matrix(table.intensities(rows), absent="0"),
         ]
         if has_ions:

@@ -55,8 +55,8 @@ def _advise_on(
     ]
     lacking_roles = [role for role in open_roles if not line.has_role(PLAIN_LIST, role)]
     settled_count = len(_NEEDED_ROLES) - len(lacking_roles)
-    for choice in choices.values():
-        if not line.has_chosen_column(choice):
+    for role, choice in choices.items():
+        if not line.has_chosen_columns({role: choice}):
             return _LineAdvice(settled_count, f"the column {quoted(choice)}; check -columns")
 
     guesses = {role: _guess_column(line, role) for role in lacking_roles}

@@ -280,7 +280,7 @@ def _starts_with_row_names(sheet: Sheet, widths: Ints, file_text: str) -> bool:
     R's write.table writes tables like that. `widths` holds each row's number of cells.
     """
     header = sheet.header
-    if not len(sheet) or not header[0] or (widths <= len(header)).any():
+    if not len(sheet) or not header or not header[0] or (widths <= len(header)).any():
         return False
     is_xcms = sheet.keys[0] in ("mz", "mzmed") and "mzmin" in sheet.keys
     # If the extra cells are all empty, the lines only end in a delimiter.

@@ -43,20 +43,18 @@ class TableValues(NamedTuple):
 def read_values(table: RecognisedTable, options: ReadOptions) -> TableValues:
     """Return the numbers of every role that has a column, and the marks of gap-filled values.
 
-    In another program's table, numbers that stand for none become NaN, and rows without an RT
-    column get an RT. Our own tables and those that are read verbatim stay as they are.
+    In another program's table, numbers that stand for none become NaN, unless it is read verbatim.
+    Without an RT column, a row gets the mean of its samples' RTs.
     """
     values = _parse_numbers(table)
     _add_filled_marks(table, values)
-    if table.layout.is_ours or table.is_verbatim:
-        return values
-
-    absent_intensities = _absent_intensities(table, options)
-    for by_role in (values.by_row, values.by_sample):
-        _replace_with_nan(by_role.get("intensity"), absent_intensities)
-        _replace_with_nan(by_role.get("mz"), SENTINELS)
-    # A row's own RT keeps its sentinel, by which the row is later left out.
-    _replace_with_nan(values.by_sample.get("rt"), SENTINELS)
+    if not table.layout.is_ours and not table.is_verbatim:
+        absent_intensities = _absent_intensities(table, options)
+        for by_role in (values.by_row, values.by_sample):
+            _replace_with_nan(by_role.get("intensity"), absent_intensities)
+            _replace_with_nan(by_role.get("mz"), SENTINELS)
+        # A row's own RT keeps its sentinel, by which the row is later left out.
+        _replace_with_nan(values.by_sample.get("rt"), SENTINELS)
 
     if table.layout is NAMES_ONLY:
         values.by_row["rt"] = np.zeros(len(table.sheet))
