@@ -87,7 +87,7 @@ def kd_link(
     fraction_labels = None if fractions is None else items_of(fractions)
     table = features_of(features, "features", ReadOptions(), workers)
     if sheet := sheet_of(samples):
-        table = sheet.placed(table)
+        table = sheet.with_batches_and_order(table)
     labelled = link_cohort(Cohort([table]), method, workers, fraction_labels)
     return exported(Alignment, gather(labelled))
 

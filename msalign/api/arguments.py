@@ -7,7 +7,7 @@ from typing import Any, Protocol, TypeAlias
 
 from msalign.api.results import AlignedFeatures, result_of
 from msalign.errors import IllegalParameter, IncompatibleData, MissingParameter
-from msalign.io.aligned import checked, read_aligned
+from msalign.io.aligned import checked_aligned_table, read_aligned
 from msalign.io.features import as_features, cohort_of, read_cohort, read_file
 from msalign.io.frames import is_frame, read_frame
 from msalign.io.options import ReadOptions
@@ -145,7 +145,7 @@ def aligned_of(
         table = AlignedTable.of_features(item) if item.members and len(item.samples) == 1 else item
     else:
         raise wrong(argument, _FEATURES, item)
-    return checked(table, argument, options)
+    return checked_aligned_table(table, argument, options)
 
 
 def _table_of(alignment: Alignment) -> AlignedTable:

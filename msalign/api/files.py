@@ -19,7 +19,7 @@ from msalign.api.arguments import (
     wrong,
 )
 from msalign.api.results import AlignedFeatures, Alignment, result_of
-from msalign.io.features import as_features, cohort_of, named_by, read_input
+from msalign.io.features import as_features, cohort_of, read_input, with_sample_paths
 from msalign.io.files.names import require_format
 from msalign.io.files.outputs import Outputs
 from msalign.io.files.source import open_source
@@ -104,7 +104,7 @@ def _read_one_file(path: str, options: ReadOptions) -> FeatureTable:
     """Read a file. An aligned one keeps all its columns, for a later step that passes them on."""
     with open_source(path) as source:
         table = read_input(source, replace(options, keeps_columns=True))
-    features = cohort_of([named_by(path, as_features(table))], options).whole()
+    features = cohort_of([with_sample_paths(path, as_features(table))], options).whole()
     return AlignedFeatures.of(table, features) if isinstance(table, AlignedTable) else features
 
 

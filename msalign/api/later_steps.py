@@ -18,10 +18,10 @@ from msalign.api.arguments import (
     workers_of,
 )
 from msalign.api.results import Alignment, Clusters, TableAlignment, exported
-from msalign.io.aligned import passing_on
+from msalign.io.aligned import options_for_passing_on
 from msalign.io.config.ion_rules import read_ion_rules
 from msalign.io.options import ReadOptions
-from msalign.io.spectra.runs import read_run_file, runs_of
+from msalign.io.spectra.runs import read_run_for_filling, run_paths_of_samples
 from msalign.io.tables.sample_sheet import design_of
 from msalign.params.cluster import ClusterParameters
 from msalign.params.curate import CurateParameters
@@ -86,9 +86,11 @@ def fill_gaps(
     workers = workers_of(threads)
     polarity = polarity_of(polarity)
     memory = memory_of(max_memory)
-    table = aligned_of(features, "features", passing_on(ReadOptions(polarity=polarity)), memory)
-    paths = runs_of(table.samples, paths_of(raw, "raw"))
-    read = partial(read_run_file, polarity=polarity, allow_profile=force)
+    table = aligned_of(
+        features, "features", options_for_passing_on(ReadOptions(polarity=polarity)), memory
+    )
+    paths = run_paths_of_samples(table.samples, paths_of(raw, "raw"))
+    read = partial(read_run_for_filling, polarity=polarity, allow_profile=force)
     filling = fill_from_runs(table, paths, read, method, workers, memory, force=force)
     return TableAlignment(filling.table)
 
@@ -147,7 +149,7 @@ def curate(
     workers = workers_of(threads)
     sheet = sheet_of(samples)
     memory = memory_of(max_memory)
-    options = passing_on(ReadOptions(needs_rt=False, keeps_zeros=True), sheet)
+    options = options_for_passing_on(ReadOptions(needs_rt=False, keeps_zeros=True), sheet)
     table = aligned_of(features, "features", options, memory)
     design = design_of(table.samples, sheet, method)
     curation = curate_table(table, design, method, workers, memory, force=force)
@@ -205,9 +207,9 @@ def cluster(
     sheet = sheet_of(samples)
     workers = workers_of(threads)
     memory = memory_of(max_memory)
-    options = passing_on(ReadOptions(keeps_zeros=True, like_metabozen=True), sheet)
+    options = options_for_passing_on(ReadOptions(keeps_zeros=True, like_metabozen=True), sheet)
     table = aligned_of(path, "path", options, memory)
     rules = read_ion_rules(adaptive=method.mode == "adaptive")
-    compared = sheet.positions_in(table.samples) if sheet else None
+    compared = sheet.sample_of_each_line(table.samples) if sheet else None
     clusters = cluster_ions(table, method, memory, workers, polarity, rules, samples=compared)
     return exported(Clusters, clusters)

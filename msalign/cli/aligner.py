@@ -13,7 +13,7 @@ from msalign.cli.tool import Job
 from msalign.core.cohort.features import Cohort
 from msalign.core.cohort.groups import GroupTable
 from msalign.errors import IllegalParameter, InputEmpty, MissingParameter
-from msalign.io.aligned import passing_on, read_aligned
+from msalign.io.aligned import options_for_passing_on, read_aligned
 from msalign.io.consistency import compare_with_earlier
 from msalign.io.features import read_cohort
 from msalign.io.options import ReadOptions
@@ -57,7 +57,7 @@ def read_result(
         raise IllegalParameter("-in takes one aligned result; link the feature lists first")
     _check_outputs(settings)
     chosen = read_options(settings, polarity=settings.polarity, **options)
-    table = read_aligned(settings.in_[0], passing_on(chosen, sheet), memory)
+    table = read_aligned(settings.in_[0], options_for_passing_on(chosen, sheet), memory)
     log.info("read %d rows of %d samples", len(table), len(table.samples))
     return table
 
@@ -93,7 +93,7 @@ def classes(cohort: Cohort, settings: AlignerSettings, *, learns_drift: bool = F
     """
     sheet = read_sample_sheet(settings.samples) if settings.samples else None
     if sheet and learns_drift:
-        cohort.rename(sheet.placed)
+        cohort.rename(sheet.with_batches_and_order)
     return classes_of(cohort.head.members_or_self().table.samples, sheet, settings)
 
 

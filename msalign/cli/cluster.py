@@ -19,7 +19,7 @@ log = logging.getLogger(__name__)
 def run(settings: ClusterSettings, job: Job) -> None:
     """Read the aligned table, group its ions, and write the result."""
     from msalign.cli.aligner import read_options
-    from msalign.io.aligned import passing_on, read_aligned
+    from msalign.io.aligned import options_for_passing_on, read_aligned
     from msalign.io.config.ion_rules import read_ion_rules
     from msalign.io.tables.cdt import gtr_path
     from msalign.io.tables.sample_sheet import read_sample_sheet
@@ -36,7 +36,7 @@ def run(settings: ClusterSettings, job: Job) -> None:
     sheet = read_sample_sheet(settings.samples) if settings.samples else None
     memory = MemoryLimit(settings.memory_bytes())
     options = read_options(settings, keeps_zeros=True, like_metabozen=True)
-    table = read_aligned(settings.in_[0], passing_on(options, sheet), memory)
+    table = read_aligned(settings.in_[0], options_for_passing_on(options, sheet), memory)
     clusters = cluster_ions(
         table,
         settings.algorithm,
@@ -44,7 +44,7 @@ def run(settings: ClusterSettings, job: Job) -> None:
         job.workers,
         settings.polarity,
         rules,
-        samples=sheet.positions_in(table.samples) if sheet else None,
+        samples=sheet.sample_of_each_line(table.samples) if sheet else None,
     )
     clusters = replace(clusters, table=clusters.table.with_parameters(job.parameters))
     log.info(
@@ -60,7 +60,7 @@ def _write(
     clusters: "Clusters", sheet: "SampleSheet | None", settings: ClusterSettings, job: Job
 ) -> None:
     """Write consensusXML and the report, and then what shows the sheet's samples and factors."""
-    from msalign.io import clusters_out, room
+    from msalign.io import clusters_out, output_formats
     from msalign.io.results import ResultWriter
     from msalign.io.tables.delimited_out import Delimited
 
@@ -80,10 +80,10 @@ def _write(
         job.outputs.write(settings.report, [cluster_report(clusters)])
     if not tables and not settings.out_cdt:
         return
-    shown = clusters_out.Shown.of(clusters, sheet, force=settings.force)
+    shown = clusters_out.ShownSamples.of(clusters, sheet, force=settings.force)
     columns = clusters_out.cluster_columns(clusters, shown)
     for path, parents_only in tables:
-        room.report_losses(shown.table, path, room.CLUSTERS)
+        output_formats.report_losses(shown.table, path, output_formats.CLUSTERS)
         style = Delimited.for_path(path)
         job.outputs.write(
             path, clusters_out.cluster_table(clusters, columns, style, parents_only=parents_only)

@@ -10,7 +10,7 @@ def run(settings: FillGapsSettings, job: Job) -> None:
     """Read the aligned result, measure its empty cells in the runs, and write it again."""
     from msalign.cli import aligner
     from msalign.core.aligned.columns import count_columns
-    from msalign.io.spectra.runs import read_run_file, runs_of
+    from msalign.io.spectra.runs import read_run_for_filling, run_paths_of_samples
     from msalign.io.tables.sample_sheet import read_sample_sheet
     from msalign.model.columns import DETECTION_COUNT
     from msalign.runtime.budget import MemoryLimit
@@ -22,8 +22,8 @@ def run(settings: FillGapsSettings, job: Job) -> None:
     classes = aligner.classes_of(table.samples, sheet, settings)
     filling = fill_from_runs(
         table,
-        runs_of(table.samples, settings.raw, absolute=bool(settings.scheduler)),
-        partial(read_run_file, polarity=settings.polarity, allow_profile=settings.force),
+        run_paths_of_samples(table.samples, settings.raw, absolute=bool(settings.scheduler)),
+        partial(read_run_for_filling, polarity=settings.polarity, allow_profile=settings.force),
         settings.algorithm,
         job.workers,
         memory,

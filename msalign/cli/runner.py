@@ -16,7 +16,7 @@ from msalign.io.config.presets import preset_path
 from msalign.io.config.reading import read_config
 from msalign.io.config.topp_ini import topp_text
 from msalign.io.config.yaml_file import yaml_text
-from msalign.io.files.names import companion_of, extension, require_format
+from msalign.io.files.names import data_matrix_path, extension, require_format
 from msalign.io.files.outputs import Outputs
 from msalign.io.files.source import require_readable
 from msalign.params.declaration import (
@@ -80,7 +80,7 @@ def _protect_inputs(settings: Any, outputs: Outputs) -> None:
     """Keep every input, and any file that is read along with one, from being overwritten."""
     for _, path in _files(settings, "input"):
         outputs.protect(path)
-        if companion := companion_of(path):
+        if companion := data_matrix_path(path):
             outputs.protect(companion)
 
 

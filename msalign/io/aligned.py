@@ -31,7 +31,7 @@ _TEXT_COPIES = 2
 _BYTES_PER_TABLE_CELL = 26
 
 
-def passing_on(options: ReadOptions, sheet: SampleSheet | None = None) -> ReadOptions:
+def options_for_passing_on(options: ReadOptions, sheet: SampleSheet | None = None) -> ReadOptions:
     """Return the options for a step that writes all of its input again, so that nothing is lost.
 
     The names in the sample `sheet` tell the reader which columns of a wide table are samples.
@@ -48,7 +48,7 @@ def read_aligned(path: str, options: ReadOptions, memory: MemoryLimit) -> Aligne
         table = read_input(source, options)
     if isinstance(table, AlignedTable):
         table = replace(table, origin=replace(table.origin, path=path))
-    return checked(table, path, options)
+    return checked_aligned_table(table, path, options)
 
 
 def _estimate_bytes_to_read(source: Source) -> int:
@@ -62,7 +62,9 @@ def _estimate_bytes_to_read(source: Source) -> int:
     return _TEXT_COPIES * len(data) + _BYTES_PER_TABLE_CELL * cell_count
 
 
-def checked(table: FeatureTable | AlignedTable, label: str, options: ReadOptions) -> AlignedTable:
+def checked_aligned_table(
+    table: FeatureTable | AlignedTable, label: str, options: ReadOptions
+) -> AlignedTable:
     """Return an input ready for use: with distinct sample names, and charges of the right sign.
 
     An input that is not aligned or has no rows is refused; `label` names it in the error. The

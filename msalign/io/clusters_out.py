@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from msalign.core.aligned import corrections
 from msalign.core.aligned.columns import count_columns, row_annotations
-from msalign.io import room
+from msalign.io import output_formats
 from msalign.io.files.outputs import Chunk, Outputs
 from msalign.io.tables.alignment_out import (
     ANNOTATION_COLUMNS,
@@ -43,7 +43,7 @@ _CELLS_PER_BATCH = 200_000
 NamedColumns = list[tuple[str, NDArray[Any]]]
 
 
-class Shown(NamedTuple):
+class ShownSamples(NamedTuple):
     """The samples that took part in the clustering, as the table and the heat map show them."""
 
     # All rows, with only those samples.
@@ -54,7 +54,9 @@ class Shown(NamedTuple):
     classes: list[str]
 
     @classmethod
-    def of(cls, clusters: Clusters, sheet: SampleSheet | None, *, force: bool = False) -> "Shown":
+    def of(
+        cls, clusters: Clusters, sheet: SampleSheet | None, *, force: bool = False
+    ) -> "ShownSamples":
         """Apply the classes and Normalization factors of a sheet that has a line per sample.
 
         Factors that an earlier step has applied are applied again only with `force`.
@@ -71,7 +73,7 @@ class Shown(NamedTuple):
 
 
 def cluster_columns(
-    clusters: Clusters, shown: Shown, convert: UserColumnConverter = as_text
+    clusters: Clusters, shown: ShownSamples, convert: UserColumnConverter = as_text
 ) -> NamedColumns:
     """Return all columns of cluster's table, with values in the order of the input's rows.
 
@@ -155,7 +157,7 @@ def _has_metabozen_layout(table: AlignedTable) -> bool:
     return any(table.origin.format == layout.name for layout in METABOZEN_LAYOUTS)
 
 
-def _per_sample_columns(shown: Shown) -> NamedColumns:
+def _per_sample_columns(shown: ShownSamples) -> NamedColumns:
     """Return the samples' intensities, then their RTs, m/z values and marks of filled cells.
 
     Each kind is a block with a column per sample. A kind that the table lacks is left out.
@@ -198,8 +200,8 @@ def _passed_on_columns(
     for prefix in ("", *SAMPLE_PREFIXES.values()):
         per_sample_names.update(prefix + sample.name for sample in table.samples)
     our_names = [*columns, *(name for name in computed_names if name not in per_sample_names)]
-    user_columns = room.free_columns(
-        table.user_columns, our_names, room.CLUSTERS, samples=per_sample_names
+    user_columns = output_formats.rename_clashing_columns(
+        table.user_columns, our_names, output_formats.CLUSTERS, samples=per_sample_names
     )
     for name, column in user_columns.items():
         columns[name] = convert(column)
@@ -257,7 +259,9 @@ def with_row_names(table: AlignedTable) -> AlignedTable:
     return replace(table, texts=texts)
 
 
-def write_cluster_tree(outputs: Outputs, path: str, clusters: Clusters, shown: Shown) -> None:
+def write_cluster_tree(
+    outputs: Outputs, path: str, clusters: Clusters, shown: ShownSamples
+) -> None:
     """Write the dendrogram of the rows, with a heat map of log10 intensities, as CDT and GTR."""
     table = shown.table
     rows = zip(

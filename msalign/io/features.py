@@ -156,7 +156,7 @@ def _with_distinct_names(table: FeatureTable) -> FeatureTable:
     return replace(table, samples=samples, members=members)
 
 
-def named_by(path: str, table: FeatureTable) -> FeatureTable:
+def with_sample_paths(path: str, table: FeatureTable) -> FeatureTable:
     """Return the table with `path` recorded as the file of all its samples."""
     return replace(table, samples=tuple(replace(sample, path=path) for sample in table.samples))
 
@@ -184,7 +184,7 @@ def _read_aligner_input(working_folder: str, options: ReadOptions, path: str) ->
     if table.members and not options.subelements and table.samples[0].format == "consensusXML":
         log.info("%s: counts as one sample; -keep_subelements keeps its own", path)
         table = replace(table, members=None)
-    return named_by(path, table)
+    return with_sample_paths(path, table)
 
 
 def _read_earlier_result(path: str, options: ReadOptions) -> FeatureTable:
@@ -192,7 +192,7 @@ def _read_earlier_result(path: str, options: ReadOptions) -> FeatureTable:
     table = read_file(path, ReadOptions(mobility_key=options.mobility_key))
     if not table.members:
         raise IncompatibleData(f"{path}: is not an aligned result, so there is nothing to extend")
-    return named_by(path, table)
+    return with_sample_paths(path, table)
 
 
 def read_file(path: str, options: ReadOptions) -> FeatureTable:

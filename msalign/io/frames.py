@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from msalign.io import room
-from msalign.io.clusters_out import Shown, cluster_columns
+from msalign.io import output_formats
+from msalign.io.clusters_out import ShownSamples, cluster_columns
 from msalign.io.files.source import Source
 from msalign.io.options import ReadOptions
 from msalign.io.results import with_result_columns
@@ -73,7 +73,7 @@ def cluster_frame(clusters: Clusters, long: bool) -> Any:
     """Return cluster's result as a DataFrame: with a line per value if `long`, else per row."""
     if long:
         return _make_frame(_long_cluster_columns(clusters).items())
-    return _make_frame(cluster_columns(clusters, Shown.of(clusters, None), _with_own_type))
+    return _make_frame(cluster_columns(clusters, ShownSamples.of(clusters, None), _with_own_type))
 
 
 def _long_cluster_columns(clusters: Clusters) -> dict[str, NDArray[Any]]:
@@ -99,7 +99,9 @@ def _long_cluster_columns(clusters: Clusters) -> dict[str, NDArray[Any]]:
     columns["intensity"] = table.intensity_matrix[row, sample]
     columns[FILLED] = table.filled_marks(slice(0, len(table)))[row, sample].astype(np.int8)
 
-    for name, column in room.free_columns(table.user_columns, columns, room.LONG).items():
+    for name, column in output_formats.rename_clashing_columns(
+        table.user_columns, columns, output_formats.LONG
+    ).items():
         columns[name] = _with_own_type(column)[row]
     return columns
 

@@ -12,7 +12,7 @@ from functools import cached_property, partial
 
 from msalign.core.aligned.columns import with_all_columns
 from msalign.errors import InputEmpty, MissingParameter
-from msalign.io import room
+from msalign.io import output_formats
 from msalign.io.files.names import extension
 from msalign.io.files.outputs import Chunk
 from msalign.io.tables import exports, long_out, mztab_out, wide_out
@@ -78,7 +78,7 @@ class ResultWriter:
 
     def long(self, path: str) -> Iterator[Chunk]:
         """Yield the long table, which has a line for each feature of each sample."""
-        self._report_losses(path, room.LONG)
+        self._report_losses(path, output_formats.LONG)
         table = long_out.renamed_for_long(self.table)
         style = Delimited.for_path(path)
         yield style.line(long_out.long_header(table))
@@ -86,7 +86,7 @@ class ResultWriter:
 
     def gnps(self, path: str) -> Iterator[Chunk]:
         """Yield the quantification table for GNPS, which always has commas."""
-        self._report_losses(path, room.GNPS)
+        self._report_losses(path, output_formats.GNPS)
         table = self._complete_table
         style = Delimited(",")
         has_ions = bool((table.texts[BEST_ION] != "").any())
@@ -95,14 +95,14 @@ class ResultWriter:
 
     def metaboanalyst(self, path: str) -> Iterator[Chunk]:
         """Yield the table for MetaboAnalyst, with the samples in columns under their classes."""
-        self._report_losses(path, room.METABOANALYST)
+        self._report_losses(path, output_formats.METABOANALYST)
         style = Delimited.for_path(path)
         yield exports.metaboanalyst_header(self.table.samples, self.classes, style)
         yield from self._render(self.table, partial(exports.metaboanalyst_lines, style=style))
 
     def _consensus_xml(self, path: str) -> Iterator[Chunk]:
         """Return the chunks of a consensusXML file. Rows without any cell are left out of it."""
-        self._report_losses(path, room.CONSENSUS_XML)
+        self._report_losses(path, output_formats.CONSENSUS_XML)
         table = self._complete_table
         empty_count = (table.sizes == 0).sum()
         if empty_count:
@@ -115,7 +115,7 @@ class ResultWriter:
     def _mztab(self, path: str) -> Iterator[Chunk]:
         """Yield mzTab-M's three sections: the metadata, the small molecules and the features."""
         require_polarity(path, self.polarity)
-        self._report_losses(path, room.MZTAB)
+        self._report_losses(path, output_formats.MZTAB)
         table = mztab_out.renamed_for_mztab(self._complete_table)
         optional_names = mztab_out.optional_column_names(table)
         classes = self.classes or ["undefined"] * len(table.samples)
@@ -130,7 +130,7 @@ class ResultWriter:
 
     def _wide(self, path: str) -> Iterator[Chunk]:
         """Yield the wide table, which has a line per row and a column per sample."""
-        self._report_losses(path, room.WIDE)
+        self._report_losses(path, output_formats.WIDE)
         table = wide_out.renamed_for_wide(self._complete_table)
         style = Delimited.for_path(path)
         yield style.line(wide_out.wide_header(table))
@@ -150,4 +150,4 @@ class ResultWriter:
     def _report_losses(self, path: str, output_format: str) -> None:
         """Log what this format cannot hold. Only the steps after linking promise to keep it all."""
         if isinstance(self.table, AlignedTable):
-            room.report_losses(self.table, path, output_format)
+            output_formats.report_losses(self.table, path, output_format)

@@ -33,7 +33,7 @@ class TimeUnit(NamedTuple):
     # If the unit is only assumed, RTs that end by this number are taken for minutes.
     minutes_up_to: float = 0
 
-    def settle(self, path: str, rt: Floats, chosen: str) -> tuple[float, str]:
+    def decide_unit(self, path: str, rt: Floats, chosen: str) -> tuple[float, str]:
         """Decide the unit of a file's RTs, and warn if it is in doubt.
 
         `rt` holds the numbers as written, with NaN for missing ones. `chosen` is the value of

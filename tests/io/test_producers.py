@@ -191,11 +191,11 @@ def test_waste_costs_no_more_than_content(tmp_path, monkeypatch):
     entry = "NAME: a\nRT: 5\nNum Peaks: 1\n73 9\n"
     assert len(read(tmp_path, entry + "\n" * 60_000 + entry)) == 2
     monkeypatch.setattr(limits, "TABLE_BYTES", 6 << 20)
-    monkeypatch.setattr(source, "_MEBIBYTES_ON_TRUST", 2)
+    monkeypatch.setattr(source, "_MEBIBYTES_BEFORE_MEASURING", 2)
     data = b"mz,rt,area\n" + b"100,200,3\n" * 700_000
     for name, content in (("big.csv", data), ("big.csv.gz", gzip.compress(data, 1))):
         (tmp_path / name).write_bytes(content)
         with source.open_source(str(tmp_path / name)) as opened:
             with pytest.raises(msalign.MsalignError, match="larger than"):
                 opened.whole(limits.TABLE_BYTES)
-            assert opened._delivered < 2 << 20
+            assert opened._bytes_delivered < 2 << 20

@@ -69,7 +69,7 @@ def names_raw_file(name: str) -> bool:
     return re.fullmatch(_RAW_EXTENSIONS, extension(name), re.IGNORECASE) is not None
 
 
-def companion_of(path: str) -> str:
+def data_matrix_path(path: str) -> str:
     """Return the path of the dataMatrix file for a variableMetadata file, or "" for any other.
 
     Workflow4Metabolomics keeps the features in the one, and their intensities in the other beside

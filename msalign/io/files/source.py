@@ -15,7 +15,7 @@ from msalign.io.files import limits
 _HEAD_BYTES = 1 << 16
 _GZIP_SIGNATURE = b"\x1f\x8b"
 # A gzipped file that inflates beyond this many MiB is measured before more of it is kept.
-_MEBIBYTES_ON_TRUST = 128
+_MEBIBYTES_BEFORE_MEASURING = 128
 
 
 class _CountingFile:
@@ -43,7 +43,7 @@ class Source:
         self._size_on_disk = size_on_disk
         self._content: bytes | None = None
         # Bytes of content that have been read so far.
-        self._delivered = 0
+        self._bytes_delivered = 0
         # Its count stays 0 unless the file is gzipped.
         self._compressed = _CountingFile(file)
         self._stream: BufferedReader | gzip.GzipFile = file
@@ -60,10 +60,10 @@ class Source:
     def read_into(self, buffer: memoryview) -> int:
         """Fill the buffer with the next bytes, and return their number. Refuse a gzip bomb."""
         count = self._stream.readinto(buffer)
-        self._delivered += count
+        self._bytes_delivered += count
         compressed_bytes = self._compressed.bytes_read
         allowed_bytes = max(limits.GZIP_GRACE_BYTES, compressed_bytes * limits.GZIP_RATIO)
-        if compressed_bytes and self._delivered > allowed_bytes:
+        if compressed_bytes and self._bytes_delivered > allowed_bytes:
             raise InputCorrupt(
                 f"{self.path}: inflates more than {limits.GZIP_RATIO}-fold, as no real input does; "
                 "unpack it yourself if it is genuine"
@@ -94,7 +94,7 @@ class Source:
             self._check_size(size, limit)
             # A pipe cannot be opened a second time to be measured.
             is_gzip_on_disk = self._compressed.bytes_read > 0 and self._size_on_disk > 0
-            if is_gzip_on_disk and len(parts) == _MEBIBYTES_ON_TRUST:
+            if is_gzip_on_disk and len(parts) == _MEBIBYTES_BEFORE_MEASURING:
                 self._check_inflated_size(limit)
         return b"".join(parts)
 

@@ -211,7 +211,7 @@ def _rts_in_seconds(
     lacks_unit = np.array([compound.lacks_rt_unit for compound in compounds], bool)
     if not lacks_unit.any():
         stated_unit = TimeUnit("s", "ours" if is_ours else "as stated")
-        to_seconds, _ = stated_unit.settle(path, rt, options.rt_unit)
+        to_seconds, _ = stated_unit.decide_unit(path, rt, options.rt_unit)
         return rt * to_seconds, "as each entry states it"
     if is_ours:
         unit = TimeUnit("min", "ours")
@@ -219,7 +219,7 @@ def _rts_in_seconds(
         unit = _MGF_UNIT
     else:
         unit = _MSP_UNIT
-    to_seconds, unit_in_words = unit.settle(path, rt[lacks_unit], options.rt_unit)
+    to_seconds, unit_in_words = unit.decide_unit(path, rt[lacks_unit], options.rt_unit)
     return rt * np.where(lacks_unit, to_seconds, 1), unit_in_words
 
 

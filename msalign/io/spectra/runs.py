@@ -85,7 +85,7 @@ def read_run(
     return run
 
 
-def read_run_file(path: str, polarity: str, allow_profile: bool) -> Run:
+def read_run_for_filling(path: str, polarity: str, allow_profile: bool) -> Run:
     """Return a file's MS1 scans for gap filling, as `read_run` does. Refuse too few of them.
 
     MS2 scans are usual in these runs, so they draw no warning.
@@ -98,7 +98,7 @@ def read_run_file(path: str, polarity: str, allow_profile: bool) -> Run:
     return run
 
 
-def runs_of(
+def run_paths_of_samples(
     samples: Sequence[Sample], paths: Sequence[str], *, absolute: bool = False
 ) -> list[str]:
     """Return for each sample the one of `paths` that is its raw run, or "" if none is.

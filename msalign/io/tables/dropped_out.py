@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from msalign.core.aligned.columns import row_annotations
-from msalign.io import room
+from msalign.io import output_formats
 from msalign.io.files.outputs import Chunk
 from msalign.io.tables.alignment_out import ANNOTATION_COLUMNS
 from msalign.io.tables.delimited_out import Delimited
@@ -21,7 +21,9 @@ def dropped_table(curation: Curation, path: str) -> Iterator[Chunk]:
     annotations = row_annotations(dropped)
     for name, key in ANNOTATION_COLUMNS.items():
         columns[name] = annotations[key]
-    user_columns = room.free_columns(dropped.user_columns, columns, "the table of dropped rows")
+    user_columns = output_formats.rename_clashing_columns(
+        dropped.user_columns, columns, "the table of dropped rows"
+    )
     for name, column in user_columns.items():
         columns[name] = column.texts
 

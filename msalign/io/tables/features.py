@@ -115,7 +115,9 @@ def _convert_rts_to_seconds(
     table: RecognisedTable, values: TableValues, options: ReadOptions
 ) -> str:
     """Scale all RTs in `values` in place. Return the file's unit and its reason in words."""
-    factor, words = table.rt_unit.settle(table.sheet.path, values.by_row["rt"], options.rt_unit)
+    factor, words = table.rt_unit.decide_unit(
+        table.sheet.path, values.by_row["rt"], options.rt_unit
+    )
     values.by_row["rt"] *= factor
     if "rt" in values.by_sample:
         values.by_sample["rt"] *= factor

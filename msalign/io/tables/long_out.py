@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from msalign.io import room
+from msalign.io import output_formats
 from msalign.io.files.outputs import Chunk
 from msalign.io.tables.alignment_out import (
     OutputColumn,
@@ -61,8 +61,12 @@ def renamed_for_long(table: Result) -> Result:
         *COUNT_COLUMNS,
         CLUSTER_CONFIDENCE,
     ]
-    by_row = room.free_columns(table.user_columns, our_names, room.LONG)
-    by_cell = room.free_columns(table.cells.user_columns, [*our_names, *by_row], room.LONG)
+    by_row = output_formats.rename_clashing_columns(
+        table.user_columns, our_names, output_formats.LONG
+    )
+    by_cell = output_formats.rename_clashing_columns(
+        table.cells.user_columns, [*our_names, *by_row], output_formats.LONG
+    )
     return replace(table, user_columns=by_row, cells=replace(table.cells, user_columns=by_cell))
 
 

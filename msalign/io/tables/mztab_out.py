@@ -17,7 +17,7 @@ from urllib.parse import quote
 import numpy as np
 from numpy.typing import NDArray
 
-from msalign.io import room
+from msalign.io import output_formats
 from msalign.io.cells import Cells, number_cells, text_cells
 from msalign.io.files.names import made_distinct, names_raw_file
 from msalign.io.files.outputs import Chunk
@@ -115,7 +115,12 @@ def renamed_for_mztab(table: Result) -> Result:
     if not isinstance(table, AlignedTable):
         return table
     our_names = [*_BASIC_OPTIONAL_NAMES, *tool_columns(table), *QUALITY_COLUMNS, *COUNT_COLUMNS]
-    return replace(table, user_columns=room.free_columns(table.user_columns, our_names, room.MZTAB))
+    return replace(
+        table,
+        user_columns=output_formats.rename_clashing_columns(
+            table.user_columns, our_names, output_formats.MZTAB
+        ),
+    )
 
 
 def _optional_columns(table: Result) -> dict[str, NDArray[Any]]:

@@ -76,7 +76,7 @@ class SampleSheet(NamedTuple):
             raise IncompatibleData(f"{self.path}: has no line for {listed(unlisted)}; {advice}")
         return lines
 
-    def positions_in(self, samples: Sequence[Sample]) -> list[int]:
+    def sample_of_each_line(self, samples: Sequence[Sample]) -> list[int]:
         """Return for each line the index of the first of the `samples` that it means.
 
         A line without a sample is an error. Samples without a line are only named in the log.
@@ -107,7 +107,7 @@ class SampleSheet(NamedTuple):
             raise InputCorrupt(f"{self.path}: has no column for the class, such as Sample Group")
         return [self.classes[line] for line in self.required_lines(samples)]
 
-    def placed(self, table: FeatureTable) -> FeatureTable:
+    def with_batches_and_order(self, table: FeatureTable) -> FeatureTable:
         """Return the table with the batch and injection order of each sample that has a line."""
         lines = self.lines_for(table.samples)
         batches, order = self.batches_and_order(lines)

@@ -11,7 +11,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from msalign.io import room
+from msalign.io import output_formats
 from msalign.io.cells import Cells
 from msalign.io.files.outputs import Chunk
 from msalign.io.tables.alignment_out import (
@@ -36,7 +36,9 @@ def renamed_for_wide(table: Result) -> Result:
         return table
     our_names = [*_our_columns(table), *QUALITY_COLUMNS, *COUNT_COLUMNS]
     sample_names = [sample.name for sample in table.samples]
-    user_columns = room.free_columns(table.user_columns, our_names, room.WIDE, samples=sample_names)
+    user_columns = output_formats.rename_clashing_columns(
+        table.user_columns, our_names, output_formats.WIDE, samples=sample_names
+    )
     return replace(table, user_columns=user_columns)
 
 

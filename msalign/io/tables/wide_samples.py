@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from msalign.errors import InputCorrupt, listed
-from msalign.io.files.names import companion_of
+from msalign.io.files.names import data_matrix_path
 from msalign.io.options import ReadOptions
 from msalign.io.tables.column_names import series_key
 from msalign.io.tables.header_search import FoundLayout
@@ -52,7 +52,7 @@ def find_samples(
     """
     layout = found.layout
     if not found.has_chosen_samples:
-        if layout.guesses_samples and (matrix_path := companion_of(sheet.path)):
+        if layout.guesses_samples and (matrix_path := data_matrix_path(sheet.path)):
             matrix = read_data_matrix(matrix_path, sheet)
             samples = _samples_in_columns(matrix, range(1, len(matrix.header)))
             return FoundSamples(samples, matrix, statistic_titles={})

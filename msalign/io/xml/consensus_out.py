@@ -15,7 +15,7 @@ from functools import partial
 
 import numpy as np
 
-from msalign.io import room
+from msalign.io import output_formats
 from msalign.io.cells import Cells, join_columns, number_cells, spectrum_texts, text_cells
 from msalign.io.files.names import made_distinct, sample_name
 from msalign.io.files.outputs import Chunk
@@ -61,7 +61,9 @@ def consensus_xml(groups: Result, time_stamp: str, workers: Workers) -> Iterator
 def _with_free_column_names(table: AlignedTable) -> AlignedTable:
     """Return the table with new names for the user's columns that would be read back as ours."""
     taken = {*reserved_keys(), *table.texts, *table.numbers, *QUALITY_COLUMNS, *COUNT_COLUMNS}
-    columns = room.free_columns(table.user_columns, taken, room.CONSENSUS_XML, key=str)
+    columns = output_formats.rename_clashing_columns(
+        table.user_columns, taken, output_formats.CONSENSUS_XML, key=str
+    )
     return replace(table, user_columns=columns)
 
 

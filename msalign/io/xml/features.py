@@ -66,7 +66,7 @@ def read_xml_features(
     sample = _describe_file(path, document, history, list(maps), row_of_matrix_row)
 
     unit = TimeUnit("s", "ours" if sample.made_by.startswith("msalign") else "by its layout")
-    to_seconds, unit_in_words = unit.settle(path, numbers[:, layout.RT], options.rt_unit)
+    to_seconds, unit_in_words = unit.decide_unit(path, numbers[:, layout.RT], options.rt_unit)
     if to_seconds != 1:
         numbers[:, layout.RT] *= to_seconds
         matrix[:, layout.RT] *= to_seconds

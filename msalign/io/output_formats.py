@@ -166,7 +166,7 @@ def _other_contents(table: AlignedTable) -> list[_TableContent]:
     ]
 
 
-def free_columns(
+def rename_clashing_columns(
     columns: Mapping[str, UserColumn],
     ours: Collection[str],
     layout: str,
