@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.optimize import nnls as scipy_nnls
 
-from msalign.core import linkage
+from msalign.core.linkage import sweep
 from msalign.tools.gc_deconv.nnls import nnls
 
 LINKAGES = {"single": np.min, "complete": np.max, "average": np.mean, "median": np.median}
@@ -33,8 +33,8 @@ def textbook(matrix, name):
 @pytest.mark.parametrize("name", LINKAGES)
 @pytest.mark.parametrize("seed", range(24))
 def test_equals_the_textbook_also_with_ties(name, seed, monkeypatch):
-    monkeypatch.setattr(linkage, "_SMALLEST_BATCH", 1)
-    monkeypatch.setattr(linkage, "_CELLS_PER_BLOCK", 40)
+    monkeypatch.setattr(sweep, "_SMALLEST_BATCH", 1)
+    monkeypatch.setattr(sweep, "_CELLS_PER_BLOCK", 40)
     rng = np.random.default_rng(seed)
     position = np.sort(rng.uniform(0, 12, 70))
     # Eighths add up exactly, so that ties are real ones.
@@ -42,14 +42,14 @@ def test_equals_the_textbook_also_with_ties(name, seed, monkeypatch):
         rng.integers(0, 11, (70, 70)) / 8 if seed % 2 else rng.uniform(0, 1.3, (70, 70)), 1
     )
     matrix = np.where(np.abs(position[:, None] - position) > 1, 1.5, matrix + matrix.T)
-    reach = np.searchsorted(position, position + 1, "right") - 1
+    last_neighbour = np.searchsorted(position, position + 1, "right") - 1
     largest = []
 
     def distances(rows, columns):
         largest.append(len(columns))
         return matrix[np.ix_(rows, columns)]
 
-    tree, is_close = linkage.agglomerate(distances, reach, name, 1.0)
+    tree, is_close = sweep.agglomerate(distances, last_neighbour, name, 1.0)
     members = [frozenset([leaf]) for leaf in range(70)]
     for left, right in zip(tree.left, tree.right, strict=True):
         members.append(members[left] | members[right])

@@ -6,7 +6,7 @@ import pytest
 
 import msalign
 from benchmarks.scoring import strict_f1
-from msalign.core import linkage
+from msalign.core.linkage import sweep
 from msalign.model.features import SPECTRUM, concatenate
 from msalign.model.spectra import Spectra
 from tests import openms
@@ -62,7 +62,7 @@ def brute_force(samples, name, tolerance, same_quantifier):
 @pytest.mark.parametrize("name", LINKAGES)
 @pytest.mark.parametrize("seed", range(8))
 def test_equals_brute_force_in_any_input_order(name, seed, monkeypatch):
-    monkeypatch.setattr(linkage, "_SMALLEST_BATCH", 4)
+    monkeypatch.setattr(sweep, "_SMALLEST_BATCH", 4)
     rng, accurate = np.random.default_rng(seed), seed % 2
 
     def entry():

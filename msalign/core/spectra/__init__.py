@@ -1,1 +1,1 @@
-"""Similarity of spectra, scans for features, and ion traces."""
+"""Working with spectra: their similarity, the scans of features, and a raw run's ion traces."""

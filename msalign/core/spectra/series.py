@@ -1,62 +1,111 @@
-"""The scans of a run that form one series in time, and the windows of a SIM run."""
+"""The scans of a run that form one series in time, and the windows of a SIM run.
+
+In selected ion monitoring (SIM) an instrument records only a few masses. A *window* is a period in
+which it records the same ones.
+"""
 
 import logging
 from itertools import pairwise
 
 import numpy as np
 
-from msalign.model.arrays import Bools, Ints
+from msalign.model.arrays import Bools, Floats, Ints
 from msalign.model.run import Run
 
 log = logging.getLogger(__name__)
 
-_SIGNS = {"positive": 1, "negative": -1}
-# Up to so many empty scans in a row were lost. More are a stretch without any signal.
-_LOST_SCANS = 2
-# In SIM nearly every scan repeats the masses of the one before, and those are few.
-_REPEATING, _MOST_SIM_IONS, _SHORTEST_WINDOW = 0.9, 100, 5
+_SIGN_OF_POLARITY = {"positive": 1, "negative": -1}
+# Up to so many empty scans in a row were lost. More are a period without any signal.
+_MOST_LOST_SCANS = 2
+# In SIM at least this share of the scans repeats the masses of the scan before.
+_REPEATING_SHARE = 0.9
+# The median SIM scan has at most so many masses.
+_MOST_SIM_MASSES = 100
+# In scans: a shorter change of the masses, such as one missing reading, opens no window.
+_SHORTEST_WINDOW = 5
+# More masses than these, if they lie close together, may be a full scan over a narrow range.
+_MOST_ADJACENT_SIM_MASSES = 5
 
 
 def one_series(run: Run, name: str, polarity: str = "unknown") -> Run:
-    """Without lost scans, SIM spectra between full scans, and the other or the rarer polarity."""
+    """Return the run without the scans that would break its ion traces, and warn of those.
 
-    def without(is_other: Bools, what: str) -> Run:
-        if is_other.any():
-            log.warning("%s: %d scans are left out: %s", name, is_other.sum(), what)
-        return run.take(np.flatnonzero(~is_other)) if is_other.any() else run
-
+    They are the scans of the other `polarity` (the rarer one, if it is unknown), SIM spectra
+    between full scans, and lost scans. `name` is the run's name in the warnings.
+    """
     if run.polarity is not None:
-        sign = _SIGNS.get(polarity) or (1 if run.polarity.sum() >= 0 else -1)
-        run = without(
-            run.polarity == -sign, f"their polarity is {'negative' if sign > 0 else 'positive'}"
-        )
+        commoner_sign = 1 if run.polarity.sum() >= 0 else -1
+        sign = _SIGN_OF_POLARITY.get(polarity, commoner_sign)
+        opposite = "negative" if sign > 0 else "positive"
+        run = _without(run, run.polarity == -sign, name, f"their polarity is {opposite}")
     if run.is_sim is not None and not run.is_sim.all():
-        run = without(run.is_sim, "they are SIM spectra between full scans")
-    filled, each = np.flatnonzero(run.spectra.sizes), np.arange(len(run.rt))
-    gap = np.diff(filled, prepend=-len(each), append=2 * len(each))[np.searchsorted(filled, each)]
-    return without((run.spectra.sizes == 0) & (gap <= _LOST_SCANS + 1), "they are empty")
+        run = _without(run, run.is_sim, name, "they are SIM spectra between full scans")
+    return _without(run, _is_lost(run), name, "they are empty")
+
+
+def _without(run: Run, is_left_out: Bools, name: str, reason: str) -> Run:
+    """Return the run without these scans, with a warning if there are any."""
+    if not is_left_out.any():
+        return run
+    log.warning("%s: %d scans are left out: %s", name, is_left_out.sum(), reason)
+    return run.take(np.flatnonzero(~is_left_out))
+
+
+def _is_lost(run: Run) -> Bools:
+    """Tell for each scan whether it is empty, and in a short gap between scans that have peaks."""
+    count = len(run.rt)
+    with_peaks = np.flatnonzero(run.spectra.sizes)
+    # Two made-up scans far outside the run make the gaps at its ends long ones.
+    steps = np.diff(with_peaks, prepend=-count, append=2 * count)
+    step_across_scan = steps[np.searchsorted(with_peaks, np.arange(count))]
+    return (run.spectra.sizes == 0) & (step_across_scan <= _MOST_LOST_SCANS + 1)
 
 
 def sim_windows(run: Run) -> list[Ints]:
-    """The scans of each stretch with one set of masses; none for a run of full scans."""
-    sizes, owner, units = run.spectra.sizes, run.spectra.owner, np.round(run.spectra.mz)
-    if len(sizes) < _SHORTEST_WINDOW or not 0 < np.median(sizes) <= _MOST_SIM_IONS:
+    """Return the scan indices of each SIM window, or no windows for a run of full scans.
+
+    A run counts as SIM if its scans hold few masses, and either repeat them or are marked as SIM.
+    """
+    sizes = run.spectra.sizes
+    scan_count = len(sizes)
+    if scan_count < _SHORTEST_WINDOW or not 0 < np.median(sizes) <= _MOST_SIM_MASSES:
         return []
-    keys = np.stack([sizes, *(np.bincount(owner, units**power, len(sizes)) for power in (1, 2))])
-    changes = np.flatnonzero(np.diff(keys).any(axis=0)) + 1
-    is_marked = run.is_sim is not None and run.is_sim.all()
-    if len(changes) > (1 - _REPEATING) * len(sizes):
-        return [np.arange(len(sizes))] * int(is_marked)
-    # A scan that lacks one reading opens no window.
-    steady = [
-        a for a, b in pairwise([0, *changes.tolist(), len(sizes)]) if b - a >= _SHORTEST_WINDOW
-    ]
-    firsts = [0, *(b for a, b in pairwise(steady) if (keys[:, a] != keys[:, b]).any())]
-    if (
-        len(firsts) == 1
-        and not is_marked
-        and np.ptp(units) < 2 * sizes.max()
-        and sizes.max() > _SHORTEST_WINDOW
-    ):
-        return []
-    return [np.arange(first, end) for first, end in pairwise([*firsts, len(sizes)])]
+    masses = np.round(run.spectra.mz)
+    signatures = _mass_signatures(run, masses)
+    changes = np.flatnonzero(np.diff(signatures).any(axis=0)) + 1
+    is_marked_sim = run.is_sim is not None and run.is_sim.all()
+    if len(changes) > (1 - _REPEATING_SHARE) * scan_count:
+        return [np.arange(scan_count)] if is_marked_sim else []
+
+    firsts = _first_scans_of_windows(signatures, changes)
+    if len(firsts) == 1 and not is_marked_sim:
+        fills_half_of_its_range = np.ptp(masses) < 2 * sizes.max()
+        if fills_half_of_its_range and sizes.max() > _MOST_ADJACENT_SIM_MASSES:
+            return []
+    return [np.arange(first, end) for first, end in pairwise([*firsts, scan_count])]
+
+
+def _mass_signatures(run: Run, masses: Floats) -> Floats:
+    """Return a column per scan: the count, the sum and the sum of squares of its peaks' `masses`.
+
+    Scans with equal columns are taken to have the same masses.
+    """
+    sizes = run.spectra.sizes
+    scan_of_peak = run.spectra.owner
+    sums = np.bincount(scan_of_peak, masses, len(sizes))
+    sums_of_squares = np.bincount(scan_of_peak, masses**2, len(sizes))
+    return np.stack([sizes, sums, sums_of_squares])
+
+
+def _first_scans_of_windows(signatures: Floats, changes: Ints) -> list[int]:
+    """Return scan 0, and each scan that starts a steady period with other masses than the last.
+
+    `changes` are the scans whose column of `signatures` differs from the one before.
+    """
+    periods = pairwise([0, *changes.tolist(), signatures.shape[1]])
+    steady_starts = [start for start, end in periods if end - start >= _SHORTEST_WINDOW]
+    firsts = [0]
+    for previous, start in pairwise(steady_starts):
+        if (signatures[:, previous] != signatures[:, start]).any():
+            firsts.append(start)
+    return firsts
