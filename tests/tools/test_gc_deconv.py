@@ -20,8 +20,9 @@ from msalign.model.spectra import Spectra
 from msalign.params.declaration import from_mapping
 from msalign.params.gc_deconv import GcDeconvParameters, GcDeconvSettings
 from msalign.tools.gc_deconv import deconvolve
+from msalign.tools.gc_deconv.angles import Angles
 from msalign.tools.gc_deconv.decompose import rejoined
-from msalign.tools.gc_deconv.measures import Angles, is_shared, sharpness
+from msalign.tools.gc_deconv.measures import is_shared, sharpness
 from tests import openms
 from tests.builders import feature, feature_xml, param, rows_of
 

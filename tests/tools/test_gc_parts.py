@@ -5,8 +5,8 @@ import pytest
 
 from msalign.model.arrays import order_within, stable_order, value_order
 from msalign.model.profiles import Profiles
-from msalign.tools.gc_deconv.measures import Angles
-from msalign.tools.gc_deconv.overlaps import overlapping_pairs, painted, products
+from msalign.tools.gc_deconv.angles import Angles
+from msalign.tools.gc_deconv.overlaps import dense_matrix, dot_products, overlapping_pairs
 
 COUNT, SCANS = 30, 60
 
@@ -27,18 +27,18 @@ def test_overlaps_equal_those_of_a_dense_matrix(seed):
     expected = np.nonzero((visible @ visible.T > 0) & ~np.eye(COUNT, dtype=bool))
     np.testing.assert_array_equal(overlapping_pairs(profiles, 0.3), expected)
     one, other = np.divmod(np.arange(COUNT**2), COUNT)
-    np.testing.assert_allclose(products(profiles, one, other), (dense @ dense.T).ravel())
+    np.testing.assert_allclose(dot_products(profiles, one, other), (dense @ dense.T).ravel())
     chosen = np.array([20, 3, 11])
-    matrix = painted(profiles, chosen, np.arange(3), 10, 30)
+    matrix = dense_matrix(profiles, chosen, np.arange(3), 10, 30)
     np.testing.assert_array_equal(matrix, dense[chosen, 10:30])
 
 
 @pytest.mark.parametrize("seed", range(5))
 @pytest.mark.parametrize("limit", [0, 18, 60])
-def test_the_reach_ends_at_the_last_close_profile(seed, limit):
+def test_the_search_ends_at_the_last_close_profile(seed, limit):
     angles, each = Angles(random_profiles(seed)[0], np.arange(SCANS) * 0.5), np.arange(COUNT)
     last_close = ((angles(each, each) <= limit + 1e-4) * each).max(axis=1)
-    found = angles.reach(np.full(COUNT, COUNT - 1), limit)
+    found = angles.last_within(np.full(COUNT, COUNT - 1), limit)
     np.testing.assert_array_equal(found, np.maximum.accumulate(last_close))
 
 

@@ -1,228 +1,227 @@
 """Better models than single ion peaks: averaged, freed of their neighbours, and without mixtures.
 
-Where two compounds overlap, their shared ions form shape groups of their own, and even the best
-single ion often holds some of the neighbour. Both faults leak one spectrum into the other.
+A *model* is a compound's elution profile at a height of 1, and its *neighbours* are the models that
+overlap it. Where two compounds overlap, their shared ions form shape groups of their own, and even
+the best single ion often holds some of the neighbour. Both faults leak one spectrum into the other.
+
+So each shape group starts as the mean shape of its ions, and three steps are repeated:
+
+1. *Mixtures*, which are sums of their neighbours, are dropped.
+2. *Copies*, which only repeat a neighbour's spectrum, are added to that neighbour.
+3. What a model holds of its neighbours is subtracted (`purify`).
+
+`tolerance` is always the widest angle between profiles of one shape, in degrees.
 """
 
 import heapq
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
 from msalign.model.alignment import Grouping
-from msalign.model.arrays import Floats, Ints
+from msalign.model.arrays import TINY, Ints
 from msalign.model.profiles import IonPeaks, Profiles
+from msalign.tools.gc_deconv.angles import RIGHT_ANGLE
 from msalign.tools.gc_deconv.decompose import decompose
-from msalign.tools.gc_deconv.grouping import Choice, is_clear, stands_alone
+from msalign.tools.gc_deconv.grouping import ModelChoice, stands_alone
+from msalign.tools.gc_deconv.models import ElutionModel, ModelNeighbours, profiles_of
 from msalign.tools.gc_deconv.nnls import nnls
-from msalign.tools.gc_deconv.overlaps import overlapping_pairs, painted, products
+from msalign.tools.gc_deconv.purify import Purifier
 
-# A model needs this many ions, or two if one is this far above the noise.
-_FEWEST_IONS, _STRONG = 3, 30
-# Below this share of its height, a model does not disturb another.
-_VISIBLE = 0.02
-# Two models are one compound above this square-root cosine and below this angle.
-_SAME_SPECTRUM, _SAME_PLACE = 0.9, 65.0
-# Or with apexes within this share of a typical width: purifying can cut one peak into two halves.
-_SAME_APEX = 0.7
-# A model that its neighbours add up to within this share of the shape tolerance is a mixture.
-_MIXTURE = 0.5
-_FAINT = 0.05
+# How often the three steps are made.
 _ROUNDS = 2
-
-
-@dataclass(eq=False)
-class _Model:
-    first: int
-    # With a height of 1.
-    shape: Floats
-    peaks: Ints
-    strength: float
-
-    def __post_init__(self) -> None:
-        self.end = self.first + len(self.shape)
-        self.norm = math.sqrt(self.shape @ self.shape)
+# A shape group needs so many ions to become a model.
+_FEWEST_IONS = 3
+# Two ions are enough if one of them reaches so many noise levels.
+_STRONG_ION_SNR = 30
+# A model that its neighbours add up to within this share of the shape tolerance is a mixture.
+_MIXTURE_SHARE_OF_TOLERANCE = 0.5
+# Neighbours that are all below this share of a model's strength may add up to it by chance, but
+# they are not what it is made of.
+_FAINT_NEIGHBOUR_SHARE = 0.05
+# In degrees: a misfit that has grown by no more than this is unchanged but for rounding.
+_MISFIT_SLACK = 1e-9
+# Two models have the same spectrum above this cosine of their square-root intensities.
+_SAME_SPECTRUM_COSINE = 0.9
+# In degrees: two models below this angle elute together.
+_COELUTION_ANGLE = 65.0
+# So do two whose apexes are within this share of a typical peak width, since purifying can cut one
+# peak into two halves.
+_COELUTION_SHARE_OF_WIDTH = 0.7
 
 
 def refined_models(
-    peaks: IonPeaks, ions: IonPeaks, choice: Choice, tolerance: float
+    peaks: IonPeaks, ions: IonPeaks, choice: ModelChoice, tolerance: float
 ) -> tuple[Profiles, Ints]:
-    """The models' profiles, and the ion peak that names each. `ions` are the rejoined peaks."""
-    grouped = np.flatnonzero(choice.shape_group >= 0)
-    groups = Grouping(choice.shape_group[grouped], len(choice.models))
-    snr = peaks.profiles.heights / np.maximum(np.asarray(peaks.noise), 1e-300)
-    members = np.split(grouped[groups.order], groups.starts[1:-1])
-    is_alone = stands_alone(peaks)
-    models = [
-        _mean_shape(peaks.profiles, group)
-        for group in members
-        if len(group) >= _FEWEST_IONS
-        or (len(group) == 2 and snr[group].max() >= _STRONG)
-        or is_alone[group].any()
-    ]
-    purifier = _Purifier(peaks)
+    """Return the refined models' shapes, and for each the index of its model ion among `peaks`.
+
+    That is the peak of its shape group with most merit. `ions` are the rejoined `peaks`.
+    """
+    models = _mean_shapes(peaks, choice)
+    purifier = Purifier(peaks)
     for _ in range(_ROUNDS):
         models = _without_mixtures(models, tolerance)
         models = _without_copies(models, ions)
-        scene = _Scene(models)
-        models = [purifier.purified(model, scene) for model in models]
+        neighbours = ModelNeighbours(models)
+        models = [purifier.purified(model, neighbours) for model in models]
     models = _without_mixtures(models, tolerance)
     # What a dropped copy held goes to its neighbours, which may show them to be copies too.
     while len(fewer := _without_copies(models, ions)) < len(models):
         models = fewer
-    named = [model.peaks[choice.merit[model.peaks].argmax()] for model in models]
-    return _profiles(models), np.array(named, np.int64)
+    model_peaks = [model.peaks[choice.merit[model.peaks].argmax()] for model in models]
+    return profiles_of(models), np.array(model_peaks, np.int64)
 
 
-def _profiles(models: list[_Model]) -> Profiles:
-    return Profiles.of_arrays([model.first for model in models], [model.shape for model in models])
+def _mean_shapes(peaks: IonPeaks, choice: ModelChoice) -> list[ElutionModel]:
+    """Return a model for each shape group that has enough ions, or strong enough ones."""
+    grouped_peaks = np.flatnonzero(choice.shape_group >= 0)
+    groups = Grouping(choice.shape_group[grouped_peaks], len(choice.models))
+    snr = peaks.profiles.heights / np.maximum(np.asarray(peaks.noise), TINY)
+    is_compound_alone = stands_alone(peaks)
+    models = []
+    for items in groups.items():
+        members = grouped_peaks[items]
+        is_strong_pair = len(members) == 2 and snr[members].max() >= _STRONG_ION_SNR
+        if len(members) >= _FEWEST_IONS or is_strong_pair or is_compound_alone[members].any():
+            models.append(_mean_shape(peaks.profiles, members))
+    return models
 
 
-def _mean_shape(profiles: Profiles, members: Ints) -> _Model:
-    shapes = profiles.take(members)
-    start = int(shapes.first.min())
-    total = np.bincount(shapes.scans - start, shapes.values).astype(float)
-    return _Model(start, total / total.max(), members, float(total.max()))
-
-
-class _Scene:
-    """Models, and for each the angles to those whose visible parts overlap its own."""
-
-    def __init__(self, models: list[_Model]) -> None:
-        self.profiles = _profiles(models)
-        self.index = {model: position for position, model in enumerate(models)}
-        one, other = overlapping_pairs(self.profiles, _VISIBLE)
-        norms = np.array([model.norm for model in models])
-        cosines = products(self.profiles, one, other) / (norms[one] * norms[other])
-        angles = np.degrees(np.arccos(np.minimum(1, cosines)))
-        self.near: dict[_Model, dict[_Model, float]] = {model: {} for model in models}
-        for here, there, angle in zip(one.tolist(), other.tolist(), angles.tolist(), strict=True):
-            self.near[models[here]][models[there]] = angle
-
-    def design(self, models: list[_Model]) -> tuple[Floats, int, int]:
-        """A row for each of these models, and the scans at which the columns start and end."""
-        start, end = min(model.first for model in models), max(model.end for model in models)
-        chosen = np.array([self.index[model] for model in models])
-        return painted(self.profiles, chosen, np.arange(len(models)), start, end), start, end
-
-    def misfit(self, model: _Model, among: set[_Model]) -> float:
-        """The angle, in degrees, between a model and the best sum of its neighbours."""
-        others = [other for other in self.near[model] if other in among]
-        # Faint models may add up to a strong one by chance, but they are not what it is made of.
-        if len(others) < 2 or max(other.strength for other in others) < _FAINT * model.strength:
-            return 90.0
-        shapes = self.design([model, *others])[0]
-        residual = shapes[0] - nnls(shapes[1:], shapes[0]) @ shapes[1:]
-        return math.degrees(math.asin(min(1.0, math.sqrt(residual @ residual) / model.norm)))
-
-    def strongest(
-        self, models: list[_Model], clash: Callable[[_Model, _Model], bool]
-    ) -> list[_Model]:
-        """Without those that clash with a stronger neighbour."""
-        kept: set[_Model] = set()
-        for model in sorted(models, key=lambda model: -model.strength):
-            if not any(other in kept and clash(model, other) for other in self.near[model]):
-                kept.add(model)
-        return [model for model in models if model in kept]
-
-
-def _without_mixtures(models: list[_Model], tolerance: float) -> list[_Model]:
-    """Drop the weaker of twins, and models that others add up to, the best explained first."""
-    scene = _Scene(models)
-    models = scene.strongest(
-        models, lambda one, other: scene.near[one][other] < _MIXTURE * tolerance
+def _mean_shape(profiles: Profiles, members: Ints) -> ElutionModel:
+    """Return the model whose shape is the sum of the profiles `members`, at a height of 1."""
+    member_profiles = profiles.take(members)
+    first_scan = int(member_profiles.first.min())
+    total = np.bincount(member_profiles.scans - first_scan, member_profiles.values).astype(float)
+    return ElutionModel(
+        first_scan=first_scan, shape=total / total.max(), peaks=members, strength=float(total.max())
     )
-    left = set(models)
-    # A misfit can only grow as others go, so it is measured again when its turn comes.
+
+
+def _without_mixtures(models: list[ElutionModel], tolerance: float) -> list[ElutionModel]:
+    """Return the models without mixtures, and without the weaker of two that have one shape."""
+    neighbours = ModelNeighbours(models)
+    mixture_angle = _MIXTURE_SHARE_OF_TOLERANCE * tolerance
+
+    def is_twin(model: ElutionModel, stronger: ElutionModel) -> bool:
+        return neighbours.angles[model][stronger] < mixture_angle
+
+    def has_same_shape(model: ElutionModel, stronger: ElutionModel) -> bool:
+        return neighbours.angles[model][stronger] <= tolerance
+
+    # Twins go first, or each would pass for a mixture of the other.
+    models = neighbours.without_redundant(models, is_twin)
+    models = _without_sums_of_neighbours(models, neighbours, mixture_angle)
+    return neighbours.without_redundant(models, has_same_shape)
+
+
+def _without_sums_of_neighbours(
+    models: list[ElutionModel], neighbours: ModelNeighbours, max_misfit: float
+) -> list[ElutionModel]:
+    """Drop the models that the remaining ones add up to within `max_misfit` degrees.
+
+    The best explained goes first. A misfit can only grow as other models go, so the queue holds
+    lower bounds, and a model is dropped if its misfit is still at its bound when its turn comes.
+    """
+    remaining = set(models)
     queue = [(0.0, position, model) for position, model in enumerate(models)]
     while queue:
-        measured, position, model = heapq.heappop(queue)
-        misfit = scene.misfit(model, left)
-        if misfit <= measured + 1e-9:
-            left.remove(model)
-        elif misfit < _MIXTURE * tolerance:
+        lower_bound, position, model = heapq.heappop(queue)
+        misfit = _misfit(model, neighbours, remaining)
+        if misfit <= lower_bound + _MISFIT_SLACK:
+            remaining.remove(model)
+        elif misfit < max_misfit:
             heapq.heappush(queue, (misfit, position, model))
-    models = [model for model in models if model in left]
-    return scene.strongest(models, lambda one, other: scene.near[one][other] <= tolerance)
+    return [model for model in models if model in remaining]
 
 
-def _without_copies(models: list[_Model], ions: IonPeaks) -> list[_Model]:
-    """A model made of weak or distorted ions takes a slice of every ion of its neighbour."""
-    scene = _Scene(models)
-    spectra = decompose(ions, scene.profiles)
-    totals, width = spectra.totals, np.median([(model.shape > 0.5).sum() for model in models] or 0)
+def _misfit(
+    model: ElutionModel, neighbours: ModelNeighbours, remaining: set[ElutionModel]
+) -> float:
+    """Return the angle in degrees between a model and the best sum of its `remaining` neighbours.
 
-    def is_copy(one: _Model, other: _Model) -> bool:
-        apex = one.first + int(one.shape.argmax())
-        cover = other.shape[apex - other.first] if other.first <= apex < other.end else 0.0
-        # On the tail of a far taller peak, the angle is wide although nothing new elutes.
-        is_buried = cover * totals[scene.index[other]] > totals[scene.index[one]]
-        is_beside = abs(apex - other.first - other.shape.argmax()) <= max(1, _SAME_APEX * width)
-        if scene.near[one][other] >= _SAME_PLACE and not is_buried and not is_beside:
-            return False
-        (mz, left), (other_mz, right) = (spectra.peaks(scene.index[m]) for m in (one, other))
-        _, here, there = np.intersect1d(mz, other_mz, assume_unique=True, return_indices=True)
-        product = np.sqrt(left[here] * right[there]).sum()
-        # A buried copy holds only the strongest of the other's ions.
-        shown = right[there] if is_buried else right
-        return bool(product > _SAME_SPECTRUM * np.sqrt(left.sum() * shown.sum()))
+    It is 90 if they are fewer than two, or all faint.
+    """
+    parts = [neighbour for neighbour in neighbours.angles[model] if neighbour in remaining]
+    if len(parts) < 2:
+        return RIGHT_ANGLE
+    if max(part.strength for part in parts) < _FAINT_NEIGHBOUR_SHARE * model.strength:
+        return RIGHT_ANGLE
+    shapes = neighbours.shape_matrix([model, *parts]).shapes
+    model_shape, part_shapes = shapes[0], shapes[1:]
+    residual = model_shape - nnls(part_shapes, model_shape) @ part_shapes
+    sine = math.sqrt(residual @ residual) / model.norm
+    return math.degrees(math.asin(min(1.0, sine)))
 
-    def with_copies(model: _Model) -> _Model:
-        """Together they have the shape that was fitted to the ions."""
-        if not (copies := absorbed.get(model)):
-            return model
-        design, start, _ = scene.design([model, *copies])
-        shape = totals[[scene.index[part] for part in (model, *copies)]] @ design
-        return _Model(start, shape / shape.max(), model.peaks, model.strength)
 
-    kept, absorbed = dict.fromkeys(scene.strongest(models, is_copy)), dict[_Model, list[_Model]]()
+def _without_copies(models: list[ElutionModel], ions: IonPeaks) -> list[ElutionModel]:
+    """Return the models with each copy added to the first kept neighbour that it repeats.
+
+    A model made of weak or distorted ions takes a slice of every ion of its neighbour, and so gets
+    the same spectrum. `ions` are the rejoined ion peaks, to which the spectra are fitted.
+    """
+    fitted = _FittedModels(models, ions)
+    originals = fitted.neighbours.without_redundant(models, fitted.is_copy)
+    copies_of: dict[ElutionModel, list[ElutionModel]] = {original: [] for original in originals}
     for model in models:
-        if model not in kept:
-            original = next(m for m in scene.near[model] if m in kept and is_copy(model, m))
-            absorbed.setdefault(original, []).append(model)
-    return list(map(with_copies, kept))
+        if model in copies_of:
+            continue
+        for neighbour in fitted.neighbours.angles[model]:
+            if neighbour in copies_of and fitted.is_copy(model, neighbour):
+                copies_of[neighbour].append(model)
+                break
+    return [fitted.with_copies(original, copies) for original, copies in copies_of.items()]
 
 
-class _Purifier:
-    def __init__(self, peaks: IonPeaks) -> None:
-        self._profiles, self._is_clear = peaks.profiles, is_clear(peaks)
-        self._apexes, self._last = peaks.profiles.apexes, peaks.profiles.last
-        self._masses, self._ion = np.unique(peaks.mz, return_inverse=True)
+class _FittedModels:
+    """Models with the spectra that they get when the ions are shared out among them."""
 
-    def purified(self, model: _Model, scene: _Scene) -> _Model:
-        """A model that holds some of a neighbour leaves its purest ions a negative share of it."""
-        if not scene.near[model]:
-            return model
-        design, start, end = scene.design([model, *scene.near[model]])
-        ions = self._ions_of(model, start, end)
-        if len(ions) < _FEWEST_IONS:
-            return model
-        inverse = np.linalg.pinv(design @ design.T, 1e-6, hermitian=True)
-        shares = ions @ design.T @ inverse
-        core = design[0] > 0.05
-        scatter = np.sqrt(np.mean((ions - shares @ design)[:, core] ** 2, axis=1))
-        telling = np.flatnonzero(shares[:, 0] > 5 * scatter * np.sqrt(inverse[0, 0]))
-        if len(telling) < _FEWEST_IONS:
-            return model
-        ratio = shares[telling, 1:] / shares[telling, :1]
-        error = scatter[telling, None] * np.sqrt(np.diag(inverse)[1:]) / shares[telling, :1] + 0.002
-        # The purest ions are those that may be as low as the second lowest is at most.
-        weights = (ratio - error <= np.partition(ratio + error, 1, axis=0)[1]) / error**2
-        excess = np.minimum(0, (ratio * weights).sum(axis=0) / weights.sum(axis=0))
-        shape = design[0] + excess @ design[1:]
-        shape = np.maximum(shape[model.first - start : model.end - start], 0)
-        if shape.max() < 0.3:
-            return model
-        return _Model(model.first, shape / shape.max(), model.peaks, model.strength)
+    def __init__(self, models: list[ElutionModel], ions: IonPeaks) -> None:
+        self.neighbours = ModelNeighbours(models)
+        self._spectra = decompose(ions, self.neighbours.profiles)
+        # By model: the sum of its spectrum, which is the total intensity at its apex.
+        self._totals = self._spectra.totals
+        widths_at_half_height = [(model.shape > 0.5).sum() for model in models]
+        typical_width = float(np.median(widths_at_half_height)) if models else 0.0
+        # In scans.
+        self._coelution_distance = max(1, _COELUTION_SHARE_OF_WIDTH * typical_width)
 
-    def _ions_of(self, model: _Model, start: int, end: int) -> Floats:
-        """Over these scans, the traces of the ions that have a clear apex under the model's top."""
-        top = model.first + np.flatnonzero(model.shape >= 0.7)
-        here = np.flatnonzero((self._profiles.first < end) & (self._last >= start))
-        centred = (self._apexes[here] >= top[0] - 1) & (self._apexes[here] <= top[-1] + 1)
-        wanted = np.zeros(len(self._masses), bool)
-        wanted[self._ion[here[centred & self._is_clear[here]]]] = True
-        chosen = here[wanted[self._ion[here]]]
-        return painted(self._profiles, chosen, wanted.cumsum()[self._ion[chosen]] - 1, start, end)
+    def is_copy(self, model: ElutionModel, neighbour: ElutionModel) -> bool:
+        """Tell whether a model elutes together with its neighbour and has the same spectrum.
+
+        They elute together if their angle is small, if their apexes are close, or if the model is
+        *buried*: the neighbour is the more intense of the two even at the model's own apex.
+        """
+        model_index = self.neighbours.index[model]
+        neighbour_index = self.neighbours.index[neighbour]
+        apex = model.apex_scan
+        # On the tail of a far taller peak, the angle is wide although nothing new elutes.
+        neighbour_at_apex = neighbour.value_at(apex) * self._totals[neighbour_index]
+        is_buried = neighbour_at_apex > self._totals[model_index]
+        is_beside = abs(apex - neighbour.apex_scan) <= self._coelution_distance
+        has_wide_angle = self.neighbours.angles[model][neighbour] >= _COELUTION_ANGLE
+        if has_wide_angle and not is_buried and not is_beside:
+            return False
+
+        mz, intensity = self._spectra.peaks(model_index)
+        neighbour_mz, neighbour_intensity = self._spectra.peaks(neighbour_index)
+        _, shared, neighbour_shared = np.intersect1d(
+            mz, neighbour_mz, assume_unique=True, return_indices=True
+        )
+        product = np.sqrt(intensity[shared] * neighbour_intensity[neighbour_shared]).sum()
+        if is_buried:
+            # A buried copy holds only the strongest of the neighbour's ions.
+            neighbour_intensity = neighbour_intensity[neighbour_shared]
+        norms = np.sqrt(intensity.sum() * neighbour_intensity.sum())
+        return bool(product > _SAME_SPECTRUM_COSINE * norms)
+
+    def with_copies(self, model: ElutionModel, copies: list[ElutionModel]) -> ElutionModel:
+        """Return the sum of a model and its copies, each weighted by its total intensity.
+
+        That is the shape which they fitted to the ions together.
+        """
+        if not copies:
+            return model
+        parts = [model, *copies]
+        matrix = self.neighbours.shape_matrix(parts)
+        totals = self._totals[[self.neighbours.index[part] for part in parts]]
+        return model.with_shape(matrix.first_scan, totals @ matrix.shapes)

@@ -1,0 +1,135 @@
+"""From models to components, each with its spectrum, RT, height and area.
+
+A *model* is the ion peak that stands for a compound, and its *shape* is the compound's elution
+profile at a height of 1. A *fallback* is the best peak of an RT group that has no model. Its
+spectrum is that of its apex scan, and is not deconvolved.
+
+Throughout, `peaks` are the run's ion peaks, and `ions` are the same with the touching peaks of one
+m/z rejoined. The spectra are fitted to `ions`, and `choice` holds indices into `peaks`.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from msalign.model.arrays import Floats, Ints
+from msalign.model.profiles import Components, IonPeaks, Profiles
+from msalign.model.spectra import Spectra
+from msalign.tools.gc_deconv.decompose import decompose, scan_spectra
+from msalign.tools.gc_deconv.grouping import ModelChoice
+
+# A refined model's RT is the centre of its part above this share of its height.
+_TOP_OF_SHAPE = 0.8
+
+
+class _Compounds(NamedTuple):
+    """Compounds in any order, some of which may have turned out empty."""
+
+    # The index of the model among the ion peaks.
+    model: Ints
+    # In seconds.
+    rt: Floats
+    # Of the model ion.
+    height: Floats
+    shapes: Profiles
+    spectra: Spectra
+
+
+def adap_components(peaks: IonPeaks, ions: IonPeaks, choice: ModelChoice) -> Components:
+    """Return the components as in ADAP, where each has its model peak's shape, apex and height."""
+    shapes = _unit_height(peaks.profiles.take(choice.models))
+    modelled = _Compounds(
+        model=choice.models,
+        rt=peaks.times[shapes.apexes],
+        height=peaks.profiles.heights[choice.models],
+        shapes=shapes,
+        spectra=decompose(ions, shapes),
+    )
+    return _sorted_components(peaks, choice, modelled, _fallbacks(peaks, choice.fallbacks))
+
+
+def refined_components(
+    peaks: IonPeaks, ions: IonPeaks, choice: ModelChoice, shapes: Profiles
+) -> Components:
+    """Return the components whose refined `shapes` belong to `choice.models`.
+
+    A component's height is its model ion's in its fitted spectrum.
+    """
+    spectra = decompose(ions, shapes, drop_doubtful_shares=True)
+    modelled = _Compounds(
+        model=choice.models,
+        rt=_apex_times(shapes, peaks.times),
+        height=spectra.intensity_near(peaks.mz[choice.models], 0.0),
+        shapes=shapes,
+        spectra=spectra,
+    )
+    # Under a model, an RT group without candidates is only that compound's fringe.
+    is_under_a_model = np.isin(peaks.profiles.apexes[choice.fallbacks], shapes.scans)
+    fallbacks = _fallbacks(peaks, choice.fallbacks[~is_under_a_model])
+    return _sorted_components(peaks, choice, modelled, fallbacks)
+
+
+def _fallbacks(peaks: IonPeaks, fallback_peaks: Ints) -> _Compounds:
+    """Return a compound for each of these peaks, with all that its apex scan shows as spectrum."""
+    profiles = peaks.profiles.take(fallback_peaks)
+    return _Compounds(
+        model=fallback_peaks,
+        rt=peaks.times[profiles.apexes],
+        height=profiles.heights,
+        shapes=_unit_height(profiles),
+        spectra=scan_spectra(peaks, profiles.apexes),
+    )
+
+
+def _sorted_components(
+    peaks: IonPeaks, choice: ModelChoice, modelled: _Compounds, fallbacks: _Compounds
+) -> Components:
+    """Return the compounds of both kinds that have a spectrum and a height, by RT and model m/z."""
+    model = np.append(modelled.model, fallbacks.model)
+    rt = np.append(modelled.rt, fallbacks.rt)
+    height = np.append(modelled.height, fallbacks.height)
+    shapes = Profiles.joined([modelled.shapes, fallbacks.shapes])
+    spectra = Spectra.joined([modelled.spectra, fallbacks.spectra])
+    area = height * _areas(shapes, peaks.times)
+
+    kept = np.flatnonzero((spectra.sizes > 0) & (height > 0))
+    kept = kept[np.lexsort((peaks.mz[model[kept]], rt[kept]))]
+    return Components(
+        rt=rt[kept],
+        model_mz=peaks.mz[model[kept]],
+        height=height[kept],
+        area=area[kept],
+        spectra=spectra.take(kept),
+        fallback=kept >= len(modelled.model),
+        profiles=shapes.take(kept),
+        model=model[kept],
+        peaks=peaks,
+        rt_group=choice.rt_group,
+        shape_group=choice.shape_group,
+    )
+
+
+def _unit_height(profiles: Profiles) -> Profiles:
+    return profiles._replace(values=profiles.values / profiles.heights[profiles.owner])
+
+
+def _areas(shapes: Profiles, times: Floats) -> Floats:
+    """Return each shape's trapezoid integral over the scans' `times`, in seconds."""
+    shape_of_value = shapes.owner
+    mean_heights = (shapes.values[1:] + shapes.values[:-1]) / 2
+    trapezoids = mean_heights * np.diff(times[shapes.scans])
+    is_within_a_shape = np.diff(shape_of_value) == 0
+    trapezoids = np.where(is_within_a_shape, trapezoids, 0.0)
+    return np.bincount(shape_of_value[1:], trapezoids, len(shapes.first)).astype(float)
+
+
+def _apex_times(shapes: Profiles, times: Floats) -> Floats:
+    """Return the RT at the centre of each shape's top fifth, given each scan's RT in `times`.
+
+    Unlike the highest scan, this falls between scans and is hardly moved by their noise.
+    """
+    weights = np.maximum(shapes.values - _TOP_OF_SHAPE, 0)
+    shape_of_value = shapes.owner
+    count = len(shapes.first)
+    weighted_times = np.bincount(shape_of_value, weights * times[shapes.scans], count)
+    return weighted_times / np.bincount(shape_of_value, weights, count)

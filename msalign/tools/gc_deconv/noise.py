@@ -1,0 +1,66 @@
+"""Measuring the noise of a run's ion traces."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from msalign.core.spectra.traces import Traces
+from msalign.params.gc_deconv import PickingParameters
+
+# The weights of a fourth difference, which takes five consecutive scans.
+_FOURTH_DIFFERENCE = np.array([1, -4, 6, -4, 1])
+# Fourth differences of white noise have a median size of this many standard deviations: 70 is the
+# sum of the squared weights, and 1.4826 the SD of a normal error per median size.
+_MEDIAN_DIFFERENCE_IN_SD = np.sqrt(70) / 1.4826
+# An instrument that fills under this share of its traces drops what is below a threshold.
+_UNTHRESHOLDED_SHARE = 0.9
+# Such a threshold shows as this quantile of the intensities.
+_THRESHOLD_QUANTILE = 0.05
+# The threshold is taken to be set at so many noise levels.
+_THRESHOLD_IN_NOISE = 3
+# The noise is at least this share of the highest intensity, which is float32's resolution.
+_LEAST_NOISE_SHARE = 1e-6
+
+
+class Noise(NamedTuple):
+    """Noise that is constant up to an intensity, and grows with the intensity's root above it."""
+
+    # The standard deviation of weak signals, as an intensity.
+    level: float
+    # The intensity up to which that holds.
+    constant_to: float
+
+
+def noise_of(traces: Traces, parameters: PickingParameters) -> Noise:
+    """Return the measured noise, with the user's level in place of its own if one is given."""
+    noise = _measured_noise(traces)
+    if np.isnan(parameters.noise):
+        return noise
+    return noise._replace(level=parameters.noise)
+
+
+def _measured_noise(traces: Traces) -> Noise:
+    """Return the noise from fourth differences, which a peak's own curvature hardly affects.
+
+    A *segment* is five points of one ion in consecutive scans. Only the weaker half of the segments
+    is used. If the instrument drops weak signals, the level is at least what its threshold implies.
+    """
+    intensity = traces.intensity
+    points = len(_FOURTH_DIFFERENCE)
+    steps = points - 1
+    is_one_ion = traces.ion[steps:] == traces.ion[:-steps]
+    is_unbroken = traces.scan[steps:] - traces.scan[:-steps] == steps
+    segments = np.flatnonzero(is_one_ion & is_unbroken)
+    level_by_threshold = float(np.quantile(intensity, _THRESHOLD_QUANTILE)) / _THRESHOLD_IN_NOISE
+    if not len(segments):
+        return Noise(level=level_by_threshold, constant_to=float(np.median(intensity)))
+
+    segment_means = np.convolve(intensity, np.ones(points), "valid")[segments] / points
+    is_weak = segment_means <= np.median(segment_means)
+    differences = np.convolve(intensity, _FOURTH_DIFFERENCE, "valid")[segments[is_weak]]
+    level = float(np.median(np.abs(differences))) / _MEDIAN_DIFFERENCE_IN_SD
+    scan_count = traces.scan.max() + 1
+    if len(intensity) < _UNTHRESHOLDED_SHARE * len(traces.mz) * scan_count:
+        level = max(level, level_by_threshold)
+    level = max(level, _LEAST_NOISE_SHARE * intensity.max())
+    return Noise(level=level, constant_to=float(np.median(segment_means[is_weak])))
