@@ -222,7 +222,7 @@ def test_any_other_row_between_them_leaves_two_rows_looking_split(align, in_a, i
 def test_ions_that_most_compounds_share_count_less(align, shared, samples):
     others = [compound(400 + 20 * n, {73: 900, 147: 600, 200 + n: 300}) for n in range(30)]
     one, other = (compound(300, dict.fromkeys(shared, 4500) | {own: 3000}) for own in (300, 310))
-    # The likeness is 9 / 12; with 73 and 147 weighing under a quarter, under 2.25 / 5.25.
+    # The similarity is 9 / 12; with 73 and 147 weighing under a quarter, under 2.25 / 5.25.
     align(ADAPTIVE, a=[one, *others], b=[other, *others])
     assert set(rts_beside("a", 300)) == samples
 

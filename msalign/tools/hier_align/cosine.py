@@ -1,138 +1,206 @@
-"""The plain cosine of EI spectra, for many pairs at once."""
+"""The plain cosine of EI spectra, for many pairs at once.
+
+Each spectrum is scaled to a length of 1, so the cosine is the sum of the products of paired peaks.
+Nominal masses are rounded, and equal ones are paired. Accurate masses are paired one to one within
+`mz_tol` Da, the largest product first.
+"""
 
 import numpy as np
 
+from msalign.core.spectra.nominal import is_grid_value
 from msalign.model.arrays import Bools, Floats, Ints
 from msalign.model.spectra import Spectra
 from msalign.runtime.jit import helper, kernel
 
+# In Da: with a narrower tolerance than this, masses are never rounded.
+_NOMINAL_TOLERANCE = 0.5
+# So many m/z values are tested at a time, to save memory and to stop early.
+_TESTED_AT_ONCE = 100_000
+# Widens a tolerance just enough to keep it inclusive despite rounding.
+_ROUNDING_SLACK = 1 + 1e-9
+
 
 def is_nominal(spectra: Spectra, mz_tol: float) -> bool:
-    """Unit-resolution instruments report m/z in steps of 0.05 at the finest."""
-    blocks = np.array_split(spectra.mz, len(spectra.mz) // 100_000 + 1)
-    return mz_tol >= 0.5 and all(
-        (np.abs(mz * 20 - np.round(mz * 20)) < 0.01).all() for mz in blocks
-    )
+    """Tell whether the spectra are to be compared by whole masses.
+
+    They are if the tolerance is wide and all m/z values are multiples of 0.05.
+    """
+    if mz_tol < _NOMINAL_TOLERANCE:
+        return False
+    blocks = np.array_split(spectra.mz, len(spectra.mz) // _TESTED_AT_ONCE + 1)
+    return all(is_grid_value(mz).all() for mz in blocks)
 
 
 def rounded(spectra: Spectra) -> Spectra:
-    """With whole m/z values, summed where they fall together."""
+    """Return the spectra with whole m/z values. Peaks that fall together are summed."""
     return spectra._replace(mz=np.floor(spectra.mz + 0.5)).merged(np.add)
 
 
 class Cosines:
+    """Gives the cosines between the spectra of one set."""
+
     def __init__(self, spectra: Spectra, mz_tol: float) -> None:
-        self._mz_tol, self._ion = mz_tol, None
+        self._mz_tol = mz_tol * _ROUNDING_SLACK
+        # For nominal masses only: each peak's number among the distinct masses, and their count.
+        self._ion_of_peak: Ints | None = None
+        self._ion_count = 0
         if is_nominal(spectra, mz_tol):
             spectra = rounded(spectra)
-            ions = np.unique(spectra.mz)
-            self._ion, self._ion_count = (
-                np.searchsorted(ions, spectra.mz).astype(np.uint32),
-                len(ions),
-            )
-        owner = spectra.owner
-        norms = np.sqrt(np.bincount(owner, spectra.intensity**2))
-        self._spectra = spectra._replace(intensity=spectra.intensity / norms[owner])
-        self._longest = int(spectra.sizes.max(initial=0))
+            masses = np.unique(spectra.mz)
+            self._ion_of_peak = np.searchsorted(masses, spectra.mz).astype(np.uint32)
+            self._ion_count = len(masses)
+        spectrum_of_peak = spectra.owner
+        norms = np.sqrt(np.bincount(spectrum_of_peak, spectra.intensity**2))
+        self._spectra = spectra._replace(intensity=spectra.intensity / norms[spectrum_of_peak])
+        self._most_peaks = int(spectra.sizes.max(initial=0))
 
-    def __call__(self, rows: Ints, columns: Ints, wanted: Bools) -> Floats:
-        """A matrix that is 0 where a cosine is not `wanted`."""
-        result = np.zeros(wanted.shape)
-        if self._ion is not None:
-            _binned(
-                self._spectra, self._ion, rows, columns, wanted, np.zeros(self._ion_count), result
+    def __call__(self, rows: Ints, columns: Ints, is_wanted: Bools) -> Floats:
+        """Return the matrix of cosines of the spectra `rows` with the spectra `columns`.
+
+        Only the cells that the matrix `is_wanted` marks are computed, and the others are 0.
+        """
+        cosines = np.zeros(is_wanted.shape)
+        if self._ion_of_peak is not None:
+            by_ion = np.zeros(self._ion_count)
+            _fill_nominal_cosines(
+                spectra=self._spectra,
+                ion_of_peak=self._ion_of_peak,
+                rows=rows,
+                columns=columns,
+                is_wanted=is_wanted,
+                by_ion=by_ion,
+                cosines=cosines,
             )
         else:
-            used = np.empty((2, self._longest), bool)
-            _paired(self._spectra, self._mz_tol * (1 + 1e-9), rows, columns, wanted, used, result)
-        return np.minimum(result, 1, out=result)
+            is_paired = np.empty((2, self._most_peaks), bool)
+            _fill_accurate_cosines(
+                spectra=self._spectra,
+                mz_tol=self._mz_tol,
+                rows=rows,
+                columns=columns,
+                is_wanted=is_wanted,
+                is_paired=is_paired,
+                cosines=cosines,
+            )
+        return np.minimum(cosines, 1, out=cosines)
 
 
 @kernel
-def _binned(
+def _fill_nominal_cosines(
     spectra: Spectra,
-    ion: Ints,
+    ion_of_peak: Ints,
     rows: Ints,
     columns: Ints,
-    wanted: Bools,
-    dense: Floats,
-    result: Floats,
+    is_wanted: Bools,
+    by_ion: Floats,
+    cosines: Floats,
 ) -> None:
+    """Write to each wanted cell of `cosines` the sum over the ions of its two spectra's product.
+
+    Cell (i, j) belongs to the spectra `rows[i]` and `columns[j]`. Each row's spectrum is spread out
+    in `by_ion` for quick look-up. That array must be all 0, and is left so.
+    """
+    starts = spectra.starts
     for row in range(len(rows)):
-        peaks = range(spectra.starts[rows[row]], spectra.starts[rows[row] + 1])
-        for peak in peaks:
-            dense[ion[peak]] = spectra.intensity[peak]
+        row_peaks = range(starts[rows[row]], starts[rows[row] + 1])
+        for peak in row_peaks:
+            by_ion[ion_of_peak[peak]] = spectra.intensity[peak]
         for column in range(len(columns)):
-            if wanted[row, column]:
+            if is_wanted[row, column]:
                 total = 0.0
-                for peak in range(
-                    spectra.starts[columns[column]], spectra.starts[columns[column] + 1]
-                ):
-                    total += dense[ion[np.uint64(peak)]] * spectra.intensity[np.uint64(peak)]
-                result[row, column] = total
-        for peak in peaks:
-            dense[ion[peak]] = 0.0
+                for peak in range(starts[columns[column]], starts[columns[column] + 1]):
+                    # An unsigned index spares a test for a negative one at each use.
+                    index = np.uint64(peak)
+                    total += by_ion[ion_of_peak[index]] * spectra.intensity[index]
+                cosines[row, column] = total
+        for peak in row_peaks:
+            by_ion[ion_of_peak[peak]] = 0.0
 
 
 @helper
-def _greedy(
-    spectra: Spectra, tol: float, left: int, left_end: int, right: int, right_end: int, used: Bools
+def _greedy_sum(
+    spectra: Spectra,
+    mz_tol: float,
+    start_a: int,
+    end_a: int,
+    start_b: int,
+    end_b: int,
+    is_paired: Bools,
 ) -> float:
-    """Pair the ions of two short runs one to one, the largest product first."""
-    for peak in range(max(left_end - left, right_end - right)):
-        used[0, peak] = used[1, peak] = False
+    """Pair two short ranges of peaks one to one, and return the sum of the pairs' products.
+
+    Of the free pairs within `mz_tol`, that with the largest product of intensities is taken next.
+    `is_paired` is scratch space, with a line for either range.
+    """
+    for position in range(max(end_a - start_a, end_b - start_b)):
+        is_paired[0, position] = False
+        is_paired[1, position] = False
     total = 0.0
     while True:
-        best, best_one, best_other = 0.0, -1, -1
-        for one in range(left, left_end):
-            for other in range(right, right_end):
-                product = spectra.intensity[one] * spectra.intensity[other]
-                is_free = not (used[0, one - left] or used[1, other - right])
-                if is_free and product > best and abs(spectra.mz[one] - spectra.mz[other]) <= tol:
-                    best, best_one, best_other = product, one, other
-        if best_one < 0:
+        best_product = 0.0
+        best_a, best_b = -1, -1
+        for a in range(start_a, end_a):
+            for b in range(start_b, end_b):
+                product = spectra.intensity[a] * spectra.intensity[b]
+                is_free = not (is_paired[0, a - start_a] or is_paired[1, b - start_b])
+                is_better = is_free and product > best_product
+                if is_better and abs(spectra.mz[a] - spectra.mz[b]) <= mz_tol:
+                    best_product = product
+                    best_a, best_b = a, b
+        if best_a < 0:
             return total
-        total += best
-        used[0, best_one - left] = used[1, best_other - right] = True
+        total += best_product
+        is_paired[0, best_a - start_a] = True
+        is_paired[1, best_b - start_b] = True
 
 
 @helper
-def _paired_product(spectra: Spectra, tol: float, one: int, other: int, used: Bools) -> float:
-    left, left_end = spectra.starts[one], spectra.starts[one + 1]
-    right, right_end = spectra.starts[other], spectra.starts[other + 1]
-    mz, total = spectra.mz, 0.0
-    while left < left_end and right < right_end:
-        if mz[left] < mz[right] - tol:
-            left += 1
-        elif mz[right] < mz[left] - tol:
-            right += 1
+def _accurate_cosine(
+    spectra: Spectra, mz_tol: float, spectrum_a: int, spectrum_b: int, is_paired: Bools
+) -> float:
+    """Return the sum of the products of two spectra's paired peaks.
+
+    The spectra are walked together by m/z. Only peaks that are chained by distances within `mz_tol`
+    compete for each other, so each such chain is paired on its own. `is_paired` is scratch space.
+    """
+    mz = spectra.mz
+    a, end_a = spectra.starts[spectrum_a], spectra.starts[spectrum_a + 1]
+    b, end_b = spectra.starts[spectrum_b], spectra.starts[spectrum_b + 1]
+    total = 0.0
+    while a < end_a and b < end_b:
+        if mz[a] < mz[b] - mz_tol:
+            a += 1
+        elif mz[b] < mz[a] - mz_tol:
+            b += 1
         else:
-            # Only the ions in one run of overlapping windows compete for each other.
-            left_stop, right_stop = left + 1, right + 1
+            chain_end_a, chain_end_b = a + 1, b + 1
             while True:
-                if left_stop < left_end and mz[left_stop] <= mz[right_stop - 1] + tol:
-                    left_stop += 1
-                elif right_stop < right_end and mz[right_stop] <= mz[left_stop - 1] + tol:
-                    right_stop += 1
+                if chain_end_a < end_a and mz[chain_end_a] <= mz[chain_end_b - 1] + mz_tol:
+                    chain_end_a += 1
+                elif chain_end_b < end_b and mz[chain_end_b] <= mz[chain_end_a - 1] + mz_tol:
+                    chain_end_b += 1
                 else:
                     break
-            total += _greedy(spectra, tol, left, left_stop, right, right_stop, used)
-            left, right = left_stop, right_stop
+            total += _greedy_sum(spectra, mz_tol, a, chain_end_a, b, chain_end_b, is_paired)
+            a, b = chain_end_a, chain_end_b
     return total
 
 
 @kernel
-def _paired(
+def _fill_accurate_cosines(
     spectra: Spectra,
-    tol: float,
+    mz_tol: float,
     rows: Ints,
     columns: Ints,
-    wanted: Bools,
-    used: Bools,
-    result: Floats,
+    is_wanted: Bools,
+    is_paired: Bools,
+    cosines: Floats,
 ) -> None:
+    """Write to each wanted cell (i, j) of `cosines` that of the spectra `rows[i]`, `columns[j]`."""
     for row in range(len(rows)):
         for column in range(len(columns)):
-            if wanted[row, column]:
-                one, other = min(rows[row], columns[column]), max(rows[row], columns[column])
-                result[row, column] = _paired_product(spectra, tol, one, other, used)
+            if is_wanted[row, column]:
+                # In a fixed order, a pair has the same cosine from either side, ties included.
+                lower = min(rows[row], columns[column])
+                higher = max(rows[row], columns[column])
+                cosines[row, column] = _accurate_cosine(spectra, mz_tol, lower, higher, is_paired)

@@ -1,75 +1,118 @@
-"""The default mode: MZmine's hierarchical clustering."""
+"""The classic mode: MZmine's hierarchical clustering of the compounds of all runs.
+
+Two compounds are *compatible* if they are from different runs, within `rt_tol` of each other, and
+score above `min_score`. A row is a highest node of the tree under which all pairs are compatible.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from msalign.core.linkage import Distances, agglomerate
+from msalign.core.linkage.sweep import agglomerate
 from msalign.errors import IllegalParameter
 from msalign.model.arrays import Floats, Ints
 from msalign.model.features import FeatureTable
 from msalign.model.spectra import Spectra
 from msalign.model.tree import Tree
-from msalign.model.warp import Warp
 from msalign.params.hier_align import HierAlignParameters
 from msalign.runtime.workers import Workers
 from msalign.tools.hier_align.cosine import Cosines
-from msalign.tools.hier_align.drift import correct_drift
+from msalign.tools.hier_align.drift import CorrectedRts, correct_drift
 
-_SAME_SAMPLE, _TOO_FAR, _TOO_UNLIKE = 1000.0, 100.0, 10.0
-# Compatible pairs are nearer than this.
-_LIMIT = 1.0
+# Compatible pairs are nearer than this, so no row forms at or above it.
+DISTANCE_LIMIT = 1.0
+# MZmine's distance between compounds of one run.
+_SAME_RUN_DISTANCE = 1000.0
+# MZmine's distance if the RTs are too far apart, or the model ions where those must agree.
+_OUT_OF_TOLERANCE_DISTANCE = 100.0
+# MZmine's distance between compounds that score no more than min_score.
+_LOW_SCORE_DISTANCE = 10.0
+# Widens the RT window in which neighbours are sought, so that rounding loses none.
+_ROUNDING_SLACK = 1 + 1e-6
+# A matrix of distances is shared among the workers in parts of about so many cells.
 _CELLS_PER_TASK = 100_000
+
+
+class ClusteredCompounds(NamedTuple):
+    # By compound: a number that it shares with the others of its row.
+    label: Ints
+    # The merges below DISTANCE_LIMIT, with the compounds as leaves.
+    tree: Tree
+    drift: CorrectedRts
 
 
 def link_by_tree(
     features: FeatureTable, spectra: Spectra, parameters: HierAlignParameters, workers: Workers
-) -> tuple[Ints, Tree, Floats, tuple[Warp | None, ...]]:
-    """A label per feature, the forest under the rows, the corrected RTs and the warps."""
-    if parameters.min_score >= parameters.mz_weight + parameters.rt_weight:
+) -> ClusteredCompounds:
+    """Correct the drift if that is asked for, cluster the compounds, and cut the tree into rows."""
+    best_score = parameters.mz_weight + parameters.rt_weight
+    if parameters.min_score >= best_score:
         raise IllegalParameter(
             f"no pair can score above min_score {parameters.min_score:g} while the weights add up "
-            f"to {parameters.mz_weight + parameters.rt_weight:g}; lower it"
+            f"to {best_score:g}; lower it"
         )
-    cosines, rt = Cosines(spectra, parameters.mz_tol), features.rt
-    warps: tuple[Warp | None, ...] = ()
+    cosines = Cosines(spectra, parameters.mz_tol)
+    drift = CorrectedRts(features.rt, warps=())
     if parameters.warp.enabled:
-        rt, warps = correct_drift(features, cosines, parameters.warp)
-    order = np.lexsort((features.row, features.name_ranks[features.sample], rt))
-    reach = np.searchsorted(rt[order], rt[order] + parameters.rt_tol * (1 + 1e-6), "right") - 1
-    distances = _distances(features, rt, order, cosines, parameters, workers)
-    tree, is_compatible = agglomerate(distances, reach, parameters.linkage, _LIMIT)
-    label = np.empty(len(features), np.int64)
-    label[order] = tree.labels(is_compatible)
-    nodes = np.append(order, np.arange(tree.leaves, tree.leaves + len(tree.left)))
-    return label, tree._replace(left=nodes[tree.left], right=nodes[tree.right]), rt, warps
+        drift = correct_drift(features, cosines, parameters.warp)
 
-
-def _distances(
-    features: FeatureTable,
-    rt: Floats,
-    order: Ints,
-    cosines: Cosines,
-    parameters: HierAlignParameters,
-    workers: Workers,
-) -> Distances:
-    def block(rows: Ints, columns: Ints) -> Floats:
-        apart = np.abs(rt[rows, None] - rt[columns])
-        same_sample = features.sample[rows, None] == features.sample[columns]
-        far = apart > parameters.rt_tol
-        if parameters.require_same_quantifier:
-            far |= np.abs(features.mz[rows, None] - features.mz[columns]) > parameters.mz_tol
-        score = parameters.rt_weight * (1 - apart / parameters.rt_tol)
-        if parameters.mz_weight:
-            score += parameters.mz_weight * cosines(rows, columns, ~(same_sample | far))
-        distance = 1 - score / (parameters.mz_weight + parameters.rt_weight)
-        distance[score <= parameters.min_score] = _TOO_UNLIKE
-        distance[far] = _TOO_FAR
-        distance[same_sample] = _SAME_SAMPLE
-        return distance
+    # The clustering sees the compounds by RT. Ties go by the run's name and the place in its list,
+    # so that the order of the inputs does not matter.
+    order = np.lexsort((features.row, features.name_ranks[features.sample], drift.rt))
+    sorted_rt = drift.rt[order]
+    window_ends = sorted_rt + parameters.rt_tol * _ROUNDING_SLACK
+    last_neighbour = np.searchsorted(sorted_rt, window_ends, "right") - 1
+    compound_distances = partial(_distance_matrix, features, drift.rt, cosines, parameters)
 
     def distances(rows: Ints, columns: Ints) -> Floats:
-        parts = np.array_split(order[rows], len(rows) * len(columns) // _CELLS_PER_TASK + 1)
-        if len(parts) == 1:
-            return block(parts[0], order[columns])
-        return np.vstack(list(workers.map(lambda part: block(part, order[columns]), parts, "")))
+        return _in_parallel(compound_distances, order[rows], order[columns], workers)
 
-    return distances
+    tree, is_compatible = agglomerate(distances, last_neighbour, parameters.linkage, DISTANCE_LIMIT)
+    label = np.empty(len(features), np.int64)
+    label[order] = tree.labels(is_compatible)
+    # The leaves get the compounds' own indices back, and the merges keep their numbers.
+    new_node = np.append(order, np.arange(tree.leaves, tree.node_count))
+    tree = tree._replace(left=new_node[tree.left], right=new_node[tree.right])
+    return ClusteredCompounds(label, tree, drift)
+
+
+def _distance_matrix(
+    features: FeatureTable,
+    rt: Floats,
+    cosines: Cosines,
+    parameters: HierAlignParameters,
+    rows: Ints,
+    columns: Ints,
+) -> Floats:
+    """Return the distances from the compounds `rows` to the compounds `columns`.
+
+    A pair scores mz_weight * cosine + rt_weight * (1 - RT difference / rt_tol), where `rt` has
+    every compound's corrected RT. A compatible pair's distance is 1 - score / the best possible
+    score, and any other pair has one of MZmine's fixed distances.
+    """
+    rt_difference = np.abs(rt[rows, None] - rt[columns])
+    is_same_run = features.sample[rows, None] == features.sample[columns]
+    is_too_far = rt_difference > parameters.rt_tol
+    if parameters.require_same_quantifier:
+        is_too_far |= np.abs(features.mz[rows, None] - features.mz[columns]) > parameters.mz_tol
+    score = parameters.rt_weight * (1 - rt_difference / parameters.rt_tol)
+    if parameters.mz_weight:
+        score += parameters.mz_weight * cosines(rows, columns, ~(is_same_run | is_too_far))
+    distance = 1 - score / (parameters.mz_weight + parameters.rt_weight)
+    distance[score <= parameters.min_score] = _LOW_SCORE_DISTANCE
+    distance[is_too_far] = _OUT_OF_TOLERANCE_DISTANCE
+    distance[is_same_run] = _SAME_RUN_DISTANCE
+    return distance
+
+
+def _in_parallel(
+    matrix_of: Callable[[Ints, Ints], Floats], rows: Ints, columns: Ints, workers: Workers
+) -> Floats:
+    """Return `matrix_of(rows, columns)`. The workers share the rows of a large one."""
+    task_count = len(rows) * len(columns) // _CELLS_PER_TASK + 1
+    if task_count == 1:
+        return matrix_of(rows, columns)
+    bands = np.array_split(rows, task_count)
+    return np.vstack(list(workers.map(lambda band: matrix_of(band, columns), bands, "")))

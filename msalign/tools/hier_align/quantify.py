@@ -1,4 +1,8 @@
-"""Each row's consensus spectrum, and one ion to quantify all its samples on."""
+"""A row's consensus spectrum, and its *quantifier*: the ion that all its runs are measured on.
+
+A row's *members* are its compounds. Each comes with an amount of its own model ion, which may
+differ from run to run. Scaling its spectrum to that amount gives an amount for each of its ions.
+"""
 
 import logging
 from collections.abc import Sequence
@@ -7,8 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from msalign.core.spectra.nominal import MASS_PER_UNIT
 from msalign.model.alignment import Grouping
-from msalign.model.arrays import Floats, Ints
+from msalign.model.arrays import TINY, Bools, Floats, Ints
 from msalign.model.features import FeatureTable
 from msalign.model.spectra import Spectra
 from msalign.params.hier_align import HierAlignParameters
@@ -16,26 +21,47 @@ from msalign.tools.hier_align.cosine import is_nominal, rounded
 
 log = logging.getLogger(__name__)
 
-# How much an ion's share of its spectrum varies between samples when nothing disturbs it.
+# So many ion tables are cached: a row is first needed as a neighbour, shortly before its turn.
+_CACHED_TABLES = 16
+# In Da: a model ion is found in its spectrum within this at least, even if mz_tol is 0.
+_LEAST_MZ_TOL = 1e-6
+# In Da: from this mz_tol on, ions are also cut at half units, or small gaps could chain them all.
+_WIDE_MZ_TOL = 0.25
+# A consensus spectrum has the ions that this share of the members has.
+_CONSENSUS_SHARE = 0.5
+# The height of a consensus spectrum's base peak, as in spectral libraries.
+_BASE_PEAK_HEIGHT = 999
+# In natural logs: how much an ion's share of its spectrum varies when nothing disturbs it.
 _USUAL_VARIATION = 0.1
+# Weak ions are noisy, so this many of the strongest tell how much of a compound a run holds.
 _STRONG_IONS = 12
-# A row is first asked for as a neighbour, a few rows before its own turn.
-_KEPT_TABLES = 16
-# An ion that is strong in this share of the compounds is taken only if others are far worse.
-_MANY_COMPOUNDS, _LAST_RESORT = 0.3, 0.03
+# An ion that is strong in more than this share of the study's compounds is a poor quantifier.
+_PREVALENT_SHARE = 0.3
+# Its merit is multiplied by this, so that it is taken only if the others are far worse.
+_PREVALENT_ION_PENALTY = 0.03
 
 
 class Quantities(NamedTuple):
-    # Per feature.
+    # By compound: its row's quantifier, and its amount of that ion.
     mz: Floats
     intensity: Floats
-    # Per row, with a base peak of 999.
+    # By row: the consensus spectrum.
     spectra: Spectra
 
 
 class _IonTable(NamedTuple):
+    """The amount of every ion in every member of one row."""
+
+    # By ion, ascending.
     mz: Floats
-    # A line per member, a column per ion; 0 for absent.
+    # A line per member and a column per ion; 0 for absent.
+    amounts: Floats
+
+
+class _MeanSpectrum(NamedTuple):
+    """A row's ions, ascending, and the mean amount of each over the members."""
+
+    mz: Floats
     amounts: Floats
 
 
@@ -44,112 +70,179 @@ def quantify(
     spectra: Spectra,
     rows: Grouping,
     parameters: HierAlignParameters,
-    common: Floats | None,
+    prevalence: Floats | None,
 ) -> Quantities:
-    """Rows are in RT order. `common` are the shares of the compounds that have each whole mass."""
-    mz_tol, rt_tol, preferred = (
-        parameters.mz_tol,
-        parameters.rt_tol,
-        parameters.preferred_quantifiers(),
-    )
-    members, rounds = rows.items(), is_nominal(spectra, mz_tol)
+    """Return every compound's amount of its row's quantifier, and the rows' consensus spectra.
 
-    @lru_cache(_KEPT_TABLES)
-    def table_of(index: int) -> _IonTable:
-        compounds = members[index]
-        listed = rounded(spectra.take(compounds)) if rounds else spectra.take(compounds)
-        return _table(
-            _as_amounts(features.mz[compounds], features.intensity[compounds], listed, mz_tol),
-            mz_tol,
+    The rows must be in RT order. `prevalence` is, by whole mass, the share of the compounds in
+    which that ion is strong. If it is given, prevalent ions are avoided.
+
+    Where a row's members have no ion in common, each gets the sum of its ions. Otherwise a row with
+    at most one ion keeps its members' own m/z values and amounts.
+    """
+    mz_tol = parameters.mz_tol
+    preferred_mz = parameters.preferred_quantifiers()
+    members_of_row = rows.items()
+    has_nominal_masses = is_nominal(spectra, mz_tol)
+
+    @lru_cache(_CACHED_TABLES)
+    def ion_table(row: int) -> _IonTable:
+        members = members_of_row[row]
+        member_spectra = spectra.take(members)
+        if has_nominal_masses:
+            member_spectra = rounded(member_spectra)
+        scaled = _scaled_to_amounts(
+            member_spectra, features.mz[members], features.intensity[members], mz_tol
         )
+        return _tabulate(scaled, mz_tol)
 
     @cache
-    def mean_of(index: int) -> tuple[Floats, Floats]:
-        return table_of(index).mz, table_of(index).amounts.mean(axis=0)
+    def mean_spectrum(row: int) -> _MeanSpectrum:
+        table = ion_table(row)
+        return _MeanSpectrum(table.mz, table.amounts.mean(axis=0))
 
-    mz, intensity, rt = features.mz.copy(), features.intensity.copy(), rows.mean(features.rt)
-    shapes, without_common_ion = [], 0
-    for index, compounds in enumerate(members):
-        row = table_of(index)
-        if not len(row.mz):
-            shapes.append(mean_of(index))
+    mz = features.mz.copy()
+    intensity = features.intensity.copy()
+    row_rt = rows.mean(features.rt)
+    consensus_spectra: list[tuple[Floats, Floats]] = []
+    rows_without_common_ion = 0
+    for row, members in enumerate(members_of_row):
+        table = ion_table(row)
+        if not len(table.mz):
+            consensus_spectra.append((np.empty(0), np.empty(0)))
             continue
-        shapes.append(_consensus(row))
-        near = range(*np.searchsorted(rt, [rt[index] - rt_tol, rt[index] + rt_tol]))
-        ion = _choose(row, [mean_of(i) for i in near if i != index], preferred, mz_tol, common)
+        consensus_spectra.append((table.mz, _consensus_intensities(table)))
+        neighbours = [mean_spectrum(near) for near in _rows_near(row, row_rt, parameters.rt_tol)]
+        ion = _choose_quantifier(table, neighbours, preferred_mz, mz_tol, prevalence)
         if ion is None:
-            without_common_ion += 1
-            intensity[compounds] = np.where(
-                row.amounts.any(axis=1), row.amounts.sum(axis=1), intensity[compounds]
-            )
-        elif row.amounts.shape[1] > 1:
-            mz[compounds], intensity[compounds] = row.mz[ion], row.amounts[:, ion]
-    if without_common_ion:
+            rows_without_common_ion += 1
+            has_ions = table.amounts.any(axis=1)
+            intensity[members[has_ions]] = table.amounts.sum(axis=1)[has_ions]
+        elif len(table.mz) > 1:
+            mz[members] = table.mz[ion]
+            intensity[members] = table.amounts[:, ion]
+    if rows_without_common_ion:
         log.warning(
-            "%d rows have no ion common to their samples; all ions are summed", without_common_ion
+            "%d rows have no ion common to their samples; all ions are summed",
+            rows_without_common_ion,
         )
-    return Quantities(mz, intensity, Spectra.of_lists(shapes))
+    return Quantities(mz, intensity, Spectra.of_lists(consensus_spectra))
 
 
-def _as_amounts(mz: Floats, amount: Floats, spectra: Spectra, mz_tol: float) -> Spectra:
-    """Scaled so that the ion at a feature's m/z, or else its base peak, has its intensity."""
-    model_height = spectra.intensity_near(mz, max(mz_tol, 1e-6))
-    model_height = np.where(model_height > 0, model_height, spectra.base_peaks()[1])
-    owner = spectra.owner
-    return spectra._replace(intensity=spectra.intensity * amount[owner] / model_height[owner])
+def _rows_near(row: int, row_rt: Floats, rt_tol: float) -> list[int]:
+    """Return the other rows from `rt_tol` before this one to just under `rt_tol` after it."""
+    first, end = np.searchsorted(row_rt, [row_rt[row] - rt_tol, row_rt[row] + rt_tol])
+    return [neighbour for neighbour in range(first, end) if neighbour != row]
 
 
-def _table(spectra: Spectra, mz_tol: float) -> _IonTable:
-    """Ions are told apart by gaps wider than the tolerance, and by half units at the latest."""
-    order = np.argsort(spectra.mz, kind="stable")
-    mz = spectra.mz[order]
-    opens = np.diff(mz, prepend=-np.inf) > mz_tol
-    if mz_tol >= 0.25:
-        opens |= np.diff(np.floor(mz / 1.0004 + 0.5), prepend=-1) > 0
-    ion, intensity = np.cumsum(opens) - 1, np.abs(spectra.intensity[order])
-    amounts = np.zeros((len(spectra.sizes), int(opens.sum())))
-    np.add.at(amounts, (spectra.owner[order], ion), intensity)
-    weights = np.maximum(intensity, 1e-300)
-    offsets = np.bincount(ion, (mz - mz[opens][ion]) * weights) / np.bincount(ion, weights)
-    return _IonTable(mz[opens] + offsets, amounts)
+def _scaled_to_amounts(
+    spectra: Spectra, model_mz: Floats, amount: Floats, mz_tol: float
+) -> Spectra:
+    """Scale each spectrum so that its ion at `model_mz`, or else its base peak, has `amount`."""
+    model_height = spectra.intensity_near(model_mz, max(mz_tol, _LEAST_MZ_TOL))
+    _, base_peak_height = spectra.base_peaks()
+    height = np.where(model_height > 0, model_height, base_peak_height)
+    spectrum = spectra.owner
+    return spectra._replace(intensity=spectra.intensity * amount[spectrum] / height[spectrum])
 
 
-def _consensus(row: _IonTable) -> tuple[Floats, Floats]:
-    """The mean of the scaled spectra, over the ions that at least half of them have."""
-    scaled = row.amounts / np.maximum(row.amounts.max(axis=1, keepdims=True), 1e-300)
-    support = (scaled > 0).mean(axis=0)
-    mean = scaled.mean(axis=0) * (support >= min(0.5, support.max()))
-    return row.mz, 999 * mean / max(mean.max(), 1e-300)
+def _tabulate(spectra: Spectra, mz_tol: float) -> _IonTable:
+    """Gather the peaks of a row's spectra into ions, and return each spectrum's sum for each ion.
+
+    An ion's m/z is the mean of its peaks', weighted by their intensities.
+    """
+    by_mz = np.argsort(spectra.mz, kind="stable")
+    mz = spectra.mz[by_mz]
+    intensity = np.abs(spectra.intensity[by_mz])
+    starts_ion = _starts_ion(mz, mz_tol)
+    ion = np.cumsum(starts_ion) - 1
+    lowest_mz = mz[starts_ion]
+    amounts = np.zeros((len(spectra.sizes), len(lowest_mz)))
+    np.add.at(amounts, (spectra.owner[by_mz], ion), intensity)
+    # Averaging the offsets keeps an m/z exact if all of its peaks agree on it.
+    weights = np.maximum(intensity, TINY)
+    mean_offsets = np.bincount(ion, (mz - lowest_mz[ion]) * weights) / np.bincount(ion, weights)
+    return _IonTable(lowest_mz + mean_offsets, amounts)
 
 
-def _choose(
-    row: _IonTable,
-    neighbours: list[tuple[Floats, Floats]],
-    preferred: Sequence[float],
+def _starts_ion(sorted_mz: Floats, mz_tol: float) -> Bools:
+    """Tell which peaks begin a new ion: those after a gap wider than `mz_tol`.
+
+    With a wide tolerance, so does each peak that has another nominal mass than the one before.
+    """
+    starts_ion = np.diff(sorted_mz, prepend=-np.inf) > mz_tol
+    if mz_tol >= _WIDE_MZ_TOL:
+        nominal_mass = np.floor(sorted_mz / MASS_PER_UNIT + 0.5)
+        starts_ion |= np.diff(nominal_mass, prepend=-1) > 0
+    return starts_ion
+
+
+def _consensus_intensities(table: _IonTable) -> Floats:
+    """Return by ion the mean of the members' relative intensities, with a base peak of 999.
+
+    An ion that under half of the members have gets 0. If that is true of all ions, the commonest
+    are kept.
+    """
+    base_peaks = np.maximum(table.amounts.max(axis=1, keepdims=True), TINY)
+    scaled = table.amounts / base_peaks
+    share_of_members = (scaled > 0).mean(axis=0)
+    is_kept = share_of_members >= min(_CONSENSUS_SHARE, share_of_members.max())
+    mean = scaled.mean(axis=0) * is_kept
+    return _BASE_PEAK_HEIGHT * mean / max(mean.max(), TINY)
+
+
+def _choose_quantifier(
+    table: _IonTable,
+    neighbours: list[_MeanSpectrum],
+    preferred_mz: Sequence[float],
     mz_tol: float,
-    common_shares: Floats | None,
+    prevalence: Floats | None,
 ) -> int | None:
-    """A strong ion whose share of the spectrum is steady, and that the rows nearby lack."""
-    common: Ints = np.flatnonzero((row.amounts > 0).all(axis=0))
-    if not len(common):
+    """Return the column of a row's quantifier, or None if no ion is common to all its members.
+
+    The first of `preferred_mz` that is a common ion wins. Otherwise it is the common ion with most
+    merit = sqrt(geometric mean amount) * purity / variation: a strong one that the `neighbours`
+    lack, and whose share of the spectrum is steady. Prevalent ions lose most of their merit.
+    """
+    common_ions: Ints = np.flatnonzero((table.amounts > 0).all(axis=0))
+    if not len(common_ions):
         return None
-    for wanted in preferred:
-        if (errors := np.abs(row.mz[common] - wanted)).min() <= mz_tol:
-            return int(common[errors.argmin()])
-    logs = np.log(row.amounts[:, common])
-    level = logs.mean(axis=0)
-    # Weak ions are noisy, so the strongest tell how much of the compound a sample holds.
-    strong = np.argsort(-level)[:_STRONG_IONS]
-    residuals = logs - level - np.median((logs - level)[:, strong], axis=1, keepdims=True)
-    mean, others = row.amounts[:, common].mean(axis=0), np.zeros(len(common))
-    for mz, amounts in neighbours:
-        totals = np.append(0, np.cumsum(amounts))
-        low, high = (np.searchsorted(mz, row.mz[common] + sign * mz_tol) for sign in (-1, 1))
-        others += totals[high] - totals[low]
-    purity = mean / (mean + others)
-    variation = np.abs(residuals).max(axis=0) + _USUAL_VARIATION
-    merit = np.exp(level / 2) * purity / variation
-    if common_shares is not None:
-        is_everywhere = common_shares[np.round(row.mz[common]).astype(int)] > _MANY_COMPOUNDS
-        merit[is_everywhere] *= _LAST_RESORT
-    return int(common[merit.argmax()])
+    mz = table.mz[common_ions]
+    for wanted_mz in preferred_mz:
+        errors = np.abs(mz - wanted_mz)
+        if errors.min() <= mz_tol:
+            return int(common_ions[errors.argmin()])
+
+    amounts = table.amounts[:, common_ions]
+    log_amounts = np.log(amounts)
+    mean_log_amount = log_amounts.mean(axis=0)
+    purity = _purity(mz, amounts.mean(axis=0), neighbours, mz_tol)
+    merit = np.exp(mean_log_amount / 2) * purity / _variation(log_amounts, mean_log_amount)
+    if prevalence is not None:
+        is_prevalent = prevalence[np.round(mz).astype(int)] > _PREVALENT_SHARE
+        merit[is_prevalent] *= _PREVALENT_ION_PENALTY
+    return int(common_ions[merit.argmax()])
+
+
+def _purity(mz: Floats, amount: Floats, neighbours: list[_MeanSpectrum], mz_tol: float) -> Floats:
+    """Return for each ion amount / (amount + what the neighbouring rows have within `mz_tol`)."""
+    interference = np.zeros(len(mz))
+    for neighbour in neighbours:
+        running_total = np.append(0, np.cumsum(neighbour.amounts))
+        first = np.searchsorted(neighbour.mz, mz - mz_tol)
+        end = np.searchsorted(neighbour.mz, mz + mz_tol)
+        interference += running_total[end] - running_total[first]
+    return amount / (amount + interference)
+
+
+def _variation(log_amounts: Floats, mean_log_amount: Floats) -> Floats:
+    """Return how far each ion's share of the spectrum strays in its worst member, in natural logs.
+
+    `log_amounts` has a line per member and a column per ion, and `mean_log_amount` is by ion. The
+    usual variation is added, so that smaller differences between ions count little.
+    """
+    deviations = log_amounts - mean_log_amount
+    strong_ions = np.argsort(-mean_log_amount)[:_STRONG_IONS]
+    # How much more of the whole compound each member holds than the mean one.
+    member_levels = np.median(deviations[:, strong_ions], axis=1, keepdims=True)
+    return np.abs(deviations - member_levels).max(axis=0) + _USUAL_VARIATION

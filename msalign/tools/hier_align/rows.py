@@ -1,102 +1,100 @@
-"""Rows of compounds as the adaptive mode sees them, and the pairs of rows that may be one."""
+"""Describing rows of compounds: a summary to compare other compounds with, and a dendrogram.
+
+A row's *members* are its compounds, one from each of some runs. An overloaded peak moves with its
+amount, so a row's RT is a straight line over the *load*: an amount as a share of the row's largest.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from msalign.model.alignment import Grouping
-from msalign.model.arrays import TINY, Floats, Ints, order_within, ranges
+from msalign.model.arrays import TINY, Floats, Ints, order_within
 from msalign.model.features import FeatureTable
-from msalign.tools.hier_align.likeness import Likeness
+from msalign.model.tree import Tree
+from msalign.tools.hier_align.similarity import SpectralSimilarity
 
-# A row speaks through its strongest member, and through a typical one in case that is distorted.
-_SPEAKERS = (1.0, 0.5)
-# Spectra this alike are one compound's or its isomers'.
-SAME_SPECTRUM = 0.85
+# The members at these quantiles of the amounts represent a row's spectrum: the strongest, and a
+# typical one in case that is distorted.
+_REPRESENTATIVE_QUANTILES = (1.0, 0.5)
+# Added to the loads' sum of squares. It holds the RT's slope near 0 until several members show it.
+_SLOPE_SHRINKAGE = 1
+# The line is not followed beyond this load.
+_HIGHEST_LOAD = 1.5
 
 
 class RowSummary(NamedTuple):
+    """What is known of each row. Every field is by row, and RTs are in seconds."""
+
+    # The members' mean RT.
     rt: Floats
+    # The number of members.
     size: Floats
-    # A line per row, of indices of features.
-    speakers: Ints
-    # The mean log amount; the largest amount; and the RT's change from none of it to that.
-    level: Floats
-    largest: Floats
-    overload: Floats
-    # The mean share of the largest amount, at which `rt` holds.
-    load: Floats
-    # The sum of the members' squared RT errors.
-    squares: Floats
+    # A line per row: the compounds that stand for its spectrum, the strongest and a typical one.
+    representatives: Ints
+    mean_log_amount: Floats
+    largest_amount: Floats
+    # The members' mean load, at which `rt` holds.
+    mean_load: Floats
+    # How much the RT changes from a load of 0 to one of 1.
+    rt_per_load: Floats
+    # The sum of the members' squared RT errors around that line.
+    squared_errors: Floats
 
     @classmethod
     def of(cls, rows: Grouping, members: Ints, rt: Floats, amount: Floats) -> "RowSummary":
-        """`rows` labels the `members`, which index the other two."""
-        rt, amount = rt[members], np.maximum(amount[members], TINY)
-        ranked = order_within(rows.label, amount)
-        places = rows.starts[:-1, None] + ((rows.sizes[:, None] - 1) * np.array(_SPEAKERS)).astype(
-            int
-        )
-        largest, centre = amount[ranked[rows.starts[1:] - 1]], rows.mean(rt)
-        load = amount / largest[rows.label]
-        excess = load - rows.mean(load)[rows.label]
-        # The 1 holds the slope near 0 until several members vouch for it.
-        overload = np.bincount(rows.label, excess * rt, rows.count) / (
-            np.bincount(rows.label, excess**2, rows.count) + 1
-        )
-        squares = np.bincount(
-            rows.label, (rt - centre[rows.label] - overload[rows.label] * excess) ** 2, rows.count
-        )
+        """Summarise rows, of which `rows.label[i]` has the compound `members[i]`.
+
+        `rt` and `amount` are by compound, for the whole study. No row may be empty.
+        """
+        rt = rt[members]
+        amount = np.maximum(amount[members], TINY)
+        row = rows.label
+        by_amount = order_within(row, amount)
+        ranks = ((rows.sizes[:, None] - 1) * np.array(_REPRESENTATIVE_QUANTILES)).astype(int)
+        representatives = members[by_amount[rows.starts[:-1, None] + ranks]]
+        largest_amount = amount[by_amount[rows.starts[1:] - 1]]
+
+        load = amount / largest_amount[row]
+        mean_load = rows.mean(load)
+        mean_rt = rows.mean(rt)
+        centred_load = load - mean_load[row]
+        load_times_rt = np.bincount(row, centred_load * rt, rows.count)
+        load_squares = np.bincount(row, centred_load**2, rows.count)
+        rt_per_load = load_times_rt / (load_squares + _SLOPE_SHRINKAGE)
+        errors = rt - mean_rt[row] - rt_per_load[row] * centred_load
         return cls(
-            centre,
-            rows.sizes * 1.0,
-            members[ranked[places]],
-            rows.mean(np.log(amount)),
-            largest,
-            overload,
-            rows.mean(load),
-            squares * 1.0,
+            rt=mean_rt,
+            size=rows.sizes.astype(float),
+            representatives=representatives,
+            mean_log_amount=rows.mean(np.log(amount)),
+            largest_amount=largest_amount,
+            mean_load=mean_load,
+            rt_per_load=rt_per_load,
+            squared_errors=np.bincount(row, errors**2, rows.count).astype(float),
         )
+
+    def extended(self, more: "RowSummary") -> "RowSummary":
+        """Return these rows, followed by `more`."""
+        return RowSummary._make(np.concatenate(fields) for fields in zip(self, more, strict=True))
 
     def expected_rt(self, row: Ints, amount: Floats) -> Floats:
-        """An overloaded peak moves with its amount."""
-        return self.rt[row] + self.overload[row] * (
-            np.minimum(amount / self.largest[row], 1.5) - self.load[row]
-        )
+        """Return for each i the RT at which row `row[i]` expects a compound of `amount[i]`."""
+        load = np.minimum(amount / self.largest_amount[row], _HIGHEST_LOAD)
+        return self.rt[row] + self.rt_per_load[row] * (load - self.mean_load[row])
 
 
-def pairs_within(rt: Floats, targets: Floats, reach: float) -> tuple[Ints, Ints]:
-    order = np.argsort(targets, kind="stable")
-    first = np.searchsorted(targets[order], rt - reach)
-    counts = np.searchsorted(targets[order], rt + reach, "right") - first
-    return np.repeat(np.arange(len(rt)), counts), order[ranges(first, counts)]
+def tree_of_rows(
+    rows: Grouping, features: FeatureTable, similarity: SpectralSimilarity | None
+) -> Tree:
+    """Return a tree for each row, in which the members join the strongest, the most similar first.
 
-
-def split_pairs(
-    features: FeatureTable, rows: Grouping, rt: Floats, likeness: Likeness | None, reach: float
-) -> list[tuple[int, int]]:
-    """Rows with one spectrum and no run in common, the nearest first.
-
-    A row of that spectrum between them, which occurs together with each, shows them to be isomers.
+    Each joins at a height of 1 - its spectral similarity to the strongest, or 0 without spectra.
     """
-    summary = RowSummary.of(rows, np.arange(len(rt)), rt, features.intensity)
-    one, other = pairs_within(summary.rt, summary.rt, reach)
-    one, other = one[one != other], other[one != other]
-    if likeness:
-        speakers = summary.speakers.T
-        best = np.max(
-            [likeness(left[one], right[other]) for left in speakers for right in speakers], axis=0
-        )
-        one, other = one[best >= SAME_SPECTRUM], other[best >= SAME_SPECTRUM]
-    runs = [frozenset(features.sample[members].tolist()) for members in rows.items()]
-    alike, centre, found = Grouping(one, rows.count).items(), summary.rt.tolist(), []
-    for early, late in zip(one.tolist(), other.tolist(), strict=True):
-        if (centre[early], early) < (centre[late], late) and runs[early].isdisjoint(runs[late]):
-            between = (
-                row
-                for row in other[alike[early]].tolist()
-                if centre[early] < centre[row] < centre[late]
-            )
-            if not any(runs[row] & runs[early] and runs[row] & runs[late] for row in between):
-                found.append((centre[late] - centre[early], early, late))
-    return [(early, late) for _, early, late in sorted(found)]
+    compounds = np.arange(len(features))
+    strongest_of_row = rows.best(features.intensity)[rows.label]
+    if similarity is None:
+        distance = np.zeros(len(features))
+    else:
+        distance = np.clip(1 - similarity(compounds, strongest_of_row), 0, 1)
+    return Tree.of_stars(rows.label, is_centre=compounds == strongest_of_row, distance=distance)

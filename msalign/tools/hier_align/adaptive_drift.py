@@ -1,0 +1,133 @@
+"""How the adaptive mode learns each run's RT drift, and the RT error that remains.
+
+An *anchor* is a compound whose corrected RT is taken as known: at first from its match in a
+reference run, and later from its row. The *RT scale* is the standard deviation of the anchors'
+errors after the correction. All RTs are in seconds, and compounds are indices into `features`.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from msalign.core.drift.shifts import shift_unless_curve_is_better
+from msalign.core.drift.warp import apply_warps, warped
+from msalign.core.search.sorted_values import pairs_within
+from msalign.core.statistics import robust_sd
+from msalign.model.alignment import Grouping
+from msalign.model.arrays import Bools, Floats, Ints
+from msalign.model.features import FeatureTable
+from msalign.model.warp import Warp
+from msalign.params.hier_align import HierAlignParameters
+from msalign.tools.hier_align.drift import CorrectedRts
+from msalign.tools.hier_align.similarity import SAME_SPECTRUM, SpectralSimilarity
+
+# The RT scale is at least this share of rt_tol: single compounds stray further than most.
+_LEAST_SCALE_SHARE = 1 / 6
+# In seconds: the least RT scale however small rt_tol is, since errors are divided by it.
+_LEAST_SCALE = 1e-3
+# A run with fewer anchors is not corrected.
+_FEWEST_ANCHORS = 5
+# The LOWESS spans that are tried for a curve, as shares of the anchors.
+_SPANS = (0.3, 0.7)
+# Without spectra, so many evenly spaced shifts are tried, over the largest drift either way.
+_TRIED_SHIFTS = 121
+# The pairs within so many of the least RT scales of the best shift become the anchors.
+_ANCHOR_WINDOW_IN_SCALES = 2
+# The rank of a run's largest amount. A pair's vote for its shift is 1 / rank.
+_TOP_RANK = 2.0
+
+
+class RunAnchors(NamedTuple):
+    """One run's anchors: their own RTs, and the RTs that the correction should give them."""
+
+    rt: Floats
+    target_rt: Floats
+
+
+def anchors_in_reference(
+    features: FeatureTable,
+    compounds: Ints,
+    reference_compounds: Ints,
+    similarity: SpectralSimilarity | None,
+    parameters: HierAlignParameters,
+) -> RunAnchors:
+    """Return a run's first anchors, from its pairs with the reference run within `warp:rt_tol`.
+
+    A pair is an anchor if the two have the same spectrum and neither has another such partner.
+    Without a `similarity`, the anchors are the pairs at the commonest RT shift.
+    """
+    rt = features.rt[compounds]
+    reference_rt = features.rt[reference_compounds]
+    max_drift = parameters.warp.rt_tol
+    # By pair: an index into either list of compounds.
+    in_run, in_reference = pairs_within(reference_rt, rt - max_drift, rt + max_drift)
+    if similarity is None:
+        rank = _amount_ranks(features.intensity[compounds])[in_run]
+        reference_rank = _amount_ranks(features.intensity[reference_compounds])[in_reference]
+        is_anchor = _is_at_commonest_shift(
+            shifts=reference_rt[in_reference] - rt[in_run],
+            # A pair of two large amounts is the likeliest to be one compound.
+            votes=1 / np.maximum(rank, reference_rank),
+            parameters=parameters,
+        )
+    else:
+        is_match = similarity(compounds[in_run], reference_compounds[in_reference]) >= SAME_SPECTRUM
+        matches_of_compound = np.bincount(in_run, is_match)[in_run]
+        matches_of_partner = np.bincount(in_reference, is_match)[in_reference]
+        is_anchor = is_match & (matches_of_compound == 1) & (matches_of_partner == 1)
+    return RunAnchors(rt[in_run[is_anchor]], reference_rt[in_reference[is_anchor]])
+
+
+def _amount_ranks(amounts: Floats) -> Floats:
+    """Return each amount's rank, which counts up from _TOP_RANK for the largest."""
+    return np.argsort(np.argsort(-amounts)) + _TOP_RANK
+
+
+def _is_at_commonest_shift(shifts: Floats, votes: Floats, parameters: HierAlignParameters) -> Bools:
+    """Tell for each pair of compounds whether its RT shift is near the one with the most votes.
+
+    Each pair spreads its vote around its own shift, as a Gaussian of the least RT scale.
+    """
+    tried_shifts = np.linspace(-1, 1, _TRIED_SHIFTS) * parameters.warp.rt_tol
+    scale = parameters.rt_tol * _LEAST_SCALE_SHARE
+    # A row per tried shift, and a column per pair.
+    closeness = np.exp(-0.5 * ((shifts - tried_shifts[:, None]) / scale) ** 2)
+    best_shift = tried_shifts[(closeness @ votes).argmax()]
+    return np.abs(shifts - best_shift) < _ANCHOR_WINDOW_IN_SCALES * scale
+
+
+def anchors_in_rows(
+    features: FeatureTable, compounds_by_run: list[Ints], label: Ints, corrected_rt: Floats
+) -> list[RunAnchors]:
+    """Return each run's anchors: its compounds in rows that have over a quarter of the runs.
+
+    Such a row must also have two members. The target is the mean `corrected_rt` of the row, and
+    `label` is each compound's row.
+    """
+    rows = Grouping(label, int(label.max(initial=-1)) + 1)
+    target_rt = rows.mean(corrected_rt)[label]
+    is_anchor = rows.sizes[label] > max(1, len(compounds_by_run) // 4)
+    anchors_by_run = [compounds[is_anchor[compounds]] for compounds in compounds_by_run]
+    return [RunAnchors(features.rt[anchors], target_rt[anchors]) for anchors in anchors_by_run]
+
+
+def fit_drift(
+    features: FeatureTable, anchors_by_run: list[RunAnchors], rt_tol: float
+) -> tuple[CorrectedRts, float]:
+    """Return the drift correction, and the RT scale that its errors give.
+
+    Each run gets one shift, or a curve if that does better on held-out anchors.
+    """
+    least_scale = max(rt_tol * _LEAST_SCALE_SHARE, _LEAST_SCALE)
+    warps: list[Warp | None] = []
+    # The 0 leaves something to concatenate if no run has enough anchors.
+    errors = [np.zeros(1)]
+    for rt, target_rt in anchors_by_run:
+        warp = None
+        if len(rt) >= _FEWEST_ANCHORS:
+            warp = shift_unless_curve_is_better(rt, target_rt, _SPANS, least_scale)
+            errors.append(np.abs(warped(warp, rt) - target_rt))
+        warps.append(warp)
+    rt_scale = max(least_scale, robust_sd(np.concatenate(errors)))
+    corrected_rt = apply_warps(warps, features.sample, features.rt)
+    return CorrectedRts(corrected_rt, tuple(warps)), rt_scale
