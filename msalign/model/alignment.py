@@ -75,6 +75,17 @@ class Grouping:
         return not np.isin(fails_to_rise, self.starts).all()
 
 
+def grouped_members(features: FeatureTable, grouping: Grouping) -> tuple[FeatureTable, Grouping]:
+    """Return the per-sample features and their groups, given the `grouping` of `features`.
+
+    They are those inside the rows of aligned inputs, or else the features themselves.
+    """
+    if not features.members:
+        return features, grouping
+    group_of_member = grouping.label[features.members.parent]
+    return features.members.table, Grouping(group_of_member, grouping.count)
+
+
 @dataclass(frozen=True, eq=False)
 class Alignment:
     """`group[i]` is the group of feature i of `features`. Groups are numbered from 1."""
@@ -146,6 +157,5 @@ class Alignment:
     @cached_property
     def member_grouping(self) -> Grouping:
         """The groups of `members`, labelled from 0."""
-        if not self.features.members:
-            return self.grouping
-        return Grouping(self.grouping.label[self.features.members.parent], self.grouping.count)
+        _, grouping = grouped_members(self.features, self.grouping)
+        return grouping

@@ -1,213 +1,250 @@
-"""From the groups that a tool finds in each part to one numbered result."""
+"""From the groups that an aligner finds in each part to one numbered result.
 
-from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+A *part* is a range of m/z that was aligned on its own. The aligner gives each of its features a
+*label*, a number from 0 that the features of one group share and that means nothing outside the
+part. The result orders all groups by their mean m/z and RT, and the outputs call each by its *id*.
+The ids are 1, 2, 3 in that order, unless an earlier result is *extended*: its rows then come first,
+and keep their ids.
+"""
+
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from msalign.core.cohort.features import Cohort, Part
-from msalign.core.cohort.groups import GroupTable, group_table
-from msalign.core.cohort.saved import SavedTable, read_between
-from msalign.model.alignment import Alignment, Grouping
-from msalign.model.arrays import Floats, Ints, offsets_of, stable_order
-from msalign.model.features import LABEL, FeatureTable, concatenate
-from msalign.runtime.budget import Budget
+from msalign.core.cohort.groups import group_table
+from msalign.core.cohort.sorted_members import GROUP_POSITION, SortedMembers, save_by_group
+from msalign.core.cohort.table import GroupTable
+from msalign.model.alignment import Alignment, Grouping, grouped_members
+from msalign.model.arrays import Floats, Ints, offsets_of
+from msalign.model.features import LABEL, FeatureTable
 from msalign.runtime.stores import Columns, StoredColumns, without
 from msalign.runtime.workers import Lazy, Workers
 
-_GROUP = "group position"
+# New ids continue from an earlier result's highest only if that is below this. OpenMS draws its ids
+# from the whole range of 64 bits, where counting on could overflow.
+_HIGHEST_ID_TO_CONTINUE = 2**62
 
 
 @dataclass(frozen=True)
 class LabelledParts:
-    """What an aligner makes of a cohort, before the groups are numbered."""
+    """What an aligner makes of a cohort. It can be numbered once, by `gather` or `assemble`."""
 
     cohort: Cohort
-    parts: Sequence[Part]
-    # For each part its features' LABEL, and any further measures. They are made when asked for.
+    parts: list[Part]
+    # For each part its features' LABEL, and any further measures, such as a confidence. They are
+    # made when they are asked for.
     labels: Iterator[Columns]
-    # The result without rows.
+    # The result without any rows: its samples, tool, parameters, warps and window.
     about: Alignment
+    # Whether the groups are ordered by RT and then by m/z, and not the other way round.
     by_rt: bool = False
-    # Whether the first input is an earlier result, whose rows keep their ids and come first.
+    # Whether the first input is an earlier result that is extended.
     extends: bool = False
-
-    @property
-    def sort_keys(self) -> Callable[[FeatureTable, Grouping], "_SortKeys"]:
-        """Apart from the rest, so that it can be sent to a worker."""
-        return partial(_sort_keys, self.by_rt, self.extends, self.about.centred_on_members)
 
 
 class _SortKeys(NamedTuple):
-    """Per group. `earlier` is its row in the earlier result, or infinite."""
+    """What decides each group's place and id."""
 
-    second: Floats
-    first: Floats
-    earlier: Floats
+    # Its centre.
+    mz: Floats
+    rt: Floats
+    # Its row and its id in the result that is extended; infinity and 0 for a new group.
+    earlier_row: Floats
     earlier_id: Ints
 
 
-def _sort_keys(
-    by_rt: bool, extends: bool, on_members: bool, features: FeatureTable, grouping: Grouping
-) -> _SortKeys:
-    table, centred = features, grouping
-    if on_members and (inside := features.members):
-        table, centred = inside.table, Grouping(grouping.label[inside.parent], grouping.count)
-    means = centred.mean(table.mz), centred.mean(table.rt)
-    earlier, ids = np.full(grouping.count, np.inf), np.zeros(grouping.count, np.uint64)
-    if extends:
-        is_earlier = features.sample == 0
-        groups = grouping.label[is_earlier]
-        earlier[groups], ids[groups] = features.row[is_earlier], features.feature_id[is_earlier]
-    return _SortKeys(means[not by_rt], means[by_rt], earlier, ids)
-
-
-def _order_and_ids(keys: _SortKeys) -> tuple[Ints, Ints]:
-    """The groups in their final order, and their ids in that order."""
-    order = np.lexsort(keys[:3])
-    ids, old = keys.earlier_id[order], int(np.isfinite(keys.earlier).sum())
-    highest = int(ids.max(initial=0))
-    if highest < 2**62:
-        ids[old:] = np.arange(len(ids) - old) + highest + 1
-    else:
-        # OpenMS draws its ids from the whole range.
-        ids[old:] = np.setdiff1d(np.arange(1, len(ids) + 1, dtype=np.uint64), ids[:old])[
-            : len(ids) - old
-        ]
-    return order, ids
-
-
-def _aligned(features: FeatureTable, columns: Columns, about: Alignment) -> Alignment:
-    """With the groups numbered by their first feature, whatever labels they had."""
-    numbers = {**features.numbers, **columns}
-    label = numbers.pop(LABEL).astype(np.int64, copy=False)
-    return replace(about, features=replace(features, numbers=numbers), group=_by_first(label))
-
-
-def _by_first(label: Ints) -> Ints:
-    first, places = np.empty(int(label.max(initial=-1)) + 1, np.int64), np.arange(len(label))
-    first[label[::-1]] = places[::-1]
-    first = first[label]
-    return np.cumsum(first == places)[first]
+def assemble(labelled: LabelledParts, workers: Workers) -> GroupTable:
+    """Return a row for each group, in the final order. Members that are on disk stay there."""
+    if labelled.cohort.is_spilled:
+        return _assemble_on_disk(labelled, workers)
+    return group_table(gather(labelled), workers)
 
 
 def gather(labelled: LabelledParts) -> Alignment:
-    """The result of a cohort that is in memory."""
-    features, extends = labelled.cohort.whole(), labelled.extends
-    measures: dict[str, Floats] = defaultdict(lambda: np.full(len(features), np.nan))
-    label, count = np.empty(len(features), np.int64), 0
-    for part, columns in zip(labelled.parts, labelled.labels, strict=True):
-        indices, group = labelled.cohort.indices(part), _by_first(columns[LABEL].astype(np.int64))
-        for key, values in without(columns, LABEL).items():
-            measures[key][indices] = values
-        label[indices] = group + (count - 1)
-        count += int(group.max(initial=0))
-    labelled.cohort.forget_order()
-    features = replace(features, numbers={**features.numbers, **measures})
-    order, ids = _order_and_ids(labelled.sort_keys(features, Grouping(label, count)))
-    label = (np.argsort(order) + 1)[label]
+    """Return the result of a cohort that is in memory: all features, each with its group number."""
+    features, label, group_count = _merge_parts(labelled)
+    # The parts' indices take as much memory as a column, and the caller may still hold `labelled`.
+    labelled.parts.clear()
+    keys = _sort_keys(
+        features,
+        Grouping(label, group_count),
+        on_members=labelled.about.centred_on_members,
+        extends=labelled.extends,
+    )
+    order, ids = _order_and_ids(keys, labelled.by_rt)
+    number_of_label = np.argsort(order) + 1
+    # Reusing the name frees the old labels.
+    label = number_of_label[label]
     return replace(
-        labelled.about, features=features, group=label, group_ids=ids if extends else None
+        labelled.about, features=features, group=label, group_ids=ids if labelled.extends else None
     )
 
 
-def assemble(labelled: LabelledParts, workers: Workers) -> GroupTable:
-    cohort = labelled.cohort
-    if not cohort.is_spilled:
-        return group_table(gather(labelled), workers)
-    # Group numbers need all centres, and the members must then be sorted by them: two passes.
-    saved = [StoredColumns.of(columns, cohort.storage) for columns in labelled.labels]
-    about, parts, sort_keys = labelled.about, labelled.parts, labelled.sort_keys
-    # What is the same for all parts should not come back with each.
-    bare = Alignment(replace(cohort.head.for_work(), samples=()), np.empty(0, np.int64))
+class _MergedParts(NamedTuple):
+    # All features, with the aligner's further measures among their `numbers`.
+    features: FeatureTable
+    # By feature: its group, counted from 0 through all parts.
+    label: Ints
+    group_count: int
 
-    def aligned(index: int) -> Alignment:
-        return _aligned(cohort.load(parts[index]), saved[index], about)
 
-    def summarise(index: int) -> tuple[GroupTable, _SortKeys]:
-        alignment = aligned(index)
-        keys = sort_keys(alignment.features, alignment.grouping)
-        return group_table(alignment).without_members(bare), keys
+def _merge_parts(labelled: LabelledParts) -> _MergedParts:
+    """Fetch each part's labels and measures, and put them at its features' places in the whole."""
+    features = labelled.cohort.whole()
+    label = np.empty(len(features), np.int64)
+    measures: dict[str, Floats] = {}
+    group_count = 0
+    for part, columns in zip(labelled.parts, labelled.labels, strict=True):
+        for name, values in without(columns, LABEL).items():
+            if name not in measures:
+                measures[name] = np.full(len(features), np.nan)
+            measures[name][part.indices] = values
+        number_in_part = _number_by_first_feature(columns[LABEL])
+        label[part.indices] = number_in_part + (group_count - 1)
+        group_count += int(number_in_part.max(initial=0))
+    features = replace(features, numbers={**features.numbers, **measures})
+    return _MergedParts(features, label, group_count)
 
-    pieces, keys = zip(*cohort.each(workers, summarise, len(saved), "summarising"), strict=True)
-    order, ids = _order_and_ids(_SortKeys(*map(np.concatenate, zip(*keys, strict=True))))
-    position, firsts = np.argsort(order), offsets_of(np.array([len(piece) for piece in pieces]))
-    groups = GroupTable.joined(pieces).take(order).without_members(about)
 
-    def members_of(index: int) -> FeatureTable:
-        alignment = aligned(index)
-        members = alignment.features.annotated_members()
-        places = position[firsts[index] + alignment.member_grouping.label].astype(float)
-        return replace(members, samples=(), numbers={**members.numbers, _GROUP: places})
+def _number_by_first_feature(label: Ints) -> Ints:
+    """Return each feature's group number from 1, in the order in which the labels first appear."""
+    label = label.astype(np.int64, copy=False)
+    indices = np.arange(len(label))
+    first_of_label = np.empty(int(label.max(initial=-1)) + 1, np.int64)
+    # The last assignment counts, so in reverse the first feature wins.
+    first_of_label[label[::-1]] = indices[::-1]
+    first_of_group = first_of_label[label]
+    groups_so_far = np.cumsum(first_of_group == indices)
+    return groups_so_far[first_of_group]
 
-    if cohort.budget.shared_pieces:
-        runs = list(
-            cohort.each(
-                workers,
-                lambda i: next(_in_runs(iter([members_of(i)]), cohort)),
-                len(saved),
-                "sorting",
-            )
-        )
+
+def _sort_keys(
+    features: FeatureTable, grouping: Grouping, *, on_members: bool, extends: bool
+) -> _SortKeys:
+    """Return the sort keys of the features' groups.
+
+    With `on_members`, a centre is the mean of the per-sample features inside aligned inputs, and
+    not of their rows. With `extends`, the features of the first input are the earlier rows.
+    """
+    earlier_row = np.full(grouping.count, np.inf)
+    earlier_id = np.zeros(grouping.count, np.uint64)
+    if extends:
+        is_earlier = features.sample == 0
+        earlier_groups = grouping.label[is_earlier]
+        earlier_row[earlier_groups] = features.row[is_earlier]
+        earlier_id[earlier_groups] = features.feature_id[is_earlier]
+    if on_members:
+        features, grouping = grouped_members(features, grouping)
+    return _SortKeys(
+        mz=grouping.mean(features.mz),
+        rt=grouping.mean(features.rt),
+        earlier_row=earlier_row,
+        earlier_id=earlier_id,
+    )
+
+
+def _order_and_ids(keys: _SortKeys, by_rt: bool) -> tuple[Ints, Ints]:
+    """Return the indices of the groups in their final order, and their ids in that order.
+
+    An earlier result's rows come first, as they were. The new groups follow by m/z and then RT, or
+    the other way round if `by_rt`, and get ids that the earlier rows do not have.
+    """
+    # For `lexsort`, the last key counts first.
+    centre_keys = (keys.mz, keys.rt) if by_rt else (keys.rt, keys.mz)
+    order = np.lexsort((*centre_keys, keys.earlier_row))
+    ids = keys.earlier_id[order]
+    earlier_count = int(np.isfinite(keys.earlier_row).sum())
+    new_count = len(ids) - earlier_count
+    highest_id = int(ids.max(initial=0))
+    if highest_id < _HIGHEST_ID_TO_CONTINUE:
+        ids[earlier_count:] = np.arange(new_count) + highest_id + 1
     else:
-        runs = list(_in_runs(workers.map(members_of, range(len(saved)), "sorting"), cohort))
+        small_ids = np.arange(1, len(ids) + 1, dtype=np.uint64)
+        unused_ids = np.setdiff1d(small_ids, ids[:earlier_count])
+        ids[earlier_count:] = unused_ids[:new_count]
+    return order, ids
+
+
+def _assemble_on_disk(labelled: LabelledParts, workers: Workers) -> GroupTable:
+    """Return the groups of a cohort on disk, with their members sorted into new temporary files.
+
+    That takes two passes over the parts: the groups' order needs all centres, and the members must
+    then be sorted by it. The cohort's own files are deleted afterwards.
+    """
+    cohort = labelled.cohort
+    alignments = _alignments_by_part(labelled)
+    tables, keys = _summarise_parts(cohort, alignments, labelled.extends, workers)
+    order, ids = _order_and_ids(keys, labelled.by_rt)
+    groups = GroupTable.joined(tables).take(order).without_members(labelled.about)
+
+    # With the groups counted through all parts: each part's first, and each one's final place.
+    first_group = offsets_of(np.array([len(table) for table in tables]))
+    position_of_group = np.argsort(order)
+
+    def load_members(part: int) -> FeatureTable:
+        alignment = alignments[part]
+        members = alignment.features.annotated_members()
+        position = position_of_group[first_group[part] + alignment.member_grouping.label]
+        numbers = {**members.numbers, GROUP_POSITION: position.astype(float)}
+        # The samples are the same for all parts, and `groups` has them.
+        return replace(members, samples=(), numbers=numbers)
+
+    saved_members = save_by_group(cohort, load_members, len(alignments), workers)
     cohort.discard()
     return replace(
         groups,
         number=ids,
         member_sizes=cohort.member_sizes,
-        on_disk=_SortedMembers(ids, runs, cohort.budget),
+        on_disk=SortedMembers(ids, saved_members, cohort.budget),
     )
 
 
-def _in_runs(tables: Iterator[FeatureTable], cohort: Cohort) -> Iterator[SavedTable]:
-    def saved(waiting: list[FeatureTable]) -> SavedTable:
-        merged = concatenate(waiting, same_samples=True)
-        waiting.clear()
-        return SavedTable.of(merged, merged.numbers[_GROUP], cohort.storage)
+def _alignments_by_part(labelled: LabelledParts) -> Sequence[Alignment]:
+    """Save all parts' labels, and return a sequence that loads each part as an alignment.
 
-    waiting: list[FeatureTable] = []
-    for table in tables:
-        waiting.append(table)
-        if sum(map(len, waiting)) >= cohort.budget.buffered:
-            yield saved(waiting)
-    if waiting:
-        yield saved(waiting)
+    Its groups are numbered from 1 by their first feature, whatever labels they had.
+    """
+    # The loader may be sent to a worker, so it must not refer to `labelled` and its iterator.
+    cohort = labelled.cohort
+    parts = labelled.parts
+    empty_result = labelled.about
+    saved_labels = [StoredColumns.of(columns, cohort.storage) for columns in labelled.labels]
+
+    def load_alignment(part: int) -> Alignment:
+        features = cohort.load(parts[part])
+        numbers = {**features.numbers, **saved_labels[part]}
+        group = _number_by_first_feature(numbers.pop(LABEL))
+        return replace(empty_result, features=replace(features, numbers=numbers), group=group)
+
+    return Lazy(load_alignment, len(saved_labels))
 
 
-class _SortedMembers(NamedTuple):
-    """The members of the groups with these `ids`, by the groups' positions."""
+def _summarise_parts(
+    cohort: Cohort, alignments: Sequence[Alignment], extends: bool, workers: Workers
+) -> tuple[Sequence[GroupTable], _SortKeys]:
+    """Return each part's groups without their members, and the sort keys of all of them in turn."""
+    # The samples and warps are the same for all parts, and should not come back with each.
+    no_features = replace(cohort.head.for_work(), samples=())
+    placeholder = Alignment(no_features, group=np.empty(0, np.int64))
 
-    ids: Ints
-    runs: list[SavedTable]
-    budget: Budget
+    def summarise(part: int) -> tuple[GroupTable, _SortKeys]:
+        alignment = alignments[part]
+        keys = _sort_keys(
+            alignment.features,
+            alignment.grouping,
+            on_members=alignment.centred_on_members,
+            extends=extends,
+        )
+        return group_table(alignment).without_members(placeholder), keys
 
-    def batches(self, groups: GroupTable) -> Sequence[GroupTable]:
-        """`groups` may be a selection."""
-        positions, bounds = np.flatnonzero(np.isin(self.ids, groups.number)), [0]
-        size = min(self.budget.part, groups.starts[-1] // max(self.budget.shared_pieces, 1) + 1)
-        while (first := bounds[-1]) < len(groups):
-            end = int(np.searchsorted(groups.starts, groups.starts[first] + size, "right")) - 1
-            # Dropped groups are read too, so their number must stay bounded.
-            bounds.append(
-                max(first + 1, min(end, int(np.searchsorted(positions, positions[first] + size))))
-            )
-
-        def load(index: int) -> GroupTable:
-            chosen = np.arange(bounds[index], bounds[index + 1])
-            wanted = positions[chosen]
-            members = read_between(self.runs, wanted[0], wanted[-1] + 1, same_samples=True)
-            position = members.numbers[_GROUP].astype(np.int64)
-            order = stable_order(position)
-            members = replace(members, samples=groups.members.samples)
-            return replace(
-                groups.take(chosen),
-                members=members,
-                order=order[np.isin(position[order], wanted)],
-                on_disk=None,
-            )
-
-        return Lazy(load, len(bounds) - 1)
+    summaries = cohort.each(workers, summarise, len(alignments), "summarising")
+    tables, keys_by_part = zip(*summaries, strict=True)
+    return tables, _SortKeys(
+        mz=np.concatenate([keys.mz for keys in keys_by_part]),
+        rt=np.concatenate([keys.rt for keys in keys_by_part]),
+        earlier_row=np.concatenate([keys.earlier_row for keys in keys_by_part]),
+        earlier_id=np.concatenate([keys.earlier_id for keys in keys_by_part]),
+    )

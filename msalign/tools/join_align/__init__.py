@@ -1,28 +1,32 @@
-"""Score-based alignment against a master list, as MZmine's join aligner does it."""
+"""join-align: align feature lists by score against a master list, as MZmine's join aligner does.
 
-from collections.abc import Iterator
+An *entry* is a feature, or a row of an input that is aligned already. It may join a *row* of the
+result that lies in its window, and the pair scores higher the nearer they are.
+
+1. `idle_filters` warns about filters that have no data to work with.
+2. `rules` sets the window, and learns the RT warps if they are asked for.
+3. `entries` prepares each part of the cohort, which is a range of m/z that can be aligned alone.
+4. `sequential` or `base_list` decides in which order the inputs open and join rows.
+5. In both, `filters` passes or fails each pair, and `accept` takes those left from the best down.
+"""
+
 from functools import partial
 
 import numpy as np
 
-from msalign.core.adaptive.model import Hints
-from msalign.core.adaptive.study import learn_study
 from msalign.core.cohort.features import Cohort, Part
 from msalign.core.cohort.numbering import LabelledParts
 from msalign.errors import IllegalParameter
 from msalign.model.alignment import Alignment
-from msalign.model.features import IDENTIFIERS, IDENTITY, MOBILITY
+from msalign.model.features import IDENTIFIERS, IDENTITY, MOBILITY, FeatureTable
 from msalign.model.spectra import Scans
-from msalign.model.warp import Warp
-from msalign.model.window import MzTolerance, Window
 from msalign.params.declaration import as_record
 from msalign.params.join_align import JoinAlignParameters
-from msalign.runtime.stores import Columns
 from msalign.runtime.workers import Lazy, Workers
 from msalign.tools.join_align.base_list import join_to_base_lists
-from msalign.tools.join_align.filters import warn_about_idle_filters
+from msalign.tools.join_align.idle_filters import warn_about_idle_filters
+from msalign.tools.join_align.rules import JoinRules, rules_for
 from msalign.tools.join_align.sequential import join_in_sequence
-from msalign.tools.join_align.stretch import JoinRules
 
 # Each input costs a fixed price in each part, so a part should hold this many features of each.
 _FEATURES_PER_INPUT = 1200
@@ -36,60 +40,48 @@ def join_cohort(
     *,
     extends: bool = False,
 ) -> LabelledParts:
-    head = cohort.head
-    if len(head.samples) < 2 and not head.members:
+    """Align a cohort's features, and return their rows part by part, not yet numbered.
+
+    `scans` are the features' spectra, for the spectra filter. `extends` says that the first input
+    is an earlier result, whose rows must all be kept.
+    """
+    if len(cohort.head.samples) < 2 and not cohort.head.members:
         raise IllegalParameter("join-align needs at least two feature lists; give more to -in")
     warn_about_idle_filters(cohort, parameters, scans)
-    window = window_of(parameters)
-    warps = _warps(cohort, window, workers) if parameters.warp.enabled else ()
-    rules = JoinRules(parameters, window, warps, scans)
-    # A row's mean stays between its members, so nothing ever matches across a wider gap. Scans
-    # are numbered across the whole table.
-    parts = [Part(-np.inf, np.inf)]
-    if window.mz_weight and not scans:
-        parts = cohort.parts(window.mz, _FEATURES_PER_INPUT * len(head.samples))
-    texts = [IDENTITY, IDENTIFIERS] * parameters.require_same_id
-    tables = Lazy(
-        lambda index: cohort.load(parts[index]).for_work(texts, [MOBILITY], members=True),
-        len(parts),
-    )
+    rules = rules_for(cohort, parameters, scans, workers)
+    parts = _cut_into_parts(cohort, rules)
+    annotations = [IDENTITY, IDENTIFIERS] if parameters.require_same_id else []
+
+    def load_part(index: int) -> FeatureTable:
+        return cohort.load(parts[index]).for_work(annotations, [MOBILITY], members=True)
+
+    tables = Lazy(load_part, len(parts))
     if parameters.order == "sequential":
-        labels: Iterator[Columns] = cohort.columns(
-            workers, partial(join_in_sequence, rules), tables, "aligning"
-        )
+        labels = cohort.columns(workers, partial(join_in_sequence, rules), tables, "aligning")
     else:
-        labels = join_to_base_lists(rules, cohort, tables, workers, first=0 if extends else None)
-    about = Alignment(
-        head,
-        np.empty(0, np.int64),
-        "join-align",
-        as_record(parameters),
-        warps,
-        window,
+        first_base = 0 if extends else None
+        labels = join_to_base_lists(rules, cohort, tables, workers, first_base)
+
+    empty_result = Alignment(
+        features=cohort.head,
+        group=np.empty(0, np.int64),
+        tool="join-align",
+        parameters=as_record(parameters),
+        warps=rules.warps,
+        window=rules.window,
         centred_on_members=True,
         tallest_charge=True,
         name=parameters.name,
     )
-    return LabelledParts(cohort, parts, labels, about, by_rt=True, extends=extends)
+    return LabelledParts(cohort, parts, labels, empty_result, by_rt=True, extends=extends)
 
 
-def window_of(parameters: JoinAlignParameters) -> Window:
-    in_percent = parameters.rt_tol_unit == "percent"
-    return Window(
-        MzTolerance(parameters.mz_tol_abs, parameters.mz_tol_ppm),
-        0.0 if in_percent else parameters.rt_tol,
-        parameters.rt_tol / 100 if in_percent else 0.0,
-        parameters.mobility_tol,
-        parameters.mz_weight,
-        parameters.rt_weight,
-        parameters.mobility_weight if parameters.mobility_tol else 0.0,
-    )
+def _cut_into_parts(cohort: Cohort, rules: JoinRules) -> list[Part]:
+    """Cut the cohort at m/z gaps that are wider than the tolerance, if the rules allow any cut.
 
-
-def _warps(cohort: Cohort, window: Window, workers: Workers) -> tuple[Warp | None, ...]:
-    # The learning takes one m/z tolerance: the one that is wider at a typical mass.
-    in_ppm = window.mz.ppm * 400e-6 >= window.mz.absolute
-    tolerance = MzTolerance(ppm=window.mz.ppm) if in_ppm else MzTolerance(window.mz.absolute)
-    samples = range(len(cohort.head.samples))
-    study = learn_study(cohort, samples, Hints(tolerance, window.rt_absolute or np.nan), workers)
-    return tuple(map(study.warp_of, samples))
+    A row's mean stays between its members, so nothing ever matches across such a gap.
+    """
+    # Without a weight, m/z has no window. And scans are numbered across the whole table.
+    if not rules.window.mz_weight or rules.scans:
+        return cohort.as_one_part()
+    return cohort.parts(rules.window.mz, _FEATURES_PER_INPUT * len(cohort.head.samples))

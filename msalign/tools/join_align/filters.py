@@ -1,93 +1,33 @@
-"""The pass-or-fail tests on a pair. A row is known by the entry that opened it."""
+"""The pass-or-fail tests on a pair: charge, identity, isotope pattern and spectrum.
 
-import logging
+A *pair* is an entry and a row of the result that it might join. An *entry* is a feature, or a row
+of an input that is aligned already. A row is known by the index of the entry that opened it, so
+arrays by entry serve for the rows too. Arguments named `entry` and `row` have a value for each
+pair. An entry's *height* is its intensity, or that of the tallest feature inside it.
+"""
+
 from collections.abc import Callable
 
 import numpy as np
 
-from msalign.core.cohort.features import Cohort
 from msalign.core.search.pairs import Pairs
 from msalign.core.spectra.similarity import CosineRule, SpectrumScorer, isotope_scores
-from msalign.errors import MissingParameter
 from msalign.model.alignment import Grouping
 from msalign.model.arrays import Bools, Floats, Ints
-from msalign.model.features import (
-    IDENTIFIERS,
-    IDENTITY,
-    ISOTOPES,
-    MOBILITY,
-    SEPARATOR,
-    FeatureTable,
-)
-from msalign.model.spectra import Scans
+from msalign.model.features import IDENTIFIERS, IDENTITY, ISOTOPES, SEPARATOR, FeatureTable
+from msalign.model.spectra import Scans, Spectra
 from msalign.model.window import MzTolerance
-from msalign.params.join_align import PEAK_WEIGHTS, JoinAlignParameters, SpectraParameters
+from msalign.params.join_align import (
+    PEAK_WEIGHTS,
+    IsotopeParameters,
+    JoinAlignParameters,
+    SpectraParameters,
+)
 
-log = logging.getLogger(__name__)
-
-# A score that should equal the minimum may be a rounding error below it.
-_ROUNDING = 1e-12
-
-
-class _SpokesmanFilter:
-    """A row speaks through its highest-ranking entry; a rank of -inf means nothing to say."""
-
-    def __init__(
-        self,
-        rank: Floats,
-        score: Callable[[Ints, Ints], Floats | Bools],
-        least: float,
-        silence_passes: bool,
-    ) -> None:
-        self._rank, self._score, self._least, self._silence_passes = (
-            rank,
-            score,
-            least,
-            silence_passes,
-        )
-        self._spokesman = np.arange(len(rank))
-
-    def scores(self, entry: Ints, row: Ints) -> Floats:
-        """NaN where a side has nothing to say."""
-        spokesman = self._spokesman[row]
-        both = (self._rank[entry] > -np.inf) & (self._rank[spokesman] > -np.inf)
-        result = np.full(len(entry), np.nan)
-        result[both] = self._score(spokesman[both], entry[both])
-        return result
-
-    def passes(self, entry: Ints, row: Ints) -> Bools:
-        scores = self.scores(entry, row)
-        return np.where(np.isnan(scores), self._silence_passes, scores >= self._least - _ROUNDING)
-
-    def add(self, entry: Ints, row: Ints) -> None:
-        higher = self._rank[entry] > self._rank[self._spokesman[row]]
-        self._spokesman[row[higher]] = entry[higher]
-
-
-class _IdentityFilter:
-    """Two identified sides must share a name, in any case, or an identifier."""
-
-    def __init__(self, features: FeatureTable) -> None:
-        names, identifiers = features.text(IDENTITY), features.text(IDENTIFIERS)
-        self._identified = (names != "") | (identifiers != "")
-        self._keys = {
-            index: {*names[index].casefold().split(SEPARATOR), *identifiers[index].split(SEPARATOR)}
-            - {""}
-            for index in np.flatnonzero(self._identified).tolist()
-        }
-
-    def passes(self, entry: Ints, row: Ints) -> Bools:
-        both = self._identified[entry] & self._identified[row]
-        pairs = zip(entry[both].tolist(), row[both].tolist(), strict=True)
-        result = ~both
-        result[both] = [not self._keys[one].isdisjoint(self._keys[other]) for one, other in pairs]
-        return result
-
-    def add(self, entry: Ints, row: Ints) -> None:
-        named = self._identified[entry]
-        self._identified[row[named]] = True
-        for one, other in zip(entry[named].tolist(), row[named].tolist(), strict=True):
-            self._keys.setdefault(other, set()).update(self._keys[one])
+# A score that should equal the minimum may be a rounding error below it, up to this.
+_SCORE_ROUNDING = 1e-12
+# The priority of an entry that has nothing to compare, such as one without a scan.
+_NO_DATA = -np.inf
 
 
 class PairFilters:
@@ -96,112 +36,170 @@ class PairFilters:
     def __init__(
         self, features: FeatureTable, parameters: JoinAlignParameters, scans: Scans | None
     ) -> None:
-        self._filters: list[_SpokesmanFilter | _IdentityFilter] = []
-        weights = (
-            parameters.mz_weight
-            + parameters.rt_weight
-            + parameters.mobility_weight * bool(parameters.mobility_tol)
-        )
-        self._isotope_share = parameters.isotopes.enabled * parameters.isotopes.weight / weights
-        height, charge = features.intensity, features.charge
+        self._filters: list[_SimilarityFilter | _IdentityFilter] = []
+        # The factor with which the isotope score adds to a pair's.
+        self._isotope_share = 0.0
+        height = features.intensity
+        charge = features.charge
         if features.members and (parameters.require_same_charge or parameters.isotopes.enabled):
-            inner = features.members.table
-            tallest = Grouping(features.members.parent, len(features)).best(inner.intensity)
-            height, charge = inner.intensity[tallest], inner.charge[tallest]
+            members = features.members.table
+            tallest = Grouping(features.members.parent, len(features)).best(members.intensity)
+            height = members.intensity[tallest]
+            charge = members.charge[tallest]
+
         if parameters.require_same_charge:
-
-            def same_charge(one: Ints, other: Ints) -> Bools:
-                return (charge[one] == charge[other]) | (charge[one] == 0) | (charge[other] == 0)
-
-            self._filters.append(_SpokesmanFilter(height, same_charge, 1, True))
+            self._filters.append(_charge_filter(charge, height))
         if parameters.require_same_id:
             self._filters.append(_IdentityFilter(features))
         if parameters.isotopes.enabled:
-            self._isotopes = _isotope_filter(features, height, parameters)
+            patterns = features.spectrum(ISOTOPES)
+            self._isotopes = _isotope_filter(patterns, height, parameters.isotopes)
+            self._isotope_share = parameters.isotopes.weight / _total_weight(parameters)
             self._filters.append(self._isotopes)
         if parameters.spectra.enabled and parameters.spectra.ms_level <= 2 and scans:
-            self._filters.append(_spectra_filter(height, parameters.spectra, scans))
+            self._filters.append(_spectra_filter(scans, height, parameters.spectra))
 
     def passing(self, pairs: Pairs) -> Pairs:
-        """Their scores gain the isotopes' share."""
-        for test in self._filters:
-            pairs = pairs.take(test.passes(pairs.entry, pairs.row))
+        """Return the pairs that pass every filter, with any weighted isotope score added."""
+        for pair_filter in self._filters:
+            pairs = pairs.take(pair_filter.passes(pairs.entry, pairs.row))
         if self._isotope_share:
-            pairs.score[:] += self._isotope_share * np.nan_to_num(
-                self._isotopes.scores(pairs.entry, pairs.row)
-            )
+            # A pair that lacks a pattern gains nothing.
+            similarity = np.nan_to_num(self._isotopes.similarities(pairs.entry, pairs.row))
+            pairs.score[:] += self._isotope_share * similarity
         return pairs
 
     def add(self, entry: Ints, row: Ints) -> None:
-        """These entries have joined these rows, at most one each."""
-        for test in self._filters:
-            test.add(entry, row)
+        """Tell the filters that these entries have joined these rows, at most one each."""
+        for pair_filter in self._filters:
+            pair_filter.add(entry, row)
 
 
-def warn_about_idle_filters(
-    cohort: Cohort, parameters: JoinAlignParameters, scans: Scans | None
-) -> None:
-    head = cohort.head
-    inner = head.members.table if head.members else head
-    for name, is_on, what, has_data in (
-        ("require_same_charge", parameters.require_same_charge, "a charge", cohort.has_charge),
-        (
-            "require_same_id",
-            parameters.require_same_id,
-            "an identity",
-            {IDENTITY, IDENTIFIERS} & {*head.meta},
-        ),
-        (
-            "the isotope filter",
-            parameters.isotopes.enabled,
-            "an isotope pattern",
-            ISOTOPES in head.spectra,
-        ),
-        (
-            "mobility_tol",
-            parameters.mobility_tol and parameters.mobility_weight,
-            "a mobility",
-            MOBILITY in inner.numbers,
-        ),
-    ):
-        if is_on and not has_data:
-            log.warning("%s is on, but no feature has %s, so every pair passes", name, what)
-    if MOBILITY in inner.numbers and not parameters.mobility_tol:
-        log.warning("the inputs' ion mobilities are ignored without -algorithm:mobility_tol")
-    if (
-        parameters.isotopes.enabled
-        and not parameters.isotopes.min_score + parameters.isotopes.weight
-    ):
-        log.warning("the isotope filter is on, but rejects nothing while isotopes:min_score is 0")
-    if parameters.spectra.enabled and parameters.spectra.ms_level > 2:
-        log.warning("the spectra filter passes every pair at an ms_level above 2")
-    elif parameters.spectra.enabled and scans is None:
-        raise MissingParameter("the spectra filter is on but has no spectra; give -spectra")
-    elif parameters.spectra.enabled and scans and not len(scans.spectra.mz):
-        outcome = (
-            "nothing can be aligned" if parameters.spectra.ms_level == 2 else "every pair passes"
-        )
-        log.warning("the spectra filter is on, but no feature has a scan, so %s", outcome)
+def _total_weight(parameters: JoinAlignParameters) -> float:
+    """Return the sum of the weights in a pair's score. Mobility counts if it has a tolerance."""
+    total = parameters.mz_weight + parameters.rt_weight
+    if parameters.mobility_tol:
+        total += parameters.mobility_weight
+    return total
+
+
+class _SimilarityFilter:
+    """Compares an entry with the one that represents a row: that with the highest `priority`.
+
+    `priority` is by entry, and `_NO_DATA` for one with nothing to compare. `similarity` takes the
+    indices of the representatives and of the incoming entries, and scores each pair. A pair passes
+    with at least `min_similarity`; `missing_passes` decides if a side has no data.
+    """
+
+    def __init__(
+        self,
+        priority: Floats,
+        similarity: Callable[[Ints, Ints], Floats | Bools],
+        min_similarity: float,
+        missing_passes: bool,
+    ) -> None:
+        self._priority = priority
+        self._similarity = similarity
+        self._min_similarity = min_similarity
+        self._missing_passes = missing_passes
+        # By row. At first it is the entry that opened the row.
+        self._representative = np.arange(len(priority))
+
+    def similarities(self, entry: Ints, row: Ints) -> Floats:
+        """Return each pair's similarity; NaN where a side has no data."""
+        representative = self._representative[row]
+        has_data = (self._priority[entry] > _NO_DATA) & (self._priority[representative] > _NO_DATA)
+        similarities = np.full(len(entry), np.nan)
+        similarities[has_data] = self._similarity(representative[has_data], entry[has_data])
+        return similarities
+
+    def passes(self, entry: Ints, row: Ints) -> Bools:
+        similarities = self.similarities(entry, row)
+        is_similar = similarities >= self._min_similarity - _SCORE_ROUNDING
+        return np.where(np.isnan(similarities), self._missing_passes, is_similar)
+
+    def add(self, entry: Ints, row: Ints) -> None:
+        """Let each entry represent the row that it has joined, if its priority is higher."""
+        takes_over = self._priority[entry] > self._priority[self._representative[row]]
+        self._representative[row[takes_over]] = entry[takes_over]
+
+
+class _IdentityFilter:
+    """Passes two identified sides only if they share a name, in any case, or an identifier."""
+
+    def __init__(self, features: FeatureTable) -> None:
+        names = features.text(IDENTITY)
+        identifiers = features.text(IDENTIFIERS)
+        self._is_identified = (names != "") | (identifiers != "")
+        # By identified entry or row: its names in lower case, and its identifiers.
+        self._identities: dict[int, set[str]] = {}
+        for entry in np.flatnonzero(self._is_identified).tolist():
+            texts = names[entry].casefold().split(SEPARATOR) + identifiers[entry].split(SEPARATOR)
+            self._identities[entry] = set(texts) - {""}
+
+    def passes(self, entry: Ints, row: Ints) -> Bools:
+        """Tell for each pair whether a side is unidentified, or both share an identity."""
+        are_identified = self._is_identified[entry] & self._is_identified[row]
+        pairs = zip(entry[are_identified].tolist(), row[are_identified].tolist(), strict=True)
+        passes = ~are_identified
+        passes[are_identified] = [
+            not self._identities[pair_entry].isdisjoint(self._identities[pair_row])
+            for pair_entry, pair_row in pairs
+        ]
+        return passes
+
+    def add(self, entry: Ints, row: Ints) -> None:
+        """Add each entry's identities to those of the row that it has joined."""
+        is_identified = self._is_identified[entry]
+        entry = entry[is_identified]
+        row = row[is_identified]
+        self._is_identified[row] = True
+        for pair_entry, pair_row in zip(entry.tolist(), row.tolist(), strict=True):
+            self._identities.setdefault(pair_row, set()).update(self._identities[pair_entry])
+
+
+def _charge_filter(charge: Ints, height: Floats) -> _SimilarityFilter:
+    """Return a filter that passes equal charges, and 0 with any. A row has its tallest entry's."""
+
+    def are_compatible(representative: Ints, entry: Ints) -> Bools:
+        row_charge = charge[representative]
+        entry_charge = charge[entry]
+        return (row_charge == entry_charge) | (row_charge == 0) | (entry_charge == 0)
+
+    return _SimilarityFilter(
+        priority=height, similarity=are_compatible, min_similarity=1, missing_passes=True
+    )
 
 
 def _isotope_filter(
-    features: FeatureTable, height: Floats, parameters: JoinAlignParameters
-) -> _SpokesmanFilter:
-    patterns, isotopes = features.spectrum(ISOTOPES), parameters.isotopes
-    tolerance = MzTolerance(isotopes.mz_tol_abs, isotopes.mz_tol_ppm)
+    patterns: Spectra, height: Floats, parameters: IsotopeParameters
+) -> _SimilarityFilter:
+    """Return a filter on the entries' isotope patterns, which passes a pair that lacks one.
 
-    def alike(base: Ints, incoming: Ints) -> Floats:
-        return isotope_scores(patterns, base, incoming, tolerance, isotopes.min_intensity)
+    A row has the pattern of its tallest entry with a pattern.
+    """
+    tolerance = MzTolerance(parameters.mz_tol_abs, parameters.mz_tol_ppm)
 
-    return _SpokesmanFilter(
-        np.where(patterns.sizes > 0, height, -np.inf), alike, isotopes.min_score / 100, True
+    def similarity(representative: Ints, entry: Ints) -> Floats:
+        return isotope_scores(patterns, representative, entry, tolerance, parameters.min_intensity)
+
+    return _SimilarityFilter(
+        priority=np.where(patterns.sizes > 0, height, _NO_DATA),
+        similarity=similarity,
+        # The parameter is in percent.
+        min_similarity=parameters.min_score / 100,
+        missing_passes=True,
     )
 
 
 def _spectra_filter(
-    height: Floats, parameters: SpectraParameters, scans: Scans
-) -> _SpokesmanFilter:
-    totals = np.append(scans.spectra.totals, 0)[scans.scan_of]
+    scans: Scans, height: Floats, parameters: SpectraParameters
+) -> _SimilarityFilter:
+    """Return a filter on the cosine of the entries' scans.
+
+    A row has its most intense MS2 scan, or the MS1 scan of its tallest entry. A missing MS2 scan
+    fails a pair, and a missing MS1 scan passes it.
+    """
     cosine = CosineRule(
         MzTolerance(parameters.mz_tol_abs, parameters.mz_tol_ppm),
         *PEAK_WEIGHTS[parameters.weights],
@@ -211,8 +209,15 @@ def _spectra_filter(
     )
     scorer = SpectrumScorer(scans.spectra, cosine)
 
-    def alike(base: Ints, incoming: Ints) -> Floats:
-        return scorer(scans.scan_of[base], scans.scan_of[incoming])
+    def similarity(representative: Ints, entry: Ints) -> Floats:
+        return scorer(scans.scan_of[representative], scans.scan_of[entry])
 
-    rank = np.where(totals > 0, totals if parameters.ms_level == 2 else height, -np.inf)
-    return _SpokesmanFilter(rank, alike, parameters.min_cosine, parameters.ms_level == 1)
+    # An entry without a scan has the index -1, and so gets the appended 0.
+    scan_intensity = np.append(scans.spectra.totals, 0)[scans.scan_of]
+    priority = scan_intensity if parameters.ms_level == 2 else height
+    return _SimilarityFilter(
+        priority=np.where(scan_intensity > 0, priority, _NO_DATA),
+        similarity=similarity,
+        min_similarity=parameters.min_cosine,
+        missing_passes=parameters.ms_level == 1,
+    )

@@ -1,4 +1,18 @@
-"""Link LC-MS features across runs: as OpenMS's FeatureLinkerUnlabeledKD does, or adaptively."""
+"""kd-link: link corresponding LC-MS features across runs.
+
+The `classic` mode gives the groups of OpenMS's FeatureLinkerUnlabeledKD:
+
+1. `anchors` finds the features that match across samples beyond doubt.
+2. `rt_correction` fits each sample's RT warp to them.
+3. `candidates` lets every feature, as a centre, choose the nearest feature of each other sample.
+   `metric` defines what is near.
+4. `greedy` takes the best of those groups, again and again. `isolated`, `boxes` and `blocks` spare
+   it most of the work, and change no group.
+5. `misplaced` warns if neighbouring compounds seem to be mixed up.
+
+The `adaptive` mode learns drift and scatter from the data, and links by likelihood. In both modes,
+`fractions` keeps the runs of different fractions apart.
+"""
 
 import logging
 from collections.abc import Sequence
@@ -16,6 +30,7 @@ from msalign.params.kd_link import KdLinkParameters
 from msalign.runtime.workers import Workers
 from msalign.tools.kd_link.adaptive import link_adaptively
 from msalign.tools.kd_link.classic import link_classically
+from msalign.tools.kd_link.fractions import number_fractions
 
 log = logging.getLogger(__name__)
 
@@ -29,33 +44,32 @@ def link_cohort(
     extends: bool = False,
     exact_warps: bool = True,
 ) -> LabelledParts:
-    """With `fractions` (one per sample), only samples with equal ones are linked.
+    """Link a cohort's features, and return their groups part by part, not yet numbered.
 
-    Without `exact_warps`, the result's warps are thinned out, to be looked at but not applied.
+    With `fractions`, one for each sample, only samples with equal ones are linked. `extends` says
+    that the first input is an earlier result. Without `exact_warps`, the result's warps are thinned
+    out, to be looked at but not applied.
     """
-    count = len(cohort.head.samples)
-    if count < 2:
+    sample_count = len(cohort.head.samples)
+    if sample_count < 2:
         raise IllegalParameter("kd-link needs at least two feature lists; give more to -in")
-    if fractions is not None and len(fractions) != count:
-        raise IllegalParameter(f"{len(fractions)} fractions for {count} samples")
-    distinct = list(dict.fromkeys([0] * count if fractions is None else fractions))
-    fraction_of = np.array(
-        [distinct.index(fraction) for fraction in ([0] * count if fractions is None else fractions)]
-    )
+    fraction_of = number_fractions(fractions, sample_count)
     if MOBILITY in cohort.head.numbers and parameters.mode == "classic":
         log.warning(
             "classic mode ignores the inputs' ion mobilities; -algorithm:mode adaptive uses them"
         )
-    about = Alignment(
-        cohort.head,
-        np.empty(0, np.int64),
-        "kd-link",
-        as_record(parameters),
-        fractions=tuple(fraction_of.tolist()) if fractions is not None else (),
+    empty_result = Alignment(
+        features=cohort.head,
+        group=np.empty(0, np.int64),
+        tool="kd-link",
+        parameters=as_record(parameters),
+        fractions=() if fractions is None else tuple(fraction_of.tolist()),
         centred_on_members=extends,
     )
     if parameters.mode == "adaptive":
-        labelled = link_adaptively(cohort, about, fraction_of, parameters, workers)
+        labelled = link_adaptively(cohort, empty_result, fraction_of, parameters, workers)
     else:
-        labelled = link_classically(cohort, about, fraction_of, parameters, workers, exact_warps)
+        labelled = link_classically(
+            cohort, empty_result, fraction_of, parameters, workers, exact_warps=exact_warps
+        )
     return replace(labelled, extends=extends)

@@ -1,4 +1,8 @@
-"""The adaptive mode: learn a model for each fraction, and link by likelihood."""
+"""The adaptive mode: learn a model for each fraction, and link by likelihood.
+
+The method itself is in `core.adaptive`, where a *study* is what was learned about some samples.
+A *part* is a range of m/z that can be linked on its own.
+"""
 
 import math
 from dataclasses import replace
@@ -12,35 +16,55 @@ from msalign.core.cohort.features import Cohort
 from msalign.core.cohort.numbering import LabelledParts
 from msalign.model.alignment import Alignment
 from msalign.model.arrays import Ints
-from msalign.model.features import ADDUCT, MOBILITY
+from msalign.model.features import ADDUCT, MOBILITY, FeatureTable
 from msalign.model.window import MzTolerance
 from msalign.params.kd_link import KdLinkParameters
 from msalign.runtime.workers import Lazy, Workers
-from msalign.tools.kd_link.fractions import link_fractions
+from msalign.tools.kd_link.fractions import link_fractions, samples_by_fraction
 
-# A sweep pays a fixed price for each sample, so a part should hold this many features of each.
+# Each sample costs a fixed price in each part, so a part should hold this many features of each.
 _FEATURES_PER_SAMPLE = 1200
 
 
 def link_adaptively(
     cohort: Cohort,
-    about: Alignment,
+    empty_result: Alignment,
     fraction_of: Ints,
     parameters: KdLinkParameters,
     workers: Workers,
 ) -> LabelledParts:
-    link, unit = parameters.link, parameters.mz_unit
-    tolerance = None if math.isnan(link.mz_tol) else MzTolerance.in_unit(link.mz_tol, unit)
-    rules = LinkRules(link.charge_merging, link.adduct_merging, link.mobility_tol / 100)
-    hints = Hints(tolerance, link.rt_tol, parameters.warp.enabled, rules)
+    """Learn from the cohort at once, and link each part when its labels are asked for.
+
+    `fraction_of` is each sample's fraction, from 0. `empty_result` describes the result without any
+    rows; it gains the learned RT warps and the widest of the fractions' windows.
+    """
+    hints = _hints_of(parameters)
     studies = [
-        learn_study(cohort, np.flatnonzero(fraction_of == fraction).tolist(), hints, workers)
-        for fraction in range(int(fraction_of.max()) + 1)
+        learn_study(cohort, samples.tolist(), hints, workers)
+        for samples in samples_by_fraction(fraction_of)
     ]
-    reach = MzTolerance(*np.max([study.reach for study in studies], axis=0).tolist())
-    parts = cohort.parts(reach, _FEATURES_PER_SAMPLE * len(fraction_of))
-    tables = Lazy(lambda i: cohort.load(parts[i]).for_work([ADDUCT], [MOBILITY]), len(parts))
-    work = partial(link_fractions, fraction_of, [study.link for study in studies])
+
+    # No link of any fraction may cross a cut between two parts.
+    absolute, ppm = np.max([study.reach for study in studies], axis=0).tolist()
+    parts = cohort.parts(MzTolerance(absolute, ppm), _FEATURES_PER_SAMPLE * len(fraction_of))
+
+    def load_part(index: int) -> FeatureTable:
+        return cohort.load(parts[index]).for_work([ADDUCT], [MOBILITY])
+
+    link_part = partial(link_fractions, fraction_of, [study.link for study in studies])
+    labels = cohort.columns(workers, link_part, Lazy(load_part, len(parts)), "linking")
+
     warps = tuple(studies[fraction].warp_of(sample) for sample, fraction in enumerate(fraction_of))
-    about = replace(about, warps=warps, window=max(study.model.window for study in studies))
-    return LabelledParts(cohort, parts, cohort.columns(workers, work, tables, "linking"), about)
+    window = max(study.model.window for study in studies)
+    return LabelledParts(cohort, parts, labels, replace(empty_result, warps=warps, window=window))
+
+
+def _hints_of(parameters: KdLinkParameters) -> Hints:
+    """Return what the parameters tell the learning. A tolerance of `auto` arrives here as NaN."""
+    link = parameters.link
+    mz_tolerance = None
+    if not math.isnan(link.mz_tol):
+        mz_tolerance = MzTolerance.in_unit(link.mz_tol, parameters.mz_unit)
+    # The parameter is in percent, and the rule takes a share.
+    rules = LinkRules(link.charge_merging, link.adduct_merging, link.mobility_tol / 100)
+    return Hints(mz_tolerance, link.rt_tol, parameters.warp.enabled, rules)

@@ -1,4 +1,13 @@
-"""Anchors: features that match across samples so clearly that they can steer the RT warp."""
+"""Anchors: features that match across samples so clearly that they can steer the RT warp.
+
+Two features of different samples are *joined* if they lie within the `warp` tolerances and have
+similar intensities. A *component* is a set of features that such joins connect. It is an anchor if
+it is large enough, repeats no more samples than allowed, and has at most one known charge.
+
+The features are searched through a `StripIndex`. It cuts them into narrow strips along m/z, and
+sorts each by RT. A feature's *position* is its place in that order, and a component is known by its
+*root*, which is its lowest position.
+"""
 
 import numpy as np
 
@@ -6,90 +15,163 @@ from msalign.core.search.strips import StripIndex, build_index, first_in_strip, 
 from msalign.model.arrays import Bools, Floats, Ints
 from msalign.model.features import FeatureTable
 from msalign.model.window import MzTolerance
-from msalign.params.kd_link import KdLinkParameters
+from msalign.params.kd_link import KdLinkParameters, WarpParameters
 from msalign.runtime.jit import helper, kernel
 
+# An anchor has at least so many features, whatever `min_rel_cc_size` says.
+_SMALLEST_ANCHOR = 2
+# A limit on the log10 intensity ratio is capped at this, so that the ratio cannot overflow.
+_HIGHEST_LOG_RATIO = 100
+# As the highest intensity ratio, this means that there is no limit.
+_ANY_RATIO = 0.0
 
-def anchor_targets(features: FeatureTable, inputs: int, parameters: KdLinkParameters) -> Floats:
-    """For each feature in an anchor, the anchor's mean RT; NaN for the others."""
-    warp, sample_count = parameters.warp, len(features.samples)
+
+def anchor_targets(
+    features: FeatureTable, samples_in_fraction: int, parameters: KdLinkParameters
+) -> Floats:
+    """Return for each feature the mean RT of its anchor, in seconds; NaN if it is in none.
+
+    The features are those of one fraction, whose number of samples sets an anchor's least size.
+    """
+    warp = parameters.warp
     tolerance = MzTolerance.in_unit(warp.mz_tol, parameters.mz_unit)
-    max_ratio = 10 ** min(warp.max_pairwise_log_fc, 100) if warp.max_pairwise_log_fc >= 0 else 0.0
-    index, numbers = build_index(features.mz, features.rt, tolerance)
-    sample, root = features.sample[numbers], np.arange(len(numbers))
-    intensity = features.intensity[numbers].astype(np.float32).astype(np.float64)
-    mz_high = tolerance.high(index.mz)
-    _connect(index, mz_high, warp.rt_tol, sample, intensity, max_ratio, root, root + 1)
+    index, feature_at = build_index(features.mz, features.rt, tolerance)
+    sample = features.sample[feature_at]
+    root = np.arange(len(features))
+    _find_components(
+        index=index,
+        mz_high=tolerance.high(index.mz),
+        rt_tol=warp.rt_tol,
+        sample=sample,
+        # OpenMS holds intensities as float32.
+        intensity=features.intensity[feature_at].astype(np.float32).astype(np.float64),
+        max_ratio=_max_intensity_ratio(warp),
+        parent=root,
+        joined_until=root + 1,
+    )
+
+    # These are indexed by root.
     sizes = np.bincount(root)
-    usable = sizes >= int(max(2.0, warp.min_rel_cc_size * inputs))
-    usable &= ~_has_two_charges(root, features.charge[numbers], len(usable))
+    is_anchor = sizes >= int(max(_SMALLEST_ANCHOR, warp.min_rel_cc_size * samples_in_fraction))
+    is_anchor &= ~_has_two_charges(root, features.charge[feature_at], len(sizes))
     if warp.max_nr_conflicts >= 0:
-        pairs = np.sort(root * sample_count + sample)
-        repeats = pairs[1:][pairs[1:] == pairs[:-1]] // sample_count
-        usable &= np.bincount(repeats, minlength=len(usable)) <= warp.max_nr_conflicts
+        repeats = _count_repeats(root, sample, len(features.samples), len(sizes))
+        is_anchor &= repeats <= warp.max_nr_conflicts
+
     # Summed in feature order, so that the means do not depend on how the work was split.
-    component = np.empty(len(root), np.int64)
-    component[numbers] = root
-    means = np.bincount(component, features.rt) / np.maximum(sizes, 1)
-    return np.where(usable, means, np.nan)[component]
+    root_of_feature = np.empty(len(root), np.int64)
+    root_of_feature[feature_at] = root
+    mean_rt = np.bincount(root_of_feature, features.rt) / np.maximum(sizes, 1)
+    return np.where(is_anchor, mean_rt, np.nan)[root_of_feature]
 
 
-def _has_two_charges(root: Ints, charge: Ints, count: int) -> Bools:
-    """For each component, whether its members' known charges differ."""
-    root, charge = root[charge != 0], charge[charge != 0]
-    any_charge, differs = np.zeros(count, charge.dtype), np.zeros(count, bool)
-    any_charge[root] = charge
-    differs[root[charge != any_charge[root]]] = True
-    return differs
+def _max_intensity_ratio(warp: WarpParameters) -> float:
+    """Return by what factor the intensities of two joined features may differ, or `_ANY_RATIO`."""
+    if warp.max_pairwise_log_fc >= 0:
+        return 10 ** min(warp.max_pairwise_log_fc, _HIGHEST_LOG_RATIO)
+    return _ANY_RATIO
 
 
-@helper
-def _find_root(root: Ints, point: int) -> int:
-    while root[point] != point:
-        root[point] = root[root[point]]
-        point = root[point]
-    return point
+def _has_two_charges(root: Ints, charge: Ints, root_count: int) -> Bools:
+    """Tell for each root whether its component's known charges differ. 0 is an unknown charge.
+
+    `root` and `charge` have a value for each position.
+    """
+    is_known = charge != 0
+    root = root[is_known]
+    charge = charge[is_known]
+    # Each component keeps one of its charges, no matter which, to compare the others with.
+    some_charge = np.zeros(root_count, charge.dtype)
+    some_charge[root] = charge
+    has_two = np.zeros(root_count, bool)
+    has_two[root[charge != some_charge[root]]] = True
+    return has_two
+
+
+def _count_repeats(root: Ints, sample: Ints, sample_count: int, root_count: int) -> Ints:
+    """Return for each root how many features its component has beyond one of each sample.
+
+    `root` and `sample` have a value for each position.
+    """
+    # With one code for each pair of root and sample, sorting puts a repeat after its equal.
+    codes = np.sort(root * sample_count + sample)
+    repeated_codes = codes[1:][codes[1:] == codes[:-1]]
+    return np.bincount(repeated_codes // sample_count, minlength=root_count)
 
 
 @kernel
-def _connect(
+def _find_components(
     index: StripIndex,
     mz_high: Floats,
     rt_tol: float,
     sample: Ints,
     intensity: Floats,
     max_ratio: float,
-    root: Ints,
-    run_end: Ints,
+    parent: Ints,
+    joined_until: Ints,
 ) -> None:
-    """Union-find over all joinable pairs, each seen from its earlier position.
+    """Join all pairs that may be joined, and write each position's root to `parent`.
 
-    The positions from p up to `run_end[p]` are known to be joined. Leaping over them keeps the
-    cost from growing with the square of the number of samples.
+    This is a union-find, which meets each pair from its earlier position. All arrays are by
+    position, and `mz_high` is the top of each feature's m/z window. `parent` must begin as the
+    positions themselves, and the scratch array `joined_until` as the positions plus 1.
     """
-    for point in range(len(root)):
-        component, height = _find_root(root, point), intensity[point]
-        first_strip, end_strip = strips_around(index, point, np.inf, mz_high[point])
-        for strip in range(first_strip, end_strip):
-            other, end = point + 1, index.starts[strip + 1]
-            if strip > first_strip:
-                other = first_in_strip(index, strip, index.rt[point] - rt_tol)
-            while other < end and index.rt[other] <= index.rt[point] + rt_tol:
-                other_root = _find_root(root, other)
-                lower, higher = min(height, intensity[other]), max(height, intensity[other])
-                if other_root == component:
-                    while run_end[other] < end and _find_root(root, run_end[other]) == component:
-                        run_end[other] = run_end[run_end[other]]
-                    other = run_end[other]
+    for position in range(len(parent)):
+        root = _find_root(parent, position)
+        centre_intensity = intensity[position]
+        # Lower strips hold earlier positions, so an infinite lower bound leaves them out.
+        own_strip, end_strip = strips_around(index, position, np.inf, mz_high[position])
+        for strip in range(own_strip, end_strip):
+            strip_end = index.starts[strip + 1]
+            neighbour = position + 1
+            if strip > own_strip:
+                neighbour = first_in_strip(index, strip, index.rt[position] - rt_tol)
+            while neighbour < strip_end and index.rt[neighbour] <= index.rt[position] + rt_tol:
+                neighbour_root = _find_root(parent, neighbour)
+                if neighbour_root == root:
+                    neighbour = _skip_joined(parent, joined_until, neighbour, root, strip_end)
                     continue
                 if (
-                    sample[other] != sample[point]
-                    # Within a strip all points are in each other's m/z window.
-                    and index.mz[other] <= mz_high[point]
-                    and (max_ratio <= 0 or (lower > 0 and higher <= lower * max_ratio))
+                    sample[neighbour] != sample[position]
+                    # No lower bound is needed: a strip is no wider than a window.
+                    and index.mz[neighbour] <= mz_high[position]
+                    and _are_similar(centre_intensity, intensity[neighbour], max_ratio)
                 ):
-                    root[max(component, other_root)] = min(component, other_root)
-                    component = min(component, other_root)
-                other += 1
-    for point in range(len(root)):
-        root[point] = _find_root(root, point)
+                    parent[max(root, neighbour_root)] = min(root, neighbour_root)
+                    root = min(root, neighbour_root)
+                neighbour += 1
+    for position in range(len(parent)):
+        parent[position] = _find_root(parent, position)
+
+
+@helper
+def _find_root(parent: Ints, position: int) -> int:
+    """Return a position's root, by following `parent` until that points to itself.
+
+    On the way, entries of `parent` are set to their grandparents, which shortens later searches.
+    """
+    while parent[position] != position:
+        parent[position] = parent[parent[position]]
+        position = parent[position]
+    return position
+
+
+@helper
+def _skip_joined(parent: Ints, joined_until: Ints, position: int, root: int, strip_end: int) -> int:
+    """Return the next position that lacks `root`, which `position` has; at most `strip_end`.
+
+    The positions from p to before `joined_until[p]` are known to share a component, and this
+    extends that range. Leaping over it keeps the cost from growing with the square of the number of
+    samples.
+    """
+    while joined_until[position] < strip_end and _find_root(parent, joined_until[position]) == root:
+        joined_until[position] = joined_until[joined_until[position]]
+    return joined_until[position]
+
+
+@helper
+def _are_similar(first_intensity: float, second_intensity: float, max_ratio: float) -> bool:
+    """Tell whether two intensities are positive and within `max_ratio`, if that is a limit."""
+    lower = min(first_intensity, second_intensity)
+    higher = max(first_intensity, second_intensity)
+    return max_ratio == _ANY_RATIO or (lower > 0 and higher <= lower * max_ratio)

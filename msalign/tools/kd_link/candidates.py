@@ -1,315 +1,245 @@
-"""A centre's best group; and for a box of centres, a bound that none of their groups can beat."""
+"""A centre's best group; and for several centres, a bound that none of their groups can beat.
 
-from typing import Any, NamedTuple
+A *centre* is the feature around which a group is formed. Its *candidates* are the free features in
+its m/z and RT window that pass the charge and adduct rules. Its group has the nearest candidate of
+each sample, and the centre itself as that of its own. For several centres at once, a candidate is
+any free feature in the window that covers theirs, and its distance is the least that it could have.
+
+Features are known by their *position* in a `StripIndex`, which holds their m/z and corrected RT. It
+cuts them into narrow strips of m/z, and sorts each by RT. `taken_by` gives for each position the
+centre that has taken that feature, or FREE.
+
+A search begins with `find_candidates` and ends with `clear_candidates`. The `size` that the first
+returns and the others take is the number of samples that have a candidate: the size of the group.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from msalign.core.adducts import adduct_codes
 from msalign.core.search.strips import StripIndex, span_of, strips_around
 from msalign.model.arrays import Floats, Ints
-from msalign.model.features import ADDUCT, FeatureTable
-from msalign.model.window import MzTolerance
-from msalign.params.kd_link import DistanceTerm, KdLinkParameters
 from msalign.runtime.jit import helper
+from msalign.tools.kd_link.boxes import BoxExtent, extent_of
+from msalign.tools.kd_link.metric import FREE, IndexedFeatures, Metric, may_join, weigh
 
-FREE = -1
-# An infinite distance means no candidate, so one that overflows is held here.
-_FARTHEST = 1e300
-
-
-class _Term(NamedTuple):
-    exponent: float
-    weight: float
-
-
-class Metric(NamedTuple):
-    rt_tol: float
-    rt_scale: float
-    level_scale: float
-    rt: _Term
-    mz: _Term
-    level: _Term
-    weight_scale: float
-    # Whether any exponent is neither 1 nor 2.
-    has_powers: bool
-    admit_unknown_charge: bool
-    admit_unknown_adduct: bool
-
-
-class IndexedFeatures(NamedTuple):
-    """A stretch's features, in index order."""
-
-    number: Ints
-    sample: Ints
-    original_rt: Floats
-    mz_low: Floats
-    mz_high: Floats
-    mz_scale: Floats
-    # Intensity, or its logarithm.
-    level: Floats
-    charge: Ints
-    adduct: Ints
+# An infinite distance means no candidate, so one that overflows is capped at this.
+_LARGEST_DISTANCE = 1e300
 
 
 class Candidates(NamedTuple):
-    """Scratch space for one centre."""
+    """Scratch space for one search, which the next one uses again."""
 
-    # The samples found, if they are few or chosen; and by sample the chosen feature, or FREE.
+    # The first `size` are the samples that have a candidate. If those are many, they are not listed
+    # before `choose_members`.
     samples: Ints
-    members: Ints
-    # By sample, to its nearest candidate; and by position. Infinite where there is none.
-    nearest: Floats
+    # By sample: the position of its chosen candidate, or FREE.
+    member: Ints
+    # By sample: the distance of its nearest candidate; infinite if it has none.
+    nearest_distance: Floats
+    # By position, within the window's strips and RTs: its distance; infinite if it is no candidate.
     distance: Floats
 
     @classmethod
-    def room_for(cls, samples: int, features: int) -> "Candidates":
-        found, members = np.empty(samples, np.int64), np.full(samples, FREE)
-        return cls(found, members, np.full(samples, np.inf), np.empty(features))
-
-
-class Box(NamedTuple):
-    """The extent of some centres, and of their windows."""
-
-    mz_low: float
-    mz_high: float
-    rt_low: float
-    rt_high: float
-    least_mz: float
-    most_mz: float
-    least_rt: float
-    most_rt: float
-    least_level: float
-    most_level: float
-
-
-def indexed_features(
-    features: FeatureTable, index: StripIndex, numbers: Ints, parameters: KdLinkParameters
-) -> IndexedFeatures:
-    link = parameters.link
-    tolerance = MzTolerance.in_unit(link.mz_tol, parameters.mz_unit)
-    # Where anything may merge, all features get the same code.
-    same = np.zeros(len(features), np.int32)
-    return IndexedFeatures(
-        numbers,
-        features.sample[numbers],
-        features.rt[numbers],
-        tolerance.low(index.mz),
-        tolerance.high(index.mz),
-        _reciprocal(tolerance.half_width(index.mz)),
-        _levels(features.intensity[numbers], parameters),
-        same if link.charge_merging == "Any" else features.charge[numbers],
-        same if link.adduct_merging == "Any" else adduct_codes(features.text(ADDUCT))[numbers],
-    )
-
-
-def _levels(intensity: Floats, parameters: KdLinkParameters) -> Floats:
-    # OpenMS holds intensities as float32, and near-ties must fall as they do there.
-    rounded = intensity.astype(np.float32).astype(np.float64)
-    if parameters.distance_intensity.log_transform == "enabled":
-        return np.log10(np.maximum(rounded, 0) + 1)
-    return rounded
-
-
-def _reciprocal(widths: Floats) -> Floats:
-    """1 / width; a term without any width tells no candidates apart."""
-    return np.divide(1.0, widths, out=np.zeros(len(widths)), where=widths > 1e-300)
-
-
-def metric_of(parameters: KdLinkParameters, top_intensity: float) -> Metric:
-    def term(stated: DistanceTerm) -> _Term:
-        active = stated.exponent > 0 and stated.weight > 0
-        return _Term(stated.exponent, stated.weight) if active else _Term(1.0, 0.0)
-
-    rt, mz = term(parameters.distance_RT), term(parameters.distance_MZ)
-    level, link = term(parameters.distance_intensity), parameters.link
-    top_level = _levels(np.array([top_intensity]), parameters)
-    widths = np.array([link.rt_tol, top_level[0], rt.weight + mz.weight + level.weight])
-    rt_scale, level_scale, weight_scale = _reciprocal(widths).tolist()
-    return Metric(
-        link.rt_tol,
-        rt_scale,
-        level_scale,
-        rt,
-        mz,
-        level,
-        weight_scale,
-        any(used.exponent not in (1, 2) for used in (rt, mz, level)),
-        link.charge_merging == "With_charge_zero",
-        link.adduct_merging == "With_unknown_adducts",
-    )
+    def room_for(cls, sample_count: int, feature_count: int) -> "Candidates":
+        """Return the scratch space as a search expects it: without any candidate."""
+        return cls(
+            samples=np.empty(sample_count, np.int64),
+            member=np.full(sample_count, FREE),
+            nearest_distance=np.full(sample_count, np.inf),
+            distance=np.empty(feature_count),
+        )
 
 
 @helper
-def weigh(term: _Term, difference: float, has_powers: bool) -> float:
-    if has_powers and term.exponent != 1 and term.exponent != 2:
-        return difference**term.exponent * term.weight
-    return difference * (difference if term.exponent == 2 else 1.0) * term.weight
+def find_candidates(
+    index: StripIndex,
+    features: IndexedFeatures,
+    metric: Metric,
+    candidates: Candidates,
+    taken_by: Ints,
+    centres: Ints,
+) -> int:
+    """Search the window of one or more centres of a strip, and return the size of their group.
 
-
-@helper
-def _outside(value: float, least: float, most: float) -> float:
-    return max(least - value, value - most, 0.0)
-
-
-@helper
-def box_of(index: StripIndex, points: IndexedFeatures, metric: Metric, centres: Ints) -> Box:
-    lightest = heaviest = centres[0]
-    earliest = least_rt = least_level = np.inf
-    latest = most_rt = most_level = -np.inf
-    for centre in centres:
-        lightest = centre if index.mz[centre] < index.mz[lightest] else lightest
-        heaviest = centre if index.mz[centre] > index.mz[heaviest] else heaviest
-        rt, level = points.original_rt[centre], points.level[centre]
-        earliest, latest = min(earliest, index.rt[centre]), max(latest, index.rt[centre])
-        least_rt, most_rt = min(least_rt, rt), max(most_rt, rt)
-        least_level, most_level = min(least_level, level), max(most_level, level)
-    return Box(
-        points.mz_low[lightest],
-        points.mz_high[heaviest],
-        earliest - metric.rt_tol,
-        latest + metric.rt_tol,
-        index.mz[lightest],
-        index.mz[heaviest],
-        least_rt,
-        most_rt,
-        least_level,
-        most_level,
-    )
-
-
-@helper
-def admits(points: IndexedFeatures, metric: Metric, centre: int, other: Any) -> bool:
-    charge, adduct = points.charge[other], points.adduct[other]
-    return (
-        ((np.int64(other) == centre) | (points.sample[other] != points.sample[centre]))
-        & ((charge == points.charge[centre]) | (metric.admit_unknown_charge & (charge == 0)))
-        & ((adduct == points.adduct[centre]) | (metric.admit_unknown_adduct & (adduct == 0)))
-    )
+    This writes `distance` and `nearest_distance` of `candidates`, and `samples` if they are few.
+    """
+    extent = extent_of(index, features, metric, centres)
+    distance = candidates.distance
+    size = 0
+    is_listing = True
+    first_strip, end_strip = strips_around(index, centres[0], extent.mz_low, extent.mz_high)
+    for strip in range(first_strip, end_strip):
+        span = span_of(index, strip, extent.rt_low, extent.rt_high)
+        # With a constant for `has_powers`, the usual case compiles to a loop without powers.
+        if metric.has_powers:
+            _measure(
+                index, features, metric, extent, centres, taken_by, span, distance, has_powers=True
+            )
+        else:
+            _measure(
+                index, features, metric, extent, centres, taken_by, span, distance, has_powers=False
+            )
+        # Among many features, it is cheaper to look for their samples afterwards.
+        is_listing = is_listing and not _are_many(candidates, span[1] - span[0])
+        # Unsigned indices spare numba's test for negative ones.
+        for position in range(np.uint64(span[0]), np.uint64(span[1])):
+            sample = np.uint64(features.sample[position])
+            new_distance = distance[position]
+            nearest = candidates.nearest_distance[sample]
+            if is_listing and nearest == np.inf and new_distance < np.inf:
+                candidates.samples[size] = sample
+                size += 1
+            candidates.nearest_distance[sample] = (
+                new_distance if new_distance < nearest else nearest
+            )
+    if is_listing:
+        return size
+    return _count_and_list_samples(candidates)
 
 
 @helper
 def _measure(
     index: StripIndex,
-    points: IndexedFeatures,
+    features: IndexedFeatures,
     metric: Metric,
-    box: Box,
+    extent: BoxExtent,
     centres: Ints,
     taken_by: Ints,
     span: tuple[int, int],
     distance: Floats,
     has_powers: bool,
 ) -> None:
-    """Distances to the nearest place in the box; for a lone centre, exactly those to it.
+    """Write the `distance` of each position in a span of a strip; infinity if it is no candidate.
 
-    With unsigned indices and without branches or powers, the loop uses vector instructions.
+    distance = sum(weight * (gap * scale) ^ exponent) / sum(weight), over original RT, m/z and
+    intensity. A gap is measured to the range of the `centres`, whose `extent` is given. So for one
+    centre the distance is exact, and for several it is at most that to any of them.
+
+    With unsigned indices, and without branches or powers, the loop uses vector instructions.
     """
-    centre, is_box = centres[0], len(centres) > 1
-    for other in range(np.uint64(span[0]), np.uint64(span[1])):
-        mass = index.mz[other]
-        rt = _outside(points.original_rt[other], box.least_rt, box.most_rt) * metric.rt_scale
-        mz = _outside(mass, box.least_mz, box.most_mz) * points.mz_scale[other]
-        level = _outside(points.level[other], box.least_level, box.most_level) * metric.level_scale
-        total = weigh(metric.rt, rt, has_powers) + weigh(metric.mz, mz, has_powers)
-        total = (total + weigh(metric.level, level, has_powers)) * metric.weight_scale
-        counts = (taken_by[other] == FREE) & (box.mz_low <= mass) & (mass <= box.mz_high)
-        counts &= is_box | admits(points, metric, centre, other)
-        distance[other] = (total if total < _FARTHEST else _FARTHEST) if counts else np.inf
+    centre = centres[0]
+    are_several = len(centres) > 1
+    for position in range(np.uint64(span[0]), np.uint64(span[1])):
+        mz = index.mz[position]
+        rt = features.original_rt[position]
+        intensity = features.intensity[position]
+        rt_gap = _gap_to_range(rt, extent.min_original_rt, extent.max_original_rt)
+        mz_gap = _gap_to_range(mz, extent.min_mz, extent.max_mz)
+        intensity_gap = _gap_to_range(intensity, extent.min_intensity, extent.max_intensity)
+
+        total = weigh(metric.rt, rt_gap * metric.rt_scale, has_powers)
+        total += weigh(metric.mz, mz_gap * features.mz_scale[position], has_powers)
+        total += weigh(metric.intensity, intensity_gap * metric.intensity_scale, has_powers)
+        total *= metric.weight_scale
+        capped_total = total if total < _LARGEST_DISTANCE else _LARGEST_DISTANCE
+
+        is_candidate = (taken_by[position] == FREE) & (extent.mz_low <= mz) & (mz <= extent.mz_high)
+        # Several centres may differ in sample, charge and adduct, so those rule nothing out.
+        is_candidate &= are_several | may_join(features, metric, centre, position)
+        distance[position] = capped_total if is_candidate else np.inf
 
 
 @helper
-def find_candidates(
-    index: StripIndex,
-    points: IndexedFeatures,
-    metric: Metric,
-    group: Candidates,
-    taken_by: Ints,
-    centres: Ints,
-) -> int:
-    """Note each sample that has a free candidate in `group`, and return their number.
+def _gap_to_range(value: float, low: float, high: float) -> float:
+    """Return how far a value lies outside a range; 0 inside it."""
+    return max(low - value, value - high, 0.0)
 
-    For several centres of one strip, whatever any of them might take counts as a candidate.
-    """
-    box, size, is_listed = box_of(index, points, metric, centres), 0, True
-    first_strip, end_strip = strips_around(index, centres[0], box.mz_low, box.mz_high)
-    for strip in range(first_strip, end_strip):
-        span = span_of(index, strip, box.rt_low, box.rt_high)
-        if metric.has_powers:
-            _measure(index, points, metric, box, centres, taken_by, span, group.distance, True)
-        else:
-            _measure(index, points, metric, box, centres, taken_by, span, group.distance, False)
-        is_listed = is_listed and not _is_dense(group, span[1] - span[0])
-        for other in range(np.uint64(span[0]), np.uint64(span[1])):
-            sample, distance = np.uint64(points.sample[other]), group.distance[other]
-            before = group.nearest[sample]
-            if is_listed and before == np.inf and distance < np.inf:
-                group.samples[size], size = sample, size + 1
-            group.nearest[sample] = distance if distance < before else before
-    if is_listed:
-        return size
+
+@helper
+def _are_many(candidates: Candidates, count: int) -> bool:
+    """Tell whether a walk over all samples costs less than keeping a sorted list of `count`."""
+    return count * count > len(candidates.nearest_distance)
+
+
+@helper
+def _count_and_list_samples(candidates: Candidates) -> int:
+    """Return how many samples have a candidate. If they are few, list them in `samples`."""
     size = 0
-    for place in range(len(group.nearest)):
-        size += group.nearest[place] < np.inf
-    return size if _is_dense(group, size) else _list_samples(group)
-
-
-@helper
-def _is_dense(group: Candidates, size: int) -> bool:
-    """Whether a walk over all samples costs less than keeping a sorted list of so many."""
-    return size * size > len(group.nearest)
-
-
-@helper
-def _list_samples(group: Candidates) -> int:
-    size = 0
-    for sample in range(len(group.nearest)):
-        if group.nearest[sample] < np.inf:
-            group.samples[size], size = sample, size + 1
+    for sample in range(len(candidates.nearest_distance)):
+        # Adding the truth value needs no branch.
+        size += candidates.nearest_distance[sample] < np.inf
+    if not _are_many(candidates, size):
+        slot = 0
+        for sample in range(len(candidates.nearest_distance)):
+            if candidates.nearest_distance[sample] < np.inf:
+                candidates.samples[slot] = sample
+                slot += 1
     return size
 
 
 @helper
-def forget(group: Candidates, size: int) -> None:
-    if _is_dense(group, size):
-        for sample in range(len(group.nearest)):
-            group.nearest[sample] = np.inf
+def mean_distance(candidates: Candidates, size: int) -> float:
+    """Return the mean distance of the nearest candidates, over the `size` samples that have one.
+
+    They are summed in sample order, as OpenMS does, since rounding decides between equal centres.
+    """
+    total = 0.0
+    if _are_many(candidates, size):
+        for distance in candidates.nearest_distance:
+            total += distance if distance < np.inf else 0.0
     else:
-        for sample in group.samples[:size]:
-            group.nearest[sample] = np.inf
+        _sort_first(candidates.samples, size)
+        for slot in range(size):
+            total += candidates.nearest_distance[candidates.samples[slot]]
+    return total / size
+
+
+@helper
+def _sort_first(values: Ints, count: int) -> None:
+    """Sort the first `count` values in place, by insertion, which is quick for a few."""
+    for unsorted_slot in range(1, count):
+        value = values[unsorted_slot]
+        slot = unsorted_slot
+        while slot > 0 and values[slot - 1] > value:
+            values[slot] = values[slot - 1]
+            slot -= 1
+        values[slot] = value
 
 
 @helper
 def choose_members(
-    index: StripIndex, points: IndexedFeatures, metric: Metric, group: Candidates, centres: Ints
+    index: StripIndex,
+    features: IndexedFeatures,
+    metric: Metric,
+    candidates: Candidates,
+    centres: Ints,
 ) -> None:
-    """After `find_candidates`: by sample the nearest candidate, or the first of several such."""
-    box, size = box_of(index, points, metric, centres), 0
-    first_strip, end_strip = strips_around(index, centres[0], box.mz_low, box.mz_high)
+    """Write each sample's nearest candidate to `candidates.member`, and list those `samples`.
+
+    This follows `find_candidates` for the same `centres`, which hold a single one. Of equally near
+    candidates, the first in its file is chosen.
+    """
+    extent = extent_of(index, features, metric, centres)
+    size = 0
+    first_strip, end_strip = strips_around(index, centres[0], extent.mz_low, extent.mz_high)
     for strip in range(first_strip, end_strip):
-        start, end = span_of(index, strip, box.rt_low, box.rt_high)
-        for other in range(start, end):
-            sample = points.sample[other]
-            if group.distance[other] == group.nearest[sample] < np.inf:
-                rival = group.members[sample]
+        start, end = span_of(index, strip, extent.rt_low, extent.rt_high)
+        for position in range(start, end):
+            sample = features.sample[position]
+            distance = candidates.distance[position]
+            if distance == candidates.nearest_distance[sample] and distance < np.inf:
+                rival = candidates.member[sample]
                 if rival == FREE:
-                    group.samples[size], size = sample, size + 1
-                if rival == FREE or points.number[other] < points.number[rival]:
-                    group.members[sample] = other
+                    candidates.samples[size] = sample
+                    size += 1
+                if rival == FREE or features.number[position] < features.number[rival]:
+                    candidates.member[sample] = position
 
 
 @helper
-def mean_distance(group: Candidates, size: int) -> float:
-    """Summed in sample order, as OpenMS does: rounding decides between equal centres."""
-    total = 0.0
-    if _is_dense(group, size):
-        for distance in group.nearest:
-            total += distance if distance < np.inf else 0.0
-        return total / size
-    for end in range(1, size):
-        sample, slot = group.samples[end], end
-        while slot > 0 and group.samples[slot - 1] > sample:
-            group.samples[slot] = group.samples[slot - 1]
-            slot -= 1
-        group.samples[slot] = sample
-    for slot in range(size):
-        total += group.nearest[group.samples[slot]]
-    return total / size
+def clear_members(candidates: Candidates, size: int) -> None:
+    """Set every `member` back to FREE, after `choose_members`."""
+    for sample in candidates.samples[:size]:
+        candidates.member[sample] = FREE
+
+
+@helper
+def clear_candidates(candidates: Candidates, size: int) -> None:
+    """Set every `nearest_distance` back to infinity, ready for the next search."""
+    if _are_many(candidates, size):
+        for sample in range(len(candidates.nearest_distance)):
+            candidates.nearest_distance[sample] = np.inf
+    else:
+        for sample in candidates.samples[:size]:
+            candidates.nearest_distance[sample] = np.inf
