@@ -37,7 +37,7 @@ log = logging.getLogger(__name__)
 _MOST_NAMES = 50
 
 
-class CorrectedRts(NamedTuple):
+class RtsByPart(NamedTuple):
     """The corrected RTs of all features, in a store whose key is the index of their part."""
 
     store: ColumnStore
@@ -50,7 +50,7 @@ class CorrectedRts(NamedTuple):
 class RtCorrection(NamedTuple):
     # By sample; None for one with too few anchors, which keeps its RTs.
     warps: tuple[Warp | None, ...]
-    rts: CorrectedRts
+    rts: RtsByPart
 
 
 def correct_rts(
@@ -85,7 +85,7 @@ def correct_rts(
         by_part.append(corrected)
     by_sample.clear()
     _warn_about_unwarped(cohort.head.samples, warps, fraction_of)
-    return RtCorrection(tuple(warps), CorrectedRts(by_part))
+    return RtCorrection(tuple(warps), RtsByPart(by_part))
 
 
 def _find_anchors(
