@@ -67,6 +67,28 @@ def test_no_two_classes_have_one_name():
     assert [name for name, count in names.items() if count > 1] == []
 
 
+def test_each_constant_has_its_own_line():
+    several = [
+        f"{path.name}:{node.lineno}"
+        for path in (ROOT / "msalign").rglob("*.py")
+        for node in ast.parse(path.read_text("utf-8")).body
+        if isinstance(node, ast.Assign) and isinstance(node.targets[0], ast.Tuple)
+    ]
+    assert several == []
+
+
+def test_the_manual_and_the_tools_name_modules_that_exist():
+    package = ROOT / "msalign"
+    for name in re.findall(
+        r"`([\w/]+/\w+\.py)`", (ROOT / "docs/architecture.md").read_text("utf-8")
+    ):
+        assert (package / name).exists() or (ROOT / name).exists(), name
+    for tool in (package / "tools").glob("*/__init__.py"):
+        overview = ast.get_docstring(ast.parse(tool.read_text("utf-8")))
+        modules = [path.stem for path in tool.parent.glob("[a-z]*.py")]
+        assert [name for name in modules if f"`{name}" not in overview] == [], tool.parent.name
+
+
 def test_generated_files_are_current():
     files = generated()
     assert set((ROOT / "configs").iterdir()) <= set(files)

@@ -11,7 +11,7 @@ import numpy as np
 
 from msalign.cli.tool import Job
 from msalign.core.cohort.features import Cohort
-from msalign.core.cohort.groups import GroupTable
+from msalign.core.cohort.table import GroupTable
 from msalign.errors import IllegalParameter, InputEmpty, MissingParameter
 from msalign.io.aligned import options_for_passing_on, read_aligned
 from msalign.io.consistency import compare_with_earlier

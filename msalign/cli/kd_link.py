@@ -48,7 +48,7 @@ def run(settings: KdLinkSettings, job: Job) -> None:
         extends=extends,
         exact_warps=bool(trafo_paths),
     )
-    for path, warp in zip(trafo_paths, labelled.about.warps[first_input:], strict=False):
+    for path, warp in zip(trafo_paths, labelled.empty_result.warps[first_input:], strict=False):
         job.outputs.write(path, trafo_xml(warp))
     written = aligner.write(assemble(labelled, job.workers), cohort, classes, settings, job)
     if scans:

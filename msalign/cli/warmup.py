@@ -36,6 +36,7 @@ _COMMANDS = (
 
 
 def run(settings: CommonSettings, job: Job) -> None:
+    """Write the example files to the scratch folder, and run each command on them."""
     from msalign.io.examples import write_examples
 
     folder = Path(job.scratch.folder())

@@ -61,7 +61,7 @@ class Grouping:
         best[self.label[winners]] = winners
         return best
 
-    def decisive(self, is_filled: Bools) -> Bools:
+    def counts_for_centre(self, is_filled: Bools) -> Bools:
         """Tell which items make their group's centre: the detected ones, or all if none is."""
         is_detected = ~is_filled
         detections = np.bincount(self.label, is_detected, self.count)

@@ -103,7 +103,7 @@ class TableCells:
         """Tell which cells describe their row: the detected ones, or all if none is detected."""
         if self.is_filled is None:
             return np.ones(len(self), bool)
-        return self.by_row().decisive(self.is_filled)
+        return self.by_row().counts_for_centre(self.is_filled)
 
     def span(self, rows: slice) -> slice:
         """Return where the cells of consecutive rows are."""

@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 from msalign.model.arrays import Texts
-from msalign.model.features import CLOSE_RIVAL, CONFIDENCE, EXTRA_FEATURES, MOBILITY, WINDOWED
+from msalign.model.features import CLOSE_RIVAL, CONFIDENCE, DISTANCE_SCORE, EXTRA_FEATURES, MOBILITY
 
 # The quality columns. A measure's spreads are its range, and then the others that derive from it.
 DETECTION_COUNT = "aligned_features_n"
@@ -20,7 +20,8 @@ MOBILITY_DEVIATION = "ion_mobility_mean_abs_dev"
 QUALITY_COLUMNS = (
     CLOSE_RIVAL,
     DETECTION_RATE,
-    *WINDOWED,
+    EXTRA_FEATURES,
+    DISTANCE_SCORE,
     MZ_RANGE,
     MZ_RANGE_PPM,
     RT_RANGE,

@@ -49,7 +49,6 @@ CLOSE_RIVAL = "close_rival"
 # The other features in a row's window, and its members' mean score in that window.
 EXTRA_FEATURES = "align_extra_features"
 DISTANCE_SCORE = "weighted_distance_score"
-WINDOWED = (EXTRA_FEATURES, DISTANCE_SCORE)
 
 # The arrays that every `FeatureTable` has, and their types.
 COLUMNS = {

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from msalign.core.cohort.groups import GroupTable
+from msalign.core.cohort.table import GroupTable
 from msalign.model.arrays import Bools, Ints
 from msalign.report.alignment_findings import (
     SampleChecks,

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msalign.core.cohort.groups import GroupTable
+from msalign.core.cohort.table import GroupTable
 from msalign.errors import listed
 from msalign.model.arrays import Bools, Floats
 from msalign.model.features import CLOSE_RIVAL

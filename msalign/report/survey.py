@@ -16,8 +16,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msalign.core.cohort.groups import GroupTable
-from msalign.core.cohort.quality import partners_within
+from msalign.core.cohort.quality import find_split_groups_within
+from msalign.core.cohort.table import GroupTable
 from msalign.core.drift.warp import apply_warps
 from msalign.model.alignment import Grouping
 from msalign.model.arrays import TINY, Floats, Ints, stable_order
@@ -164,7 +164,7 @@ def _detected_members(batch: GroupTable) -> _DetectedMembers:
     features = batch.members
     indices = batch.members_of(slice(0, len(batch)))
     groups = Grouping(np.repeat(np.arange(len(batch)), batch.sizes), len(batch))
-    is_kept = groups.decisive(features.is_filled[indices])
+    is_kept = groups.counts_for_centre(features.is_filled[indices])
     indices = indices[is_kept]
     groups = Grouping(groups.label[is_kept], len(batch))
     sample = features.sample[indices]
@@ -302,7 +302,7 @@ def _count_split_and_wide(
         MzTolerance(ppm=_SPLIT_DISTANCE_IN_SCATTERS * scatter.mz_ppm),
         _SPLIT_DISTANCE_IN_SCATTERS * scatter.rt,
     )
-    looks_split = partners_within(
+    looks_split = find_split_groups_within(
         window, groups.mean(mz), groups.mean(members.rt), groups.starts, members.sample
     )
     return int(looks_split.sum()), wide_count

@@ -68,7 +68,7 @@ class Study:
     numbers: Ints
 
     @property
-    def reach(self) -> MzTolerance:
+    def raw_mz_tolerance(self) -> MzTolerance:
         """How far apart the uncorrected m/z of linked features can be, with opposite biases."""
         mz = self.model.window.mz
         return mz._replace(ppm=mz.ppm + 2e6 * float(np.abs(self.model.mz_bias).max()))
@@ -109,7 +109,7 @@ def learn_study(cohort: Cohort, samples: Sequence[int], hints: Hints, workers: W
             table = cohort.load(parts[index]).for_work([ADDUCT], [MOBILITY])
             return table.take(np.flatnonzero(is_chosen(table) & (numbers[table.sample] >= 0)))
 
-        tables = list(cohort.each(workers, chosen_of_part, len(parts), ""))
+        tables = list(cohort.map_over_parts(workers, chosen_of_part, len(parts), ""))
         table = concatenate(tables, same_samples=True)
         # In the inputs' order, so that the result does not depend on how the cohort is cut.
         table = table.take(np.lexsort((table.row, table.sample)))

@@ -222,7 +222,7 @@ class Cohort:
             members = replace(members, table=member_table)
         return replace(table, samples=self.head.samples, members=members)
 
-    def each(
+    def map_over_parts(
         self, workers: Workers, work: Callable[[int], Outcome], count: int, label: str
     ) -> Iterator[Outcome]:
         """Yield `work(0)` to `work(count - 1)`, for work that loads its own data from the cohort.
@@ -260,7 +260,7 @@ class Cohort:
             result, columns = work(items[index])
             return result, StoredColumns.of(columns, self.storage)
 
-        return self.each(workers, work_and_store, len(items), label)
+        return self.map_over_parts(workers, work_and_store, len(items), label)
 
 
 def _per_sample_features(table: FeatureTable) -> FeatureTable:

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from msalign.core.cohort.annotations import group_annotations
 from msalign.core.cohort.quality import find_split_groups, quality_columns
-from msalign.core.cohort.table import GroupTable as GroupTable
+from msalign.core.cohort.table import GroupTable
 from msalign.core.search.grid import Positions
 from msalign.model.alignment import Alignment, Grouping
 from msalign.model.arrays import Floats, Ints, offsets_of
@@ -49,7 +49,7 @@ def group_table(alignment: Alignment, workers: Workers | None = None) -> GroupTa
 def _without_fills(alignment: Alignment) -> Alignment:
     """Return the same groups without their filled members. One that has no others keeps them."""
     features = alignment.features
-    kept = np.flatnonzero(alignment.member_grouping.decisive(alignment.members.is_filled))
+    kept = np.flatnonzero(alignment.member_grouping.counts_for_centre(alignment.members.is_filled))
     if not features.members:
         return replace(alignment, features=features.take(kept), group=alignment.group[kept])
     members = replace(

@@ -38,7 +38,7 @@ class LabelledParts:
     # made when they are asked for.
     labels: Iterator[Columns]
     # The result without any rows: its samples, tool, parameters, warps and window.
-    about: Alignment
+    empty_result: Alignment
     # Whether the groups are ordered by RT and then by m/z, and not the other way round.
     by_rt: bool = False
     # Whether the first input is an earlier result that is extended.
@@ -71,7 +71,7 @@ def gather(labelled: LabelledParts) -> Alignment:
     keys = _sort_keys(
         features,
         Grouping(label, group_count),
-        on_members=labelled.about.centred_on_members,
+        on_members=labelled.empty_result.centred_on_members,
         extends=labelled.extends,
     )
     order, ids = _order_and_ids(keys, labelled.by_rt)
@@ -79,7 +79,10 @@ def gather(labelled: LabelledParts) -> Alignment:
     # Reusing the name frees the old labels.
     label = number_of_label[label]
     return replace(
-        labelled.about, features=features, group=label, group_ids=ids if labelled.extends else None
+        labelled.empty_result,
+        features=features,
+        group=label,
+        group_ids=ids if labelled.extends else None,
     )
 
 
@@ -178,7 +181,7 @@ def _assemble_on_disk(labelled: LabelledParts, workers: Workers) -> GroupTable:
     alignments = _alignments_by_part(labelled)
     tables, keys = _summarise_parts(cohort, alignments, labelled.extends, workers)
     order, ids = _order_and_ids(keys, labelled.by_rt)
-    groups = GroupTable.joined(tables).take(order).without_members(labelled.about)
+    groups = GroupTable.joined(tables).take(order).without_members(labelled.empty_result)
 
     # With the groups counted through all parts: each part's first, and each one's final place.
     first_group = offsets_of(np.array([len(table) for table in tables]))
@@ -210,7 +213,7 @@ def _alignments_by_part(labelled: LabelledParts) -> Sequence[Alignment]:
     # The loader may be sent to a worker, so it must not refer to `labelled` and its iterator.
     cohort = labelled.cohort
     parts = labelled.parts
-    empty_result = labelled.about
+    empty_result = labelled.empty_result
     saved_labels = [StoredColumns.of(columns, cohort.storage) for columns in labelled.labels]
 
     def load_alignment(part: int) -> Alignment:
@@ -240,7 +243,7 @@ def _summarise_parts(
         )
         return group_table(alignment).without_members(placeholder), keys
 
-    summaries = cohort.each(workers, summarise, len(alignments), "summarising")
+    summaries = cohort.map_over_parts(workers, summarise, len(alignments), "summarising")
     tables, keys_by_part = zip(*summaries, strict=True)
     return tables, _SortKeys(
         mz=np.concatenate([keys.mz for keys in keys_by_part]),

@@ -266,7 +266,9 @@ def find_split_groups(alignment: Alignment, centres: Positions) -> Bools:
     return looks_split
 
 
-def partners_within(window: Window, mz: Floats, rt: Floats, starts: Ints, samples: Ints) -> Bools:
+def find_split_groups_within(
+    window: Window, mz: Floats, rt: Floats, starts: Ints, samples: Ints
+) -> Bools:
     """Tell which groups look split, for any window and any centres of one fraction.
 
     Group g lies at `mz[g]` and `rt[g]`, and has the rising `samples[starts[g]:starts[g + 1]]`.

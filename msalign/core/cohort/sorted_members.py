@@ -38,7 +38,7 @@ def save_by_group(
         def save_part(index: int) -> SavedTable:
             return _save_together([load_members(index)], storage)
 
-        return list(cohort.each(workers, save_part, part_count, "sorting"))
+        return list(cohort.map_over_parts(workers, save_part, part_count, "sorting"))
 
     # Every batch is read from every table, so as many parts as the buffer holds share one.
     saved_tables = []

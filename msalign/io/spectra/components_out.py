@@ -10,7 +10,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from msalign.core.cohort.groups import GroupTable, group_table
+from msalign.core.cohort.groups import group_table
+from msalign.core.cohort.table import GroupTable
 from msalign.io.cells import number_cells, spectrum_texts
 from msalign.io.files.names import extension
 from msalign.io.files.outputs import Chunk

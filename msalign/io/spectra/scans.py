@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from msalign.core.cohort.groups import GroupTable
+from msalign.core.cohort.table import GroupTable
 from msalign.core.spectra.scans import ScanList, match_scans
 from msalign.errors import IllegalParameter
 from msalign.io.files import limits

@@ -9,7 +9,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from msalign.core.cohort.groups import GroupTable
+from msalign.core.cohort.table import GroupTable
 from msalign.io.cells import Cells
 from msalign.io.files.outputs import Chunk
 from msalign.io.tables.delimited_out import Delimited

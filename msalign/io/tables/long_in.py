@@ -97,7 +97,7 @@ def _rows_from_cells(cells: FeatureTable, by_row: Grouping, whole_file: Sample) 
     annotation it has the first that its cells give. In all else it is like its most intense cell.
     """
     most_intense = cells.take(by_row.best(cells.intensity))
-    is_counted = by_row.decisive(cells.is_filled)
+    is_counted = by_row.counts_for_centre(cells.is_filled)
     annotations = {}
     for key, texts in cells.meta.items():
         # `best` gives each row's first cell with the highest value, here 1 for having a text.

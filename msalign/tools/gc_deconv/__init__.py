@@ -3,10 +3,14 @@
 The method is ADAP-GC 3.2, with a peak picker before it and a refinement of its models.
 
 1. Find the chromatographic peaks of every ion (`picking`), in a SIM run window by window (`sim`).
+   The run's `noise` and `peak_width` set the `peak_detection`, and `skew` is taken out.
 2. Group the ion peaks by RT and then by shape. One peak of each shape group becomes its *model*,
-   which stands for a compound's elution profile (`grouping`).
-3. For a raw run, average each model over its ions and free it of its neighbours (`refine`).
+   which stands for a compound's elution profile (`grouping`). Shapes are compared by `angles`, and
+   peaks are judged by ADAP's `measures`.
+3. For a raw run, average each of the `models` over its ions (`refine`), and free it of its
+   neighbours (`purify`).
 4. Share every ion's profile out among the models under it, which gives the spectra (`decompose`).
+   The last two steps rest on `overlaps` and on non-negative least squares (`nnls`).
 5. Measure the compounds, and sort them by RT (`components`).
 """
 

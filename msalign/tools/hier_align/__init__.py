@@ -2,8 +2,9 @@
 
 1. Give every compound a spectrum (`inputs`).
 2. Form the rows. The classic mode cuts a hierarchical clustering, as MZmine's GC aligner does
-   (`hierarchy`). The adaptive mode assigns one run after another, and learns the drift
-   (`adaptive`).
+   (`hierarchy`), by the `cosine` of the spectra and after an optional warp (`drift`). The adaptive
+   mode (`adaptive`) assigns one run after another (`assignment`) to summaries of the `rows`, by a
+   spectral `similarity` that allows for noise, and learns the drift (`adaptive_drift`).
 3. Quantify all compounds of a row on one ion, and average their spectra (`quantify`).
 4. Warn of rows that look like one compound split in two (`split_rows`).
 """

@@ -45,7 +45,7 @@ def link_adaptively(
     ]
 
     # No link of any fraction may cross a cut between two parts.
-    absolute, ppm = np.max([study.reach for study in studies], axis=0).tolist()
+    absolute, ppm = np.max([study.raw_mz_tolerance for study in studies], axis=0).tolist()
     parts = cohort.parts(MzTolerance(absolute, ppm), _FEATURES_PER_SAMPLE * len(fraction_of))
 
     def load_part(index: int) -> FeatureTable:

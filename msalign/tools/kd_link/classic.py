@@ -65,7 +65,7 @@ def link_classically(
         cohort,
         parts,
         labels=warn_if_many_are_misplaced(labels),
-        about=replace(empty_result, warps=warps, window=window),
+        empty_result=replace(empty_result, warps=warps, window=window),
     )
 
 
