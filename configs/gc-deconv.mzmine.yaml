@@ -63,7 +63,7 @@ algorithm:
   peaks:
     # Whether m/z values are rounded to units. (auto, nominal, accurate)
     masses: auto
-    # Half-width of an accurate-mass trace; never below 0.002. (0.1 to 10000)
+    # Half-width of an accurate-mass trace, to which 0.002 Da is added. (0.1 to 10000)
     mz_tol_ppm: 20.0
     # The noise level, as an intensity. (0 or more, or auto)
     noise: auto

@@ -18,7 +18,10 @@ class PickingParameters:
         "auto", "Whether m/z values are rounded to units.", choices=("auto", "nominal", "accurate")
     )
     mz_tol_ppm: float = option(
-        20.0, "Half-width of an accurate-mass trace; never below 0.002.", minimum=0.1, maximum=1e4
+        20.0,
+        "Half-width of an accurate-mass trace, to which 0.002 Da is added.",
+        minimum=0.1,
+        maximum=1e4,
     )
     noise: float = option(AUTO, "The noise level, as an intensity.", minimum=0, automatic=True)
     min_snr: float = option(4.0, "Lowest ion peak, in multiples of the noise.", minimum=0)

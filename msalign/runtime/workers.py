@@ -148,7 +148,8 @@ def _in_order(submit: Callable[[int], Any], count: int, ahead: Callable[[], int]
                 # An endless wait would miss new workers, and a signal that comes as it begins.
                 some_are_done.wait(_POLL_SECONDS)
     finally:
-        # After an error, Dask's client may be closed by now.
-        with contextlib.suppress(RuntimeError):
+        # After an error, Dask's client may be closed by now. What it raises then must not hide
+        # that error.
+        with contextlib.suppress(Exception):
             for future in pending:
                 future.cancel()

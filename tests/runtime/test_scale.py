@@ -135,6 +135,22 @@ def test_more_units_go_out_as_workers_join():
     assert list(_in_order(submit, 10, lambda: next(slots, 20))) == list(range(10))
 
 
+def test_a_closed_client_does_not_hide_the_error_that_closed_it():
+    from distributed.client import ClosedClientError
+
+    class Lost(Future):
+        def cancel(self):
+            raise ClosedClientError
+
+    def submit(index):
+        future = Lost()
+        future.set_exception(TimeoutError())
+        return future
+
+    with pytest.raises(TimeoutError):
+        list(_in_order(submit, 3, lambda: 3))
+
+
 def test_results_that_are_slow_to_arrive_are_fetched_whole_and_once(dask_cluster):
     from distributed import Client
 

@@ -10,10 +10,10 @@ import msalign
 from benchmarks.make_cohort import cohort_table
 from benchmarks.scoring import agreement
 from msalign.model.arrays import TEXT
-from msalign.model.features import ADDUCT, concatenate
+from msalign.model.features import ADDUCT, Members, concatenate
 from msalign.tools.kd_link import classic, greedy
 from tests import openms
-from tests.builders import partition, sample_table
+from tests.builders import partition, rows_of, sample_table
 
 CHARGE_MODES = ["Identical", "With_charge_zero", "Any"]
 ADDUCT_MODES = ["Identical", "With_unknown_adducts", "Any"]
@@ -211,3 +211,18 @@ def test_a_result_that_breaks_the_promise_is_refused():
     for group in ([1, 1, 2], [1, 0, 2], [1, 2]):
         with pytest.raises(msalign.MsalignError, match="internal error"):
             msalign.Alignment(table, np.array(group))
+
+
+def test_an_enormous_limit_on_the_intensity_ratio_is_no_limit(cli, pair):
+    cli("kd-link", pair, "-out high.csv -algorithm:warp:max_pairwise_log_fc 150")
+    cli("kd-link", pair, "-out any.csv -algorithm:warp:max_pairwise_log_fc -1")
+    assert rows_of("high.csv") == rows_of("any.csv")
+
+
+def test_members_without_mobilities_have_no_spread_in_mobility():
+    cells = sample_table("a", [100.0], [300.0])
+    row = sample_table("earlier", [100.0], [300.0], numbers={"ion_mobility": np.array([0.9])})
+    aligned = replace(row, members=Members(cells, np.array([0]), np.array([0])))
+    table = msalign.kd_link([aligned, sample_table("b", [100.0], [301.0])]).to_pandas()
+    assert table["ion_mobility"].tolist() == [0.9]
+    assert not table.filter(like="ion_mobility_").notna().any(axis=None)

@@ -56,8 +56,8 @@ def quality_columns(
     ]
     window_columns, (mz_spread, rt_spread) = workers.map(lambda step: step(), steps, "")
 
-    # Without the members' mobilities, those of the centres stand in; as a rule they are all NaN.
-    mobility_spread = (centres.mobility, centres.mobility)
+    unknown = np.full(grouping.count, np.nan)
+    mobility_spread = (unknown, unknown)
     if MOBILITY in members.numbers:
         mobility_spread = spread_of(positions.mobility, grouping)
     detections = _count_samples(alignment)

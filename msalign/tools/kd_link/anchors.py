@@ -21,7 +21,7 @@ from msalign.runtime.jit import helper, kernel
 # An anchor has at least so many features, whatever `min_rel_cc_size` says.
 _SMALLEST_ANCHOR = 2
 # A limit on the log10 intensity ratio is capped at this, so that the ratio cannot overflow.
-_HIGHEST_LOG_RATIO = 100
+_HIGHEST_LOG_RATIO = 100.0
 # As the highest intensity ratio, this means that there is no limit.
 _ANY_RATIO = 0.0
 
