@@ -57,7 +57,12 @@ class _SampleFit(NamedTuple):
 
 
 def learn(points: Points, sample_count: int, hints: Hints, workers: Workers) -> StudyModel:
-    """Return the model of a study: a first one from each run's match with a reference, improved."""
+    """Return the model of a study: each sample's warp and biases, and the scatter that remains.
+
+    Each run's strongest features, its *landmarks*, are matched by m/z with a reference run's. They
+    show its drift as a *ridge*, whose *support* is in standard deviations above chance. That gives
+    a first model, which is improved on the runs that match. `hints` are the user's tolerances.
+    """
     samples = Grouping(points.sample, sample_count)
     runs = [Landmarks.of(points.values[:, features]) for features in samples.items()]
     rt_range = _rt_range(points.values[RT])

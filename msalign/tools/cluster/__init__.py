@@ -58,7 +58,11 @@ def cluster_ions(
     rules: IonRules | None = None,
     samples: Sequence[int] | None = None,
 ) -> Clusters:
-    """Group a table's rows by compound. With `samples`, only those take part, in that order."""
+    """Group a table's rows by compound, and return it with each row's cluster, parent and labels.
+
+    With `samples`, only those are compared, in that order. The `rules` say which isotopes and
+    adducts there are; no ion is named without them and a `polarity`.
+    """
     _check_table(whole)
     table = whole if samples is None else whole.of_samples(samples)
     memory.expect(_least_bytes(whole, table, parameters), table.label)

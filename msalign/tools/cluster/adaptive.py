@@ -47,7 +47,14 @@ class IonGroups(NamedTuple):
 def group_ions(
     table: AlignedTable, by_rank: Ints, rules: IonRules, polarity: str, workers: Workers
 ) -> IonGroups:
-    """Group and label a table's rows, which `by_rank` lists from the most intense."""
+    """Group and label a table's rows, which `by_rank` lists from the most intense.
+
+    The table's pairs of co-eluting rows are scored, and groups grow along the likely ones. Within
+    each group, isotope series are found and the monoisotopic ions are read as forms of one neutral
+    mass. The parent is the ion of the usual form, or else the strongest monoisotopic one. The
+    labels are the columns `confidence` and `evidence`; with a polarity also `ion`, `isotope`,
+    `monoisotopic_peak` and `neutral_mass`.
+    """
     if polarity == "unknown":
         log.warning(
             "without -polarity, dimers and multiple charges are not recognised, no ion is named, "

@@ -1,11 +1,14 @@
 """MetaboZen's distance of two features: 1 - R + alpha * (1 - exp(-rho / tau)).
 
+It is small for two ions of one compound, which rise and fall together and elute together.
+
 R is the correlation of their log10 intensities over the samples that have both, and rho is their
 root-mean-square RT difference in seconds. The first part is the *correlation term*, and the second
-the *RT term*. Where R is not defined, MetaboZen's fixed values stand in.
+the *RT term*, with the weight alpha and the time scale tau. Where R is not defined, MetaboZen's
+fixed values stand in.
 
 For speed, one `feature` is compared with a *tile* of consecutive others at a time, through running
-sums in which x is its own log intensity and y the other's.
+sums in which x is its own log intensity and y the other's, each less its mean.
 """
 
 from typing import NamedTuple
@@ -122,7 +125,8 @@ def _add_row(features: SampleRows, feature: int, start: int, out: Floats, sums: 
 def _sum_up(features: SampleRows, feature: int, start: int, tile_size: int, sums: Floats) -> None:
     """Write the `sums` of `feature` with each feature of the tile that begins at `start`.
 
-    The loops multiply by masks and have no branches, so that they use vector instructions.
+    The inner loops have no branches, so that they use vector instructions. A missing y adds nothing
+    since it is 0, and x is multiplied by its mask.
     """
     for line in range(_SUM_COUNT):
         for column in range(tile_size):

@@ -1,8 +1,10 @@
 """The default mode's labels: what each ion of a cluster is, where that is beyond doubt.
 
-Isotopes are found first. The monoisotopic ions are then read as forms, such as [M+H]+ and [M+Na]+,
-of one neutral mass. A *reading* gives some ions of a cluster one form each, so that their neutral
-masses agree. Its score is the sum of its forms' weights.
+A *cluster* is the rows that were grouped as one compound. Isotopes are found first. The
+monoisotopic ions, which are all that are no other's heavy isotope, are then read as forms, such as
+[M+H]+ and [M+Na]+, of one neutral mass. A *reading* gives some ions of a cluster one form each, so
+that their neutral masses agree. Its score is the sum of its forms' weights, which the rules give by
+how common each form is.
 """
 
 from collections import defaultdict
@@ -37,7 +39,12 @@ def label_ions(
     polarity: str,
     parameters: LabelParameters,
 ) -> dict[str, Texts | Floats]:
-    """Return the columns that name each row's isotope, form and neutral mass, given its cluster."""
+    """Return four columns with a value for each row, given each row's cluster from 0.
+
+    `isotope` is like `M` or `M+13C`, and `monoisotopic_peak` names the row that starts its series.
+    `ion` is its form, and `neutral_mass` is in Da; a heavy isotope takes both from its monoisotopic
+    ion. What is not known is "" or NaN. The m/z tolerance is the wider of the two in `parameters`.
+    """
     tolerance = MzTolerance(parameters.mz_tol_abs, parameters.mz_tol_ppm).half_width(table.mz)
     series = _find_isotopes(table, cluster, rules, tolerance)
     ion_name = no_texts(len(table))
@@ -63,7 +70,9 @@ def _find_isotopes(
 ) -> IsotopeSeries:
     """Return the series within the clusters, by m/z steps within each row's `tolerance` in Da.
 
-    Carbon steps are tried at every charge that a form has, and other isotopes at one charge only.
+    Carbon steps are tried at every charge that a form has, and other isotopes at charge 1. A step
+    counts if heavy over light intensity is in its rule's range. A heavy ion is labelled only if all
+    steps that lead to it give it the same monoisotopic ion, heavy atoms and charge.
     """
     axis = cluster * _CLUSTER_SPACING + np.minimum(table.mz, _CLUSTER_SPACING / 2)
     all_charges = sorted({1, *(abs(form.charge) for form in rules.ions)})
@@ -85,13 +94,14 @@ def _find_isotopes(
 def _scored_readings(
     masses: Floats, mz_tolerance: Floats, charge: Ints, forms: list[IonForm]
 ) -> dict[Reading, float]:
-    """Return every reading of one cluster, with its score.
+    """Return the readings of one cluster that have enough ions to beat chance, with their scores.
 
     `masses` has the neutral mass by ion and form. By ion, `mz_tolerance` is in Da, and `charge` is
     what its isotopes show, or 0. A reading uses no ion twice, and is not of fragments alone.
     """
     form_charges = charges_of(forms)
-    # A multiple charge needs isotopes that show it: otherwise it is a dimer seen the other way.
+    # [M+2H]2+ beside [M+H]+ has the same m/z ratio as [M+H]+ beside [2M+H]+. So a multiple charge
+    # needs isotopes that show it.
     is_possible = (np.maximum(charge, 1)[:, None] == form_charges) & (masses > 0)
     # Each possible pair of an ion and a form is a candidate. They are sorted by mass.
     ion, form = np.nonzero(is_possible)
@@ -139,7 +149,8 @@ def _clear_readings(scores: dict[Reading, float], margin: float) -> list[dict[in
     """Return the best readings that share no ion, each as the form of its undisputed ions.
 
     An ion is disputed if a rival reading, whose score is less than `margin` lower, gives it another
-    form. A reading with under two undisputed ions is left out, but still uses up its ions.
+    form; a rival that needs an ion which is used up is none. A reading with under two undisputed
+    ions is left out, but still uses up its ions.
     """
     best_first = sorted(scores, key=lambda reading: (-scores[reading], sorted(reading)))
     accepted = []

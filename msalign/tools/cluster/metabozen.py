@@ -128,8 +128,9 @@ class _Clusterer:
     ) -> tuple[Ints, Tree]:
         """Build and cut the tree of some rows. Returns the row of each one's parent, and the tree.
 
-        A cluster's *leader* is its best-ranked row. A member that elutes too far from it is split
-        off before the parent is picked.
+        The tree joins rows that correlate and co-elute. A subtree is a cluster if enough of its
+        rows elute with its *leader*, the best-ranked. A member that elutes too far from that is
+        split off. The parent is the most abundant member, or a heavier one that is nearly as much.
         """
         parameters = self.parameters
         sample_rt = self.sample_rt[rows]

@@ -25,7 +25,8 @@ _IONS_AT_ONCE = 20_000
 _FAINT_SHARE = 0.25
 # In between, the vote grows with this power of the ion's share of the strongest.
 _ABUNDANCE_POWER = 0.3
-# A multiple charge that no isotope shows is a dimer seen the other way. It votes with this share.
+# [M+2H]2+ beside [M+H]+ looks like [M+H]+ beside [2M+H]+. So a multiple charge that no isotope
+# shows votes with only this share.
 _UNSHOWN_CHARGE_SHARE = 0.6
 # Votes and masses are rounded to so many decimals, to drop the noise of the long sums and axis.
 _DECIMALS = 6

@@ -54,7 +54,13 @@ def curate_table(
     min_samples: int = 1,
     force: bool = False,
 ) -> Curation:
-    """Filter and correct a table. `force` repeats a correction that is on record."""
+    """Filter and correct a table, given the `design`: each sample's class, batch and order.
+
+    Each kept row gains its blank ratio (highest class mean over the blanks' mean), its presence
+    (highest share of detections in a class), and its QCs' relative standard deviation before and
+    after the corrections. For that, each QC is corrected by a fit from which it was *held out*.
+    `force` repeats a correction that the table has on record.
+    """
     if design.is_blank.all():
         raise IncompatibleData("every sample is a blank; check the sheet's classes")
     _refuse_negative_values(table)

@@ -96,6 +96,7 @@ def _find_fills(
 
     # A tolerance that the user gives is not widened for rows that scatter.
     widen = is_auto(parameters.mz_tol_ppm)
+    # A task lists one run's detections and gaps. Each is made only when a worker is free for it.
     tasks = Lazy(lambda index: detections.task(samples[index], settings, widen=widen), len(samples))
     measure = partial(measure_run, read, settings, parameters)
     results = zip(samples, workers.distribute(measure, tasks, "measuring"), strict=True)

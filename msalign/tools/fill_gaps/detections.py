@@ -119,15 +119,16 @@ def _ordered_by_sample(cells: Ints, sample: Ints) -> Ints:
 
 
 def _qualifier_ions(spectra: Spectra, quantifier_mz: Floats) -> Spectra:
-    """Return each row's strongest ions beside its quantifier, with heights as shares of that.
+    """Return each row's strong ions other than its quantifier, as multiples of that ion's height.
 
     `spectra` and `quantifier_mz` have one for each row. A row whose spectrum lacks the quantifier
     gets no ions.
     """
-    quantifier_height = spectra.intensity_near(quantifier_mz)
+    quantifier_height = spectra.intensity_near(quantifier_mz, tolerance=_SAME_ION_DA)
     _, base_peak_height = spectra.base_peaks()
     row = spectra.owner
     strongest_first = order_within(row, -spectra.intensity)
+    # The ions are stored row after row, so this is the rank of each entry of `strongest_first`.
     rank = np.arange(len(row)) - spectra.starts[row]
     # This keeps one more than are wanted, since the quantifier is as a rule among them.
     ions = strongest_first[rank <= _QUALIFIER_IONS]

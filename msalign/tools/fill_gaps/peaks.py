@@ -4,6 +4,9 @@ Every local maximum of the smooth trace within the RT tolerance is a candidate. 
 must pass several tests; of those that do, a tall one near the expected RT wins. The trace is read
 from the scan `start` to before `end`, which leaves a margin on either side for judging the noise.
 A trace's `raw` and `smooth` intensities and its `point`s, or centroids, are indexed by scan.
+
+The winner gets a *line of measures*: its height, four kinds of area, its width, its signal-to-noise
+ratio, and the RT and m/z of its apex. Its points are then *reserved*, and can fill no other gap.
 """
 
 from typing import NamedTuple

@@ -1,7 +1,12 @@
 """One run's work: measure its detected features again, then search it for its gaps.
 
-A *gap* is a row that has no detection in this run. The run's own m/z and RT may differ from those
-of its feature list, if that was recalibrated or aligned; the search follows such offsets.
+A *gap* is a row of the aligned table that has no detection in this run. The run's own m/z and RT
+may differ from those of its feature list, if that was recalibrated or aligned; the search follows
+such offsets. A peak that has been measured is *reserved*, so that no other row is filled from it.
+
+A peak's *measures* are its height, four kinds of area, its width, its signal-to-noise ratio, and
+lastly the RT and m/z of its apex. They are no intensity yet: a later step learns from the detected
+features which blend of height and areas the lists report.
 """
 
 import logging
@@ -54,7 +59,7 @@ class RunTask(NamedTuple):
     mz: Floats
     rt: Floats
     mz_tol: Floats
-    # By gap, from the row with the most detections: where it is expected in this run's list.
+    # By gap: where it is expected in this run's list. The gaps are sorted by falling detections.
     gap_mz: Floats
     gap_mz_tol: Floats
     gap_rt: Floats
@@ -69,7 +74,7 @@ class RunTask(NamedTuple):
 class RunResult(NamedTuple):
     """What was measured in one run. A line of measures has the columns that `measures` names."""
 
-    # A line of measures for each detected feature; NaN if it was not found.
+    # A line of measures, without the apex, for each detected feature; NaN if it was not found.
     detected: Floats
     # By gap: `peaks.FOUND`, or why it was not.
     outcome: Ints
@@ -81,15 +86,21 @@ class RunResult(NamedTuple):
 def measure_run(
     read: Reader, settings: TraceSettings, parameters: FillGapsParameters, task: RunTask
 ) -> RunResult:
-    """Read a run, and measure its detected features and the peaks of its gaps."""
+    """Read a run, and measure its detected features and the peaks of its gaps.
+
+    `settings` has the peak width and the m/z tolerance that were learned for the whole study, and
+    `parameters` what the user has asked for.
+    """
     run = read(task.path)
     signal = survey.signal_of(run, settings)
+    # No RT tolerance is under one and a half scan intervals.
     least_rt_tol = survey.least_rt_tolerance(run)
+    # One factor leads from the list's m/z values to the run's.
     mz_factor = survey.mz_factor(run, settings, task.mz, task.rt)
     targets = survey.detected_targets(settings, task.mz * mz_factor, task.rt, least_rt_tol)
-    detected, warp = _locate_detections(
-        signal, targets._replace(mz_tol=task.mz_tol), task, settings
-    )
+    # A row whose m/z values scatter has a wider tolerance than the study's usual one.
+    targets = targets._replace(mz_tol=task.mz_tol)
+    detected, warp = _locate_detections(signal, targets, task, settings)
 
     if is_auto(parameters.rt_tol):
         from_width = max(_TOLERANCE_IN_WIDTHS * settings.peak_width, least_rt_tol)
@@ -110,10 +121,11 @@ def measure_run(
     is_found = outcome == FOUND
     found = measures[is_found]
     rt_error = (found[:, APEX_RT] - gaps.rt[is_found]) / rt_tol[is_found]
-    # A fill is given in the terms of the feature list, like the detections beside it.
+    # A fill's apex goes back to the list's m/z and RT scale, like the table's other cells.
     found[:, APEX_MZ] /= mz_factor
     found[:, APEX_RT] -= (gaps.rt - task.gap_rt)[is_found]
     return RunResult(
+        # The table has the detections' positions already, so their apexes are left out.
         detected=detected[:, :DETECTED_MEASURES].astype(np.float32),
         outcome=outcome.astype(np.int8),
         found=found,

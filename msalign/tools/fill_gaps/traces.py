@@ -1,8 +1,8 @@
 """The trace of one m/z over some scans of a run, with its baseline and its noise.
 
 A *point* is one centroid of a scan, given by its index into the run's `spectra`. A *trace* has in
-each scan the tallest point within the m/z tolerance. The kernels work on the scans from `start` to
-before `end`, and leave the rest of a `Trace` as it is.
+each scan the tallest point within the m/z tolerance; a scan's points are sorted by m/z. Where a
+function takes `start` and `end`, it works on those scans and leaves the rest of a `Trace` as it is.
 """
 
 from typing import NamedTuple

@@ -44,7 +44,11 @@ def deconvolve(data: Run | IonPeaks, parameters: GcDeconvParameters, name: str) 
 
 
 def _components_of_run(run: Run, parameters: GcDeconvParameters, name: str) -> Components:
-    """Pick a run's ion peaks and return their components. SIM windows are treated apart."""
+    """Pick a run's ion peaks and return their components.
+
+    A run with selected ion monitoring (SIM) has *windows*, in each of which it records one set of
+    masses. Each window is deconvolved alone, and the results are joined. `name` is for the log.
+    """
     windows = [] if parameters.mzmine_quirks else [run.take(scans) for scans in sim_windows(run)]
     if not windows:
         peaks = pick_peaks(run, parameters.peaks, name, correct_skew=not parameters.mzmine_quirks)
@@ -55,11 +59,16 @@ def _components_of_run(run: Run, parameters: GcDeconvParameters, name: str) -> C
 
 
 def _components_of_peaks(peaks: IonPeaks, parameters: GcDeconvParameters, name: str) -> Components:
-    """Choose the models among these ion peaks, and return a component for each."""
+    """Choose the models among these ion peaks, and return a component for each.
+
+    As in ADAP, a component has its model peak's own shape. The peaks of a raw run, which alone come
+    with their noise, get refined shapes unless the parameters say otherwise. `name` is for the log.
+    """
     has_shape = (peaks.profiles.sizes > 1) & (peaks.profiles.heights > 0)
     if not has_shape.all():
         peaks = peaks.take(np.flatnonzero(has_shape))
     choice = choose_models(peaks, parameters, name)
+    # Touching peaks of one m/z become one profile again, which is shared out among the models.
     ions = rejoined(peaks, parameters.mzmine_quirks)
     is_from_raw_run = peaks.noise is not None
     if parameters.refine and is_from_raw_run and not parameters.mzmine_quirks:

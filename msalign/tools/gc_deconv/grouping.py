@@ -4,7 +4,7 @@
 2. The grouped peaks that are fit to stand for a compound are the *candidates*.
 3. Candidates of one RT group with similar profiles form a *shape group*, which is one compound.
 4. The best peak of each shape group is its *model*. An RT group without candidates gets its best
-   peak as a *fallback*.
+   peak as a *fallback*, unless that has no merit at all.
 """
 
 import logging

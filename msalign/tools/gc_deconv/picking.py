@@ -2,6 +2,8 @@
 
 The run's ion traces give its noise (`noise`) and its peak width (`peak_width`), with which the
 peaks are found (`peak_detection`). If their apexes show a scan skew (`skew`), they are found again.
+*Skew* is that a scanning instrument reaches some masses later than others, which shifts their
+apexes. A `Skew()` is none.
 """
 
 import logging

@@ -55,7 +55,8 @@ def refined_models(
 ) -> tuple[Profiles, Ints]:
     """Return the refined models' shapes, and for each the index of its model ion among `peaks`.
 
-    That is the peak of its shape group with most merit. `ions` are the rejoined `peaks`.
+    That is the peak of its shape group with most merit, such as the tallest. `choice` has the shape
+    groups and merits. `ions` are the `peaks` with the touching ones of one m/z joined into one.
     """
     models = _mean_shapes(peaks, choice)
     purifier = Purifier(peaks)

@@ -1,7 +1,8 @@
 """SIM runs: picking the ion peaks of each window, and joining the windows' components.
 
 In selected ion monitoring (SIM) an instrument cycles through a few masses, and one cycle is a scan.
-A *window* is the part of the run in which it records one set of masses.
+A *window* is the part of the run in which it records one set of masses. *Skew* is that later
+masses of a cycle have later apexes; a `Skew()` is none.
 """
 
 import logging

@@ -6,7 +6,7 @@
    mode (`adaptive`) assigns one run after another (`assignment`) to summaries of the `rows`, by a
    spectral `similarity` that allows for noise, and learns the drift (`adaptive_drift`).
 3. Quantify all compounds of a row on one ion, and average their spectra (`quantify`).
-4. Warn of rows that look like one compound split in two (`split_rows`).
+4. Warn of rows that look like one compound split in two (`split_rows`), by that same `similarity`.
 """
 
 from dataclasses import replace
@@ -34,18 +34,25 @@ def align_compounds(
     *,
     with_tree: bool = False,
 ) -> Alignment:
-    """Return the compounds of all runs in rows, each with the m/z and amount of its quantifier.
+    """Put the compounds of all runs in rows, and quantify each row's compounds on one ion.
+
+    That ion is the row's *quantifier*. In the result, a compound's m/z is the quantifier's, and its
+    intensity is its amount of that ion, as an area or a height like the input's. The rows are
+    numbered from 1 by their mean RT.
 
     `with_tree` asks for a dendrogram in the adaptive mode. The classic mode has one in any case.
     """
+    # An input that is aligned already gives up its rows, and is aligned again run by run.
     features = unpacked(features)
     if len(features.samples) < 2:
         raise IllegalParameter("hier-align needs at least two samples; give more to -in")
     spectra = spectra_of(features, parameters)
+    # `mz_weight` is the weight of the spectra. Without it, RT and amount decide alone.
     similarity = None
     if parameters.mz_weight:
         similarity = SpectralSimilarity(features, spectra, parameters.mz_tol)
 
+    # Each compound gets the `label` of its row. `drift` has the corrected RTs, and each run's warp.
     is_adaptive = parameters.mode == "adaptive"
     if is_adaptive:
         # SciPy's assignment is slow to import.
@@ -60,17 +67,22 @@ def align_compounds(
     if with_tree and tree is None:
         tree = tree_of_rows(rows, features, similarity)
 
+    # The adaptive mode avoids quantifiers that are strong in many spectra, such as m/z 73.
     prevalence = ion_prevalence(spectra) if is_adaptive else None
     quantities = quantify(features, spectra, rows, parameters, prevalence)
+    if tree is not None:
+        # What never merged is joined in RT order at the greatest distance, to make it one tree.
+        tree = tree.joined(drift.rt, DISTANCE_LIMIT)
     return Alignment(
         features=replace(features, mz=quantities.mz, intensity=quantities.intensity),
         group=group,
         tool="hier-align",
         parameters=as_record(parameters),
         warps=drift.warps,
+        # The quality columns measure a row's members in RT alone.
         window=Window(MzTolerance(), parameters.rt_tol, mz_weight=0.0),
         name=parameters.name,
-        tree=None if tree is None else tree.joined(drift.rt, DISTANCE_LIMIT),
+        tree=tree,
         spectra=quantities.spectra,
         split_groups=report_split_rows(features, rows, drift.rt, similarity, parameters),
     )

@@ -8,6 +8,11 @@ result that lies in its window, and the pair scores higher the nearer they are.
 3. `entries` prepares each part of the cohort, which is a range of m/z that can be aligned alone.
 4. `sequential` or `base_list` decides in which order the inputs open and join rows.
 5. In both, `filters` passes or fails each pair, and `accept` takes those left from the best down.
+
+A *cohort* is the features of all inputs, in memory or on disk, and its `head` is a table that has
+their samples and columns but no rows. `cohort.load` reads one part, which `for_work` strips of the
+annotations that are not needed. `cohort.columns` runs a function on each part, on the workers, and
+yields the *labels*: for each feature a number that the members of its group share.
 """
 
 from functools import partial

@@ -30,7 +30,7 @@ class Entries:
         # Whether any input is aligned already. All entries then have members.
         self.has_aligned_rows = features.members is not None
         if features.members:
-            mobility = self._note_members(features.members, len(features))
+            mobility = self._count_members_and_mean_mobility(features.members, len(features))
         else:
             mobility = features.number(MOBILITY)
             # How many features stand behind each entry's m/z and RT, and behind its mobility.
@@ -44,7 +44,7 @@ class Entries:
         # Each entry's row, or NONE while it has none.
         self.row = np.full(len(features), NONE)
 
-    def _note_members(self, members: Members, entry_count: int) -> Floats:
+    def _count_members_and_mean_mobility(self, members: Members, entry_count: int) -> Floats:
         """Check and count each entry's members, note their samples, and return their mean mobility.
 
         That is NaN for an entry in which no member has one.

@@ -46,6 +46,9 @@ def link_cohort(
 ) -> LabelledParts:
     """Link a cohort's features, and return their groups part by part, not yet numbered.
 
+    A *cohort* is the features of all inputs, and its `head` a table that has their samples and
+    columns but no rows. A *part* is a range of m/z that can be linked on its own.
+
     With `fractions`, one for each sample, only samples with equal ones are linked. `extends` says
     that the first input is an earlier result. Without `exact_warps`, the result's warps are thinned
     out, to be looked at but not applied.

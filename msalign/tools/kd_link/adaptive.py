@@ -2,6 +2,11 @@
 
 The method itself is in `core.adaptive`, where a *study* is what was learned about some samples.
 A *part* is a range of m/z that can be linked on its own.
+
+A *cohort* is the features of all inputs, in memory or on disk, and its `head` is a table that has
+their samples and columns but no rows. `cohort.load` reads one part, which `for_work` strips of the
+annotations that are not needed. `cohort.columns` runs a function on each part, on the workers, and
+yields the *labels*: for each feature a number that the members of its group share.
 """
 
 import math

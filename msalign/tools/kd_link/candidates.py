@@ -236,7 +236,10 @@ def clear_members(candidates: Candidates, size: int) -> None:
 
 @helper
 def clear_candidates(candidates: Candidates, size: int) -> None:
-    """Set every `nearest_distance` back to infinity, ready for the next search."""
+    """Set every `nearest_distance` back to infinity, ready for the next search.
+
+    `size` samples had a candidate. If those are many, `candidates.samples` may not list them.
+    """
     if _are_many(candidates, size):
         for sample in range(len(candidates.nearest_distance)):
             candidates.nearest_distance[sample] = np.inf

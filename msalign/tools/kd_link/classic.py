@@ -1,6 +1,11 @@
 """The classic mode: correct the RTs and then link greedily, as OpenMS does.
 
 The cohort is cut into *parts*, ranges of m/z that no link can cross, which are linked on their own.
+
+A *cohort* is the features of all inputs, in memory or on disk, and its `head` is a table that has
+their samples and columns but no rows. `cohort.load` reads one part, which `for_work` strips of the
+annotations that are not needed. `cohort.columns` runs a function on each part, on the workers, and
+yields the *labels*: for each feature a number that the members of its group share.
 """
 
 from dataclasses import replace
