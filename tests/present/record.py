@@ -5,7 +5,6 @@ change that is meant, record them again, and see in the diff that only the expec
 """
 
 import contextlib
-import csv
 import math
 import re
 import tempfile
@@ -15,6 +14,7 @@ from typing import NamedTuple
 
 from msalign.cli.main import main
 from tests.present.commands import COMMANDS, outputs_of
+from tests.present.outputs import columns_of
 from tests.present.studies import write_studies
 
 STORED = Path(__file__).with_name("fingerprints.tsv")
@@ -44,16 +44,14 @@ class Fingerprint(NamedTuple):
 
 
 def run(name):
-    """Run a command in the working folder, and return its fingerprints by table and column."""
-    flags, tables = outputs_of(name)
+    """Run a command in the working folder, and return its fingerprints by file and column."""
+    flags, files = outputs_of(name)
     assert main(f"{COMMANDS[name]} {flags} -test".split()) == 0, name
-    found = {}
-    for table in tables:
-        with open(table, newline="") as file:
-            for column, *cells in zip(*csv.reader(file), strict=True):
-                if any(cells):
-                    found[table, column] = Fingerprint.of(cells)
-    return found
+    return {
+        (file, column): Fingerprint.of(cells)
+        for file in files
+        for column, cells in columns_of(file).items()
+    }
 
 
 def stored():

@@ -10,6 +10,7 @@ import pandas as pd
 
 from tests.builders import feature, feature_xml, param
 from tests.definitions.runs import write_scans
+from tests.present.rare_studies import write_rare_studies
 
 LC_SAMPLES = ["q1", "a1", "b1", "blank1", "q2", "a2", "b2", "blank2", "q3", "a3"]
 GC_SAMPLES = ["g1", "g2", "g3", "g4", "g5"]
@@ -179,6 +180,11 @@ def write_drift_study():
     pd.DataFrame(values, [f"F{row}" for row in range(120)], names).to_csv("drift.csv")
     sheet = pd.DataFrame({"sample": names, "class": kind, "batch": batch, "order": order + 1})
     sheet.iloc[rng.permutation(len(sheet))].to_csv("drift_sheet.csv", index=False)
+    # The same with other words, with factors, and with start times in place of the order.
+    started = pd.Timestamp("2024-02-28 20:00") + pd.to_timedelta(sheet.index * 37, "min")
+    other = sheet.replace({"class": {"QC": "mix", "blank": "solvent"}}).drop(columns="order")
+    other = other.assign(started=started, Normalization=rng.uniform(0.6, 1.5, len(batch)).round(2))
+    other.iloc[rng.permutation(len(other))].to_csv("drift_times.csv", index=False)
 
 
 def write_studies():
@@ -186,3 +192,4 @@ def write_studies():
     write_lc_study()
     write_gc_study()
     write_drift_study()
+    write_rare_studies()

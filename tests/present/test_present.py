@@ -1,8 +1,11 @@
 """Every tool's present results on hard studies stay as they are; see record.py."""
 
 import contextlib
+import re
+from pathlib import Path
 
 import pytest
+import yaml
 
 from tests.present.commands import COMMANDS, outputs_of
 from tests.present.record import Fingerprint, run, stored
@@ -16,15 +19,43 @@ def results(tmp_path_factory):
         return {name: run(name) for name in COMMANDS}
 
 
+@pytest.fixture(scope="module")
+def recorded():
+    return stored()
+
+
 @pytest.mark.parametrize("name", COMMANDS)
-def test_no_column_has_changed(results, name):
-    expected = {key: one for key, one in stored().items() if key[0] in outputs_of(name)[1]}
+def test_no_column_has_changed(results, recorded, name):
+    _, files = outputs_of(name)
+    expected = {key: one for key, one in recorded.items() if key[0] in files}
     found = results[name]
-    assert expected
+    assert {file for file, _ in expected} == set(files)
     changed = [
         key for key, one in expected.items() if key not in found or not one.matches(found[key])
     ]
     assert not changed, "if this is meant, run python -m tests.present.record"
+
+
+def flattened(section, prefix=""):
+    for key, value in section.items():
+        if isinstance(value, dict):
+            yield from flattened(value, f"{prefix}{key}:")
+        else:
+            yield prefix + key, value
+
+
+@pytest.mark.parametrize("tool", sorted({command.split()[0] for command in COMMANDS.values()}))
+def test_every_parameter_is_moved_off_its_default(cli, tool):
+    cli(tool, "-write_config defaults.yaml")
+    defaults = dict(flattened(yaml.safe_load(Path("defaults.yaml").read_text())["algorithm"]))
+    moved = {
+        key
+        for command in COMMANDS.values()
+        if command.startswith(tool)
+        for key, value in re.findall(r"-algorithm:(\S+) (\S+)", command)
+        if defaults[key] not in (value, yaml.safe_load(value))
+    }
+    assert not defaults.keys() - moved, "give each a value that changes a result in commands.py"
 
 
 @pytest.mark.parametrize(
