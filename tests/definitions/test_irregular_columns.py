@@ -90,3 +90,41 @@ def test_xcms_class_counts_add_up_to_at_most_npeaks(cli, second_class, samples):
         """,
     )
     assert samples_of(cli, read("in.csv")) == samples
+
+
+def test_gaps_change_none_of_the_rules(cli):
+    table = TABLE.replace(0, np.nan)
+    assert samples_of(cli, table.assign(spleen=SAMPLES.sum(axis=1))) == NAMES
+    for gap in (0, np.nan):
+        unrelated = UNLIKE["unrelated and lower"].mask(TABLE.index % 9 == 2, gap)
+        table.assign(spleen=unrelated).to_csv("in.csv", index=False)
+        assert "is unlike the samples" in cli("curate -in in.csv -out o.csv", code=3).log
+
+
+@pytest.mark.parametrize("kind", ["sum", "m/z"])
+@pytest.mark.parametrize(("rows", "more"), [(4, ["spleen"]), (5, [])])
+def test_a_pattern_needs_five_rows(cli, kind, rows, more):
+    table = TABLE.assign(spleen=NO_SAMPLES[kind])[:rows]
+    assert samples_of(cli, table) == NAMES + more
+
+
+@pytest.mark.parametrize(("rows", "samples", "code"), [(20, 3, 3), (19, 3, 0), (20, 2, 0)])
+def test_being_unrelated_needs_twenty_rows_and_three_samples(cli, rows, samples, code):
+    table = TABLE[["mz", "rt", *NAMES[:samples]]].assign(spleen=UNLIKE["unrelated and lower"])
+    table[:rows].to_csv("in.csv", index=False)
+    cli("curate -in in.csv -out o.csv", code=code)
+
+
+@pytest.mark.parametrize("place", [2, 52])
+def test_a_sum_is_found_at_either_end_of_many_samples(cli, place):
+    names = [f"wild{first}{second}" for first in "abcde" for second in "klmnopqrst"]
+    factors = np.random.RandomState(4).lognormal(0, 0.2, (40, 50))
+    samples = pd.DataFrame(SAMPLES[["liver"]].to_numpy() * factors, columns=names).round()
+    table = pd.concat([TABLE[["mz", "rt"]], samples], axis=1)
+    table.insert(place, "spleen", samples.sum(axis=1))
+    assert samples_of(cli, table) == names
+
+
+def test_a_weak_xcms_sample_with_fractions_is_no_class_count(cli):
+    write("in.csv", "mzmed rtmed npeaks wt a1 a2 \n 100 200 9 2 1.5 6 \n 200 300 9 2 3 8")
+    assert samples_of(cli, read("in.csv")) == ["a1", "a2"]

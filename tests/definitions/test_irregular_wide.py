@@ -184,7 +184,9 @@ MEASURES = ["sample", "row", "mz", "rt", "intensity", "charge", "ion_mobility", 
 
 def cells_in(path):
     cells = read(path)
-    return cells.assign(filled=cells.get("filled", 0), identity=cells.identity.fillna(""))
+    return cells.assign(
+        filled=cells.get("filled", 0), identity=cells.identity.astype(object).fillna("")
+    )
 
 
 def check_curated(cli, layout, flags="-in in.csv", owners=OWNERS):
