@@ -172,6 +172,15 @@ def test_fragments_alone_are_no_reading(labels, is_fragment, ions):
     assert labels("-rules rules.yaml", a=(260, 1), b=(283, 0.4)).ion.tolist() == ions
 
 
+@pytest.mark.parametrize(("tolerance", "ions"), [(0.08, ["p", "q"] * 3), (0.09, [""] * 6)])
+def test_two_ions_are_no_reading_where_more_than_one_is_expected_by_chance(labels, tolerance, ions):
+    write_rules(0.5, ("p", 1, 3, "false"), ("q", 11, 2, "false"))
+    # Three pairs of masses agree within 0.25, so 3 * tolerance / 0.25 would do so by chance.
+    mz = dict(zip("abcdef", [(mz, 1) for mz in (301, 311, 344, 354, 407, 417)], strict=True))
+    found = labels(f"-rules rules.yaml -algorithm:labels:mz_tol_abs {tolerance}", **mz)
+    assert found.ion.tolist() == ions
+
+
 def test_of_two_ions_that_fit_a_form_the_nearer_gets_it(labels):
     sodium = 300 + SODIUM
     found = labels(a=(300 + PROTON, 1), b=(sodium + 0.0018, 0.6), c=(sodium - 0.0004, 0.3))

@@ -32,7 +32,7 @@ def test_only_a_filled_element_with_the_id_0_is_in_no_list(cli):
     write_consensus(
         (['map="1" id="4" it="2"', 'map="2" id="0" it="3"'], param("filled_maps", [1], "intList")),
         (
-            ['map="2" it="6"', 'map="0" id="0" it="4"', 'map="1" id="9" it="5"'],
+            ['map="0" id="0" it="4"', 'map="2" it="6"', 'map="1" id="9" it="5"'],
             param("filled_maps", [0], "intList"),
         ),
     )
