@@ -1,7 +1,8 @@
 """Step 4. Neighbours of one m/z, such as isomers, keep their elution order from run to run.
 
-Distances are measured in *scales* of the learned scatter, which `evidence.scale` has by dimension
-and feature.
+A *group* is the features of one compound across the runs. Distances are between corrected values,
+and are measured in *scales*: about the standard deviation with which such features scatter around
+their group's centre. `evidence.scale` has them by dimension and feature.
 """
 
 import numpy as np
@@ -16,10 +17,11 @@ from msalign.runtime.jit import helper
 _SAME_MZ_SCALES = 6.0
 # Compounds that pass each other by more RT scales than these are no neighbours.
 _NEIGHBOUR_RT_SCALES = 20.0
-# Neighbours drift together, so their order is this much sharper than their RTs.
+# Neighbours drift together, so their order is surer than their RTs. The odds of a reversal fall as
+# exp(-this * distance^2), with the distance in RT scales.
 _ORDER_SHARPNESS = 3.0
-# The factor for a reversal of resolved peaks. It must be rarer than two unrelated intensities are,
-# or a fold change would cause it.
+# The factor for a reversal of resolved peaks. It must cost more than two ill-fitting intensities
+# do, or isomers would be swapped wherever a fold change makes the swap fit better.
 _REVERSAL_FACTOR = 1e-6
 
 

@@ -156,7 +156,8 @@ class Cohort:
         """Cut the cohort into parts of about `size` features, or as many as the budget allows.
 
         No two features within `tolerance` of each other are separated, so a part may be larger.
-        Without a tolerance, the cuts go anywhere.
+        Without a tolerance, the cuts go anywhere. If the storage is shared with other machines,
+        `size` is replaced by one that gives each of their work units a part.
         """
         members_per_feature = max(1.0, self.member_sizes.sum() / max(len(self), 1))
         if self.budget.is_shared:

@@ -11,7 +11,10 @@ from msalign.runtime.jit import helper
 
 
 class Ranks(NamedTuple):
-    """What orders the items: the largest `size`, then the least `cost`, then the top `number`."""
+    """By item: the largest `size` comes first, then the least `cost`, then the highest `number`.
+
+    In kd-link these are a group's members, their mean distance, and its centre's input position.
+    """
 
     size: Ints
     cost: Floats

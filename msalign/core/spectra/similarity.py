@@ -119,11 +119,13 @@ def _cosine(
 ) -> float:
     """Return the similarity of two spectra. `partner` is scratch space for the base's peaks.
 
-    With the peak weights b and i, cosine = sum(b * i) / sqrt(sum(b^2) * sum(i^2)).
+    With the peak weights b and i, cosine = sum(b * i) / sqrt(sum(b^2) * sum(i^2)). A side's
+    unpaired peaks count in its sum of squares only if the rule keeps them.
 
-    The composite score is (N * cosine + agreement) / (N + M), for N base peaks and M paired ones.
-    Each pair of peaks has an intensity ratio of base to incoming. For every two consecutive pairs,
-    the agreement gains the smaller of their ratios divided by the larger.
+    The composite score is (N * cosine + agreement) / (N + M), for N peaks in the base spectrum
+    and M paired ones. Each pair of peaks has an intensity ratio of base to incoming. For every two
+    pairs that follow each other in m/z, the agreement gains the smaller ratio over the larger. That
+    makes M - 1 terms, so even equal spectra score below 1.
     """
     incoming_squares = _pair_peaks(weighted, rule, base, incoming, partner)
     intensity = weighted.spectra.intensity

@@ -1,5 +1,6 @@
 """From a tree of features to clusters and their parent ions.
 
+The tree joins features that correlate and co-elute, and a cluster stands for one compound's ions.
 The leaves are numbered in rank order, so a lower number is a more intense feature. The *leader* of
 a node is its best-ranked leaf. A leaf's *position* is its place in the tree from left to right, so
 the leaves under one node have consecutive positions.
@@ -91,7 +92,7 @@ def _cut(
 
 @helper
 def _co_elutes(rt: Floats, leader: int, leaf: int, rt_tol: float) -> bool:
-    """Tell whether two leaves' median RT difference over their shared samples is within `rt_tol`.
+    """Tell whether two leaves' median absolute RT difference over the samples is within `rt_tol`.
 
     It is if more differences are inside than outside, so nothing needs sorting. On a tie, the
     median is the mean of the widest one inside and the nearest outside.

@@ -78,6 +78,7 @@ def _components_of_peaks(peaks: IonPeaks, parameters: GcDeconvParameters, name: 
 
 
 def _log_outcome(components: Components, name: str) -> None:
+    """Warn of the ion peaks that have saturated points, and log the components or why none is."""
     profiles = components.peaks.profiles
     saturated_peaks = set(profiles.owner[profiles.kind == SATURATED].tolist())
     if saturated_peaks:

@@ -3,7 +3,11 @@
 An *entry* is a feature, or a row of an input that is aligned already. In each *round*, the input
 with most unplaced entries is the *base*: each of those opens a row, which the unplaced entries of
 all other inputs may join. A row is known by the index of the entry that opened it, and keeps that
-entry's position. Rounds repeat until every entry is placed.
+entry's m/z, RT and mobility. Rounds repeat until every entry is placed.
+
+The *rules* say who may join: the row must lie within the entry's m/z, RT and mobility tolerances,
+and the pair must pass the filters that are switched on, such as for charge or spectra. A pair's
+*score* is the higher the nearer the two are, and the best pairs are taken first.
 
 The cohort is cut into *parts*, ranges of m/z between which nothing matches. They can be aligned
 apart, but must all have the same base in each round.
@@ -36,9 +40,10 @@ def join_to_base_lists(
     workers: Workers,
     first_base: int | None,
 ) -> Iterator[Columns]:
-    """Align all parts, and yield for each its entries' rows as their LABEL.
+    """Align all parts, and yield for each a column LABEL with every entry's row within that part.
 
-    `tables` loads the parts. `first_base` is an input that must be the base of the first round.
+    Each of the `tables` is loaded when it is asked for. `first_base` is an input that must be
+    the base of the first round.
 
     The choice of each base needs counts from all parts. So for a cohort on disk each round is a
     pass over them, until what is left fits in memory.

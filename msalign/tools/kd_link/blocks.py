@@ -5,8 +5,8 @@ A *block* is a range of positions that ends with a strip. Each of its features i
 may take free features from its m/z and RT window as its group.
 
 A feature is *contested* if a centre beyond the block, or one that has been put off, could take it.
-A group with a contested member is put off to the next block. Any other group is one that linking
-the whole range at once would form too.
+To be safe, whole strips are marked so, whatever their RTs. A group with a contested member is put
+off to the next block. Any other group is one that linking the whole range at once would form too.
 """
 
 from collections.abc import Iterator
@@ -56,7 +56,12 @@ def _first_contested(index: StripIndex, features: IndexedFeatures, next_strip: i
 
 @helper
 def has_contested_member(candidates: Candidates, size: int, is_contested: Bools) -> bool:
-    """Tell whether any of the `size` members that a centre has chosen is contested."""
+    """Tell whether any of the `size` members that a centre has chosen is contested.
+
+    A group has one member from each of its samples, and the centre stands for its own. The first
+    `size` of `candidates.samples` are those samples, and `candidates.member` has by sample the
+    member's position. `is_contested` is by position.
+    """
     has_any = False
     for slot in range(size):
         sample = candidates.samples[slot]
