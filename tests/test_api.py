@@ -126,3 +126,35 @@ def test_following_an_error_s_advice_works(cli, pair):
 def test_flags_become_the_function_s_arguments(message, function, expected):
     arguments = list(inspect.signature(getattr(msalign, function)).parameters)
     assert for_python(message, arguments) == expected
+
+
+@pytest.mark.parametrize(
+    ("call", "advice"),
+    [
+        (lambda linked: msalign.cluster(linked, polarity="pos"), "^argument: polarity must be"),
+        (lambda linked: msalign.cluster(linked, {"polarity": "positive"}), r"give polarity=\.\.\.$"),
+        (lambda linked: msalign.kd_link(linked, {"rt_unit": "min"}), r"read_features\(\.\.\., rt_unit="),
+        (lambda linked: msalign.curate(linked, samples=linked.to_pandas()), "samples must be a path"),
+        (lambda linked: msalign.curate(linked.features), "link the feature lists first$"),
+        (lambda linked: msalign.curate("a.csv"), "with kd_link or join_align"),
+        (lambda linked: msalign.curate(linked, force="perhaps"), "force must be true or false"),
+        (lambda linked: msalign.fill_gaps(linked, []), "raw is empty"),
+    ],
+)  # fmt: skip
+def test_a_newcomer_s_mistake_gets_its_own_advice(cli, pair, call, advice):
+    with pytest.raises(msalign.MsalignError, match=advice):
+        call(msalign.kd_link(["a.csv", "b.csv"]))
+
+
+def test_a_unit_for_a_table_that_is_read_already_draws_a_warning(cli, pair, caplog):
+    table = msalign.read_features(["a.csv", "b.csv"])
+    assert not caplog.records
+    assert msalign.read_features(table, rt_unit="min") is table
+    assert "no effect" in caplog.text
+
+
+def test_curated_rows_keep_their_ids_beside_the_count_in_group(cli):
+    Path("t.csv").write_text("id,mz,rt,a,b\n7,100,300,1,\n8,200,400,1,2\n9,300,500,1,2\n")
+    curated = msalign.curate("t.csv", {"min_presence": 1})
+    assert curated.group.tolist() == [1, 2]
+    assert curated.features.feature_id.tolist() == curated.to_pandas()["group"].tolist() == [8, 9]

@@ -23,6 +23,9 @@ _BETWEEN_CHOICES = re.compile(r",(?=\w+=)")
 # Any other flag. A file's name may hold the same letters, but not as a word of its own.
 _FLAG = re.compile(r"(?<!\S)-(?P<name>[a-z_]+)(?=$|[\s,;:])")
 _NO_SHEET_ARGUMENT = "-samples or -columns"
+_UNKNOWN_KEY = re.compile(r"unknown parameter '(?P<key>\w+)'; .*")
+_READING_ARGUMENTS = ("columns", "rt_unit")
+_ALIGNERS = "with kd-link or join-align"
 _LIST_OF_KEYS = "-write_config lists the known ones"
 
 
@@ -62,10 +65,19 @@ def for_python(message: str, arguments: Sequence[str]) -> str:
             return "force=True"
         if name in arguments:
             return f"`{name}`"
-        if name in ("columns", "rt_unit"):
+        if name in _READING_ARGUMENTS:
             return f"read_features' `{name}`"
         return match[0]
 
+    def misplaced_key(match: re.Match[str]) -> str:
+        key = match["key"]
+        if key in arguments or key in _READING_ARGUMENTS:
+            keyword = f"{key}=..." if key in arguments else reading(f"{key}=...")
+            return f"{key} is an argument of its own; give {keyword}"
+        return match[0]
+
+    message = _UNKNOWN_KEY.sub(misplaced_key, message)
+    message = message.replace(_ALIGNERS, "with kd_link or join_align")
     if "samples" not in arguments:
         message = message.replace(_NO_SHEET_ARGUMENT, "-columns")
     message = message.replace(_LIST_OF_KEYS, "the manual's parameters.md lists the known ones")

@@ -13,6 +13,7 @@ from msalign.api.arguments import (
     Features,
     Path,
     features_of,
+    force_of,
     items_of,
     path_of,
     paths_of,
@@ -185,7 +186,7 @@ def gc_deconv(
     path = path_of(path, "path")
     method = from_mapping(GcDeconvParameters, parameters)
     sample = Sample(name=sample_name(path), run=os.path.basename(path))
-    data = read_gc_input(path, path_of(raw, "raw"), allow_profile=force)
+    data = read_gc_input(path, path_of(raw, "raw"), allow_profile=force_of(force))
     components = deconvolve(data, method, sample.name)
     return FeatureTable.of_sample(
         sample,

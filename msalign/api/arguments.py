@@ -17,7 +17,7 @@ from msalign.model.alignment import Alignment
 from msalign.model.clusters import Clusters
 from msalign.model.features import FeatureTable
 from msalign.params.common import CommonSettings, TableSettings, parse_memory
-from msalign.params.declaration import from_mapping
+from msalign.params.declaration import parse_argument
 from msalign.runtime.budget import MemoryLimit
 from msalign.runtime.workers import Workers
 
@@ -44,11 +44,16 @@ def wrong(argument: str, wanted: str, value: object) -> IllegalParameter:
 
 
 def workers_of(threads: object) -> Workers:
-    return Workers(from_mapping(CommonSettings, {"threads": threads}).threads)
+    return Workers(parse_argument(CommonSettings, "threads", threads))
 
 
 def polarity_of(polarity: object) -> str:
-    return from_mapping(TableSettings, {"polarity": polarity}).polarity
+    return parse_argument(TableSettings, "polarity", polarity)
+
+
+def force_of(force: object) -> bool:
+    """Return `force` as a truth value, in which a text such as "no" means what it says."""
+    return parse_argument(CommonSettings, "force", force) if isinstance(force, str) else bool(force)
 
 
 def memory_of(max_memory: object) -> MemoryLimit:
@@ -57,7 +62,9 @@ def memory_of(max_memory: object) -> MemoryLimit:
 
 def sheet_of(samples: Path) -> SampleSheet | None:
     """Read the sample sheet, if one is named."""
-    return read_sample_sheet(path_of(samples, "samples")) if samples else None
+    if not is_frame(samples) and not samples:
+        return None
+    return read_sample_sheet(path_of(samples, "samples"))
 
 
 def path_of(value: object, argument: str) -> str:
@@ -125,11 +132,11 @@ def aligned_of(
 ) -> AlignedTable:
     """Return the one aligned table that a step after linking is given, in whatever form."""
     items = _inputs_of(value, argument)
-    if len(items) > 1:
+    item = items[0]
+    if len(items) > 1 or (isinstance(item, FeatureTable) and len(item.samples) > 1):
         raise IncompatibleData(
             f"{argument} must be one aligned result; link the feature lists first"
         )
-    item = items[0]
     table: FeatureTable | AlignedTable
     if isinstance(item, str | os.PathLike):
         return read_aligned(os.fspath(item), options, memory)

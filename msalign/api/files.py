@@ -3,6 +3,7 @@
 # help() then shows `Features` by its name, and not as a long union.
 from __future__ import annotations
 
+import logging
 import os
 from collections.abc import Mapping
 from dataclasses import replace
@@ -28,8 +29,10 @@ from msalign.io.results import ResultWriter
 from msalign.model.aligned import AlignedTable
 from msalign.model.features import FeatureTable
 from msalign.params.common import AlignerSettings, TableSettings
-from msalign.params.declaration import from_mapping, parameters_of
+from msalign.params.declaration import parameters_of, parse_argument
 from msalign.runtime.workers import Workers
+
+log = logging.getLogger(__name__)
 
 
 @advising_arguments
@@ -81,7 +84,7 @@ def read_features(
     >>> features = msalign.read_features(sorted(glob("demo/*.featureXML")))
     >>> strongest_mz = features.mz[features.intensity.argmax()]
     """
-    unit = from_mapping(TableSettings, {"rt_unit": rt_unit}).rt_unit
+    unit = parse_argument(TableSettings, "rt_unit", rt_unit)
     if not isinstance(columns, Mapping | None):
         raise wrong("columns", "a mapping of roles to columns", columns)
     options = ReadOptions(
@@ -92,6 +95,8 @@ def read_features(
         needs_mz=needs_mz,
     )
     workers = workers_of(threads)
+    if isinstance(paths, FeatureTable) and (unit != "auto" or columns):
+        log.warning("rt_unit and columns have no effect on a table that is read already")
     if isinstance(paths, Mapping | FeatureTable):
         return features_of(paths, "paths", options, workers)
     items = items_of(paths)

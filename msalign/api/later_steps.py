@@ -11,6 +11,7 @@ from msalign.api.arguments import (
     Features,
     Path,
     aligned_of,
+    force_of,
     memory_of,
     paths_of,
     polarity_of,
@@ -18,6 +19,7 @@ from msalign.api.arguments import (
     workers_of,
 )
 from msalign.api.results import Alignment, Clusters, TableAlignment, exported
+from msalign.errors import IncompatibleData
 from msalign.io.aligned import options_for_passing_on
 from msalign.io.config.ion_rules import read_ion_rules
 from msalign.io.options import ReadOptions
@@ -89,7 +91,11 @@ def fill_gaps(
     table = aligned_of(
         features, "features", options_for_passing_on(ReadOptions(polarity=polarity)), memory
     )
-    paths = run_paths_of_samples(table.samples, paths_of(raw, "raw"))
+    force = force_of(force)
+    raw_paths = paths_of(raw, "raw")
+    if not raw_paths:
+        raise IncompatibleData("raw is empty; give the paths of the samples' runs")
+    paths = run_paths_of_samples(table.samples, raw_paths)
     read = partial(read_run_for_filling, polarity=polarity, allow_profile=force)
     filling = fill_from_runs(table, paths, read, method, workers, memory, force=force)
     return TableAlignment(filling.table)
@@ -114,7 +120,8 @@ def curate(
     Parameters
     ----------
     features : Features
-        One aligned result, or any table with a column for each sample.
+        One aligned result, or any table with the rows' names or m/z and RT, and then a column for
+        each sample. A DataFrame's names may be its index.
     parameters : mapping, optional
         curate's keys under ``algorithm:``, such as ``{"blank_fold": 3, "max_rsd": 0.3}``.
     samples : str or path, optional
@@ -135,8 +142,9 @@ def curate(
     Raises
     ------
     MsalignError
-        If the sheet does not fit the table, a step lacks what it needs, or an argument is not
-        valid.
+        If the sheet does not fit the table, ``drift`` is "on" or ``dilution`` is "sheet" without
+        what they need, or an argument is not valid. A filter that lacks its blanks or QCs is
+        skipped with a warning.
 
     Examples
     --------
@@ -152,7 +160,7 @@ def curate(
     options = options_for_passing_on(ReadOptions(needs_rt=False, keeps_zeros=True), sheet)
     table = aligned_of(features, "features", options, memory)
     design = design_of(table.samples, sheet, method)
-    curation = curate_table(table, design, method, workers, memory, force=force)
+    curation = curate_table(table, design, method, workers, memory, force=force_of(force))
     return TableAlignment(curation.table)
 
 

@@ -41,7 +41,9 @@ class Alignment(alignment.Alignment):
     features : FeatureTable
         The features that were linked. After `fill_gaps` and `curate`, they are the rows.
     group : array of int
-        The group of each feature, numbered from 1.
+        The group of each feature, numbered from 1. After `fill_gaps` and `curate` it only counts
+        the rows, whose ids stay as they were: those are ``features.feature_id``, and the column
+        ``group`` of `to_pandas`.
     """
 
     def to_pandas(self, *, long: bool = False) -> "pandas.DataFrame":
@@ -110,7 +112,8 @@ class Clusters(clusters.Clusters):
     parent : array of int
         The index of the row that is its cluster's parent ion.
     labels : mapping of str to array
-        What each ion is, by column name, such as ``labels["ion"]``.
+        What each ion is, by column name, such as ``labels["ion"]``. Ions are named only if
+        `cluster` was given a ``polarity``.
     """
 
     @property

@@ -224,6 +224,11 @@ def find_parameter(declaration: type, key: str, origin: str) -> Parameter:
     raise IllegalParameter(f"{origin}: unknown parameter {quoted(key)}; {advice}")
 
 
+def parse_argument(declaration: type, key: str, value: object) -> Any:
+    """Check and convert a Python function's argument, which is declared under the same name."""
+    return parameters_of(declaration)[key].parse(value, "argument")
+
+
 def from_mapping(declaration: type[Settings], mapping: Mapping[str, object] | None) -> Settings:
     """Return settings from a mapping whose keys are nested, joined by colons, or both."""
 

@@ -111,7 +111,7 @@ def test_gc_lists_give_the_amount_of_one_ion_and_the_spectrum(tmp_path, text, ex
         ("mz,rt,x,y\n100,200,-0.5,1.2\n200,300,0.7,-2.2\n", "non-negative"),
         (
             "Base Sequence\tTheoretical MZ\tPeak RT\tPeak intensity\nAK\t5\t6\t7\n",
-            "mz=Theoretical MZ,rt=Peak RT",
+            "'mz': 'Theoretical MZ', 'rt': 'Peak RT'",
         ),
     ],
 )
