@@ -12,7 +12,11 @@ _SORTED_AT_ONCE = 100_000
 
 
 def group_medians(grouping: Grouping, values: Floats, default: float = np.nan) -> Floats:
-    """Return the median of each group's values, and `default` for a group without any."""
+    """Return the median of each group's values, and `default` for a group without any.
+
+    `values` and `grouping.label`, the group from 0, are by item. The groups are taken in batches,
+    whose items are sorted by group and then by value.
+    """
     medians = np.full(grouping.count, default, float)
     # Not `grouping.order`, which would stay in memory.
     by_group = stable_order(grouping.label)

@@ -2,7 +2,9 @@
 
 A *group* is the features of one compound across the runs. Distances are between corrected values,
 and are measured in *scales*: about the standard deviation with which such features scatter around
-their group's centre. `evidence.scale` has them by dimension and feature.
+their group's centre. `evidence.scale` has them by dimension and feature. The corrected m/z and RT
+in seconds are in `evidence.points.values`, indexed alike, and `groups.centre` has their means by
+dimension and group.
 """
 
 import numpy as np
@@ -54,7 +56,8 @@ def crossed_neighbours(group: Ints, groups: Groups, evidence: Evidence) -> tuple
 
     Two groups that are crossed in half of their samples have nearly one centre, so that no single
     sample shows the fault. So a pair counts if some other sample has the same two groups in the
-    other order, and if it is the one that goes against the order of their centres.
+    other order, and if it is the one that goes against the order of their centres. `group` is by
+    feature.
     """
     points = evidence.points
     early, late = _successive_neighbours(evidence)
@@ -62,7 +65,7 @@ def crossed_neighbours(group: Ints, groups: Groups, evidence: Evidence) -> tuple
     reversed_order = group[late] * len(group) + group[early]
     is_crossed = np.isin(group_order, reversed_order)
     is_crossed &= groups.centre[RT, group[early]] > groups.centre[RT, group[late]]
-    # Each must be able to take the other's place.
+    # Each must be able to take the other's place. Mobilities are scaled to conflict beyond 1 apart.
     is_crossed &= points.charge[early] == points.charge[late]
     is_crossed &= points.adduct[early] == points.adduct[late]
     is_crossed &= ~(np.abs(points.mobility[early] - points.mobility[late]) > 1)

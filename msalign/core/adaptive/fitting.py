@@ -1,8 +1,13 @@
-"""Step 3. From one sweep's possible links to a better model.
+"""Step 3. From the possible links of one pass over all samples to a better model.
 
 Values are matrices by dimension (m/z, RT in seconds, log10 intensity) and feature. In each
 dimension a link's residual follows a Student's t, whose *scale* depends on the *covariates*: 1, and
 the standardised log m/z and log intensity. Each link counts with its probability.
+
+A *link* pairs a `feature` with a *group* that it might join: one compound's features in other
+samples. `PossibleLinks` also has by link its `probability`, the `group_size`, and by dimension the
+`residual`: the feature's value less the group's centre, both corrected for drift and bias. The
+model's `scatter` has each dimension's t, and its `order` lists the samples.
 """
 
 import math
@@ -63,7 +68,10 @@ def scatter_floors(values: Floats, model: StudyModel) -> Floats:
 def refit_scatter(
     model: StudyModel, values: Floats, links: PossibleLinks, floors: Floats
 ) -> StudyModel:
-    """Return the model with each dimension's t fitted to an even choice of the links' residuals."""
+    """Return the model with each dimension's t fitted to an even choice of the links' residuals.
+
+    `values` are the corrected ones of all features, and `floors` is from `scatter_floors`.
+    """
     fitted = slice(None, None, len(links.probability) // _MOST_RESIDUALS + 1)
     residuals = links.residual[:, fitted]
     # The centre of n members is uncertain too, which widens a residual's variance by 1 / n.
@@ -81,7 +89,8 @@ def _fit_t(squares: Floats, weights: Floats, covariates: Floats, start: Scatter)
     """Return the t with log(scale) = coefficients @ covariates for weighted squared residuals.
 
     The coefficients are found by Fisher scoring, and are held weakly to those of `start`. The
-    degrees of freedom are picked from a list.
+    degrees of freedom are picked from a list. `squares` and `weights` are by link, and `covariates`
+    by covariate and link.
     """
     coefficients = start.coefficients.copy()
     degrees = start.degrees_of_freedom
@@ -116,7 +125,8 @@ def refit_unmatched_odds(
 ) -> StudyModel:
     """Return the model with a new logistic fit of how often a feature matches nothing.
 
-    The log odds are its sample's term, plus a slope times its standardised log intensity.
+    The log odds are its sample's term, plus a slope times its standardised log intensity. `sample`
+    is by feature. A feature is unmatched by 1 less the sum of its links' probabilities.
     """
     sample_count = len(model.order)
     intensity = model.covariates(values)[LOG_INTENSITY]
@@ -139,7 +149,10 @@ def refit_unmatched_odds(
 def best_span(anchors: list[tuple[Floats, Floats]], rt_scale: float, workers: Workers) -> float:
     """Return the span whose warps predict held-out anchors best; the widest on a tie.
 
-    `anchors` has for some samples their anchors' own RTs, and those of their groups.
+    A *warp* is a sample's LOWESS curve of RT drift, fitted to its *anchors*: the features that are
+    likely linked right. The *span* is the share of them in each local fit. `anchors` has for some
+    samples their anchors' own RTs, and those of their groups. Errors are measured in `rt_scale`,
+    the usual scatter in seconds.
     """
 
     def error(span: float) -> float:

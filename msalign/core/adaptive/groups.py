@@ -1,7 +1,12 @@
 """The groups while they change: running sums, from which their centres follow.
 
-Members come and go all the time, so a group keeps sums over them, and never their list. Groups are
-numbered like the features, since there can be no more of them.
+Members come and go all the time, so a group keeps sums over them, and never their list. There is
+room for as many groups as features, since there can be no more.
+
+A *group* is the features of one compound, at most one from each sample. `Points` has the features'
+`values` by dimension (m/z, RT in seconds, log10 intensity) and feature, and by feature their
+mobility and codes for their charge and adduct, which are 0 if unknown. A *line* is a row of a
+matrix.
 """
 
 from typing import NamedTuple

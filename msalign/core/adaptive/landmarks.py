@@ -1,4 +1,7 @@
-"""Step 2. Each run's strongest features, and their matches by m/z with another run's."""
+"""Step 2. Each run's strongest features, its *landmarks*, and their matches with another run's.
+
+The matches are by m/z, and show a run's RT drift and m/z offset against a reference run.
+"""
 
 from typing import NamedTuple
 

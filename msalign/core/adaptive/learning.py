@@ -3,6 +3,17 @@
 Each round links the features under the model so far. The links then give a better scatter, and each
 sample's *anchors* give it a better warp and biases. An anchor is a feature that is likelier than
 not in the right group. Values are matrices by dimension (m/z, RT, log intensity) and feature.
+
+`Points` are features ordered by `sample`, with their uncorrected `values`. The *model* has by
+sample a *warp*, which corrects its RTs in seconds, an `mz_bias`, the share by which its m/z is too
+high, and an `intensity_bias` in log10. Its `scatter` is a Student's t for each dimension, of how
+far one compound's features lie from their *centre*; `typical` is its scale for an average feature.
+Its `window` is the tolerances, and its `order` lists the samples from the most typical.
+
+A `Linker` holds the groups of one range of m/z, and a *sweep* assigns each sample anew to the
+others' groups. By feature it has the `group`, the `confidence` that this is right, and the
+corrected `values`; by group, the `centres` and `sizes`. `PossibleLinks` lists each feature and
+group that it might join, with their probability and their difference in each dimension.
 """
 
 import logging
@@ -61,7 +72,8 @@ def learn(points: Points, sample_count: int, hints: Hints, workers: Workers) -> 
 
     Each run's strongest features, its *landmarks*, are matched by m/z with a reference run's. They
     show its drift as a *ridge*, whose *support* is in standard deviations above chance. That gives
-    a first model, which is improved on the runs that match. `hints` are the user's tolerances.
+    a first model, which is improved on the runs that match. `hints` are the user's tolerances; an
+    `mz` of None or an `rt` of NaN asks for an estimate.
     """
     samples = Grouping(points.sample, sample_count)
     runs = [Landmarks.of(points.values[:, features]) for features in samples.items()]
@@ -94,7 +106,13 @@ def _rt_range(rt: Floats) -> tuple[float, float]:
 
 
 def _improve(points: Points, model: StudyModel, hints: Hints, workers: Workers) -> StudyModel:
-    """Return the model after some rounds of linking these points, and refitting it to the links."""
+    """Return the model after some rounds of linking these points, and refitting it to the links.
+
+    Each round refits the scatter, the odds that a feature has no partner, and each sample's warp
+    and biases. It then sets the window to a multiple of the scatter. The *span* is the share of a
+    sample's anchors in each local fit of its warp. The `floors` keep the scatter from falling below
+    the values' rounding.
+    """
     cuts = np.quantile(points.values[MZ], np.linspace(0, 1, _PARTS + 1)[1:-1])
     by_part = Grouping(np.searchsorted(cuts, points.values[MZ]), _PARTS)
     linkers = [Linker(points.take(part), model) for part in by_part.items() if len(part)]
@@ -179,7 +197,8 @@ def _refit_sample(
     """Fit what leads from a sample's anchors' uncorrected `values` to their groups' `centres`.
 
     With too few anchors, the model's fit stays. Without a `span` there is no warp. With
-    `must_hold`, a warp is dropped if it predicts held-out anchors worse than none does.
+    `must_hold`, a warp is dropped if it predicts held-out anchors worse than none does. Both
+    matrices are by dimension and feature, and `anchors` lists each sample's.
     """
     if len(anchors[sample]) < FEWEST_ANCHORS:
         return _SampleFit(model.warps[sample], model.mz_bias[sample], model.intensity_bias[sample])

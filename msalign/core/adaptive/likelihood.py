@@ -10,6 +10,11 @@ intensity it is also widened to the spread of the group's own members. *stray* i
 few true links that lie anywhere, and *background* that of features which match nothing.
 
 Pairs of a feature and a group have the feature as their `entry`, and the group as their `row`.
+
+A *group* is the features of one compound, at most one from each sample. `groups.centre` has a
+column for each, which begins with its mean m/z, RT in seconds and log10 intensity, and
+`groups.sums[group, MEMBERS]` is its size. `may_join` tells whether charge, adduct and mobility
+allow a link.
 """
 
 from typing import NamedTuple
@@ -76,7 +81,13 @@ class Evidence(NamedTuple):
 
 
 def evidence_of(points: Points, model: StudyModel) -> Evidence:
-    """Work out each feature's corrected values, scales and densities under a model."""
+    """Work out each feature's corrected values, scales and densities under a model.
+
+    The model removes each sample's drift and biases. Its scales depend on the *covariates*: 1, and
+    log m/z and log intensity in standard deviations from their means. The background is the product
+    of the densities of features per Da, per second and per log10 intensity, and of the learned odds
+    that this one has no partner.
+    """
     values = model.corrected(points)
     covariates = model.covariates(values)
     mz_tolerance = model.window.mz.half_width(values[MZ])
@@ -175,8 +186,9 @@ def note_confidence(
 ) -> None:
     """Write the confidence, best rival and weight of features that have just chosen their groups.
 
-    The pairs' scores are the probabilities of their options. A feature that has joined a group is
-    as sure as that option; one that has joined none, as all its options are unlikely.
+    The pairs' scores are the probabilities of their options. A feature's confidence is that of the
+    option it took, or 1 less the sum of all if it took none. Its rival is the highest probability
+    among the others. Its weight in its group's centre is 1, unless it is an outlier in RT.
     """
     for feature in features:
         assignments.confidence[feature] = 1.0

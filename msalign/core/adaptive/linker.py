@@ -2,7 +2,14 @@
 
 One pass over all samples is a *sweep*. A pair of a feature and a group that it might join has the
 feature as its `entry` and the group as its `row`. Its `score` is first the odds of that link, and
-then its probability among the rivals.
+then its probability among the rivals: the features of its sample that want the same groups.
+
+A *group* is the features of one compound, at most one from each sample. `Points` are features
+ordered by `sample`, with their `values` by dimension (m/z, RT in seconds, log10 intensity) and
+feature. The *model* has what was learned: the corrections for drift and bias, the scatter that
+remains, the `window` of m/z and RT tolerances, and the samples' `order`. The *odds* of a link say
+how much likelier the feature is to belong to the group than to be new, by its distance from the
+centre and by how many of the `other_samples` the group has. A `Grid` finds the groups in a window.
 """
 
 from typing import NamedTuple
@@ -132,7 +139,11 @@ class Linker:
         return pairs.take(pairs.score > _NEGLIGIBLE)
 
     def _assign(self, features: Ints, pairs: Pairs) -> None:
-        """Link the likeliest pairs first, one to a group. A feature that gets none opens one."""
+        """Link the likeliest pairs first, one to a group. A feature that gets none opens one.
+
+        This writes each feature's `group`, `confidence` and `rival`, and its weight in the centre,
+        which is less for an outlier in RT.
+        """
         likely = pairs.take(pairs.score > _LEAST_PROBABILITY)
         linked = likely.take(take_free(likely, slot=likely.row, ranked=likely.best_first))
         self.group[features] = NONE
@@ -144,7 +155,12 @@ class Linker:
             del self._free_groups[-len(alone) :]
 
     def uncross(self) -> None:
-        """Put crossed neighbours in order. The next sweep undoes what evidence refutes."""
+        """Put crossed neighbours in order. The next sweep undoes what evidence refutes.
+
+        Two features of one sample and m/z, such as isomers, are *crossed* if they elute in the
+        other order than their groups' centres, and than those groups' features in some other
+        sample. They swap groups.
+        """
         early, late = crossed_neighbours(self.group, self._groups, self._evidence)
         if len(early):
             self.group[early], self.group[late] = self.group[late], self.group[early]
@@ -153,7 +169,8 @@ class Linker:
     def merge(self) -> None:
         """Join groups that share no sample, if they are near enough for that to be no accident.
 
-        The best pairs go first, and a group takes part in one merge at most.
+        The best pairs go first, and a group takes part in one merge at most. `merge_odds` scores a
+        pair with the odds that it is one compound, and those must be above 1.
         """
         by_group = Grouping(self.group.copy(), len(self.group))
         pairs = self._pairs_of_groups()
@@ -179,9 +196,9 @@ class Linker:
             self._rebuild_groups()
 
     def _pairs_of_groups(self) -> Pairs:
-        """Return each pair of near groups that could merge once, with the smaller as its `entry`.
+        """Return the pairs of near groups that could merge, each once, with the smaller as `entry`.
 
-        Of two equal ones that is the lighter. Lone features are left to the sweeps.
+        Of two equal ones that is the lower in m/z. Lone features are left to the sweeps.
         """
         pairs = self._groups_near(self._group_positions, np.flatnonzero(self.sizes))
         size, other_size = self.sizes[pairs.entry], self.sizes[pairs.row]

@@ -1,7 +1,8 @@
 """What is learned about a study, and the features in the form that learning takes.
 
 A feature has a position in three *dimensions*: m/z, RT in seconds, and log10 intensity. The members
-of one compound scatter around their centre in each, as a Student's t does.
+of one compound scatter around their centre in each, as a Student's t does. The t's *scale* is its
+width, in the dimension's unit. A *line* is a row of a matrix.
 """
 
 from dataclasses import dataclass
@@ -37,6 +38,7 @@ class Hints(NamedTuple):
     """What the user says. An m/z tolerance of None, or an RT one of NaN, asks for an estimate."""
 
     mz: MzTolerance | None
+    # In seconds.
     rt: float
     correct_rt: bool = True
     rules: LinkRules = LinkRules()
@@ -128,8 +130,8 @@ class StudyModel:
     def covariates(self, values: Floats) -> Floats:
         """Return three lines with a value for each feature: 1, log m/z and log intensity.
 
-        The last two are in standard deviations from their means. So the line LOG_INTENSITY is about
-        the intensity here as well.
+        The last two are in standard deviations from their means. As in `values`, the intensity is
+        in the line LOG_INTENSITY.
         """
         standardised = (log_mz_and_intensity(values) - self.means[:, None]) / self.deviations[
             :, None

@@ -2,7 +2,8 @@
 
 Both are chosen by the *support* of the ridge between two runs: by how many standard deviations
 their strongest features match, along one drift curve, more often than chance would. `runs` holds
-each sample's strongest features, and `sizes` its number of features.
+each sample's strongest features, and `sizes` its number of features. `rt_range` is where the
+gradient starts and ends, in seconds. A support below SIGNIFICANT_SUPPORT could be chance.
 """
 
 from itertools import combinations

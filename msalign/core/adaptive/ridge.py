@@ -4,6 +4,10 @@ Landmarks are a run's strongest features. The pairs are counted in a grid with a
 bin of the run, and a column for each *step* of the RT shift to the reference. Chance pairs spread
 evenly over the shifts, while true ones form a *ridge* along the drift. A *path* has one column for
 each RT bin. Its *support* is by how many standard deviations the pairs on it exceed chance.
+
+`match_landmarks` gives the pairs within an m/z and an RT tolerance, as indices `in_run` and
+`in_reference`. A pair's `weight` is higher if both are strong, alike in rank, and without other
+partners. `rt_range` is where the gradient starts and ends. RTs are in seconds.
 """
 
 from functools import cache

@@ -4,6 +4,10 @@ A pair is an *option* of a feature (its `entry`) to join a group (its `row`), at
 `score`. *Rivals* are features of the same sample with an option on the same group. Every way to
 give a few such features distinct groups, or none, counts with the product of its odds. Neighbours
 of one m/z keep their elution order, so a way that reverses two of them counts less.
+
+A *group* is the features of one compound in the other samples, and a feature that joins none counts
+with odds of 1. `groups` and `evidence` have the corrected m/z and RTs for `order_factor`, which is
+1 for two links that keep the order, and falls to nearly 0 for a reversal of resolved peaks.
 """
 
 from typing import NamedTuple

@@ -3,6 +3,11 @@
 Such a run has not *matched* the reference. It starts from the warp of its *donors*: its matched
 neighbours in injection order, or else the matched runs of its batch. If its features then agree
 with the typical runs' at one further shift, that shift is added. RTs are in seconds.
+
+`Points` are features ordered by `sample`, with their `values` by dimension (m/z, RT in seconds,
+log10 intensity) and feature. The model has by sample whether it `is_matched`, a *warp* from its own
+RTs to corrected ones, an `mz_bias`, the share by which its m/z is too high, and the log odds that a
+feature has no partner. Its `rt_range` is where the gradient starts and ends.
 """
 
 import logging

@@ -3,6 +3,12 @@
 A sample's *ridge* is its drift against the reference run, with its *support*, which says how well
 the two match. A *scale* is the width of a Student's t, which for light tails is the standard
 deviation. RTs are in seconds.
+
+A ridge has the `shift` to the reference at each of some `rt`, which are the same for all samples;
+its `width`, a half-width; and the share `mz_offset` by which the sample's m/z is too high. `Points`
+are features ordered by `sample`, with their `values` by dimension (m/z, RT in seconds, log10
+intensity) and feature. `hints` are the user's tolerances, of which `rt` is NaN if there is none. A
+*warp* maps a sample's own RTs to corrected ones.
 """
 
 from dataclasses import replace
@@ -79,7 +85,10 @@ def first_model(
 ) -> StudyModel:
     """Return the model that learning starts from. `ridges` and `is_matched` are by sample.
 
-    A sample that does not match the `reference` gets no warp and no biases.
+    A sample that does not match the `reference` gets no warp and no biases. The biases are the
+    share by which its m/z is too high, and its excess in log10 intensity. The `scatter` is how far
+    one compound's features lie from their centre, and the `window` how far they may. `rt_range` is
+    where the gradient starts and ends.
     """
     sample_count = len(ridges)
     logs = log_mz_and_intensity(points.values) if len(points.sample) else np.ones((2, 1))

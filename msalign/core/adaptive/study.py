@@ -3,6 +3,13 @@
 A cohort is all features of all inputs, which may lie on disk. A *study* is what was learned about
 some of its samples, such as those of one fraction. The model *numbers* them in the order of their
 names.
+
+A *part* is a range of m/z. The *model* has for each sample a *warp* that corrects its RTs, and its
+biases in m/z (as a share) and in intensity. It also has the scatter that remains, a `window` of
+tolerances, the samples' `order` from the most typical, and whether each `is_matched` well enough to
+be learned from. `Points` are features ordered by `sample`, with their `values` by dimension (m/z,
+RT in seconds, log10 intensity) and feature. `hints` are the user's tolerances, with the `rules` on
+charge, adduct and mobility.
 """
 
 from collections.abc import Callable, Sequence
@@ -80,7 +87,10 @@ class Study:
     def link(self, features: FeatureTable) -> Columns:
         """Return each feature's group, the probability of that, and that of its best other option.
 
-        All features must be of this study's samples.
+        All features must be of this study's samples. A *sweep* assigns each sample in turn to the
+        likeliest groups of the others. `uncross` swaps isomers that are linked against their
+        elution order, and `merge` joins near groups that share no sample. A group's label is below
+        the number of features.
         """
         points, feature_of_point = _as_points(features, self.numbers, self.rules)
         linker = Linker(points, self.model)
@@ -98,7 +108,11 @@ class Study:
 
 
 def learn_study(cohort: Cohort, samples: Sequence[int], hints: Hints, workers: Workers) -> Study:
-    """Learn the model of some of a cohort's samples from a part of their features, and log it."""
+    """Learn the model of some of a cohort's samples from some of their features, and log it.
+
+    `learn` links and refits in rounds. A run that does not match, such as a blank, may then get a
+    warp from `with_sparse_runs`: that of related runs, or a single shift.
+    """
     by_name = sorted(samples, key=lambda sample: cohort.head.samples[sample].name)
     numbers = np.full(len(cohort.head.samples), -1)
     numbers[by_name] = np.arange(len(by_name))
@@ -173,7 +187,10 @@ def _codes(values: Ints, merging: str) -> Ints:
 
 
 def _scaled_mobility(features: FeatureTable, tolerance: float) -> Floats:
-    """Return log mobilities, which differ by 1 where their ratio is 1 + `tolerance`; else NaN."""
+    """Return log mobilities, which differ by 1 where their ratio is 1 + `tolerance`.
+
+    They are NaN where unknown, and everywhere if `tolerance` is 0.
+    """
     if not tolerance or MOBILITY not in features.numbers:
         return np.full(len(features), np.nan)
     mobility = np.abs(features.numbers[MOBILITY])

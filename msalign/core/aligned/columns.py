@@ -1,4 +1,15 @@
-"""The columns of an aligned table: those that a step adds, and those that its cells tell."""
+"""The columns of an aligned table: those that a step adds, and those that follow from its cells.
+
+A *row* is one aligned feature, and a *cell* is one sample's value in it. A cell is *filled* if gap
+filling has estimated it, and else *detected*. A wide table, with a column for each sample, cannot
+*mark* which cells are filled, and keeps only each row's count of them.
+
+The table's `texts` and `numbers` are its columns by name, and `user_columns` are those that no tool
+of ours reads. The cells lie in flat arrays, row after row from `starts`. Their `mz` or `rt` is None
+if each has that of its row. `blocks` cuts the rows into slices, to save memory. The *spreads* are
+the range and the mean absolute deviation of a row's m/z, RT in seconds and ion mobility, and the
+m/z range in ppm.
+"""
 
 import logging
 from collections.abc import Mapping
@@ -26,7 +37,10 @@ _MOBILITY_SPREADS = (columns.MOBILITY_RANGE, columns.MOBILITY_DEVIATION)
 
 
 def with_columns(table: AlignedTable, added: Mapping[str, NDArray[Any]]) -> AlignedTable:
-    """Set a step's columns. They replace those of an earlier run, but never the user's own."""
+    """Set a step's columns. They replace those of an earlier run, but never the user's own.
+
+    `added` has a value for each row. A user's column of the same name is renamed, with a warning.
+    """
     user_columns, renames = columns.renamed(table.user_columns, added)
     if renames:
         log.warning("%s: has columns named like ours, and keeps %s", table.label, listed(renames))
@@ -41,14 +55,22 @@ def with_columns(table: AlignedTable, added: Mapping[str, NDArray[Any]]) -> Alig
 
 
 def row_annotations(table: AlignedTable) -> dict[str, Texts]:
-    """Return the rows' ions, identities and linked groups, in the form of an aligner's."""
+    """Return the rows' ions, identities and linked groups, in the form of an aligner's.
+
+    Each row is taken as a group of one. The result has four text columns by name: the ion, like
+    `[M+H]+`; the compound names; their identifiers; and the ids of OpenMS's adduct groups, like
+    `[12,57]`. A row without one has "".
+    """
     return group_annotations(table.rows_as_features, Grouping(np.arange(len(table)), len(table)))
 
 
 def with_all_columns(table: AlignedTable) -> AlignedTable:
-    """Add the annotations and quality columns that every result has, and put all in order."""
+    """Add the annotations and quality columns that every result has, and put all in order.
+
+    A spread that the table states is kept, while the counts are always worked out anew.
+    """
     annotations = row_annotations(table)
-    # The adducts and their groups have become annotations, and the recorded masses are one run's.
+    # Adducts and their groups are now annotations, and the masses that SIM recorded are one run's.
     used = {ADDUCT, ADDUCT_GROUP, RECORDED, *annotations}
     others = {key: texts for key, texts in table.texts.items() if key not in used}
     numbers = {
@@ -99,13 +121,13 @@ def marked_fills(table: AlignedTable) -> Ints:
 
 
 def unmarked_fills(table: AlignedTable) -> Ints:
-    """Return how many more fills each row states, of which a wide table has lost the marks."""
+    """Return by how many each row's stated count of fills exceeds its marked cells."""
     stated = np.nan_to_num(table.numbers.get(columns.FILL_COUNT, np.zeros(len(table))))
     return np.maximum(stated.astype(np.int64) - marked_fills(table), 0)
 
 
 def without_unmarked_fills(table: AlignedTable) -> AlignedTable:
-    """Forget how many fills had no marks, since that count was over other samples."""
+    """Drop the stated count of fills, which no longer holds once cells were added or removed."""
     numbers = {name: each for name, each in table.numbers.items() if name != columns.FILL_COUNT}
     return replace(table, numbers=numbers)
 
@@ -142,7 +164,7 @@ def _spread(table: AlignedTable, by_cell: Floats | None, by_row: Any) -> tuple[F
 
 
 def derivable_columns(cells: TableCells) -> set[str]:
-    """Return the quality columns that these cells tell."""
+    """Return the names of the quality columns that can be worked out from these cells."""
     names = {columns.DETECTION_COUNT, columns.DETECTION_RATE}
     if cells.mz is not None:
         names.update(_MZ_SPREADS)
@@ -154,7 +176,10 @@ def derivable_columns(cells: TableCells) -> set[str]:
 
 
 def without_derived_columns(table: AlignedTable) -> AlignedTable:
-    """Drop the columns of an input that its cells tell as well, so that none can go stale."""
+    """Drop the columns that can be worked out from the cells, so that none can go stale.
+
+    The count of fills stays if some are unmarked. A spread that is nowhere above 0 goes too.
+    """
     derived = derivable_columns(table.cells)
     if not unmarked_fills(table).any():
         derived.add(columns.FILL_COUNT)

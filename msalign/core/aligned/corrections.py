@@ -42,7 +42,8 @@ def _records(table: AlignedTable) -> list[str]:
     """Return each row's corrections as one text, such as `drift|pqn`."""
     if columns.CORRECTIONS in table.texts:
         return list(table.texts[columns.CORRECTIONS].tolist())
-    # A table of release 0.2.0 lacks the column, so curate's other columns and parameters tell.
+    # A table of release 0.2.0 lacks the column. Only the drift correction writes BY_MEDIAN, and
+    # the table's history has curate's parameters.
     words = [DRIFT] if columns.BY_MEDIAN in table.numbers else []
     words += [step.method_parameters.get("dilution", "") for step in _curate_steps(table)]
     return [SEPARATOR.join(words)] * len(table)
@@ -54,7 +55,10 @@ def _words(record: str) -> list[str]:
 
 
 def takes_sheet_factors(table: AlignedTable, *, force: bool) -> bool:
-    """Tell whether to apply a sheet's Normalization, and warn if that may be the second time."""
+    """Tell whether to apply a sheet's Normalization, and warn if that may be the second time.
+
+    It is applied unless one is on record already and `force` is off.
+    """
     done = corrections_of(table)
     if SHEET in done and not force:
         log.warning(
@@ -83,7 +87,12 @@ def _curate_steps(table: AlignedTable) -> list[ProcessingStep]:
 
 
 def _is_record_lost(table: AlignedTable) -> bool:
-    """Tell whether a step that can normalise wrote the table, before there was a record."""
+    """Tell whether a step that can normalise wrote the table, before there was a record.
+
+    One such step is curate, known by its column PRESENCE, if the table's history no longer has its
+    parameters. The other is cluster, whose old tables have the column PARENT but no count of
+    detections.
+    """
     if columns.CORRECTIONS in table.texts:
         return False
     is_curated = columns.PRESENCE in table.numbers and not _curate_steps(table)

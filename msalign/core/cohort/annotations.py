@@ -2,6 +2,10 @@
 
 `grouping` gives the group of each of the `features`. Every result has a text for each group, which
 is "" if no member has such an annotation.
+
+A *group* is the features that were linked as one compound, which are its *members*. A `Grouping`
+has each item's group as its `label`, from 0, and group g has the items
+`order[starts[g]:starts[g + 1]]`. A *meta key* names one of the features' text columns.
 """
 
 from collections.abc import Iterator

@@ -2,7 +2,8 @@
 
 The features are counted in *cells* along m/z, so that they need not all be in memory. A cell is a
 little wider than the m/z tolerance. Two features with a whole empty cell between them therefore
-cannot match, and a cut may go through such a *gap*.
+cannot match, and a cut may go through such a *gap*. The tolerance is the wider of an `absolute` one
+in Da and one in `ppm`.
 """
 
 from collections.abc import Iterable

@@ -3,7 +3,11 @@
 A *cohort* is all inputs of an aligner, each of which counts as one sample. An input that is aligned
 already has rows in place of features, and the per-sample features inside those are its *members*.
 A cohort that does not fit its memory budget is *spilled*: it is kept in temporary files. So is one
-whose storage is *shared* with a cluster, where the workers load their own data.
+whose storage is *shared* with a computer cluster, where the workers load their own data.
+
+The budget counts per-sample features: `holds` tells whether so many fit in memory, `buffered` of
+them may wait before they are written, and one work unit may have `part` of them. `shared_pieces` is
+the number of work units that a cluster should get. *Columns* are arrays of one length, by name.
 """
 
 import logging
@@ -61,7 +65,7 @@ class Cohort:
     # By sample: its number of features, and its highest intensity.
     sample_sizes: Ints
     top_intensity: Floats
-    # The same as `sample_sizes`, but with the samples inside aligned inputs in place of those.
+    # Like `sample_sizes`, but an aligned input is replaced by the samples inside it.
     member_sizes: Ints
     # Whether any feature or member has a known charge.
     has_charge: bool

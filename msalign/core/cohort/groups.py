@@ -3,6 +3,11 @@
 An aligner links *features*, which for an input that is aligned already are its rows. The *members*
 are the per-sample features: those inside such rows, or else the features themselves. A member is
 *filled* if gap filling has estimated it, and else *detected*.
+
+An `Alignment` has the `features` with their `grouping`, and the `members` with their
+`member_grouping`. A `Grouping` has each item's group as its `label`, from 0, and group g has the
+items `order[starts[g]:starts[g + 1]]`. A group's *centre* is its mean m/z, RT in seconds and ion
+mobility.
 """
 
 from dataclasses import replace
@@ -79,7 +84,13 @@ def _with_fill_counts(groups: GroupTable, alignment: Alignment) -> dict[str, Flo
 
 
 def _summarise(alignment: Alignment, workers: Workers) -> GroupTable:
-    """Return a row for each group, in which all of its members count."""
+    """Return a row for each group, in which all of its members count.
+
+    `looks_split` marks a group that has another within the aligner's tolerances, with which it
+    shares no sample. The `texts` are its ion, compound names, identifiers and adduct groups. The
+    quality columns say in how many samples it is detected, how far its members scatter, and how
+    well they fit the tolerances.
+    """
     features = alignment.features
     grouping = alignment.grouping
     # A centre is the mean of either the features or the members, as the aligner has chosen.
@@ -119,7 +130,9 @@ def _summarise(alignment: Alignment, workers: Workers) -> GroupTable:
 def _close_rival_column(features: FeatureTable, grouping: Grouping) -> dict[str, Floats | Ints]:
     """Return a column with 1 for each group in which a feature had a nearly as likely alternative.
 
-    Only adaptive linking gives those chances, so for other results there is no column.
+    Only adaptive linking gives those chances, so for other results there is no column. CONFIDENCE
+    is the probability that a feature is in the right group, and RIVAL that of its best other
+    option.
     """
     if RIVAL not in features.numbers:
         return {}
@@ -140,7 +153,10 @@ def _charges(alignment: Alignment) -> Ints:
 
 
 def _commonest_charges(charge: Ints, grouping: Grouping) -> Ints:
-    """Return each group's most frequent charge; on a tie the one nearer 0, then the negative."""
+    """Return each group's most frequent charge; on a tie the one nearer 0, then the negative.
+
+    An unknown charge, which is 0, is counted like any other.
+    """
     # Counting finds the distinct charges without sorting all features.
     lowest = int(charge.min(initial=0))
     distinct_charges = np.flatnonzero(np.bincount(charge - lowest)) + lowest

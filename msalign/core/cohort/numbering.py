@@ -5,6 +5,12 @@ A *part* is a range of m/z that was aligned on its own. The aligner gives each o
 part. The result orders all groups by their mean m/z and RT, and the outputs call each by its *id*.
 The ids are 1, 2, 3 in that order, unless an earlier result is *extended*: its rows then come first,
 and keep their ids.
+
+A *cohort* is the features of all inputs, in memory or *spilled* to disk. If an input is aligned
+already, its rows are the features. The *members* are the per-sample features: those inside such
+rows, or else the features themselves. An `Alignment` is features with a group number for each,
+from 1. A `GroupTable` is what the writers take: a row for each group with its centre, charge,
+annotations and quality columns, and access to its members.
 """
 
 from collections.abc import Iterator, Sequence

@@ -7,6 +7,13 @@ Groups of different fractions are never compared.
 
 The centres near a point are found through a `Grid`: `first_near` gives the first of a linked list
 for each of the `CORNERS` of the point's window, and `grid.following` the next, until NONE.
+`closeness` tells whether a point is in a centre's window, and gives its *score*: the weighted mean
+of max(0, 1 - |difference| / tolerance) over m/z, RT and mobility.
+
+An `Alignment` has the linked `features`, which for an input that is aligned already are its rows,
+with their `grouping`; and the `members`, with their `member_grouping`. A `Grouping` has each item's
+group as its `label`, from 0, and group g has the items `order[starts[g]:starts[g + 1]]`. Mobilities
+are in the inputs' unit.
 """
 
 from collections.abc import Callable
@@ -33,7 +40,7 @@ from msalign.model.window import Window
 from msalign.runtime.jit import helper, kernel
 from msalign.runtime.workers import Workers
 
-# Each group's range, and its mean absolute deviation.
+# By group: its highest value less its lowest, and the mean absolute deviation from its mean.
 Spread = tuple[Floats, Floats]
 
 
@@ -42,7 +49,8 @@ def quality_columns(
 ) -> dict[str, Floats | Ints]:
     """Return the quality columns by name, in the order of the output, with a value for each group.
 
-    The count of detections comes last.
+    The count of detections, which comes last, is in how many samples a group has a member. The
+    detection rate is their share of its fraction's samples.
     """
     members = alignment.members
     grouping = alignment.member_grouping

@@ -5,6 +5,10 @@ each row, such as the bytes of a text or the peaks of a spectrum. Its lists are 
 another, with *offsets*: row i has the items from `offsets[i]` to before `offsets[i + 1]`. The
 *members* of an aligned input, which are the per-sample features inside its rows, are saved in the
 same way, as a second table whose names have a prefix.
+
+Reading by ranges lets a study that does not fit in memory be worked on piece by piece. A table has
+the plain `COLUMNS`, such as m/z and RT, and by key any further `numbers`, texts (`meta`) and
+`spectra`. A member's `parent` is the index of its row.
 """
 
 from collections.abc import Iterator, Sequence

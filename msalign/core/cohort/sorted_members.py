@@ -4,6 +4,11 @@ A *member* is one sample's feature in a group. The aligner makes its groups part
 while the output has them in their final order, where a group's *position* counts from 0. So the
 members are saved in several tables that are each sorted by that position, and a batch of groups
 reads its range from all of them.
+
+A `GroupTable` has a row for each group: `number` is its id, `starts` counts the members before it,
+and `order` lists the indices into `members`, group after group. The memory budget lets `buffered`
+members wait before they are written, and a work unit have `part` of them. If it `is_shared`, a
+computer cluster reads the same storage, and should get `shared_pieces` work units.
 """
 
 from collections.abc import Callable, Sequence

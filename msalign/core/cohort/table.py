@@ -66,7 +66,8 @@ class GroupTable:
     alignment: Alignment
     # The id that the outputs give the group.
     number: Ints
-    # The members' means. `rt` is in seconds, and not corrected for drift.
+    # Means, in which filled values count only if none is detected. `rt` is in seconds, and not
+    # corrected for drift.
     mz: Floats
     rt: Floats
     intensity: Floats
@@ -136,7 +137,10 @@ class GroupTable:
 
     @property
     def identified(self) -> IdentifiedInputs:
-        """Each input's peptide identifications, and which of the `samples` came from that input."""
+        """Each input's peptide identifications, and which of the `samples` came from that input.
+
+        Input i has the samples from `first_samples[i]` to before `first_samples[i + 1]`.
+        """
         features = self.alignment.features
         input_of_sample = features.members_or_self().parent_sample
         first_samples = input_of_sample.searchsorted(range(len(features.samples) + 1))
@@ -179,7 +183,7 @@ class GroupTable:
         return replace(self.take(np.flatnonzero(keep)), orphans=orphans)
 
     def without_members(self, empty_result: Alignment) -> "GroupTable":
-        """Return only the rows, with an alignment that has no features in place of their own."""
+        """Return only the rows: their alignment gives way to one that has no features."""
         return replace(self, alignment=empty_result, members=empty_result.members, order=None)
 
     @staticmethod
@@ -248,7 +252,12 @@ class GroupTable:
         return matrix
 
     def as_aligned(self) -> AlignedTable:
-        """Return the groups as the steps after linking take them, without any empty columns."""
+        """Return the groups as the steps after linking take them, without any empty columns.
+
+        Each group becomes a row, and each member a *cell* of it. What can be worked out again is
+        left out: the cells' arrays that only repeat their rows' values, and the rows' counts and
+        spreads that follow from the cells.
+        """
         all_groups = slice(0, len(self))
         spectra = self.row_spectra(all_groups)
         origin = Sample(self.name or "aligned", run="", made_by=f"msalign {self.alignment.tool}")

@@ -26,7 +26,7 @@ def lowess(x: Floats, y: Floats, span: float, iterations: int, delta: float) -> 
     """Return the smoothed `y` at the sorted `x`.
 
     Each local fit takes the share `span` of the points, and the whole is refitted `iterations`
-    times. To save time, points within `delta` of a local fit are interpolated.
+    times. To save time, points within `delta` in x of a local fit are interpolated.
     """
     neighbours = max(2, min(len(x), int(span * len(x))))
     fitted = np.empty(len(x))
@@ -56,7 +56,10 @@ def _robustness_weights(residuals: Floats) -> Floats:
 def _smooth(
     x: Floats, y: Floats, robustness: Floats, neighbours: int, delta: float, fitted: Floats
 ) -> None:
-    """Write one pass of local fits to `fitted`, each over a point's nearest `neighbours`."""
+    """Write one pass of local fits to `fitted`, each over a point's nearest `neighbours`.
+
+    The arrays are by point, sorted by `x`. `robustness` is a weight from 0 to 1, low for outliers.
+    """
     first_neighbour = 0
     point = 0
     last_done = -1

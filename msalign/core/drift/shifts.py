@@ -2,7 +2,8 @@
 
 They are fitted to *anchors*: features whose own `rt` and `target` RT are both known, in seconds.
 Beyond its anchors, such a warp keeps the shift of the nearest end. A *span* is the share of the
-anchors that each local fit of LOWESS takes, so a wider one gives a smoother curve.
+anchors that each local fit of LOWESS takes, so a wider one gives a smoother curve. A `Warp` is a
+curve through points (`rt`, `corrected_rt`), which `apply_warp` reads off at any RT.
 """
 
 from collections.abc import Sequence
@@ -62,6 +63,7 @@ def smooth_warp(rt: Floats, target: Floats, span: float) -> Warp | None:
         interpolation_type="linear",
     )
     # The shift is smoothed, and not the target: where anchors are bunched, LOWESS fits no slope.
+    # So `fitted` has the sorted anchors' RTs, and their smoothed shifts as its `corrected_rt`.
     fitted = fit_warp(rt, target - rt, parameters, FEWEST_ANCHORS)
     if fitted is None:
         return None

@@ -2,7 +2,8 @@
 
 A *warp* maps a sample's own RTs to corrected ones. It is fitted to *anchors*: features whose own
 `rt` and `target_rt` are both known, in seconds. The *span* is the share of the anchors that each
-local fit takes.
+local fit takes. A `Warp` holds points (`rt`, `corrected_rt`), sorted by `rt`, and the kinds of
+curve between and beyond them.
 """
 
 from collections.abc import Sequence
@@ -57,7 +58,11 @@ def fit_warp(
 
 
 def _fit(rt: Floats, target_rt: Floats, span: float, parameters: LowessParameters) -> Warp | None:
-    """Return the warp with this span, for anchors that are sorted by RT."""
+    """Return the warp with this span, for anchors that are sorted by RT.
+
+    `lowess` gives each anchor's smoothed target. To save time, it fits a line only about every
+    `delta` seconds, and interpolates between those.
+    """
     if _is_first_of_equal(rt).sum() < _FEWEST_DISTINCT_RTS:
         return None
     delta = parameters.delta
@@ -68,7 +73,11 @@ def _fit(rt: Floats, target_rt: Floats, span: float, parameters: LowessParameter
 
 
 def _best_span(rt: Floats, target_rt: Floats, parameters: LowessParameters) -> float:
-    """Return the span with the least error on held-out anchors; the wider one on a tie."""
+    """Return the span with the least error on held-out anchors; the wider one on a tie.
+
+    Those of `span_grid` are tried, each moved into the user's bounds, and widened until a local fit
+    has `auto_min_neighbors` anchors, as far as the upper bound allows.
+    """
     bounds = (max(_NARROWEST_SPAN, parameters.auto_span_min), parameters.auto_span_max)
     lowest, highest = sorted(bounds)
     demanded = min(_WIDEST_DEMANDED_SPAN, parameters.auto_min_neighbors / len(rt))

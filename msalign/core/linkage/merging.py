@@ -1,8 +1,12 @@
 """The kernels that merge the clusters which a sweep has loaded, the nearest pair first.
 
+This is hierarchical clustering of *items*, such as features along RT, which a *sweep* loads in
+batches to save memory. A *cluster* is a set of items, and the *height* of a merge is the distance
+of its two clusters.
+
 Some items are not loaded yet. A cluster is *waiting* if one of those could influence its next
-merge, and *free* if not. Only free clusters merge. A free cluster that is as near to a waiting one
-as the next merge is high must wait too, because that one might take it first.
+merge, and *free* if not. Only free clusters merge. A free cluster must wait too if a waiting one is
+within the next merge's height of it, because that one might take it first.
 """
 
 from typing import NamedTuple

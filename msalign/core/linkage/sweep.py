@@ -58,7 +58,8 @@ def agglomerate(
 
     No item after `last_neighbour[i]` is nearer to item i than `limit`, and that array must not
     decrease. The second result tells for each merge whether all pairs of items under it are nearer
-    than `limit`.
+    than `limit`. In the tree, item i is node i, and merge k joins two nodes into node n + k, for n
+    items.
     """
     sweep = _Sweep(distances, last_neighbour, _LINKAGES[linkage], limit)
     while sweep.items_loaded < len(last_neighbour):
@@ -171,7 +172,13 @@ class _Sweep:
         return [items[0], *near]
 
     def merge(self) -> None:
-        """Make every merge that is certain, and forget the clusters that will never merge."""
+        """Make every merge that is certain, and forget the clusters that will never merge.
+
+        `merge_free_clusters` merges the nearest free pair again and again. It updates the matrix
+        and the states, and lists in `queue.merges` the cluster that is kept, the one absorbed, and
+        their distance. A free cluster begins to wait if a waiting one is no further from it than
+        that next pair is apart.
+        """
         highest_items = [max(items) for items in self._members]
         has_unloaded_neighbour = self._last_neighbour[highest_items] >= self.items_loaded
         clusters = LoadedClusters(

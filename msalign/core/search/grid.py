@@ -4,6 +4,10 @@ The plane of m/z and RT is cut into cells that are at least as wide as a whole w
 touches at most two by two of them: its four *corners*. Each cell is hashed to a bucket, and the
 points of one bucket form a linked list. Points can be added, moved and removed, which the sorted
 index of `strips` cannot follow; rows need that, since their centres move as they take members.
+
+A `Window` has the tolerances, as half-widths: for m/z the wider of Da and ppm, for RT the wider of
+seconds (`rt_absolute`) and a share of the RT (`rt_relative`), and for mobility one in the inputs'
+unit. A weight of 0 switches its dimension off.
 """
 
 from typing import NamedTuple

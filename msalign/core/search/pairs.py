@@ -2,6 +2,12 @@
 
 An *entry* is what is being aligned: a feature, or a row of an input that is aligned already. A
 *row* is a group of the result so far.
+
+`Positions` hold their m/z, RT in seconds and ion mobility, and a *window* is the tolerances around
+an entry. `closeness` tells whether a row is inside it, and scores the pair from 0 at the edge to 1
+at the centre. A `Grid` sorts points into *buckets* by m/z and RT, and a window touches one at each
+of its `CORNERS`. `grid.first` has each bucket's first point, and `grid.following` each point's
+next, until NONE.
 """
 
 from collections.abc import Callable

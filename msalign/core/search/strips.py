@@ -19,9 +19,9 @@ from msalign.runtime.jit import helper, kernel
 
 
 class StripIndex(NamedTuple):
-    """Points in index order. Strip s holds the positions `starts[s]` to `starts[s + 1]`."""
+    """Points in index order. Strip s runs from position `starts[s]` to before `starts[s + 1]`."""
 
-    # By position.
+    # By position. RTs are in seconds.
     mz: Floats
     rt: Floats
     strip: Ints

@@ -1,6 +1,8 @@
 """Finding the scan that belongs to each feature of a run.
 
 The tolerances are `mz_tol` in Da and `rt_tol` in seconds. An index of -1 stands for none.
+`spectra.totals` is each scan's summed intensity. A feature's id is its text under TEXT_ID, or else
+its number `feature_id`.
 """
 
 from typing import NamedTuple

@@ -2,6 +2,10 @@
 
 In selected ion monitoring (SIM) an instrument records only a few masses. A *window* is a period in
 which it records the same ones.
+
+A `Run` has its scans in the order of their RTs. Its `spectra` hold all peaks in flat arrays, by
+scan and then by m/z: `sizes` counts each scan's peaks, and `owner` is each peak's scan. By scan,
+`polarity` is 1 or -1, and `is_sim` marks SIM. Either is None if the file does not say.
 """
 
 import logging

@@ -1,7 +1,9 @@
 """MZmine's scores for pairs of spectra and of isotope patterns.
 
 A pair has a *base* side, which is already in a row, and an *incoming* side, which may join it. The
-scores are not symmetric. Pair i is `base[i]` and `incoming[i]`, as indices into one `Spectra`.
+scores are not symmetric. Pair i is `base[i]` and `incoming[i]`, as indices into one `Spectra`. That
+holds all peaks in flat arrays: spectrum s has those from `starts[s]` to before `starts[s + 1]`,
+sorted by m/z and with intensities above 0. A *base peak* here is any peak of the base side.
 """
 
 from typing import NamedTuple

@@ -2,6 +2,9 @@
 
 With *nominal* masses an ion is a whole m/z. With *accurate* masses it is all readings within a
 tolerance of a strong m/z.
+
+A `Run` has its scans in the order of their RTs. Its `spectra` hold all peaks in flat arrays, by
+scan and then by m/z, and `owner` is each peak's scan.
 """
 
 from typing import NamedTuple

@@ -1,7 +1,8 @@
 """join-align: align feature lists by score against a master list, as MZmine's join aligner does.
 
 An *entry* is a feature, or a row of an input that is aligned already. It may join a *row* of the
-result that lies in its window, and the pair scores higher the nearer they are.
+result that lies in its *window*: its m/z, RT and mobility tolerances. The pair scores higher the
+nearer they are.
 
 1. `idle_filters` warns about filters that have no data to work with.
 2. `rules` sets the window, and learns the RT warps if they are asked for.
@@ -48,7 +49,8 @@ def join_cohort(
     """Align a cohort's features, and return their rows part by part, not yet numbered.
 
     `scans` are the features' spectra, for the spectra filter. `extends` says that the first input
-    is an earlier result, whose rows must all be kept.
+    is an earlier result, whose rows must all be kept. The result yields for each part a label by
+    entry, which those of one row share. The rows are to be ordered by RT.
     """
     if len(cohort.head.samples) < 2 and not cohort.head.members:
         raise IllegalParameter("join-align needs at least two feature lists; give more to -in")
@@ -86,7 +88,8 @@ def _cut_into_parts(cohort: Cohort, rules: JoinRules) -> list[Part]:
 
     A row's mean stays between its members, so nothing ever matches across such a gap.
     """
-    # Without a weight, m/z has no window. And scans are numbered across the whole table.
+    # Without a weight, m/z has no window. And `scans` looks up a feature's spectrum by its index in
+    # the whole table, which a part would not keep.
     if not rules.window.mz_weight or rules.scans:
         return cohort.as_one_part()
     return cohort.parts(rules.window.mz, _FEATURES_PER_INPUT * len(cohort.head.samples))

@@ -1,7 +1,8 @@
 """Accepting pairs from the best score to the worst.
 
 A *pair* is an entry, which is a feature or an aligned input's row, and a row of the result that it
-might join. `entries` and `rows` give the m/z and RT of either side.
+might join. `entries` and `rows` give the m/z and RT of either side. `Pairs` has by pair the index
+of its `entry` and of its `row`, and a `score` that is higher the nearer they are.
 """
 
 from functools import partial

@@ -11,6 +11,11 @@ and the pair must pass the filters that are switched on, such as for charge or s
 
 The cohort is cut into *parts*, ranges of m/z between which nothing matches. They can be aligned
 apart, but must all have the same base in each round.
+
+`Entries` has a part's arrays by entry: `positions` (m/z, corrected RT in seconds, mobility),
+`input_of`, and `row`, which is NONE while it is unplaced. Its `grid` finds the entries near a row,
+and `find_pairs` returns them as `Pairs`: the `entry`, the `row` and the `score` of each. The
+*members* of an aligned input's row are the per-sample features inside it.
 """
 
 from collections.abc import Iterator, Sequence

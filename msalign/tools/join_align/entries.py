@@ -3,6 +3,11 @@
 An *entry* is a feature, or a row of an input that is aligned already; the per-sample features
 inside such a row are its *members*. Entries are ordered by input. A *row* of the result is known by
 the index of the entry that opened it.
+
+The `rules` have the `window` of m/z, RT and mobility tolerances within which an entry may join a
+row, each input's RT correction (`warps`), and the features' spectra (`scans`). The `filters` pass
+or fail a pair by charge, identity, isotope pattern and spectrum. RTs are in seconds, and mobilities
+in the inputs' unit. A member's `parent` is the index of its entry.
 """
 
 import numpy as np
@@ -34,6 +39,7 @@ class Entries:
         else:
             mobility = features.number(MOBILITY)
             # How many features stand behind each entry's m/z and RT, and behind its mobility.
+            # They are its weights in a row's means.
             self.feature_count: Floats = np.ones(len(features))
             self.mobility_count: Floats = (~np.isnan(mobility)).astype(float)
 

@@ -4,6 +4,9 @@ A *pair* is an entry and a row of the result that it might join. An *entry* is a
 of an input that is aligned already. A row is known by the index of the entry that opened it, so
 arrays by entry serve for the rows too. Arguments named `entry` and `row` have a value for each
 pair. An entry's *height* is its intensity, or that of the tallest feature inside it.
+
+A pair's `score` runs from 0 at the edge of the tolerances to 1 for equal positions. `scans` has the
+`spectra`, and in `scan_of` each entry's index into them, or -1.
 """
 
 from collections.abc import Callable
@@ -176,7 +179,8 @@ def _isotope_filter(
 ) -> _SimilarityFilter:
     """Return a filter on the entries' isotope patterns, which passes a pair that lacks one.
 
-    A row has the pattern of its tallest entry with a pattern.
+    A row has the pattern of its tallest entry with a pattern. The similarity is the product, over
+    the isotopes, of 1 less the difference in height, with both patterns scaled to a height of 1.
     """
     tolerance = MzTolerance(parameters.mz_tol_abs, parameters.mz_tol_ppm)
 
@@ -198,7 +202,9 @@ def _spectra_filter(
     """Return a filter on the cosine of the entries' scans.
 
     A row has its most intense MS2 scan, or the MS1 scan of its tallest entry. A missing MS2 scan
-    fails a pair, and a missing MS1 scan passes it.
+    fails a pair, and a missing MS1 scan passes it. `PEAK_WEIGHTS` gives the powers of m/z and
+    intensity in a peak's weight, and `unmatched` whose unpaired peaks count: the row's, which is
+    the *base*, or the entry's.
     """
     cosine = CosineRule(
         MzTolerance(parameters.mz_tol_abs, parameters.mz_tol_ppm),

@@ -1,4 +1,8 @@
-"""Telling the user about filters that are on but cannot do anything, before the work begins."""
+"""Telling the user about filters that are on but cannot do anything, before the work begins.
+
+A *filter* passes or fails a *pair*: a feature and a row of the result that it might join. A
+*cohort* is the features of all inputs, and `scans` are their spectra.
+"""
 
 import logging
 

@@ -1,4 +1,9 @@
-"""What holds for the whole cohort while it is aligned: the window and the RT warps."""
+"""What holds for the whole cohort while it is aligned: the window and the RT warps.
+
+A *cohort* is the features of all inputs. A *pair* is a feature and a row of the result that it
+might join, for which the row must lie in its *window* of tolerances. A *warp* maps an input's own
+RTs to corrected ones, in seconds.
+"""
 
 from typing import NamedTuple
 
@@ -53,7 +58,11 @@ def _window_of(parameters: JoinAlignParameters) -> Window:
 
 
 def _learn_warps(cohort: Cohort, window: Window, workers: Workers) -> tuple[Warp | None, ...]:
-    """Return each input's RT warp as kd-link's adaptive mode learns it, with `window` as a hint."""
+    """Return each input's RT warp as kd-link's adaptive mode learns it, with `window` as a hint.
+
+    That links the inputs' features and fits a smooth curve to the links, in rounds. An input gets
+    None if it matches too poorly, or if no curve helps.
+    """
     # The learning takes one m/z tolerance: the one that is wider at a typical m/z.
     if window.mz.ppm * _TYPICAL_DA_PER_PPM >= window.mz.absolute:
         mz_tolerance = MzTolerance(ppm=window.mz.ppm)

@@ -2,6 +2,12 @@
 
 An *entry* is a feature, or a row of an input that is aligned already. One that joins no row opens a
 new one, which is known by that entry's index. A row's centre is the running mean of its features.
+
+`Entries` has the arrays by entry: `positions` (m/z, corrected RT in seconds, mobility) and `row`.
+`find_pairs` gives each entry and row that are within the tolerances of the `rules`, with a score
+that is higher the nearer they are. The `filters` drop pairs that conflict in charge, identity,
+isotope pattern or spectrum, if they are on. `accept` takes the rest from the best down, with one
+row for each entry. The `grid` is the index in which rows are looked up.
 """
 
 import numpy as np

@@ -51,7 +51,9 @@ def link_cohort(
 
     With `fractions`, one for each sample, only samples with equal ones are linked. `extends` says
     that the first input is an earlier result. Without `exact_warps`, the result's warps are thinned
-    out, to be looked at but not applied.
+    out, to be looked at but not applied. The result yields for each part a label by feature, which
+    the members of a group share. Its `empty_result` has the RT warps and the tolerances that were
+    used.
     """
     sample_count = len(cohort.head.samples)
     if sample_count < 2:

@@ -1,7 +1,10 @@
 """The adaptive mode: learn a model for each fraction, and link by likelihood.
 
-The method itself is in `core.adaptive`, where a *study* is what was learned about some samples.
-A *part* is a range of m/z that can be linked on its own.
+The method itself is in `core.adaptive`, where a *study* is what was learned about some samples:
+their RT drift, their biases, the scatter that remains, and a *window* of m/z and RT tolerances. Its
+`link` gives each feature a group, the probability that this is right, and that of its best other
+option. Only samples of one fraction are linked. A *part* is a range of m/z that can be linked on
+its own.
 
 A *cohort* is the features of all inputs, in memory or on disk, and its `head` is a table that has
 their samples and columns but no rows. `cohort.load` reads one part, which `for_work` strips of the
@@ -41,7 +44,8 @@ def link_adaptively(
     """Learn from the cohort at once, and link each part when its labels are asked for.
 
     `fraction_of` is each sample's fraction, from 0. `empty_result` describes the result without any
-    rows; it gains the learned RT warps and the widest of the fractions' windows.
+    rows; it gains the learned RT warps, and the window of the fraction whose m/z tolerance is
+    widest in Da.
     """
     hints = _hints_of(parameters)
     studies = [

@@ -6,7 +6,8 @@ it is large enough, repeats no more samples than allowed, and has at most one kn
 
 The features are searched through a `StripIndex`. It cuts them into narrow strips along m/z, and
 sorts each by RT. A feature's *position* is its place in that order, and a component is known by its
-*root*, which is its lowest position.
+*root*, which is its lowest position. `strips_around` gives the strips that overlap a range of m/z,
+and `first_in_strip` a strip's first position from some RT on. RTs are in seconds.
 """
 
 import numpy as np

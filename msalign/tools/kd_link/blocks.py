@@ -2,7 +2,9 @@
 
 Features are known by their *position* in a `StripIndex`, which cuts them into narrow strips of m/z.
 A *block* is a range of positions that ends with a strip. Each of its features is a *centre*, which
-may take free features from its m/z and RT window as its group.
+may take free features from its m/z and RT window as its group. By position, `features.mz_low` and
+`mz_high` are the ends of that window. By strip, `index.starts` and `highest_mz` are its first
+position and its highest m/z.
 
 A feature is *contested* if a centre beyond the block, or one that has been put off, could take it.
 To be safe, whole strips are marked so, whatever their RTs. A group with a contested member is put

@@ -4,6 +4,11 @@ A *centre* is a feature that may form a group from the features in its m/z and R
 are known by their *position* in a `StripIndex`, which holds their m/z and corrected RT, and cuts
 them into narrow strips of m/z. The centres of a box are all from one strip. `taken_by` gives for
 each position the centre that has taken that feature, or FREE.
+
+`features` has by position the ends of the m/z window, the original RT and the intensity. The
+*distance* of two features adds up a term for each of original RT, m/z and intensity: `weigh` gives
+weight * difference ^ exponent, for a difference that was multiplied by its *scale*, such as 1 / the
+tolerance. A box's *rank* is a bound on how good a group any of its centres can form.
 """
 
 from typing import NamedTuple

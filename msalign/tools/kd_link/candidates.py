@@ -7,7 +7,14 @@ any free feature in the window that covers theirs, and its distance is the least
 
 Features are known by their *position* in a `StripIndex`, which holds their m/z and corrected RT. It
 cuts them into narrow strips of m/z, and sorts each by RT. `taken_by` gives for each position the
-centre that has taken that feature, or FREE.
+centre that has taken that feature, or FREE. `features` has their other values by position.
+`strips_around` gives the strips that overlap a range of m/z, and `span_of` a strip's positions
+within a range of RT, each as the first and the one after the last.
+
+The *extent* of some centres has the window that covers theirs (`mz_low` to `rt_high`), and their
+own least and greatest values. The `metric` has the distance's weights and exponents, and its
+*scales*: 1 / the tolerance for RT, and 1 / the top intensity. That of m/z is 1 / each feature's own
+tolerance.
 
 A search begins with `find_candidates` and ends with `clear_candidates`. The `size` that the first
 returns and the others take is the number of samples that have a candidate: the size of the group.

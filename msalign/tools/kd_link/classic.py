@@ -40,7 +40,12 @@ def link_classically(
     """Fit the RT warps at once, and link each part when its labels are asked for.
 
     `fraction_of` is each sample's fraction, from 0. `empty_result` describes the result without any
-    rows; it gains the linking window and the warps, which are thinned out unless `exact_warps`.
+    rows; it gains the linking window and the warps, which are thinned out unless `exact_warps`. A
+    *warp* is a LOWESS curve from a sample's RTs to corrected ones, fitted to its *anchors*:
+    features that clearly match across samples. Within each fraction, every feature then proposes a
+    group of the nearest feature of each other sample, and the largest and tightest is taken, again
+    and again. A warning follows if many features lie much nearer to another group than to their
+    own.
     """
     parts = _cut_into_parts(cohort, parameters)
     correction = None

@@ -12,6 +12,16 @@ Features are known by their *position* in a `StripIndex`, which holds their m/z 
 cuts them into narrow strips of m/z, and sorts each by RT. `taken_by` gives for each position the
 centre that has taken that feature, or FREE. The positions are linked in *blocks*, and a feature is
 *contested* if a centre that is left for a later block could take it.
+
+`features` has their sample, charge and other values by position. The `metric` has the RT tolerance
+in seconds, and defines the distance: a weighted sum of the scaled differences in original RT, m/z
+and intensity.
+
+Box b holds the positions `boxes.centres[b:boxes.end[b]]`, and `has_own_rank` tells whether its rank
+was worked out for just those. `find_candidates` searches a box's window, and returns the number of
+samples with a free feature that may join. `choose_members` then lists those in
+`candidates.samples`, and puts each one's nearest feature in `candidates.member`. `take_isolated` at
+once takes the groups that have no other free feature near them, and so need no rank.
 """
 
 from typing import NamedTuple

@@ -7,7 +7,10 @@ same group.
 
 Features are known by their *position* in a `StripIndex`, which holds their m/z and corrected RT. It
 cuts them into narrow strips of m/z, and sorts each by RT. `taken_by` gives for each position the
-centre that has taken that feature, or FREE.
+centre that has taken that feature, or FREE. `features` has their samples, and the ends of their m/z
+windows, by position. `strips_around` gives the strips that overlap a range of m/z, and `span_of` a
+strip's positions within a range of RT, each as the first and the one after the last.
+`metric.rt_tol` is in seconds.
 """
 
 from typing import NamedTuple

@@ -7,6 +7,10 @@ each sample's fraction, from 0; an anchor stays within one fraction.
 Anchors are found part by part, a *part* being a range of m/z, while warps are fitted sample by
 sample. So the RTs are regrouped twice, each time through a `ColumnStore`. That takes pieces that
 are sorted by their column `key`, returns ranges of that key, and goes to disk if it must.
+
+A *cohort* is the features of all inputs, in memory or on disk. `cohort.load` reads one part,
+ordered by sample. `cohort.columns` and `results_and_columns` run a function on each item, on the
+workers, and yield what it returns, in order. *Columns* are arrays of one length, by name.
 """
 
 import logging
@@ -160,8 +164,8 @@ def _warp_samples(
         if warp and not exact_warps:
             warp = thinned(warp)
         warps.append(warp)
-    # A store merges the pieces that it spills, which leaves them by sample. A part needs its RTs
-    # together, and among them by sample.
+    # The next store needs the RTs sorted by part. Within a part they go by sample, as its own
+    # features do.
     order = stable_order(columns["part"].astype(np.int64) * len(samples) + sample_in_range)
     return warps, {"key": columns["part"][order], "rt": rt[order]}
 
