@@ -15,6 +15,11 @@ The adaptive mode learns from the table, and `adaptive` leads through it:
 4. `readings` finds each group's neutral mass, and so names its ions.
 
 Both modes share `isotopes` and `ion_forms`. Rows are *ranked* by their mean observed intensity.
+
+A *row* of the aligned table is one ion across the samples, and its *cells* are its values. A
+cluster's *parent* is the member that stands for it. *Labels* are the columns that name a row: its
+ion form, isotope, monoisotopic peak and neutral mass, and in the adaptive mode the confidence and
+evidence of its grouping.
 """
 
 import logging
@@ -61,7 +66,8 @@ def cluster_ions(
     """Group a table's rows by compound, and return it with each row's cluster, parent and labels.
 
     With `samples`, only those are compared, in that order. The `rules` say which isotopes and
-    adducts there are; no ion is named without them and a `polarity`.
+    adducts there are; no ion is named without them and a `polarity`. That is `positive`, `negative`
+    or `unknown`. Clusters are numbered from 0, and the result's `tree` is a dendrogram of the rows.
     """
     _check_table(whole)
     table = whole if samples is None else whole.of_samples(samples)
@@ -100,7 +106,7 @@ def cluster_ions(
 
 
 def _check_table(table: AlignedTable) -> None:
-    """Refuse rows that the result could not name, and intensities that have no logarithm."""
+    """Refuse a table that is not aligned, has blank or repeated names, or negative intensities."""
     if len(table.samples) == 1 and len(table.cells) > len(table):
         raise IncompatibleData(
             f"{table.label}: is not aligned across samples; run kd-link or join-align first"

@@ -1,7 +1,15 @@
 """The adaptive mode: groups grow from the strongest ions, by odds that the table itself teaches.
 
 A group goes by the row of its strongest ion, the *seed*. A *relation* is a known mass difference,
-and a *form* is what an ion is of its molecule, such as [M+Na]+.
+and a *form* is what an ion is of its molecule, such as [M+Na]+. The rules give each a *weight*, by
+how common it is.
+
+A *row* is one ion across the samples. A *link* is a pair of rows with the log odds that they are
+one compound's, from their RTs, their correlation and any relation. From the most intense down, each
+row joins the group of a `stronger` row that it is linked to, or becomes a seed. `groups` has by row
+its `seed`, the `link` that placed it, and its `confidence`: the probability that this is right. An
+isotope *series* is a monoisotopic ion with its heavier isotopologues, and its `charge` is what
+their spacing shows, or 0 without any.
 """
 
 import logging
@@ -92,7 +100,8 @@ def _isotope_series(
     """Return the series within the groups, from `pairs` of a light ion and its heavy partner.
 
     Heavy ions are placed from the lightest. Each takes the possible step that is commonest in
-    nature, and of those the most exact.
+    nature, and of those the most exact. A step is possible if its charge is that of the light ion's
+    series, or that has none yet. `seed` and `mz` are by row, and a pair's `error` is in ppm.
     """
     pairs = pairs.take(seed[pairs.ion] == seed[pairs.partner])
     weights = np.array([relation.weight for relation in relations])[pairs.relation]
@@ -110,7 +119,9 @@ def _read_rows(
 ) -> Readings:
     """Return each row's form and neutral mass. Lone ions and heavy isotopes get none here.
 
-    `ppm` is the table's mean mass error.
+    `ppm` is the table's mean mass error. Each ion votes for the neutral mass that each form would
+    give it, by the form's weight and its own abundance. All ions of a group get the mass in Da with
+    most votes, and those that fit it get the index of their form.
     """
     readings = Readings(form=np.full(len(table), NO_FORM), mass=np.full(len(table), np.nan))
     if forms:

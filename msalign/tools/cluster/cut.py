@@ -3,7 +3,8 @@
 The tree joins features that correlate and co-elute, and a cluster stands for one compound's ions.
 The leaves are numbered in rank order, so a lower number is a more intense feature. The *leader* of
 a node is its best-ranked leaf. A leaf's *position* is its place in the tree from left to right, so
-the leaves under one node have consecutive positions.
+the leaves under one node have consecutive positions. Nodes are numbered from the leaves up. A
+*parent ion* is the member that stands for its cluster.
 """
 
 from typing import NamedTuple
@@ -69,7 +70,8 @@ def _cut(
 ) -> None:
     """Write `leaders_of`'s result to `cluster_leader`, which like `leaf_at` is by position.
 
-    A child often has its parent's leader, so the `last` comparison of each leaf is remembered.
+    A node often has the leader of the node above, so each leaf's `last` comparison is remembered.
+    `cluster_leader` and `last.leader` must start as _NONE.
     """
     # Nodes come after their children, so going backwards is going down, and needs no stack.
     for node in range(len(nodes.size) - 1, -1, -1):

@@ -3,6 +3,12 @@
 Each row either joins the group of a stronger row that it is linked to, or starts a group as its
 *seed*. A group goes by its seed's row. A link to any member counts, but only as far as the row also
 goes with the seed, so that no chain of ions forms across compounds.
+
+A *row* is one ion across the samples. A *link* joins a `weaker` row to a `stronger` one. Its
+`log_odds` that both are one compound's come from their RTs and intensities, and its
+`relation_bonus` is what a known mass difference, a *relation*, adds to those. Pairs at or below
+HOPELESS_LOG_ODDS have no link. The *co-elution window* is the RT difference within which a
+compound's rows lie.
 """
 
 from typing import NamedTuple

@@ -1,4 +1,8 @@
-"""The forms that an ion of a neutral molecule M can take, such as [M+H]+ or [2M+Na]+."""
+"""The forms that an ion of a neutral molecule M can take, such as [M+H]+ or [2M+Na]+.
+
+A form has a signed `charge`, the number of `molecules` M in it, and the `mass` in Da that it adds
+to those.
+"""
 
 import numpy as np
 

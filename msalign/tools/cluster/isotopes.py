@@ -2,7 +2,8 @@
 
 A *step* leads from a light ion to a heavy one that has one more heavy atom, such as 13C. Steps form
 series that start at a monoisotopic ion, and all steps of a series show the same charge. The two
-modes choose differently among the steps that could lead to an ion.
+modes choose differently among the steps that could lead to an ion. A *row* of the table is one ion
+across the samples.
 """
 
 from collections import Counter
@@ -106,7 +107,8 @@ def label_columns(
 ) -> dict[str, Texts | Floats]:
     """Return the columns that name each row. A heavy ion takes its monoisotopic one's values.
 
-    In a series the monoisotopic ion is `M`, and the others are like `M+13C` or `M+13C2+34S`.
+    In a series the monoisotopic ion is `M`, and the others are like `M+13C` or `M+13C2+34S`. `ion`,
+    a form such as [M+H]+, and `neutral_mass` in Da are by row.
     """
     is_in_series = series.charge[series.monoisotopic] > 0
     isotope = no_texts(len(ion))

@@ -4,7 +4,8 @@ A *cluster* is the rows that were grouped as one compound. Isotopes are found fi
 monoisotopic ions, which are all that are no other's heavy isotope, are then read as forms, such as
 [M+H]+ and [M+Na]+, of one neutral mass. A *reading* gives some ions of a cluster one form each, so
 that their neutral masses agree. Its score is the sum of its forms' weights, which the rules give by
-how common each form is.
+how common each form is. A form's m/z is (molecules * M + its mass) / charges, and a *fragment* is a
+form that has lost a part of M.
 """
 
 from collections import defaultdict

@@ -3,6 +3,13 @@
 Pairs with a known mass *relation*, such as an isotope step, are searched far beyond co-elution, and
 so are *decoys* with a false one. The difference between them teaches the `odds` model. That then
 scores every co-eluting pair, with or without a relation. RTs are in seconds.
+
+A *row* is one ion across the samples. `ions` has each row's `rt` and its `rank`, which is highest
+for the most intense. `ions.measures` describes pairs by their RT gap, their intensities'
+correlation and the like, and the model turns that into the log odds of being one compound's.
+`RelatedPairs` has by pair the rows `ion` and `partner`, the index of their `relation`, and its mass
+`error` in ppm. A relation's `weight` says how common it is. It `is_specific` if only ions of one
+compound have it, as with isotopes, multimers and salt adducts.
 """
 
 import logging
@@ -183,7 +190,10 @@ def _with_possible_ratios(
 
 
 def _taught_model(ions: Ions, known: RelatedPairs, decoys: RelatedPairs) -> OddsModel:
-    """Return the model that an even choice of the known pairs and of the decoys teaches."""
+    """Return the model that an even choice of the known pairs and of the decoys teaches.
+
+    `decoy_multiple` tells it how many times as large the decoys' search was, after that choice.
+    """
     known_step = len(known.ion) // _MOST_TEACHING_PAIRS + 1
     decoy_step = len(decoys.ion) // _MOST_TEACHING_PAIRS + 1
     return learn_model(
@@ -215,6 +225,7 @@ def _relation_factors(
 
     That is its number of true pairs, over the number that its share of the chance pairs would give
     it. It starts from the rules' weights. Which pairs are true depends on it, so it is iterated.
+    `log_odds` and `is_by_chance`, which marks those too far apart in RT to be true, are by pair.
     """
     weights = np.array([relation.weight for relation in relations])
     counted = np.bincount(pairs.relation[is_by_chance], minlength=len(relations))
@@ -233,7 +244,8 @@ def _unrelated_log_factor(ions: Ions, model: OddsModel, decoy_count: int) -> flo
     """Return the log of the odds of a pair without a relation, over those of a like pair with one.
 
     True pairs are about as many in both kinds. So this is about the share of all pairs within the
-    searched RT that have a relation by chance, which the decoys show.
+    searched RT that have a relation by chance, which the decoys show. `model.excess` is how much
+    commoner a known relation is among chance pairs than a false one.
     """
     rt = np.sort(ions.rt)
     later_rows = np.searchsorted(rt, rt + _SEARCHED_RT, "right") - np.arange(len(rt))

@@ -3,6 +3,12 @@
 In each *round* the rows are put in a tree, the tree is cut into clusters, and each cluster gets a
 parent. The exact mode builds one tree over all rows. The fast mode builds one for each *block* of
 rows along the RT. Rows are always handled in rank order, from the most intense.
+
+A *row* is one ion across the samples, a *cluster* is the rows of one compound, and its *parent* is
+the member that stands for it. The trees are by average linkage on the distance 1 - R + alpha * (1 -
+exp(-rho / tau)). R is the correlation of two rows' log intensities over the samples, and rho their
+root-mean-square RT difference. RTs are in seconds. In a `Tree`, merge k joins the nodes `left[k]`
+and `right[k]`, and is itself node k + the number of leaves.
 """
 
 import logging
@@ -82,6 +88,7 @@ def find_parents(
         if parameters.recursive_clustering:
             log.warning("recursive_safety_limit was reached while clusters were still merging")
     forest = _as_one_forest(first_trees, len(table), largest_distance=2 + parameters.alpha)
+    # The separate trees are joined in RT order at the greatest height, to make one.
     return parent, forest.joined(table.rt, 1.0)
 
 
@@ -130,7 +137,7 @@ class _Clusterer:
 
         The tree joins rows that correlate and co-elute. A subtree is a cluster if enough of its
         rows elute with its *leader*, the best-ranked. A member that elutes too far from that is
-        split off. The parent is the most abundant member, or a heavier one that is nearly as much.
+        split off. The parent is the most abundant member, or a heavier one nearly as abundant.
         """
         parameters = self.parameters
         sample_rt = self.sample_rt[rows]

@@ -4,6 +4,12 @@ Pairs with a known mass difference are chance pairs and true ones. *Decoy* pairs
 difference, are chance pairs alone. Where the first kind is 1 + w times as frequent as the second,
 such a pair is true at odds of w. The log of w is fitted as a sum of *curves*, one for each of the
 `pair_measures`. A curve is straight between its *knots*, and level beyond them.
+
+A pair's *measures* compare its two rows over the samples: the log of their RT gap in seconds;
+Fisher's z of the correlation of their log intensities, with and without each sample's overall
+level, or *loading*; the log of the SD of their log ratio; the share of the weaker's samples that
+have the stronger; the log of the number of shared samples; and their ranks by intensity, from 0 to
+1. They come as a matrix by measure and pair.
 """
 
 from collections.abc import Sequence

@@ -3,6 +3,9 @@
 Of a pair, the *stronger* ion is the one with the higher rank. In the sums below, x is its log
 intensity, y that of the weaker ion, and z the sample's *loading*: how much more of everything that
 sample has than the others, on the log scale.
+
+A *row* is one ion across the samples of an aligned table. The odds that two rows are ions of one
+compound are learned from these measures.
 """
 
 from typing import NamedTuple

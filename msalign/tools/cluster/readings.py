@@ -3,6 +3,10 @@
 Each ion could be any *form*, such as [M+H]+ or [M+Na]+, and each would imply a neutral mass. Such a
 pair of an ion and a form is a *candidate*. It votes for its mass with its form's weight, and the
 mass with the most votes within the tolerance wins.
+
+A *group* is the ions that were found to be one compound's. A form's `weight` says how common it is,
+its m/z is (molecules * M + its mass) / charges, and a `fragment` is a form that has lost a part of
+M. Masses are in Da. `da_per_ppm` is the size of one ppm at an m/z, but no less than at m/z 200.
 """
 
 from typing import NamedTuple

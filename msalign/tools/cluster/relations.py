@@ -2,6 +2,10 @@
 
 A relation is an isotope step, a difference such as H2O, or what parts two forms such as [M+H]+ and
 [2M+Na]+. Its *weight* says how common it is.
+
+A form's m/z is (`molecules` * M + `mass`) / abs(`charge`), with masses in Da. The rules list the
+forms, the `differences` and the `isotopes`, of which carbon's is marked `per_carbon`. A *row* is
+one ion of the aligned table.
 """
 
 import re

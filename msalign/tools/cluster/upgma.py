@@ -4,6 +4,10 @@ A *chain* starts at any cluster and goes on to its nearest neighbour, until two 
 other's nearest. Those are merged, and the rest of the chain stays valid. A cluster goes by the
 number of one of its features. SciPy itself would copy the distance matrix, and cannot do without
 one.
+
+`features` has the intensities and RTs from which `fill_condensed` works out the distances; they are
+small for features that correlate and co-elute. `sample_count` has a value for each feature. In a
+`Tree` the features are the first nodes, and each merge makes the next.
 """
 
 from itertools import pairwise

@@ -4,6 +4,9 @@ It follows nearest-neighbour chains like `upgma`: a chain goes from a cluster to
 two are each other's nearest and are merged. A cluster goes by the number of one of its features.
 Its *row* is its distance to every cluster, which is the mean distance of their features. Rows are
 computed when they are needed, and kept in a fixed number of *slots*.
+
+`add_distances(features, members, start, out)` adds to `out[i]` the distance of each member to the
+feature `start + i`. A distance is small for features that correlate and co-elute.
 """
 
 from itertools import pairwise

@@ -10,6 +10,11 @@ The steps run in this order, each only if it is asked for or, for drift, possibl
 
 All steps work on one `state.CurationState`. `statistics` has the measures of a row, and `findings`
 names the outlying QCs and the columns that have gone stale.
+
+A *row* is one feature across the samples, and *QCs* are the quality-control samples. The state has
+the `table` as it is corrected so far, and by row the `failed_step` that dropped it, or "" while it
+`is_kept`. Its `held_out_qcs` are the QCs' intensities by row and QC, each corrected by a fit that
+has not seen it.
 """
 
 from dataclasses import replace
@@ -104,6 +109,7 @@ def _refuse_negative_values(table: AlignedTable) -> None:
 def _bytes_needed(table: AlignedTable, design: Design, parameters: CurateParameters) -> int:
     """Return about how much memory the work takes, apart from its threads."""
     corrected = table.cells.intensity.nbytes
+    # Probabilistic quotient normalisation holds a quotient for each row and sample.
     quotients = 0
     if parameters.dilution == "pqn":
         quotients = _FLOAT_BYTES * len(table) * len(table.samples)
@@ -119,7 +125,12 @@ def _curation(
     drift_columns: dict[str, Ints],
     parameters: CurateParameters,
 ) -> Curation:
-    """Return the kept rows with their new columns, the dropped ones, and what the report shows."""
+    """Return the kept rows with their new columns, the dropped ones, and what the report shows.
+
+    `given` is the input. `measures` and `drift_columns`, which count the batches without a drift
+    curve, are by its rows. `before` and `after` are some kept rows' intensities by sample, without
+    and with the corrections.
+    """
     is_kept = state.is_kept
     descriptions = {
         "group": np.array(given.names, TEXT),

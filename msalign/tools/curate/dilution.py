@@ -1,4 +1,10 @@
-"""Evening out the samples' overall concentrations, by one factor for each sample."""
+"""Evening out the samples' overall concentrations, by one factor for each sample.
+
+The `design` is the sample sheet, by sample; its `factors` are the column Normalization. The `state`
+has the table as it is corrected so far, which rows are kept, and `held_out_qcs`: a copy of the QCs'
+intensities by row and QC, from which their repeatability is judged. `signal` gives intensities by
+row and sample, with NaN for a 0 or a missing one.
+"""
 
 import logging
 

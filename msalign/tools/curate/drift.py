@@ -1,4 +1,13 @@
-"""The drift step: whether the sheet allows it, and what the user is told of it."""
+"""The drift step: whether the sheet allows it, and what the user is told of it.
+
+The `design` is the sample sheet: by sample its name, batch ("" for none), injection order (NaN for
+none), and whether it is a QC. Each row is corrected in each batch by one *method*: a CURVE through
+its QCs' log intensities over the injection order, their MEDIAN if they are too few for that, or not
+at all. The *span* is the share of the QCs in each local fit of a curve.
+
+`state.held_out_qcs` has the QCs' intensities by row and QC. Each is corrected by a fit from which
+it was *held out*, so that their scatter judges the correction fairly.
+"""
 
 import logging
 

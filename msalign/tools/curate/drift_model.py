@@ -5,6 +5,12 @@ predicts each QC from a fit without it. A held-out QC's *deviation* is its dista
 Curves that only follow noise would add noise. So each row's curves are scaled from 0 to 1 by the
 *slope* of the deviations on the held-out curves: 1 if the curves predict them fully, 0 if they
 predict nothing. Batch offsets within the QCs' noise are not removed.
+
+A *row* is one feature across the samples. Its *level* in a batch is the mean of its QCs, or their
+median if they are too few for a curve, and NaN with under two. Its *curve* is their LOWESS over the
+injection order, less the level; a `Smoother` holds the weights of one such fit. In `QcFits`,
+`level` and `curve` are by row and sample, `method` is by row and batch, and the rest by row and QC.
+`signal` gives intensities by row and sample, with NaN for a 0 or a missing one.
 """
 
 from collections.abc import Sequence

@@ -1,4 +1,10 @@
-"""The steps that drop rows. Each takes a measure by row, and does nothing if its limit is off."""
+"""The steps that drop rows. Each takes a measure by row, and does nothing if its limit is off.
+
+A limit of 0 is off. `state.finish_step` marks the rows that a step `fails` as dropped, and logs how
+many are left. A row's *blank ratio* is its highest mean intensity in any class of samples, over its
+mean in the blanks. A *detection* is a value that a feature finder has reported, and not gap
+filling. The RSD is a fraction, not a percentage.
+"""
 
 import numpy as np
 
@@ -13,7 +19,7 @@ _ROUNDING = 1e-9
 def filter_by_blanks(
     state: CurationState, blank_ratio: Floats, parameters: CurateParameters
 ) -> None:
-    """Drop the rows under `blank_fold` times the blanks. NaN, for no signal in them, stays."""
+    """Drop the rows under `blank_fold` times the blanks. A row that they lack, with NaN, stays."""
     if not parameters.blank_fold:
         return
     if not state.design.is_blank.any():

@@ -1,4 +1,10 @@
-"""What the user should know after the steps: outlying QCs, and columns from earlier steps."""
+"""What the user should know after the steps: outlying QCs, and columns from earlier steps.
+
+`state.table` is the table after this curation's `corrections`, and `is_kept` marks the rows that
+passed its filters. `held_out_qcs` has the QCs' intensities by row and QC, each corrected by a fit
+that has not seen it; NaN is missing. `corrections_of` names only the corrections of earlier
+curations.
+"""
 
 import logging
 import re
@@ -48,7 +54,11 @@ def outlying_qcs(state: CurationState) -> list[str]:
 
 
 def earlier_measures(state: CurationState) -> dict[str, Floats | Ints]:
-    """Return the columns of an earlier curation that this one cannot measure, so that they stay."""
+    """Return the columns of an earlier curation that this one cannot measure, so that they stay.
+
+    Those are the ratio to the blanks if there are no blanks now, and the QCs' relative standard
+    deviations if there are no QCs or the drift was corrected before.
+    """
     table = state.table
     names = []
     if not state.design.is_blank.any():

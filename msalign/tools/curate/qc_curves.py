@@ -7,6 +7,9 @@ fit. To judge the fits, each QC is also predicted by one from which it was *held
 LOWESS without reweighting is linear in its values. So statsmodels gives each batch one matrix of
 weights, and that is applied to all rows at once. A QC's outlying value is clipped beforehand.
 statsmodels and SciPy are imported late, since they are slow to import and not every study has QCs.
+
+A *row* is one feature across the samples, and a missing value is NaN. The `design` has by sample
+its injection `order`, and whether it `is_qc`.
 """
 
 from collections.abc import Sequence
@@ -68,7 +71,7 @@ class Batch:
         self.has_curve = len(self.qcs) >= _FEWEST_FOR_A_CURVE and not np.isnan(self.order).any()
 
     def smoothers(self, span: float) -> list[Smoother]:
-        """Return the fit of all QCs to all samples, and then of the other QCs to each fold's."""
+        """Return the smoother from all QCs to all samples, and then one for each held-out set."""
         qc_order = self.order[self.qcs]
         all_qcs = np.arange(len(self.qcs))
         all_samples = np.arange(len(self.samples))
@@ -124,7 +127,11 @@ class QcFits(NamedTuple):
 def fit_qcs(
     qc_logs: Floats, is_qc: Bools, batches: Sequence[Batch], smoothers: Sequence[list[Smoother]]
 ) -> QcFits:
-    """Fit some rows' log intensities, by row and QC, with each batch's `smoothers`."""
+    """Fit some rows' log intensities, by row and QC, with each batch's `smoothers`.
+
+    `is_qc` is by sample. A batch's smoothers are its fit to all QCs, and then one for each *fold*,
+    a set of QCs that are held out together.
+    """
     row_count = len(qc_logs)
     level, curve = np.full((2, row_count, len(is_qc)), np.nan)
     held_out_level, held_out_curve = np.full((2, *qc_logs.shape), np.nan)

@@ -1,4 +1,8 @@
-"""The table as curate's steps change it, and the record of what they did."""
+"""The table as curate's steps change it, and the record of what they did.
+
+A *row* is one feature across the samples, and the table's *cells* are its values. The `design` is
+the sample sheet, which says which samples are QCs.
+"""
 
 import logging
 from dataclasses import replace
@@ -12,12 +16,12 @@ log = logging.getLogger(__name__)
 
 
 class CurationState:
-    """Rows are only marked as dropped. They are corrected like the rest, and so fully described."""
+    """Dropped rows stay in the table and are corrected too, so that they get every measure."""
 
     def __init__(self, table: AlignedTable, design: Design) -> None:
         self.table = table
         self.design = design
-        # The QCs' intensities by row, each corrected by a fit that has not seen it.
+        # By row and QC: its intensity, corrected by a fit that has not seen it; NaN for none or 0.
         self.held_out_qcs = signal_of_samples(table, design.is_qc)
         # What was done to the intensities, in the words of the column `corrections`.
         self.corrections: list[str] = []

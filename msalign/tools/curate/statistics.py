@@ -64,7 +64,7 @@ def presence(is_detected: Bools, classes: list[Bools]) -> Floats:
 
 
 def signal(table: AlignedTable, rows: slice) -> Floats:
-    """Return some rows' intensities by sample. A 0 is kept in the result, but is missing here."""
+    """Return some rows' intensities by row and sample, with NaN for a 0 as for a missing one."""
     values = table.intensities(rows)
     values[values == 0] = np.nan
     return values
@@ -91,6 +91,7 @@ def row_statistics(table: AlignedTable, design: Design) -> RowStatistics:
     )
     for rows in table.blocks():
         cells = table.cells.of_rows(rows)
+        # The cells are the table's values, and `marks` tells which come from gap filling.
         without_fills = np.where(cells.marks(), 0.0, cells.intensity)
         is_detected = cells.matrix(without_fills, len(table.samples), add_up=True) > 0
         result.blank_ratio[rows] = blank_ratios(signal(table, rows), classes, design.is_blank)

@@ -11,6 +11,9 @@ A *detection* is a cell that a feature finder has reported, a *gap* is a cell wi
 4. `calibration` learns how those measures give the feature finder's intensities, and `wrong_runs`
    finds the files that do not fit their samples.
 5. `acceptance` turns the peaks that were found into fills, and `merging` puts them into the table.
+
+A *trace* is the intensity of one m/z over a run's scans. The `TraceSettings` say how all are read:
+with nominal masses or within some ppm, and at which peak width.
 """
 
 import logging
@@ -59,7 +62,11 @@ def fill_from_runs(
 ) -> Filling:
     """Measure a table's empty cells in the runs at `paths`: one for each sample, or "" for none.
 
-    `force` goes on without the runs that are not their samples'.
+    A run that does not fit its sample's detections is an error, or with `force` is left unfilled.
+
+    The result has the table with the fills marked among its cells; the fills alone, each with its
+    row, sample, m/z, RT and an intensity on the feature finder's scale; the number of cells that
+    stay empty for each cause; and a function that reads traces for the report.
     """
     _check_table(table)
     fills, causes, settings = _find_fills(table, paths, read, parameters, workers, memory, force)
@@ -143,7 +150,8 @@ def _survey_one_run(
 ) -> tuple[TraceSettings, int]:
     """Return how the traces of all runs are to be read, and the surveyed run's number of points.
 
-    That run is at the upper quartile by its number of detections, so that it is no blank.
+    That run is at the upper quartile by its number of detections, so that it is no blank. A point
+    is a centroid, and `mz_scatter` is by row the relative standard error of its detections' m/z.
     """
     counts = detections.runs.sizes
     ranked = sorted(samples, key=lambda sample: (counts[sample], detections.names[sample]))

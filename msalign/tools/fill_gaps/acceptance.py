@@ -1,4 +1,14 @@
-"""Which of the peaks that were found become fills, and why the other empty cells stay empty."""
+"""Which of the peaks that were found become fills, and why the other empty cells stay empty.
+
+A *detection* is a cell of the aligned table that a feature finder has reported;
+`detections.rows.label` has each one's row. A sample's *gaps* are the rows that lack a detection in
+it, and a *fill* is the value measured for a gap.
+
+A run's result has an `outcome` for each gap. For each gap that was FOUND, `found` has a line of the
+peak's measures, such as its height, areas and width, and `rt_error` its distance from the expected
+RT as a share of the tolerance. The calibration turns measures into an intensity on the finder's
+scale. `runs.widths` has each detection's peak width in seconds, or NaN.
+"""
 
 import logging
 from collections import Counter

@@ -3,6 +3,10 @@
 The detected features are measured as the gaps are, and their intensities are known. They show which
 blend of the five *amounts* (a height and four areas) the finder reports, and give each row and each
 run a factor of its own. All of it is fitted on logs: a *log ratio* is log(intensity / amount).
+
+`measures` has a line per peak, whose first five columns are the amounts. A *row* is one feature
+across the runs of the aligned table. In `rows` and `runs`, `label` gives each detection's row or
+run, and `sizes` how many detections each has.
 """
 
 from collections.abc import Callable

@@ -1,7 +1,13 @@
 """A table's detections, run by run, and the gaps that each run is searched for.
 
 A *detection* is a cell that has an m/z and is not itself a fill. A *gap* is a row without a
-detection in some sample.
+detection in some sample. A *fill* is a value that gap filling has measured. The table's *cells* are
+its values, ordered by row and sample.
+
+`expected` is learned from the detections. It has by row the `mz` and the standard errors
+`mz_scatter`, as a share of the m/z, and `rt_scatter`, in seconds. Its `mz_in` and `rt_in` add one
+run's offsets to the rows' positions. A GC row is measured on one ion, its *quantifier*; its
+*qualifiers* are other ions that a peak must show to be that compound.
 """
 
 from collections.abc import Sequence
@@ -90,7 +96,9 @@ class Detections:
     def task(self, sample: int, settings: TraceSettings, *, widen: bool) -> RunTask:
         """Return what to look for in a sample's run.
 
-        With `widen`, a row whose m/z values scatter gets a wider m/z tolerance.
+        With `widen`, a row whose m/z values scatter gets a wider m/z tolerance. The task lists the
+        run's detections, which are measured again for the calibration, and its gaps. Its m/z
+        tolerances are in Da.
         """
         expected = self.expected
         mz_scatter = expected.mz_scatter if widen else np.zeros(self.rows.count)

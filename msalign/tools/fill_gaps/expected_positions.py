@@ -2,6 +2,11 @@
 
 Each run has its own offsets: a factor on m/z, and a warp of the RT. A row's own position is that of
 its detections once their runs' offsets are taken out. Each is estimated from the other in turn.
+
+A *row* is one feature across the runs, and its *detections* are the features that a finder has
+reported for it; `rows.label` has each detection's row. *Anchors* are the detections of rows large
+enough to show a run's offsets. A *warp* is a smooth curve from the rows' RTs to a run's; with few
+anchors it is one shift, and without any it is None.
 """
 
 from itertools import pairwise

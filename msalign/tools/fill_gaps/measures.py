@@ -3,6 +3,10 @@
 Feature finders define a feature's intensity in different ways. So five amounts are taken of each
 peak, and `calibration` learns which blend of them the lists report. Areas are in intensity times
 seconds. A trace's `raw` and `smooth` intensities and its `point`s are indexed by scan.
+
+A *trace* follows one m/z over a run's scans. A scan's `point` is the index of its centroid in
+`signal.spectra`, or NO_POINT, and `trace.spare` is scratch space. `signal.rt` has each scan's RT in
+seconds, and `signal.width` is the *usual width* of a peak at half height, in scans.
 """
 
 from typing import NamedTuple

@@ -1,4 +1,9 @@
-"""Putting the fills among a table's cells."""
+"""Putting the fills among a table's cells.
+
+A *fill* is a value that gap filling has measured for a row and a sample. The table's *cells* are
+its values, in parallel arrays ordered by row and sample, and `sizes` has each row's number of them.
+An array is None if every cell has its row's value. `marks()` tells which cells are fills.
+"""
 
 from dataclasses import replace
 from typing import Any
@@ -15,7 +20,10 @@ from msalign.model.fills import Fills
 
 
 def with_fills(table: AlignedTable, fills: Fills) -> AlignedTable:
-    """Return the table with a marked cell for each fill. It has the id 0 and is in no list."""
+    """Return the table with a marked cell for each fill.
+
+    Such a cell has the id 0, no place in a feature list, its row's charge, and no annotations.
+    """
     old = table.cells
     order = np.lexsort((fills.sample, fills.row))
     fills = Fills._make(column[order] for column in fills)

@@ -6,7 +6,14 @@ from the scan `start` to before `end`, which leaves a margin on either side for 
 A trace's `raw` and `smooth` intensities and its `point`s, or centroids, are indexed by scan.
 
 The winner gets a *line of measures*: its height, four kinds of area, its width, its signal-to-noise
-ratio, and the RT and m/z of its apex. Its points are then *reserved*, and can fill no other gap.
+ratio, and the RT and m/z of its apex. The points of its *core*, the part at half height or above,
+are then *reserved*, and can fill no other gap.
+
+A *trace* has in each scan the tallest centroid within the m/z tolerance. Up to BRIDGED_SCANS scans
+without one are *bridged* by interpolation. A *gap* is a row of the aligned table that was not
+detected in this run. The `Signal` is the run: `rt` is by scan in seconds, `width` is the usual peak
+width at half height in scans, `threshold` is the weakest intensity that the instrument records, and
+`is_reserved` is by point. A `Peak`'s fields are scans, with both ends included.
 """
 
 from typing import NamedTuple
@@ -301,7 +308,8 @@ def _qualifiers_agree(
     """Tell whether most of a target's qualifier ions rise and fall with its peak.
 
     An ion agrees if the least-squares slope of its intensities on the target's is at least
-    _AGREEING_SHARE of its expected share. It votes with the square root of that share.
+    _AGREEING_SHARE of its expected share. It votes with the square root of that share. An ion that
+    is expected too near the noise has no vote, and a tie counts as agreement.
     """
     scans = range(peak.first, peak.last + 1)
     mean = 0.0

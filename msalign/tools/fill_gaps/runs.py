@@ -7,6 +7,10 @@ such offsets. A peak that has been measured is *reserved*, so that no other row 
 A peak's *measures* are its height, four kinds of area, its width, its signal-to-noise ratio, and
 lastly the RT and m/z of its apex. They are no intensity yet: a later step learns from the detected
 features which blend of height and areas the lists report.
+
+`find_peaks` gives each *target*, an m/z and an RT with their tolerances, an outcome and a line of
+measures. The outcome is FOUND, or else the reason why not, with a line of NaN. `signal` is the run
+as that search takes it. A *warp* is a curve from one RT scale to another, or None for no change.
 """
 
 import logging
@@ -167,6 +171,7 @@ def _measure_detections(signal: Signal, targets: Targets) -> Floats:
 
 
 def _clear_share(measures: Floats) -> float:
+    """Return the share of the detected features whose peaks reach _CLEAR_SNR."""
     return float(np.mean(measures[:, SNR] >= _CLEAR_SNR))
 
 

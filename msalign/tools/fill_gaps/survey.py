@@ -2,6 +2,12 @@
 
 Throughout, `mz` and `rt` are those of the detected features as their list states them, with RTs in
 seconds. A *point* is one centroid of a scan, and a *trace* is the points of one m/z over the scans.
+
+`find_peaks` seeks the best peak of each *target*, an m/z and an RT with their tolerances. By target
+it gives an outcome, and a line of measures that is NaN unless that is FOUND: among them the SNR,
+and in seconds the WIDTH at half height and the APEX_RT. It *reserves* the peaks' points, so that
+they fill no gap. A *row* is one feature across the runs, and its *detections* are its entries in
+their lists.
 """
 
 from typing import NamedTuple
@@ -106,7 +112,11 @@ def learn_trace_settings(
 
 
 def _has_nominal_masses(run: Run, mz_scatter: float) -> bool:
-    """Tell whether the run's masses lie on a grid, or they and the rows' both scatter widely."""
+    """Tell whether the run's masses lie on a grid, or they and the rows' both scatter widely.
+
+    The grid is the multiples of 0.05. A run `looks_nominal` if its strong peaks' m/z wanders from
+    scan to scan. `mz_scatter` is a share of the m/z.
+    """
     if is_on_grid(run.spectra.mz[:_POINTS_FOR_THE_GRID]):
         return True
     return looks_nominal(run) and mz_scatter * 1e6 > _NOMINAL_SCATTER_PPM
@@ -147,7 +157,12 @@ def least_rt_tolerance(run: Run) -> float:
 
 
 def signal_of(run: Run, settings: TraceSettings) -> Signal:
-    """Return a run as the search for peaks takes it, with no point reserved yet."""
+    """Return a run as the search for peaks takes it, with no point reserved yet.
+
+    Its `width` is the usual peak width in scans, and its `threshold` the weakest intensity that the
+    instrument records. If the lists have whole masses, the run's are rounded, and summed where they
+    fall together.
+    """
     spectra = run.spectra
     if settings.is_rounded:
         whole_mz = nominal_masses(spectra.mz, spectra.intensity).astype(float)
@@ -202,7 +217,11 @@ def mz_factor(run: Run, settings: TraceSettings, mz: Floats, rt: Floats) -> floa
 
 
 def rt_shift(signal: Signal, settings: TraceSettings, mz: Floats, rt: Floats) -> Warp | None:
-    """Return the warp from a list's RTs to its run's, by the best peak of each m/z far around."""
+    """Return the warp from a list's RTs to its run's, by the best peak of each m/z far around.
+
+    It is a smooth curve, or one shift if few peaks are found, or None if none is. Here `mz` is on
+    the run's scale already.
+    """
     surveyed = _surveyed(len(mz))
     targets = detected_targets(settings, mz[surveyed], rt[surveyed], _LARGEST_SHIFT)
     # This search must reserve no peak of the run.

@@ -2,6 +2,12 @@
 
 A run is wrong if it lacks its sample's detected features, or if their peaks do not fit their listed
 intensities. A run's *misfit* is the median of abs(log(calibrated intensity / listed intensity)).
+
+A *detection* is a feature that a sample's list has; `rows.label` and `runs.label` give each one's
+row in the aligned table and its run. Each was measured again in the raw file, which gave a line of
+*measures*: its peak's height, four areas, width and signal-to-noise ratio, or NaN if there was no
+peak. The *calibration* is fitted to predict the listed intensities from those, by a blend of the
+height and the areas, with a factor for each row and each run.
 """
 
 import logging

@@ -12,6 +12,10 @@ The method is ADAP-GC 3.2, with a peak picker before it and a refinement of its 
 4. Share every ion's profile out among the models under it, which gives the spectra (`decompose`).
    The last two steps rest on `overlaps` and on non-negative least squares (`nnls`).
 5. Measure the compounds, and sort them by RT (`components`).
+
+An ion peak has an m/z and a *profile*: its intensity in consecutive scans. Of the values of all
+profiles, `owner` gives each one's peak and `kind` whether it is saturated. A component also has the
+height and area of its model ion. `rt_group` is by ion peak, and -1 for one in no group.
 """
 
 import logging

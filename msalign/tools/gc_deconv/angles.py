@@ -2,6 +2,10 @@
 
 The *product* <f, g> of two profiles is the integral of f * g over time. Their angle is
 arccos(<f, g> / sqrt(<f, f> * <g, g>)): 0 degrees for one shape, and 90 if they do not overlap.
+
+A profile is an ion peak's intensity in consecutive scans, and `times` has each scan's RT in
+seconds. A value's `kind` is INTERPOLATED if the ion had no reading in that scan. The angles serve
+to group the ions of one compound, which have one shape.
 """
 
 import numpy as np

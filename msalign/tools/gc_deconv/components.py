@@ -6,6 +6,11 @@ spectrum is that of its apex scan, and is not deconvolved.
 
 Throughout, `peaks` are the run's ion peaks, and `ions` are the same with the touching peaks of one
 m/z rejoined. The spectra are fitted to `ions`, and `choice` holds indices into `peaks`.
+
+`choice` also has each peak's `rt_group` and `shape_group`, which are only passed on. `decompose`
+fits every ion's profile as a sum of the shapes, so a spectrum has each ion's height in that
+compound. `Profiles` keep all their `values` in one array, with each value's profile in `owner` and
+its scan in `scans`. `heights` and `apexes`, which are scans, are by profile.
 """
 
 from typing import NamedTuple
@@ -53,7 +58,8 @@ def refined_components(
 ) -> Components:
     """Return the components whose refined `shapes` belong to `choice.models`.
 
-    A component's height is its model ion's in its fitted spectrum.
+    A component's height is its model ion's in its fitted spectrum. `drop_doubtful_shares` leaves
+    out of a spectrum the small parts of ions that may be mere misfit.
     """
     spectra = decompose(ions, shapes, drop_doubtful_shares=True)
     modelled = _Compounds(
@@ -63,7 +69,7 @@ def refined_components(
         shapes=shapes,
         spectra=spectra,
     )
-    # Under a model, an RT group without candidates is only that compound's fringe.
+    # A fallback whose apex lies under a model is only that compound's fringe.
     is_under_a_model = np.isin(peaks.profiles.apexes[choice.fallbacks], shapes.scans)
     fallbacks = _fallbacks(peaks, choice.fallbacks[~is_under_a_model])
     return _sorted_components(peaks, choice, modelled, fallbacks)

@@ -3,6 +3,11 @@
 A *model* is a compound's elution profile, at a height of 1. An *ion* here is one rejoined ion peak.
 Its profile is fitted as a sum of the models whose apexes lie under it, by non-negative least
 squares. A model's factor in that sum is its *share* of the ion, and its shares are its spectrum.
+
+A profile has an intensity for each scan from its `first` to its `last`, and `times` has each scan's
+RT. A value's `kind` is INTERPOLATED if it is no reading, and SATURATED if the detector cut it off.
+`scan_span` gives a profile's first scan, the scan after its last, and the offset for which
+`values[offset + scan]` is its value in a scan.
 """
 
 from typing import NamedTuple
@@ -42,7 +47,8 @@ class _Shares(NamedTuple):
 def rejoined(peaks: IonPeaks, mzmine_quirks: bool) -> IonPeaks:
     """Return the peaks by m/z and RT, with each chain of touching peaks of one m/z as one profile.
 
-    A rejoined peak has the noise of its first part.
+    A rejoined peak has the noise of its first part. Picking cuts an ion's trace at its valleys, and
+    this lets the models share out the whole of it.
     """
     order = np.lexsort((peaks.profiles.apexes, peaks.mz))
     mz = peaks.mz[order]
@@ -145,7 +151,9 @@ def _fit_shares(
 
     The shares are >= 0 and minimise the sum of (ion - sum(share * model))^2 over the scans at which
     the ion or one of its models has a point, saturated ones aside. `scan_weights` marks those scans
-    with 1. It must be all 0 at the start, and is so again after each ion.
+    with 1. It must be all 0 at the start, and is so again after each ion. `problem` is room for one
+    fit's normal equations: `gram` takes the products of the models with each other, and `target`
+    those with the ion.
     """
     for ion in range(len(shares.first_model)):
         first_model = shares.first_model[ion]

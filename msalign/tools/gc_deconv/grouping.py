@@ -5,6 +5,12 @@
 3. Candidates of one RT group with similar profiles form a *shape group*, which is one compound.
 4. The best peak of each shape group is its *model*. An RT group without candidates gets its best
    peak as a *fallback*, unless that has no merit at all.
+
+A peak's *profile* is its intensity in consecutive scans, and its entry in `apexes` is a scan. Its
+*sharpness* is how steeply it falls from the apex, in intensity per point. It is *shared* if it has
+several maxima or high or uneven ends, as where two compounds have that ion. The *angle* of two
+profiles is 0 degrees for one shape, and 90 if they do not overlap. Only the peaks of a raw run have
+a `noise`, which is an intensity by peak. SIM is selected ion monitoring.
 """
 
 import logging
@@ -231,6 +237,7 @@ def _shape_groups(peaks: IonPeaks, candidates: Ints, rt_group: Ints, tolerance: 
         last_neighbour = angles.last_within(last_neighbour, tolerance)
     # Merges are made below the limit, and the tolerance itself must still count.
     limit = float(np.nextafter(tolerance, _NEVER_GROUPED_ANGLE))
+    # `is_all_near` marks the merges with all pairs below the limit. The highest are the groups.
     tree, is_all_near = agglomerate(distances, last_neighbour, "complete", limit)
     _, shape_group = np.unique(tree.labels(is_all_near), return_inverse=True)
     return shape_group

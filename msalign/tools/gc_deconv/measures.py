@@ -1,6 +1,10 @@
 """ADAP's measures of a single ion peak: its sharpness, and whether compounds seem to share it.
 
 Both look only at a profile's measured points, and not at the values interpolated between them.
+
+A *profile* is a peak's intensity in consecutive scans; its height is its highest value, with no
+baseline taken off here. A peak that is not sharp, or is shared, may be barred from standing for a
+compound's elution profile.
 """
 
 from typing import NamedTuple
@@ -97,7 +101,7 @@ def is_shared(profiles: Profiles, edge_to_height: float, delta_to_height: float)
     """Tell for each peak whether it seems to belong to more than one compound.
 
     It does if it has several maxima, if one of its ends reaches the share `edge_to_height` of its
-    height, or if its two ends differ by the share `delta_to_height`.
+    height, or if its two ends differ by at least the share `delta_to_height`.
     """
     points = _measured_points(profiles)
     at_start = points.intensity[points.first]

@@ -1,6 +1,9 @@
 """The models that the refinement works on, and which of them are neighbours.
 
-A *model* is a compound's elution profile. Two models are *neighbours* if they overlap in time.
+A *model* is a compound's elution profile. Two models are *neighbours* if they overlap in time. The
+*angle* between two shapes is the arccosine of their normalised dot product over the scans: 0
+degrees for one shape. A *shape group* is the ion peaks of like shape from which a model was
+averaged.
 """
 
 import math

@@ -1,4 +1,8 @@
-"""Measuring the noise of a run's ion traces."""
+"""Measuring the noise of a run's ion traces.
+
+`Traces` lists a run's readings, or *points*, sorted by ion and then by scan. `ion`, `scan` and
+`intensity` are by point, and `mz` is by ion. An ion has no point in a scan that did not record it.
+"""
 
 from typing import NamedTuple
 

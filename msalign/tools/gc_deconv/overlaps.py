@@ -1,6 +1,8 @@
 """Plain sums over elution profiles: which of them overlap, how much, and as a dense matrix.
 
 A profile has a value for each of a range of consecutive scans, and counts as 0 outside it.
+`Profiles` keep them all in one array: profile i is `values[starts[i]:starts[i + 1]]`, from the scan
+`first[i]` on. `owner` and `scans` give each value's profile and scan.
 """
 
 import numpy as np

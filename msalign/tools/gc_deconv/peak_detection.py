@@ -3,6 +3,13 @@
 All traces are laid end to end in one array, the *signal*, with zeros between them. So one call of
 each filter serves all ions. A *position* is an index into the signal, and a *point* is one reading
 in the `Traces`. `width` is always the typical peak width at half height, in scans.
+
+The traces' `ion`, `scan` and `intensity` are by point, sorted by ion and scan. Their `mz` is by
+ion, and so is `background`, a constant intensity that only SIM traces have. The `Noise` is the
+standard deviation `level` up to the intensity `constant_to`. *Skew* is that a scan reaches some
+masses later than others: an ion's apex is recorded `slope` * (m/z - `fixed_mz`) scans late. A
+resulting peak has an m/z, the noise at its apex, and a *profile*: its intensity in consecutive
+scans.
 """
 
 from typing import NamedTuple

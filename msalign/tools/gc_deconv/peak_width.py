@@ -1,4 +1,8 @@
-"""Measuring a run's scan interval, and the width of its peaks at half height."""
+"""Measuring a run's scan interval, and the width of its peaks at half height.
+
+`Traces` lists a run's readings, sorted by ion and then by scan, with the `ion`, `scan` and
+`intensity` of each. An ion counts as 0 in a scan without a reading.
+"""
 
 import numpy as np
 

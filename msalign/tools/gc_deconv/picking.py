@@ -31,7 +31,13 @@ log = logging.getLogger(__name__)
 def pick_peaks(
     run: Run, parameters: PickingParameters, name: str, *, correct_skew: bool
 ) -> IonPeaks:
-    """Return the chromatographic peaks of every ion, and log what was measured under `name`."""
+    """Return the chromatographic peaks of every ion, and log what was measured under `name`.
+
+    Each peak has an m/z, the noise at its apex, and its intensity above the baseline in consecutive
+    scans. It must rise by `min_snr` times that noise. The noise level and the width at half height
+    are measured on the run, unless `parameters` give them (the width in seconds); NaN there means
+    auto.
+    """
     if not len(run.spectra.mz) or len(run.rt) < FEWEST_POINTS:
         return no_peaks(run.rt)
     traces = ion_traces(run, parameters)

@@ -4,6 +4,11 @@ The ions under a model are fitted as sums of the model and its neighbours, with 
 their *shares*. If the model holds some of a neighbour, then an ion that is truly the model's alone
 gets a negative share of that neighbour, which cancels that part. So the purest ions tell how much
 of each neighbour to subtract.
+
+A model's `shape` has a height of 1, and a value for each scan from its `first_scan` to before its
+`end_scan`. Its *neighbours* are the models that overlap it in time; they are the keys of
+`neighbours.angles[model]`. `shape_matrix` lays shapes out with a row per model and a column per
+scan.
 """
 
 import numpy as np

@@ -10,7 +10,15 @@ So each shape group starts as the mean shape of its ions, and three steps are re
 2. *Copies*, which only repeat a neighbour's spectrum, are added to that neighbour.
 3. What a model holds of its neighbours is subtracted (`purify`).
 
-`tolerance` is always the widest angle between profiles of one shape, in degrees.
+`tolerance` is always the widest angle between profiles of one shape, in degrees. The *angle* is the
+arccosine of two shapes' normalised dot product, and `neighbours.angles[a][b]` has it for each pair
+of neighbours.
+
+A *shape group* is ion peaks that elute together with like profiles; `choice.shape_group` is by
+peak, and -1 for none. A model has a `shape` by scan, the `peaks` of its shape group, and a
+`strength`: the height of their sum. `without_redundant` goes from the strongest model down, and
+drops each for which the given test holds with a neighbour that was kept. `decompose` gives the
+models' spectra, by fitting each ion's profile as a sum of their shapes.
 """
 
 import heapq
@@ -74,7 +82,10 @@ def refined_models(
 
 
 def _mean_shapes(peaks: IonPeaks, choice: ModelChoice) -> list[ElutionModel]:
-    """Return a model for each shape group that has enough ions, or strong enough ones."""
+    """Return a model for each shape group that has enough ions, or strong enough ones.
+
+    A single ion is enough if it `stands_alone`, as a tall peak of a SIM run does.
+    """
     grouped_peaks = np.flatnonzero(choice.shape_group >= 0)
     groups = Grouping(choice.shape_group[grouped_peaks], len(choice.models))
     snr = peaks.profiles.heights / np.maximum(np.asarray(peaks.noise), TINY)

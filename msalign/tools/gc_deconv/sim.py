@@ -3,6 +3,11 @@
 In selected ion monitoring (SIM) an instrument cycles through a few masses, and one cycle is a scan.
 A *window* is the part of the run in which it records one set of masses. *Skew* is that later
 masses of a cycle have later apexes; a `Skew()` is none.
+
+An ion peak has an m/z and a *profile*: its intensity in consecutive scans from the scan `first`. A
+*component* is a compound that was deconvolved from such peaks, and its `model` is the index of the
+peak that stands for it. In `Traces`, `ion` and `intensity` are by reading, sorted by ion, and `mz`
+is by ion, ascending.
 """
 
 import logging
@@ -97,7 +102,8 @@ def _pick_window(
 ) -> IonPeaks:
     """Return one window's ion peaks, with their ions' cycle positions in place of the m/z.
 
-    `width` is the typical peak width in seconds.
+    `width` is the typical peak width in seconds. The positions stand in because the skew is taken
+    as linear in `mz`. Each ion's background is taken off before its peaks are sought.
     """
     if len(window.rt) < FEWEST_POINTS:
         return no_peaks(window.rt)
@@ -124,6 +130,7 @@ def join_windows(parts: list[Components], windows: list[Run]) -> Components:
     """Return the components of the whole run, from those of each window.
 
     Scans, peaks and groups are renumbered, and each component gets its window's recorded masses.
+    `rt_group` and `shape_group` are by ion peak: its group by RT and by shape, or -1.
     """
     scan_counts = [len(window.rt) for window in windows]
     # No window has more groups than peaks, so these counts keep the group numbers apart too.

@@ -2,6 +2,10 @@
 
 The apexes of one compound's ions then lie on a sloping line over m/z. That slope, in scans per Da,
 is estimated from the tall compounds, and undone by resampling the traces.
+
+An ion peak has an m/z, a `noise` as an intensity, and a *profile*: its intensity in consecutive
+scans. All profiles' `values` are in one array, for which `owner` gives the peak, `scans` the scan,
+and `kind` whether the detector was saturated.
 """
 
 from collections.abc import Iterator, Sequence

@@ -6,6 +6,11 @@ steps are repeated until the rows stay the same:
 1. Assign each run's compounds to the rows, one to one (`assignment`).
 2. Join the rows that look like one compound split in two (`split_rows`).
 3. Fit the drift again, now to the rows, and with it the *RT scale*: the usual RT error in seconds.
+
+A *row* is one compound across the runs, with at most one member from each. `features` has the
+compounds of all runs, and `similarity` scores two compounds' spectra from 0 to 1. An *anchor* is a
+compound whose corrected RT is taken as known, from its match in the reference run or from its row.
+`drift` has each compound's corrected `rt` in seconds, and each run's warp.
 """
 
 import logging
@@ -35,7 +40,9 @@ def link_adaptively(
 ) -> tuple[Ints, CorrectedRts]:
     """Return each compound's row, numbered from 0, and the drift that was learned.
 
-    Without a `similarity`, RT and amount decide.
+    A compound may join a row if its spectrum and RT make it likelier than not that it belongs
+    there. One that gets no row opens a new one. Without a `similarity`, RT and amount, which is its
+    height or area, decide.
     """
     compounds_by_run = Grouping(features.sample, len(features.samples)).items()
     run_order = _run_order(features)

@@ -2,7 +2,10 @@
 
 An *anchor* is a compound whose corrected RT is taken as known: at first from its match in a
 reference run, and later from its row. The *RT scale* is the standard deviation of the anchors'
-errors after the correction. All RTs are in seconds, and compounds are indices into `features`.
+errors after the correction. All RTs are in seconds, and compounds are indices into `features`. A
+compound's *amount* is its `intensity`, and its *row* holds the same compound of other runs.
+`similarity` scores pairs of compounds' spectra from 0 to 1. A *warp* maps a run's RTs to corrected
+ones.
 """
 
 from typing import NamedTuple
@@ -116,7 +119,8 @@ def fit_drift(
 ) -> tuple[CorrectedRts, float]:
     """Return the drift correction, and the RT scale that its errors give.
 
-    Each run gets one shift, or a curve if that does better on held-out anchors.
+    Each run gets one shift, or a curve if that does better on held-out anchors. The correction has
+    each compound's corrected RT, and each run's warp, which is None if its anchors are too few.
     """
     least_scale = max(rt_tol * _LEAST_SCALE_SHARE, _LEAST_SCALE)
     warps: list[Warp | None] = []

@@ -6,6 +6,12 @@ spectral similarity, the RT error, how many runs the row has and, without spectr
 The *RT scale* is the study's usual RT error, in seconds. A row's *representatives* are the two
 members whose spectra stand for it. Where a method takes `compound` and `row`, they list pairs:
 pair i is `compound[i]`, an index into the features, and `row[i]`.
+
+A *row* is one compound across the runs. A compound's `mz` is that of its model ion, and its
+`intensity` is its *amount*. `similarity` scores pairs of spectra from 0 to 1. A `RowSummary` has by
+row the members' mean `rt`, their number `size`, and the `representatives`: the strongest and the
+median one. Overload moves a peak, so a row's `expected_rt` is a straight line over the amount, and
+`squared_errors` sums its members' around that line.
 """
 
 import numpy as np

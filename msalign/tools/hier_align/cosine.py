@@ -3,6 +3,9 @@
 Each spectrum is scaled to a length of 1, so the cosine is the sum of the products of paired peaks.
 Nominal masses are rounded, and equal ones are paired. Accurate masses are paired one to one within
 `mz_tol` Da, the largest product first.
+
+Spectrum i has the peaks from `starts[i]` to before `starts[i + 1]` in the arrays `mz` and
+`intensity`, sorted by m/z.
 """
 
 import numpy as np

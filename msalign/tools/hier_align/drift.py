@@ -2,6 +2,10 @@
 
 The run with the most compounds is the *reference run*. Each other run's confident matches with it
 are the *anchors* of a LOWESS curve, the *warp*, which maps its RTs to the reference run's.
+
+`features` has the compounds run after run, with RTs in seconds. `cosines(a, b, is_wanted)` gives
+the matrix of the spectral cosines of the compounds `a` with `b`, which is 0 where it is not wanted.
+Matches are sought within `rt_tol`, the largest drift.
 """
 
 import logging

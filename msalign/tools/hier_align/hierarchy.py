@@ -2,6 +2,10 @@
 
 Two compounds are *compatible* if they are from different runs, within `rt_tol` of each other, and
 score above `min_score`. A row is a highest node of the tree under which all pairs are compatible.
+
+`features` has the compounds of all runs: `sample` is each one's run, `row` its place in that run's
+list, and `mz` its model ion. RTs are in seconds. `cosines` gives a matrix of spectral cosines, in
+the cells that a mask asks for. `drift` has each compound's corrected `rt`, and each run's warp.
 """
 
 from collections.abc import Callable
@@ -69,6 +73,7 @@ def link_by_tree(
     def distances(rows: Ints, columns: Ints) -> Floats:
         return _in_parallel(compound_distances, order[rows], order[columns], workers)
 
+    # `is_compatible` marks the merges under which all pairs are nearer than the limit.
     tree, is_compatible = agglomerate(distances, last_neighbour, parameters.linkage, DISTANCE_LIMIT)
     label = np.empty(len(features), np.int64)
     label[order] = tree.labels(is_compatible)

@@ -1,4 +1,9 @@
-"""Preparing the compounds of the runs for alignment."""
+"""Preparing the compounds of the runs for alignment.
+
+A table has a line per compound, and `sample` is its run. If the inputs are aligned already, its
+lines are their rows, and `members` has the runs' own compounds inside those. A compound without an
+m/z has 0.
+"""
 
 from dataclasses import replace
 
@@ -27,6 +32,8 @@ def spectra_of(features: FeatureTable, parameters: HierAlignParameters) -> Spect
     """Return each compound's spectrum. One that has only an m/z gets a spectrum of that one ion.
 
     A run whose compounds have neither is refused, unless the parameters make no use of spectra.
+    They are used if `mz_weight`, their weight in a match, is above 0, and by the classic mode's
+    drift correction.
     """
     spectra = features.spectrum(SPECTRUM)
     with_mz_only = np.flatnonzero((spectra.sizes == 0) & (features.mz > 0))

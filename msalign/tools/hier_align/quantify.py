@@ -1,7 +1,10 @@
 """A row's consensus spectrum, and its *quantifier*: the ion that all its runs are measured on.
 
 A row's *members* are its compounds. Each comes with an amount of its own model ion, which may
-differ from run to run. Scaling its spectrum to that amount gives an amount for each of its ions.
+differ from run to run. Scaling its spectrum to that amount gives an amount for each of its ions. In
+`features`, the model ion is `mz`, and the amount is `intensity`: a height or an area. `spectra` has
+one for each compound, and `rows` groups the compounds, with at most one from each run. `mz_tol` is
+in Da, and `rt_tol` in seconds.
 """
 
 import logging

@@ -2,6 +2,8 @@
 
 A row's *members* are its compounds, one from each of some runs. An overloaded peak moves with its
 amount, so a row's RT is a straight line over the *load*: an amount as a share of the row's largest.
+An *amount* is a compound's height or area. `rows.starts` says where each row begins among the
+members once they are sorted by row.
 """
 
 from typing import NamedTuple

@@ -6,6 +6,10 @@ roots, in which an ion counts less the more compounds of the study have it.
 
 A spectrum's *leading* ions are its few highest by weight times intensity. They serve as a quick
 test before the full comparison. An array *by mass* is indexed by the m/z rounded to a whole number.
+
+Compound i has the peaks from `spectra.starts[i]` to before `starts[i + 1]`, sorted by m/z. Each
+spectrum may have its own scale. The compound's *amount*, `features.intensity`, is the height or
+area of its model ion, `features.mz`.
 """
 
 import re

@@ -3,6 +3,10 @@
 Two rows look split if they are near in RT, have the same spectrum, and have no run in common.
 `rt` is always each compound's drift-corrected RT, and `max_distance` is in seconds. Without a
 `similarity`, all spectra count as the same.
+
+A *row* holds the compounds that were aligned as one, and `features.sample` is each compound's run.
+`similarity` scores pairs of compounds' spectra from 0 to 1. A `RowSummary` has each row's mean `rt`
+and its two *representatives*: the members with the largest and the median amount.
 """
 
 import logging
