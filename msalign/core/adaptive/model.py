@@ -130,8 +130,8 @@ class StudyModel:
     def covariates(self, values: Floats) -> Floats:
         """Return three lines with a value for each feature: 1, log m/z and log intensity.
 
-        The last two are in standard deviations from their means. As in `values`, the intensity is
-        in the line LOG_INTENSITY.
+        The last two are in standard deviations from their means, up to _TREND_LIMIT. As in
+        `values`, the intensity is in the line LOG_INTENSITY.
         """
         standardised = (log_mz_and_intensity(values) - self.means[:, None]) / self.deviations[
             :, None

@@ -18,11 +18,11 @@ from msalign.params.lowess import LowessParameters
 
 # No curve is fitted to fewer anchors.
 FEWEST_ANCHORS = 20
-# A local fit needs so many anchors to resist wrong ones.
+# A local fit takes so many anchors, or all if there are fewer, to resist wrong ones.
 _ANCHORS_PER_FIT = 25
 # How often LOWESS refits with less weight on outliers.
 _ROBUST_ITERATIONS = 2
-# A curve is stored on at most so many points.
+# A curve is thinned out to at most so many of its anchors' RTs.
 _KNOTS = 100
 # Cross-validation holds out each of so many parts of the anchors in turn.
 _FOLDS = 3
@@ -62,7 +62,8 @@ def smooth_warp(rt: Floats, target: Floats, span: float) -> Warp | None:
         num_iterations=_ROBUST_ITERATIONS,
         interpolation_type="linear",
     )
-    # The shift is smoothed, and not the target: where anchors are bunched, LOWESS fits no slope.
+    # The shift is smoothed, and not the target: where anchors are bunched, LOWESS fits no slope,
+    # and a level target would give them all one RT. So `fitted.corrected_rt` holds shifts.
     # So `fitted` has the sorted anchors' RTs, and their smoothed shifts as its `corrected_rt`.
     fitted = fit_warp(rt, target - rt, parameters, FEWEST_ANCHORS)
     if fitted is None:

@@ -2,7 +2,8 @@
 
 The steps run in this order, each only if it is asked for or, for drift, possible:
 
-1. `filters` drops the rows that the blanks have, and those that no class has often enough.
+1. `filters` drops the rows that the blanks have, and those that no class has often enough or that
+   too few samples have.
 2. `drift` takes out the instrument's drift and the offsets between batches, as the QCs show them.
    Its curves are fitted in `qc_curves`, and judged in `drift_model`.
 3. `dilution` evens out the samples' overall concentrations.
@@ -43,7 +44,7 @@ _PLOTTED_ROWS = 1000
 _LIBRARY_BYTES = 60 << 20
 # The memory in which one thread works on a block of rows.
 _THREAD_BYTES = 50 << 20
-# How many copies there are of the QCs' values.
+# About how many copies of the QCs' values the corrections and the RSDs hold at once.
 _QC_COPIES = 5
 # The memory for one value of a matrix.
 _FLOAT_BYTES = 8

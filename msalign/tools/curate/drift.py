@@ -76,7 +76,7 @@ def _what_is_lacking(design: Design, parameters: CurateParameters) -> str:
 
 
 def _check_order(design: Design) -> None:
-    """Refuse a sheet that gives only some samples an order or a batch, or repeats an order."""
+    """Refuse a missing order, a batch for only some samples, or an order twice in one batch."""
     if lacking := [design.names[sample] for sample in np.flatnonzero(np.isnan(design.order))]:
         raise InputCorrupt(f"the sheet has no order for {listed(lacking)}; fill it in")
     if any(design.batches) and not all(design.batches):

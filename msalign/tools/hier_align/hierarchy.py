@@ -1,11 +1,12 @@
 """The classic mode: MZmine's hierarchical clustering of the compounds of all runs.
 
 Two compounds are *compatible* if they are from different runs, within `rt_tol` of each other, and
-score above `min_score`. A row is a highest node of the tree under which all pairs are compatible.
+score above `min_score`; with `require_same_quantifier`, their model ions must agree too. A row is a
+highest node of the tree under which all pairs are compatible.
 
 `features` has the compounds of all runs: `sample` is each one's run, `row` its place in that run's
 list, and `mz` its model ion. RTs are in seconds. `cosines` gives a matrix of spectral cosines, in
-the cells that a mask asks for. `drift` has each compound's corrected `rt`, and each run's warp.
+the cells that a mask asks for. `drift` has each compound's corrected `rt`, and the warps if any.
 """
 
 from collections.abc import Callable
@@ -66,6 +67,7 @@ def link_by_tree(
     # so that the order of the inputs does not matter.
     order = np.lexsort((features.row, features.name_ranks[features.sample], drift.rt))
     sorted_rt = drift.rt[order]
+    # No compound after its `last_neighbour` is within `rt_tol`, so those need not be compared.
     window_ends = sorted_rt + parameters.rt_tol * _ROUNDING_SLACK
     last_neighbour = np.searchsorted(sorted_rt, window_ends, "right") - 1
     compound_distances = partial(_distance_matrix, features, drift.rt, cosines, parameters)

@@ -7,7 +7,7 @@ may take free features from its m/z and RT window as its group. By position, `fe
 position and its highest m/z.
 
 A feature is *contested* if a centre beyond the block, or one that has been put off, could take it.
-To be safe, whole strips are marked so, whatever their RTs. A group with a contested member is put
+At a block's end whole strips are marked, whatever their RTs. A group with a contested member is put
 off to the next block. Any other group is one that linking the whole range at once would form too.
 """
 
@@ -52,6 +52,7 @@ def _first_contested(index: StripIndex, features: IndexedFeatures, next_strip: i
     start = int(index.starts[next_strip])
     if start == len(index.mz):
         return start
+    # Strips rise in m/z, and so do their windows, so later strips reach no lower than this one.
     lowest_mz = features.mz_low[start : index.starts[next_strip + 1]].min()
     return int(index.starts[np.searchsorted(index.highest_mz, lowest_mz)])
 
