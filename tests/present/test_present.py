@@ -8,13 +8,17 @@ import pytest
 import yaml
 
 from tests.present.commands import COMMANDS, outputs_of
+from tests.present.pieces import shrink_pieces
 from tests.present.record import Fingerprint, run, stored
 from tests.present.studies import write_studies
 
 
-@pytest.fixture(scope="module")
-def results(tmp_path_factory):
-    with contextlib.chdir(tmp_path_factory.mktemp("present")):
+@pytest.fixture(scope="module", params=["whole", "in small pieces"])
+def results(tmp_path_factory, request):
+    folder = tmp_path_factory.mktemp("present")
+    with contextlib.chdir(folder), pytest.MonkeyPatch.context() as patch:
+        if request.param != "whole":
+            shrink_pieces(patch)
         write_studies()
         return {name: run(name) for name in COMMANDS}
 
