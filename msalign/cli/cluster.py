@@ -39,11 +39,11 @@ def run(settings: ClusterSettings, job: Job) -> None:
     table = read_aligned(settings.in_[0], options_for_passing_on(options, sheet), memory)
     clusters = cluster_ions(
         table,
-        settings.algorithm,
-        memory,
-        job.workers,
-        settings.polarity,
-        rules,
+        parameters=settings.algorithm,
+        memory=memory,
+        workers=job.workers,
+        polarity=settings.polarity,
+        rules=rules,
         samples=sheet.sample_of_each_line(table.samples) if sheet else None,
     )
     clusters = replace(clusters, table=clusters.table.with_parameters(job.parameters))

@@ -22,11 +22,13 @@ def run(settings: FillGapsSettings, job: Job) -> None:
     classes = aligner.classes_of(table.samples, sheet, settings)
     filling = fill_from_runs(
         table,
-        run_paths_of_samples(table.samples, settings.raw, absolute=bool(settings.scheduler)),
-        partial(read_run_for_filling, polarity=settings.polarity, allow_profile=settings.force),
-        settings.algorithm,
-        job.workers,
-        memory,
+        paths=run_paths_of_samples(table.samples, settings.raw, absolute=bool(settings.scheduler)),
+        read=partial(
+            read_run_for_filling, polarity=settings.polarity, allow_profile=settings.force
+        ),
+        parameters=settings.algorithm,
+        workers=job.workers,
+        memory=memory,
         force=settings.force,
     )
     table = filling.table.with_parameters(job.parameters)

@@ -112,7 +112,9 @@ def find_links(
 
     def search(offset: float) -> RelatedPairs:
         tolerance = _TOLERANCE_IN_ERRORS * ppm
-        pairs = related_pairs(table.mz, ions.rt, relations, tolerance, _SEARCHED_RT, offset)
+        pairs = related_pairs(
+            table.mz, ions.rt, relations, ppm=tolerance, rt_tol=_SEARCHED_RT, offset=offset
+        )
         return _with_possible_ratios(pairs, relations, table)
 
     known, *decoy_sets = workers.map(search, (0.0, *_DECOY_OFFSETS), "")
@@ -273,6 +275,7 @@ def _coeluting_links(
     later_rows = np.minimum(later_rows, _MOST_NEIGHBOURS)
 
     def links_from(first: int) -> Links:
+        """Return the links of one batch of rows, each to the later ones within the window."""
         batch = slice(first, first + _ROWS_AT_ONCE)
         ion = np.repeat(by_rt[batch], later_rows[batch])
         partner = by_rt[ranges(next_row[batch], later_rows[batch])]

@@ -50,11 +50,13 @@ def pick_peaks(
         width = parameters.peak_width / interval
     width = usable_width(width, len(run.rt))
 
-    peaks = detect_peaks(traces, run.rt, noise, width, parameters.min_snr, Skew())
+    peaks = detect_peaks(traces, run.rt, noise, width, min_snr=parameters.min_snr, skew=Skew())
     if correct_skew:
         skew = estimate_skew([peaks], mass_range=float(np.ptp(traces.mz)))
         if skew.slope:
-            peaks = detect_peaks(traces, run.rt, noise, width, parameters.min_snr, skew)
+            peaks = detect_peaks(
+                traces, run.rt, noise, width, min_snr=parameters.min_snr, skew=skew
+            )
             _log_skew(skew, interval, name)
     log.info(
         "%s: %d ion peaks; %s mass, noise %.3g, peaks %.2g s wide, scans %.2g s apart",
