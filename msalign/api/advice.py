@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from typing import ParamSpec, TypeVar
 
 from msalign.errors import MsalignError
+from msalign.params.common import column_pairs
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
@@ -18,8 +19,6 @@ _METHOD_FLAG = re.compile(r"-algorithm:(?P<key>[\w:]+) (?P<value>\w+)")
 _COLUMNS_FLAG = re.compile(
     r"(?<!\S)-columns (?:'(?P<quoted>.*?)'(?=$|[,;. ])|(?P<bare>\w+=NAME(?: or \w+=NAME)*))"
 )
-# In those choices, a comma separates only where the next `role=` follows.
-_BETWEEN_CHOICES = re.compile(r",(?=\w+=)")
 # Any other flag. A file's name may hold the same letters, but not as a word of its own.
 _FLAG = re.compile(r"(?<!\S)-(?P<name>[a-z_]+)(?=$|[\s,;:])")
 _NO_SHEET_ARGUMENT = "-samples or -columns"
@@ -55,7 +54,7 @@ def for_python(message: str, arguments: Sequence[str]) -> str:
 
     def columns(match: re.Match[str]) -> str:
         alternatives = [match["quoted"]] if match["quoted"] else match["bare"].split(" or ")
-        return " or ".join(reading(f"columns={_choices(text)}") for text in alternatives)
+        return " or ".join(reading(f"columns={dict(column_pairs(text))}") for text in alternatives)
 
     def argument(match: re.Match[str]) -> str:
         name = match["name"]
@@ -93,9 +92,3 @@ def _parameters(match: re.Match[str]) -> str:
         for key, value in _METHOD_FLAG.findall(match[0])
     }
     return f"parameters={values}"
-
-
-def _choices(text: str) -> dict[str, str]:
-    """Return choices like `mz=Mass,rt=2` as the mapping that `columns` takes."""
-    pairs = (pair.partition("=") for pair in _BETWEEN_CHOICES.split(text))
-    return {role: name for role, _, name in pairs}

@@ -63,6 +63,12 @@ def parse_memory(text: str) -> int:
     return int(float(match["amount"]) * _BYTES_PER_UNIT[unit.upper()])
 
 
+def column_pairs(text: str) -> list[tuple[str, str]]:
+    """Split the value of -columns, such as `mz=Mass,rt=2`, into each role and its column."""
+    pairs = [pair.partition("=") for pair in _BETWEEN_COLUMNS.split(text) if pair]
+    return [(role.strip().lower(), name.strip()) for role, _, name in pairs]
+
+
 @dataclass(frozen=True)
 class ReadingSettings(CommonSettings):
     rt_unit: str = option(
@@ -82,10 +88,10 @@ class ReadingSettings(CommonSettings):
 
     def column_choices(self) -> dict[str, str]:
         """Return the column that -columns names for each role."""
-        pairs = [pair.partition("=") for pair in _BETWEEN_COLUMNS.split(self.columns) if pair]
-        if not all(name.strip() for _, _, name in pairs):
+        pairs = column_pairs(self.columns)
+        if not all(name for _, name in pairs):
             raise IllegalParameter(f"-columns {quoted(self.columns)} is not like mz=NAME,rt=NAME")
-        return {role.strip().lower(): name.strip() for role, _, name in pairs}
+        return dict(pairs)
 
 
 @dataclass(frozen=True)

@@ -132,8 +132,9 @@ def _with_measured_width(
     signal = signal_of(run, settings)
     surveyed = _surveyed(len(mz))
     run_mz = mz[surveyed] * mz_factor(run, settings, mz, rt)
+    least_rt_tol = least_rt_tolerance(run)
     for _ in range(_WIDTH_ROUNDS):
-        targets = detected_targets(settings, run_mz, rt[surveyed], least_rt_tolerance(run))
+        targets = detected_targets(settings, run_mz, rt[surveyed], least_rt_tol)
         outcome, measures = find_peaks(signal, targets, are_detected=True)
         if (outcome == FOUND).any():
             # Faint features are often humps, or several peaks.

@@ -23,6 +23,7 @@ from msalign.core.search.sorted_values import spans_within
 from msalign.model.alignment import Grouping
 from msalign.model.arrays import Bools, Floats, Ints
 from msalign.model.profiles import SATURATED, IonPeaks, Profiles
+from msalign.params.declaration import is_auto
 from msalign.params.gc_deconv import GcDeconvParameters
 from msalign.tools.gc_deconv.angles import RIGHT_ANGLE, Angles
 from msalign.tools.gc_deconv.measures import is_shared, sharpness
@@ -117,7 +118,7 @@ def is_clear(peaks: IonPeaks) -> Bools:
 def _neighbour_distance(peaks: IonPeaks, parameters: GcDeconvParameters, name: str) -> float:
     """Return the distance in seconds up to which apexes are neighbours; warn if under a scan."""
     interval = scan_interval(peaks.times)
-    if np.isnan(parameters.min_cluster_distance):
+    if is_auto(parameters.min_cluster_distance):
         return _AUTO_DISTANCE * interval
     if parameters.min_cluster_distance < interval and len(peaks.mz):
         log.warning(
@@ -131,7 +132,7 @@ def _neighbour_distance(peaks: IonPeaks, parameters: GcDeconvParameters, name: s
 
 def _min_group_height(peaks: IonPeaks, parameters: GcDeconvParameters) -> float:
     """Return the height that an RT group's tallest peak must beat: the user's, or by the noise."""
-    if not np.isnan(parameters.min_cluster_intensity):
+    if not is_auto(parameters.min_cluster_intensity):
         return parameters.min_cluster_intensity
     if peaks.noise is None or not len(peaks.noise):
         return 0.0

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from msalign.core.spectra.traces import Traces
+from msalign.params.declaration import is_auto
 from msalign.params.gc_deconv import PickingParameters
 
 # The weights of a fourth difference, which takes five consecutive scans.
@@ -38,7 +39,7 @@ class Noise(NamedTuple):
 def noise_of(traces: Traces, parameters: PickingParameters) -> Noise:
     """Return the measured noise, with the user's level in place of its own if one is given."""
     noise = _measured_noise(traces)
-    if np.isnan(parameters.noise):
+    if is_auto(parameters.noise):
         return noise
     return noise._replace(level=parameters.noise)
 

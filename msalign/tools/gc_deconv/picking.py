@@ -13,6 +13,7 @@ import numpy as np
 from msalign.core.spectra.traces import ion_traces
 from msalign.model.profiles import IonPeaks
 from msalign.model.run import Run
+from msalign.params.declaration import is_auto
 from msalign.params.gc_deconv import PickingParameters
 from msalign.tools.gc_deconv.noise import noise_of
 from msalign.tools.gc_deconv.peak_detection import FEWEST_POINTS, detect_peaks, no_peaks
@@ -46,7 +47,7 @@ def pick_peaks(
     # The width is in scans from here on.
     widths, weights = measured_widths(traces)
     width = typical_width(widths, weights, DEFAULT_WIDTH)
-    if not np.isnan(parameters.peak_width):
+    if not is_auto(parameters.peak_width):
         width = parameters.peak_width / interval
     width = usable_width(width, len(run.rt))
 

@@ -19,6 +19,7 @@ from msalign.model.arrays import Floats, Ints, offsets_of
 from msalign.model.profiles import Components, IonPeaks, Profiles
 from msalign.model.run import Run
 from msalign.model.spectra import Spectra
+from msalign.params.declaration import is_auto
 from msalign.params.gc_deconv import PickingParameters
 from msalign.tools.gc_deconv.noise import noise_of
 from msalign.tools.gc_deconv.peak_detection import FEWEST_POINTS, detect_peaks, no_peaks
@@ -47,7 +48,7 @@ def pick_sim_peaks(windows: list[Run], parameters: PickingParameters, name: str)
     """
     traces_by_window = [ion_traces(window, parameters) for window in windows]
     width = _common_width(windows, traces_by_window)
-    if not np.isnan(parameters.peak_width):
+    if not is_auto(parameters.peak_width):
         width = parameters.peak_width
 
     def pick_all(skew: Skew) -> list[IonPeaks]:

@@ -12,7 +12,6 @@ annotations that are not needed. `cohort.columns` runs a function on each part, 
 yields the *labels*: for each feature a number that the members of its group share.
 """
 
-import math
 from dataclasses import replace
 from functools import partial
 
@@ -26,6 +25,7 @@ from msalign.model.alignment import Alignment
 from msalign.model.arrays import Ints
 from msalign.model.features import ADDUCT, MOBILITY, FeatureTable
 from msalign.model.window import MzTolerance
+from msalign.params.declaration import is_auto
 from msalign.params.kd_link import KdLinkParameters
 from msalign.runtime.workers import Lazy, Workers
 from msalign.tools.kd_link.fractions import link_fractions, samples_by_fraction
@@ -72,7 +72,7 @@ def _hints_of(parameters: KdLinkParameters) -> Hints:
     """Return what the parameters tell the learning. A tolerance of `auto` arrives here as NaN."""
     link = parameters.link
     mz_tolerance = None
-    if not math.isnan(link.mz_tol):
+    if not is_auto(link.mz_tol):
         mz_tolerance = MzTolerance.in_unit(link.mz_tol, parameters.mz_unit)
     # The parameter is in percent, and the rule takes a share.
     rules = LinkRules(link.charge_merging, link.adduct_merging, link.mobility_tol / 100)
