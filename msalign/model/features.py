@@ -84,6 +84,8 @@ class Sample:
     # From a sample sheet: its batch, and its place in the injection order.
     batch: str = ""
     injection: float | None = None
+    # What a wide table says of it beside its values, such as its class, by the title of the line.
+    details: Mapping[str, str] = field(default_factory=dict, repr=False)
     # For a result: the program that wrote it, and its parameters without `algorithm:`.
     made_by: str = ""
     parameters: Mapping[str, str] = field(default_factory=dict, repr=False)

@@ -13,6 +13,8 @@ _EXTENSIONS = (
 )
 # A known extension and `.gz`, each optional, at the end of a name. One character is always left.
 _SUFFIX = re.compile(rf"(?<=.)(\.({_EXTENSIONS}))?(\.gz)?$", re.IGNORECASE)
+# A root, a drive, a home folder, the working folder or the scheme of a URL.
+_START_OF_PATH = re.compile(r"(|[A-Za-z]:|~|\.\.?|[a-z]+:/)[/\\]")
 
 
 def base_name(path: str) -> str:
@@ -23,6 +25,17 @@ def base_name(path: str) -> str:
 def sample_name(path: str) -> str:
     """Return the file's name without its format's and `.gz` extensions."""
     return _SUFFIX.sub("", base_name(path), count=1)
+
+
+def stated_sample_name(text: str) -> str:
+    """Return the sample that a table or sheet means by a name, which may be that of a file.
+
+    Only a text with a known extension, or one that starts as paths do, loses its folder. So
+    `runs/a.mzML` is `a`, and `10 mg/kg A` stays whole.
+    """
+    name = sample_name(text)
+    is_path = name != base_name(text) or _START_OF_PATH.match(text)
+    return name if is_path else text
 
 
 def extension(path: str) -> str:

@@ -15,5 +15,5 @@ as "mz" or "identity".
 5. The result is a feature list (`features`) or an aligned table (`wide_in`, `long_in`).
 
 The modules that end in `_out` write tables, as do `exports` and `cdt`. `sample_sheet` and `design`
-read the tables that describe samples.
+read the tables that describe samples (`sheet_titles`, `name_matching`).
 """

@@ -62,6 +62,11 @@ class SampleSheet(NamedTuple):
     # Those of the columns "batch", "order" and "type" that the sheet has, as unchecked texts.
     details: dict[str, list[str]]
 
+    @property
+    def name_columns(self) -> tuple[tuple[str, ...], ...]:
+        """The texts of each column that may hold the samples' names, the likeliest first."""
+        return (tuple(self.names),)
+
     def lines_for(self, samples: Sequence[Sample]) -> list[int]:
         """Return each sample's line, or -1 if it has none."""
         finder = _LineFinder(self.path, self.names)
