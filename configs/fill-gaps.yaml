@@ -15,6 +15,10 @@ test: false
 rt_unit: auto
 # A table's columns by name or by position from 1, such as mz=Mass,rt=2,first_sample=QC1.
 columns: ""
+# A workbook's sheet to read, by name or by position from 1.
+worksheet: ""
+# Whether a table has a column or a row for each sample. (auto, columns, rows)
+samples_in: auto
 # A page that shows whether to trust the result. (html, htm)
 report: ""
 # An aligned result: consensusXML or a long table.

@@ -23,7 +23,7 @@ _COLUMNS_FLAG = re.compile(
 _FLAG = re.compile(r"(?<!\S)-(?P<name>[a-z_]+)(?=$|[\s,;:])")
 _NO_SHEET_ARGUMENT = "-samples or -columns"
 _UNKNOWN_KEY = re.compile(r"unknown parameter '(?P<key>\w+)'; .*")
-_READING_ARGUMENTS = ("columns", "rt_unit")
+_READING_ARGUMENTS = ("columns", "rt_unit", "worksheet", "samples_in")
 _ALIGNERS = "with kd-link or join-align"
 _LIST_OF_KEYS = "-write_config lists the known ones"
 

@@ -23,6 +23,7 @@ from msalign.api.arguments import (
 from msalign.api.results import Alignment, exported
 from msalign.core.cohort.features import Cohort
 from msalign.core.cohort.numbering import gather
+from msalign.io.aligned import with_listed_names
 from msalign.io.files.names import sample_name
 from msalign.io.options import ReadOptions
 from msalign.io.spectra.ion_peaks import read_gc_input
@@ -86,8 +87,9 @@ def kd_link(
     method = from_mapping(KdLinkParameters, parameters)
     workers = workers_of(threads)
     fraction_labels = None if fractions is None else items_of(fractions)
-    table = features_of(features, "features", ReadOptions(), workers)
-    if sheet := sheet_of(samples):
+    sheet = sheet_of(samples)
+    table = features_of(features, "features", with_listed_names(ReadOptions(), sheet), workers)
+    if sheet:
         table = sheet.with_batches_and_order(table)
     labelled = link_cohort(Cohort([table]), method, workers, fraction_labels)
     return exported(Alignment, gather(labelled))

@@ -16,10 +16,12 @@ from msalign.api.arguments import (
     items_of,
     path_of,
     polarity_of,
+    sheet_of,
     workers_of,
     wrong,
 )
 from msalign.api.results import AlignedFeatures, Alignment, result_of
+from msalign.io.aligned import with_listed_names
 from msalign.io.features import as_features, cohort_of, read_input, with_sample_paths
 from msalign.io.files.names import require_format
 from msalign.io.files.outputs import Outputs
@@ -45,6 +47,9 @@ def read_features(
     isotopes: bool = False,
     needs_mz: bool = True,
     threads: int = 1,
+    worksheet: str | int = "",
+    samples_in: str = "auto",
+    samples: Path = "",
 ) -> FeatureTable:
     """Read feature lists or aligned results into one table.
 
@@ -68,6 +73,12 @@ def read_features(
         False accepts tables without an m/z, which `hier_align` can align by RT alone.
     threads : int
         How many threads to use; 0 is every usable core.
+    worksheet : str or int, optional
+        A workbook's sheet to read, by name or by position from 1.
+    samples_in : {"auto", "columns", "rows"}
+        Whether a table has a column or a row for each sample.
+    samples : str or path, optional
+        A sample sheet. A table's columns that it names are samples.
 
     Returns
     -------
@@ -90,19 +101,32 @@ def read_features(
     options = ReadOptions(
         rt_unit=unit,
         columns={role: str(name) for role, name in (columns or {}).items()},
+        worksheet=parse_argument(TableSettings, "worksheet", worksheet),
+        samples_in=parse_argument(TableSettings, "samples_in", samples_in),
         mobility_key=mobility_key,
         isotopes=isotopes,
         needs_mz=needs_mz,
     )
+    options = with_listed_names(options, sheet_of(samples))
     workers = workers_of(threads)
-    if isinstance(paths, FeatureTable) and (unit != "auto" or columns):
-        log.warning("rt_unit and columns have no effect on a table that is read already")
+    if isinstance(paths, FeatureTable):
+        _warn_of_idle_arguments(options)
     if isinstance(paths, Mapping | FeatureTable):
         return features_of(paths, "paths", options, workers)
     items = items_of(paths)
     if len(items) == 1 and isinstance(items[0], str | os.PathLike):
         return _read_one_file(os.fspath(items[0]), options)
     return features_of(items, "paths", options, workers)
+
+
+def _warn_of_idle_arguments(options: ReadOptions) -> None:
+    """Warn of the arguments that say how to read, when the table is read already."""
+    if options.rt_unit != "auto" or options.columns:
+        log.warning("rt_unit and columns have no effect on a table that is read already")
+    if options.worksheet or options.samples_in != "auto" or options.listed_names:
+        log.warning(
+            "worksheet, samples_in and samples have no effect on a table that is read already"
+        )
 
 
 def _read_one_file(path: str, options: ReadOptions) -> FeatureTable:

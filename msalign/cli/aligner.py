@@ -13,7 +13,7 @@ from msalign.cli.tool import Job
 from msalign.core.cohort.features import Cohort
 from msalign.core.cohort.table import GroupTable
 from msalign.errors import IllegalParameter, InputEmpty, MissingParameter
-from msalign.io.aligned import options_for_passing_on, read_aligned
+from msalign.io.aligned import options_for_passing_on, read_aligned, with_listed_names
 from msalign.io.consistency import compare_with_earlier
 from msalign.io.features import read_cohort
 from msalign.io.options import ReadOptions
@@ -36,9 +36,26 @@ _LEAST_LINKED_SHARE = 0.05
 _FEWEST_LINKS_TO_JUDGE = 10
 
 
-def read_options(settings: ReadingSettings, **more: Any) -> ReadOptions:
-    """Return what the flags tell the readers. `more` are further fields of `ReadOptions`."""
-    return ReadOptions(rt_unit=settings.rt_unit, columns=settings.column_choices(), **more)
+def sample_sheet(path: str) -> SampleSheet | None:
+    """Read the sheet of -samples, if one is named. Call it only once, since it may be a pipe."""
+    return read_sample_sheet(path) if path else None
+
+
+def read_options(
+    settings: ReadingSettings, sheet: SampleSheet | None = None, **more: Any
+) -> ReadOptions:
+    """Return what the flags and the sample sheet tell the readers.
+
+    `more` are further fields of `ReadOptions`.
+    """
+    options = ReadOptions(
+        rt_unit=settings.rt_unit,
+        columns=settings.column_choices(),
+        worksheet=settings.worksheet,
+        samples_in=settings.samples_in,
+        **more,
+    )
+    return with_listed_names(options, sheet)
 
 
 def _check_outputs(settings: AlignerSettings) -> None:
@@ -62,7 +79,7 @@ def read_result(
     return table
 
 
-def read(settings: AlignerSettings, job: Job, **options: Any) -> Cohort:
+def read(settings: AlignerSettings, sheet: SampleSheet | None, job: Job, **options: Any) -> Cohort:
     """Read an aligner's inputs, and any result to extend. `options` are those of `ReadOptions`."""
     _check_outputs(settings)
     budget = None
@@ -75,7 +92,7 @@ def read(settings: AlignerSettings, job: Job, **options: Any) -> Cohort:
         storage = None if settings.spectra else job.scratch
         pieces = job.workers.pieces if storage and job.shares_scratch() else 0
         budget = Budget(settings.memory_bytes(), job.workers.count, storage, pieces)
-    chosen = read_options(settings, polarity=settings.polarity, **options)
+    chosen = read_options(settings, sheet, polarity=settings.polarity, **options)
     cohort = read_cohort(settings.in_, job.workers, chosen, budget, earlier)
     if not len(cohort):
         raise InputEmpty("no input has any features; check the step that made them")
@@ -86,12 +103,17 @@ def read(settings: AlignerSettings, job: Job, **options: Any) -> Cohort:
     return cohort
 
 
-def classes(cohort: Cohort, settings: AlignerSettings, *, learns_drift: bool = False) -> list[str]:
+def classes(
+    cohort: Cohort,
+    sheet: SampleSheet | None,
+    settings: AlignerSettings,
+    *,
+    learns_drift: bool = False,
+) -> list[str]:
     """Return each sample's class. Call it before the work, since the sheet may lack a sample.
 
     If the method `learns_drift`, the cohort also gets the sheet's batches and injection order.
     """
-    sheet = read_sample_sheet(settings.samples) if settings.samples else None
     if sheet and learns_drift:
         cohort.rename(sheet.with_batches_and_order)
     return classes_of(cohort.head.members_or_self().table.samples, sheet, settings)

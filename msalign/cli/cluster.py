@@ -18,11 +18,10 @@ log = logging.getLogger(__name__)
 
 def run(settings: ClusterSettings, job: Job) -> None:
     """Read the aligned table, group its ions, and write the result."""
-    from msalign.cli.aligner import read_options
+    from msalign.cli.aligner import read_options, sample_sheet
     from msalign.io.aligned import options_for_passing_on, read_aligned
     from msalign.io.config.ion_rules import read_ion_rules
     from msalign.io.tables.cdt import gtr_path
-    from msalign.io.tables.sample_sheet import read_sample_sheet
     from msalign.runtime.budget import MemoryLimit
     from msalign.tools.cluster import cluster_ions
 
@@ -33,7 +32,7 @@ def run(settings: ClusterSettings, job: Job) -> None:
     if settings.out_cdt:
         job.outputs.reserve(gtr_path(settings.out_cdt))
     rules = read_ion_rules(settings.rules, adaptive=settings.algorithm.mode == "adaptive")
-    sheet = read_sample_sheet(settings.samples) if settings.samples else None
+    sheet = sample_sheet(settings.samples)
     memory = MemoryLimit(settings.memory_bytes())
     options = read_options(settings, keeps_zeros=True, like_metabozen=True)
     table = read_aligned(settings.in_[0], options_for_passing_on(options, sheet), memory)

@@ -11,14 +11,13 @@ def run(settings: FillGapsSettings, job: Job) -> None:
     from msalign.cli import aligner
     from msalign.core.aligned.columns import count_columns
     from msalign.io.spectra.runs import read_run_for_filling, run_paths_of_samples
-    from msalign.io.tables.sample_sheet import read_sample_sheet
     from msalign.model.columns import DETECTION_COUNT
     from msalign.runtime.budget import MemoryLimit
     from msalign.tools.fill_gaps import fill_from_runs
 
     memory = MemoryLimit(settings.memory_bytes())
-    table = aligner.read_result(settings, None, memory)
-    sheet = read_sample_sheet(settings.samples) if settings.samples else None
+    sheet = aligner.sample_sheet(settings.samples)
+    table = aligner.read_result(settings, sheet, memory)
     classes = aligner.classes_of(table.samples, sheet, settings)
     filling = fill_from_runs(
         table,

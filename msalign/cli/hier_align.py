@@ -14,8 +14,9 @@ def run(settings: HierAlignSettings, job: Job) -> None:
 
     if settings.out_cdt:
         job.outputs.reserve(cdt.gtr_path(settings.out_cdt))
-    cohort = aligner.read(settings, job, needs_mz=False, rename_repeats=settings.force)
-    classes = aligner.classes(cohort, settings)
+    sheet = aligner.sample_sheet(settings.samples)
+    cohort = aligner.read(settings, sheet, job, needs_mz=False, rename_repeats=settings.force)
+    classes = aligner.classes(cohort, sheet, settings)
     alignment = align_compounds(
         cohort.whole(), settings.algorithm, job.workers, with_tree=bool(settings.out_cdt)
     )

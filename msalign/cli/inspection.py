@@ -10,13 +10,13 @@ from msalign.params.inspection import ExplainSettings, InfoSettings
 
 def run_info(settings: InfoSettings, job: Job) -> None:
     """Print what each file holds, be it a raw run or features."""
-    from msalign.cli.aligner import read_options
+    from msalign.cli.aligner import read_options, sample_sheet
     from msalign.io.features import read_source
     from msalign.io.files.source import open_source
     from msalign.io.spectra.runs import raw_format, read_raw
     from msalign.report.description import describe_features, describe_run
 
-    options = read_options(settings, isotopes=True, needs_mz=False)
+    options = read_options(settings, sample_sheet(settings.samples), isotopes=True, needs_mz=False)
     for path in settings.in_:
         with open_source(path) as source:
             if kind := raw_format(source):
@@ -30,11 +30,11 @@ def run_info(settings: InfoSettings, job: Job) -> None:
 
 def run_explain(settings: ExplainSettings, job: Job) -> None:
     """Print the groups near an m/z and RT, and plot them if a report is asked for."""
-    from msalign.cli.aligner import read_options
+    from msalign.cli.aligner import read_options, sample_sheet
     from msalign.io.features import read_file
     from msalign.report.explanation import explain, nearest_rows
 
-    table = read_file(settings.in_, read_options(settings))
+    table = read_file(settings.in_, read_options(settings, sample_sheet(settings.samples)))
     if not table.members or not len(table):
         raise IncompatibleData(
             f"{settings.in_}: is not an aligned result; give an aligner's output"

@@ -12,14 +12,16 @@ def run(settings: JoinAlignSettings, job: Job) -> None:
     from msalign.tools.join_align import join_cohort
 
     method = settings.algorithm
+    sheet = aligner.sample_sheet(settings.samples)
     cohort = aligner.read(
         settings,
+        sheet,
         job,
         mobility_key=method.mobility_key,
         isotopes=method.isotopes.enabled,
         rename_repeats=settings.force,
     )
-    classes = aligner.classes(cohort, settings, learns_drift=method.warp.enabled)
+    classes = aligner.classes(cohort, sheet, settings, learns_drift=method.warp.enabled)
     scans = None
     if settings.spectra and (method.spectra.enabled or settings.out_mgf):
         scans = read_scans(settings.spectra, cohort.whole(), method.spectra, job.workers)

@@ -22,13 +22,17 @@ def run(settings: KdLinkSettings, job: Job) -> None:
     extends = bool(settings.extend)
     if extends and settings.design:
         raise IllegalParameter("-extend cannot be used with -design; extend each fraction alone")
+    sheet = aligner.sample_sheet(settings.samples)
     cohort = aligner.read(
         settings,
+        sheet,
         job,
         subelements=settings.keep_subelements,
         rename_repeats=settings.force or not extends,
     )
-    classes = aligner.classes(cohort, settings, learns_drift=settings.algorithm.mode == "adaptive")
+    classes = aligner.classes(
+        cohort, sheet, settings, learns_drift=settings.algorithm.mode == "adaptive"
+    )
     samples = cohort.head.samples
     # An earlier result comes first among the samples, and has no warp to write.
     first_input = 1 if extends else 0

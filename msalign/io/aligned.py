@@ -31,13 +31,17 @@ _TEXT_COPIES = 2
 _BYTES_PER_TABLE_CELL = 26
 
 
+def with_listed_names(options: ReadOptions, sheet: SampleSheet | None) -> ReadOptions:
+    """Return the options with the names in the sample `sheet`, if there is one."""
+    return replace(options, listed_names=sheet.name_columns) if sheet else options
+
+
 def options_for_passing_on(options: ReadOptions, sheet: SampleSheet | None = None) -> ReadOptions:
     """Return the options for a step that writes all of its input again, so that nothing is lost.
 
     The names in the sample `sheet` tell the reader which columns of a wide table are samples.
     """
-    known_samples = tuple(sheet.names) if sheet else ()
-    return replace(options, keeps_columns=True, keeps_list_rows=True, known_samples=known_samples)
+    return replace(with_listed_names(options, sheet), keeps_columns=True, keeps_list_rows=True)
 
 
 def read_aligned(path: str, options: ReadOptions, memory: MemoryLimit) -> AlignedTable:

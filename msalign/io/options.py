@@ -22,6 +22,10 @@ class ReadOptions:
     rt_unit: str = "auto"
     # The value of -columns: for a role such as "mz", a table's column by name or position from 1.
     columns: Mapping[str, str] = field(default_factory=dict)
+    # The value of -worksheet: a workbook's sheet by name or position from 1. If empty, it is found.
+    worksheet: str = ""
+    # The value of -samples_in: whether each sample has "columns" or "rows" in a table, or "auto".
+    samples_in: str = "auto"
     # The meta value or column that holds the ion mobility. If empty, the usual names are tried.
     mobility_key: str = ""
     # Whether to read the features' isotope patterns, which is slow.
@@ -45,8 +49,14 @@ class ReadOptions:
     # Whether to read MetaboZen's layout as MetaboZen does: with rows that lack intensities,
     # positions that are missing, and names as they are. `known_samples` are then the only samples.
     like_metabozen: bool = False
-    # The names in the sample sheet. A wide table's columns with these names are samples.
-    known_samples: tuple[str, ...] = ()
+    # The texts of each column of the sample sheet that may hold the samples' names, the likeliest
+    # first. A wide table's columns with these names are samples.
+    listed_names: tuple[tuple[str, ...], ...] = ()
     # Whether two inputs may hold samples of one name, which then get `_2`, `_3` and so on. If off,
     # that is an error.
     rename_repeats: bool = True
+
+    @property
+    def known_samples(self) -> tuple[str, ...]:
+        """The sample sheet's likeliest column of names; none without a sheet."""
+        return self.listed_names[0] if self.listed_names else ()

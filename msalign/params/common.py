@@ -81,6 +81,12 @@ class ReadingSettings(CommonSettings):
         "A table's columns by name or by position from 1, such as mz=Mass,rt=2,first_sample=QC1.",
         joins_lists=True,
     )
+    worksheet: str = option("", "A workbook's sheet to read, by name or by position from 1.")
+    samples_in: str = option(
+        "auto",
+        "Whether a table has a column or a row for each sample.",
+        choices=("auto", "columns", "rows"),
+    )
 
     def __post_init__(self) -> None:
         # Parsed now, so that a bad value is refused before any work.

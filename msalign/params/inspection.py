@@ -7,14 +7,19 @@ from msalign.params.declaration import AUTO, option
 
 
 @dataclass(frozen=True)
-class InfoSettings(ReadingSettings):
+class InspectionSettings(ReadingSettings):
+    samples: str = option("", "A sample sheet, which names a table's samples.", file="input")
+
+
+@dataclass(frozen=True)
+class InfoSettings(InspectionSettings):
     in_: tuple[str, ...] = option(
         (), "Any inputs; -in may be left out.", file="input", required=True
     )
 
 
 @dataclass(frozen=True)
-class ExplainSettings(ReportSettings, ReadingSettings):
+class ExplainSettings(ReportSettings, InspectionSettings):
     in_: str = option("", "An aligner's result, best as consensusXML.", file="input", required=True)
     mz: float = option(AUTO, "The m/z to look at.", minimum=0, required=True)
     rt: float = option(AUTO, "The RT to look at, in seconds.", required=True)
