@@ -16,7 +16,9 @@ def run_info(settings: InfoSettings, job: Job) -> None:
     from msalign.io.spectra.runs import raw_format, read_raw
     from msalign.report.description import describe_features, describe_run
 
-    options = read_options(settings, sample_sheet(settings.samples), isotopes=True, needs_mz=False)
+    options = read_options(
+        settings, sample_sheet(settings.samples), isotopes=True, needs_mz=False, needs_rt=False
+    )
     for path in settings.in_:
         with open_source(path) as source:
             if kind := raw_format(source):

@@ -36,8 +36,8 @@ NO_SAMPLES = {
     "60 times the RT": TABLE.rt * 60,
     "row numbers from 0": np.arange(40),
     "row numbers from 1": np.arange(40) + 1,
+    "signed values": LIKE_A_SAMPLE * RNG.choice([-1, 1], 40),
     "probabilities": np.append(RNG.rand(39), 1),
-    "one negative value": LIKE_A_SAMPLE.mask(TABLE.index == 9, -0.5),
 }
 
 
@@ -48,8 +48,7 @@ def test_a_column_is_left_out_by_its_values_and_passed_on(cli, kind):
 
 
 STILL_SAMPLES = {
-    "nearly the mean": SAMPLES.mean(axis=1) * 1.003,
-    "the mean in all rows but one": SAMPLES.mean(axis=1).mask(TABLE.index == 9, 500),
+    "nearly the mean": SAMPLES.mean(axis=1) * 1.01,
     "nearly the m/z": TABLE.mz * 1.03,
     "weak": LIKE_A_SAMPLE / 50,
     "unrelated, but of their level and beside them": LIKE_A_SAMPLE.to_numpy()[::-1],
@@ -69,11 +68,11 @@ UNLIKE = {
 
 
 @pytest.mark.parametrize("kind", UNLIKE)
-def test_an_unlike_column_is_refused_unless_it_is_named_like_a_run(cli, kind):
+def test_an_unlike_column_draws_a_warning_unless_it_is_named_like_a_run(cli, kind):
     TABLE.assign(spleen=UNLIKE[kind]).to_csv("in.csv", index=False)
-    [error] = cli("curate -in in.csv -out o.csv", code=3).errors
-    assert "first_sample=liver,last_sample=lung" in error
+    assert "first_sample=liver,last_sample=lung" in cli("info -strict in.csv", code=13).log
     assert samples_of(cli, TABLE.assign(blank=UNLIKE[kind])) == [*NAMES, "blank"]
+    cli("info -strict in.csv")
 
 
 @pytest.mark.parametrize(
@@ -98,7 +97,7 @@ def test_gaps_change_none_of_the_rules(cli):
     for gap in (0, np.nan):
         unrelated = UNLIKE["unrelated and lower"].mask(TABLE.index % 9 == 2, gap)
         table.assign(spleen=unrelated).to_csv("in.csv", index=False)
-        assert "is unlike the samples" in cli("curate -in in.csv -out o.csv", code=3).log
+        assert "unlike those of the samples" in cli("curate -in in.csv -out o.csv").log
 
 
 @pytest.mark.parametrize("kind", ["sum", "m/z"])
@@ -108,11 +107,11 @@ def test_a_pattern_needs_five_rows(cli, kind, rows, more):
     assert samples_of(cli, table) == NAMES + more
 
 
-@pytest.mark.parametrize(("rows", "samples", "code"), [(20, 3, 3), (19, 3, 0), (20, 2, 0)])
-def test_being_unrelated_needs_twenty_rows_and_three_samples(cli, rows, samples, code):
-    table = TABLE[["mz", "rt", *NAMES[:samples]]].assign(spleen=UNLIKE["unrelated and lower"])
+@pytest.mark.parametrize(("rows", "code"), [(20, 13), (19, 0)])
+def test_being_unrelated_needs_twenty_rows(cli, rows, code):
+    table = TABLE.replace(0, 3000).assign(spleen=1e7 / LIKE_A_SAMPLE)
     table[:rows].to_csv("in.csv", index=False)
-    cli("curate -in in.csv -out o.csv", code=code)
+    cli("info -strict in.csv", code=code)
 
 
 @pytest.mark.parametrize("place", [2, 52])

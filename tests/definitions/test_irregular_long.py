@@ -262,7 +262,7 @@ def test_the_counts_of_our_wide_table_are_split_into_fills_and_detections_again(
     assert_same(read("o.csv"), expected, list(expected), key="group")
 
     # With a further sample the count of fills is void, and every value is a detection.
-    read("wide.csv").assign(added=lambda rows: rows.mz.where(rows.index > 2)).to_csv(
+    read("wide.csv").assign(added=lambda rows: (rows[SAMPLES[0]] * 1.1).fillna(900)).to_csv(
         "more.csv", index=False
     )
     assert "the added columns added are read" in cli("curate -in more.csv -out o.csv").log

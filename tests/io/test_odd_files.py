@@ -18,7 +18,8 @@ def test_a_header_of_empty_names_is_refused(cli):
 
 def test_a_pattern_for_the_samples_is_not_taken_for_a_missing_column(cli):
     Path("t.csv").write_text("what,when,a.mzML,b.mzML\n100,20,3,4\n")
-    assert "column for the RT" in cli("info t.csv -columns samples=*.mzML", code=3).errors[0]
+    [error] = cli("cluster -in t.csv -out o.csv -columns samples=*.mzML", code=3).errors
+    assert "the m/z or RT" in error
 
 
 def test_an_empty_peak_count_before_a_second_one_is_refused(cli):

@@ -32,35 +32,35 @@ def cells_of(table):
 
 
 @pytest.mark.parametrize("layout", WIDE | LONG)
-def test_a_random_study_reads_back_exactly_or_is_refused(tmp_path, layout):
-    refusals = 0
+def test_a_random_study_reads_back_exactly_or_with_a_warning(tmp_path, caplog, layout):
+    misreads = 0
     for seed in range(30):
         rng = np.random.default_rng([seed, len(layout)])
         study = random_study(rng)
         with open(tmp_path / "t.txt", "w", newline="") as file:
             rows = written(layout, study, rng if seed else None)
             csv.writer(file, delimiter=",\t;"[seed % 3]).writerows(rows)
-        try:
-            table = msalign.read_features(tmp_path / "t.txt")
-        except msalign.MsalignError as error:
-            assert seed and "unlike the samples" in str(error), seed
-            refusals += 1
-        else:
-            assert cells_of(table) == study.cells(), (seed, names_of(table))
-    assert refusals <= 8
+        caplog.clear()
+        table = msalign.read_features(tmp_path / "t.txt")
+        if cells_of(table) != study.cells():
+            [wrong] = set(names_of(table)) ^ set(study.samples)
+            assert re.search(f"WARNING.*'{wrong}'.*a guess", caplog.text), seed
+            misreads += 1
+    assert misreads <= 3
 
 
-def test_the_advice_of_a_refusal_settles_it(cli):
+def test_either_advice_of_a_doubt_settles_it(cli):
     Path("t.csv").write_text("mz,rt,odd,x,y\n100,200,3,5000,6000\n200,300,4,7000,8000\n")
-    advice = re.search("-columns '.*?'", cli("info t.csv", code=3).log)[0]
-    assert "2: x, y" in cli("info t.csv", *shlex.split(advice)).out
+    as_read, otherwise = re.findall("-columns '.*?'", cli("info t.csv").log)
+    assert "2: x, y" in cli("info -strict t.csv", *shlex.split(as_read)).out
+    assert "3: odd, x, y" in cli("info -strict t.csv", *shlex.split(otherwise)).out
     assert "3: odd, x, y" in cli("info t.csv -columns first_sample=odd").out
     assert "1: t" in cli("info t.csv -columns samples=o*").out
     Path("m.csv").write_text("Mass,RT [min],Area\n200.1,3.5,1000\n")
+    advice = re.search("-columns '.*?'", cli("join-align -out o.csv -in m.csv").log)[0]
     assert (
-        "for the m/z; give -columns 'mz=Mass'" in cli("join-align -out o.csv -in m.csv", code=3).log
+        "210 to 210 s" in cli("info -strict m.csv", shlex.split(advice)[0], Path(advice[10:-1])).out
     )
-    assert "210 to 210 s" in cli("info m.csv -columns mz=Mass").out
 
 
 def test_a_summary_beside_samples_is_not_taken_in_silence(cli):
@@ -109,10 +109,6 @@ def test_gc_lists_give_the_amount_of_one_ion_and_the_spectrum(tmp_path, text, ex
         ("NAME: a\nRT: 5\nNum Peaks: 1e999\n", "not a number"),
         ("NAME: a\nRT: -1\nNum Peaks: 1\n73 9\n", "RT is missing"),
         ("mz,rt,x,y\n100,200,-0.5,1.2\n200,300,0.7,-2.2\n", "non-negative"),
-        (
-            "Base Sequence\tTheoretical MZ\tPeak RT\tPeak intensity\nAK\t5\t6\t7\n",
-            "'mz': 'Theoretical MZ', 'rt': 'Peak RT'",
-        ),
     ],
 )
 def test_refusals_name_their_cause(tmp_path, text, message):

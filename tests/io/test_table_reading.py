@@ -49,7 +49,7 @@ FAULTS = [
     (CLEAN.replace("320", '"320'), "line 3: a quotation mark"),
     (CLEAN.replace("charge", "RT"), "two columns are called"),
     (CLEAN + CLEAN, "line 4"),
-    ("a,b,c\n1,2,3\n", "no header line"),
+    ("a,b,c\n1,2,3\n", "no column that looks like the m/z or RT"),
 ]
 
 

@@ -1,93 +1,131 @@
-"""What a column's name says about whether it holds a sample.
+"""What a column's title hints at: a run, a summary of samples, or another measure.
 
-Besides its samples, a wide table may have any statistics, positions, counts and annotations. Some
-names rule a sample out, some only raise a doubt, and some are typical of samples.
+A title is the weakest evidence. It never settles alone whether a column is a sample, so the lists
+here need not be complete: a word that they lack costs a warning at most.
 """
 
 import re
+from functools import lru_cache
 
-from msalign.io.tables.sheet import header_key
 from msalign.model.columns import OUR_COLUMNS
 
-# Whole names of columns that are no sample, without case and punctuation.
-_NON_SAMPLE_NAMES = re.compile(
+# Words for a summary of samples, which by its values looks much like a sample.
+_SUMMARY_WORD = re.compile(
+    r"means?|median|average|ave?g?|sum|total|max|maximum|min|minimum|sd|std|stde?v|stddev|sem?"
+)
+# Words for the amount itself, which many programs add to each sample's name.
+_AMOUNT_WORD = re.compile(r"peak|areas?|heights?|intensit(y|ies)|abundances?|raw|into|intb|maxo")
+# Words for amounts that were worked out from the measured ones.
+_DERIVED_WORD = re.compile(r"norm(ali[sz]ed)?|corr(ected)?|scaled|imputed|rel(ative)?|log\d*|ln")
+# Words for anything else. Samples have them too: `RT_1` may be room temperature, `Parent` a strain.
+_MEASURE_WORD = re.compile(
     r"""
-    # No name at all, row numbers and ids.
-    |unnamed\d*|no|nr|index|row|rowid|rownumber
-    |(feature|peak|compound|variable|group)?(id|name|no)s?|namecustom|sharedname
-    # Labels and remarks.
-    |group|class|type|label|tags?|flags?|notes?|comments?|checked|include|aq
-    # Positions.
-    |(min|max|med|mean|avg)?(mz|rt|mass|time)(min|max|med|mean|start|end|apex|left|right|width|cor)?
-    # What XCMS, CAMERA and MZmine say of a feature.
-    |npeaks|peakidx|mslevel|filled|isotopes?|adducts?|pcgroup|metlin|partners|bestion|ions?|charge
-    # Statistics and short measures.
-    |sn|snr|sd|se|sem|fc|ri|pep|pif|dccs|max|min|sum|total|frequency|polarity|parent|rank
-    # Groups of ions, and counts of detections and spectra.
-    |cluster|clusterid|clustsize|clique|mainpeak|(num|total)detections?|ms2id|numclusteredms2
-    # Identifications and database entries.
-    |identifications?|isotopedistribution|fragmentation|modifications?|taxid|species
-    |database(version)?|reliability|uri|searchengine|kegg|hmdb|cas|casnumber|pubchem(cid)?
-    |inchi(key)?|smiles|nonquant|metabolite|compound|compoundalgo|compoundlink|alignmentvalue
-    |ionizationmode|ms2|msms|mmeas|measuredterms|evidencesource|candidates.*
-    # Intensities and other measures of the whole row.
-    |smallmoleculeabundance.*|(peak)?(area|height|width)|.*meanintensity
-    |(max|min|maximum|minimum|mean|median|total|sum|avg)(intensity|abundance|area|height)
-    |intensity|abundance|into|intb|maxo|quality|ms1compositespectrum|compositespectrum
+    # Tests.
+    [pq]val(ue)?s?|padj|fdr|fold|foldchange|(log\d*)?fc|log\d+|tstat|anova|ttest|vip|rsd|cv|variance
+    |ratio|percent|value|rank|pep|pif
+    # Positions and their errors.
+    |(mz|rt)(min|max|med|mean|cor)?|mass|mw|retention|time|rtime|ri|d?ccs|mobility|width|fwhm|ppm
+    |mda|error|charge|polarity|parent
+    # Counts and numbers.
+    |counts?|number|num|no|nr|ids?|index|row|unnamed|npeaks|peakidx|frequency|detections?|detected
+    |missing|filled|results|candidates|mslevel|ms[12n]|msms
+    # Identifications and their quality.
+    |scores?|similarity|product|matche?s?|rating|quality|status|snr?|reliability|formula
+    |annotations?|identifications?|description|identifiers?|adducts?|ions?|isotop(es?|ic)|pcgroup
+    |cluster|clique|partners|fragmentation|modifications?|database|taxid|uri|engine|kegg
+    |hmdb|cas|pubchem|cid|metlin|inchi(key)?|smiles|metabolite|compound|feature
+    # Remarks.
+    |tags?|flags?|notes?|comments?|checked|include
     """,
     re.VERBOSE,
 )
+# Titles that hint at no sample only as a whole: symbols, everyday words, and R's for no title.
+_MEASURE_TITLE = re.compile(r"(?i:|[npqtz]|group|class|type|label|name|species)|X(\.\d+)?|\.{3}\d+")
 # Those of our tools' columns that are no everyday word.
 _OUR_NAMES = {name for name in OUR_COLUMNS if "_" in name}
-# Words that make a longer name a summary of samples, which by its values would look like a sample.
-_SUMMARY_WORDS = re.compile(
-    r"means?|median|average|avg|stdev|stddev|variance|max|maximum|minimum|sum"
-)
-# Words of other measures. Samples have them too: `RT_1` may be room temperature, `SD_2` a rat.
-_MEASURE_WORDS = re.compile(
-    r"[pq]val(ue)?s?|padj|fdr|fold|foldchange|(log\d*)?fc|log\d+|tstat|anova|ttest|vip|rsd|cv|sd"
-    r"|scores?|ppm|mda|error|ratio|percent|ccs|mass|mw|mz|rt|retention|width|fwhm|counts?|number"
-    r"|id|index|similarity|formula|annotations?|description|identifier|adducts?|isotop(e|ic)"
-    r"|mobility|rating|status|min|value|detections?|detected|missing|results|matche?s?"
-)
-# Letters that alone are the usual symbol of a count, a test's result or a charge.
-_MEASURE_LETTERS = {"n", "p", "q", "t", "z"}
 _RAW_FILE_EXTENSION = re.compile(r"(?i)\.(mzx?ml|mzdata|raw|wiff|cdf|lcd|d)$")
 _BLANK_OR_QC = re.compile(r"(?i)blank|blanc|blk|solvent|wash|pool|(?<![a-z])qc")
+# The words for the amount at the start or the end of a title, as in `Area: a` or `a Peak height`.
+_AMOUNT = rf"(?:{_AMOUNT_WORD.pattern}|{_DERIVED_WORD.pattern})"
+_AMOUNT_AROUND_NAME = re.compile(
+    rf"(?i)(?:\[?{_AMOUNT}[\]\s:._-]+)*(?P<name>.+?)(?:(?!\.raw)[\s:._-]+{_AMOUNT})*"
+)
+
+# The results of `amount_rank`.
+AREA = 0
+PLAIN_AMOUNT = 1
+HEIGHT = 2
+DERIVED_AMOUNT = 3
+NO_AMOUNT = 4
 
 
-def _words(name: str) -> list[str]:
-    """Return the words of a name in lower case: `meanArea (%)` has mean, area and percent."""
-    with_split_camel_case = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
-    text = with_split_camel_case.casefold()
-    # `m/z` and `p-value` are one word each.
-    text = text.replace("m/z", "mz")
+@lru_cache(maxsize=4096)
+def words_of(title: str) -> tuple[str, ...]:
+    """Return the words of a title in lower case: `meanArea (%)` has mean, area and percent."""
+    text = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", title).casefold()
+    # `m/z`, `S/N` and `p-value` are one word each.
+    text = re.sub(r"(?<![a-z])(?:(m)[/._ ](z)|(s)[/.](n))(?![a-z])", r"\1\2\3\4", text)
     text = re.sub(r"\b([pq])[\W_]val", r"\1val", text)
-    text = text.replace("%", " percent")
-    return re.findall(r"[^\W_]+", text)
+    # After a number, `min` is the time point of a sample.
+    text = re.sub(r"(?<=\d)[\W_]min(?![a-z])", "min", text)
+    return tuple(re.findall(r"[^\W_]+", text.replace("%", " percent")))
 
 
-def is_no_sample(name: str) -> bool:
-    """Tell whether a name rules out a sample, as `npeaks` and `mean_QC` do."""
-    if _RAW_FILE_EXTENSION.search(name):
+def _has_word(title: str, word: re.Pattern[str]) -> bool:
+    return any(map(word.fullmatch, words_of(title)))
+
+
+def hints_at_summary(title: str) -> bool:
+    """Tell whether a title is like `mean_QC`, or like `Peak area` without any sample's name."""
+    if _RAW_FILE_EXTENSION.search(title):
         return False
-    if name in _OUR_NAMES or _NON_SAMPLE_NAMES.fullmatch(header_key(name)):
+    words = words_of(title)
+    is_bare_amount = bool(words) and all(map(_AMOUNT_WORD.fullmatch, words))
+    return is_bare_amount or _has_word(title, _SUMMARY_WORD)
+
+
+def hints_at_measure(title: str) -> bool:
+    """Tell whether a title suggests something other than an amount, as `p-value` and `CCS` do."""
+    if _RAW_FILE_EXTENSION.search(title):
+        return False
+    is_whole_name = title in _OUR_NAMES or _MEASURE_TITLE.fullmatch(title) is not None
+    return is_whole_name or _has_word(title, _MEASURE_WORD)
+
+
+def hints_at_no_sample(title: str) -> bool:
+    """Tell whether a title hints at a summary or at another measure."""
+    return hints_at_summary(title) or hints_at_measure(title)
+
+
+def hints_at_run(title: str) -> bool:
+    """Tell whether a title is that of a raw file, a blank or a QC, and of nothing else."""
+    name = without_amount_words(title)
+    if _RAW_FILE_EXTENSION.search(name):
         return True
-    return any(map(_SUMMARY_WORDS.fullmatch, _words(name)))
+    return _BLANK_OR_QC.search(name) is not None and not hints_at_no_sample(title)
 
 
-def may_be_a_measure(name: str) -> bool:
-    """Tell whether a name suggests a measure other than intensity, so that values must decide."""
-    if _RAW_FILE_EXTENSION.search(name):
-        return False
-    return name.casefold() in _MEASURE_LETTERS or any(map(_MEASURE_WORDS.fullmatch, _words(name)))
+def without_amount_words(title: str) -> str:
+    """Return the sample's name in a title like `Area: a` or `a Peak height`."""
+    match = _AMOUNT_AROUND_NAME.fullmatch(title)
+    return match["name"] if match else title
 
 
-def names_a_run(name: str) -> bool:
-    """Tell whether a name is that of a raw file, a blank or a QC."""
-    return bool(_RAW_FILE_EXTENSION.search(name) or _BLANK_OR_QC.search(name))
+def amount_rank(affix: str) -> int:
+    """Rank what the words around the samples' names say of their columns, the best amount as 0.
+
+    Areas come first, then other amounts and columns without such words, then heights, then derived
+    amounts, and last what is no amount.
+    """
+    if _has_word(affix, _MEASURE_WORD) and not _has_word(affix, _DERIVED_WORD):
+        return NO_AMOUNT
+    if _has_word(affix, _DERIVED_WORD) or _has_word(affix, _SUMMARY_WORD):
+        return DERIVED_AMOUNT
+    if _has_word(affix, re.compile("heights?|maxo")):
+        return HEIGHT
+    return AREA if _has_word(affix, re.compile("areas?|into")) else PLAIN_AMOUNT
 
 
-def series_key(name: str) -> str:
+def series_key(title: str) -> str:
     """Return what the names of a numbered series share: `Liver_1` and `liver_12` give `liver_0`."""
-    return re.sub(r"\d+", "0", name.casefold())
+    return re.sub(r"\d+", "0", title.casefold())

@@ -18,12 +18,13 @@ import numpy as np
 
 from msalign.errors import InputCorrupt
 from msalign.io.checks import Place, check_measures, check_range, checked_charges, distinct_ids
-from msalign.io.files.names import sample_name
+from msalign.io.files.names import sample_name, stated_sample_name
 from msalign.io.files.source import Source
 from msalign.io.options import ReadOptions
 from msalign.io.tables.annotations import read_annotations, read_ids
 from msalign.io.tables.long_in import long_table
 from msalign.io.tables.numbers import spectra_of_texts
+from msalign.io.tables.position_checks import check_positions
 from msalign.io.tables.recognise import RecognisedTable, recognise
 from msalign.io.tables.sheet import header_key
 from msalign.io.tables.values import (
@@ -51,6 +52,7 @@ def read_table(source: Source, options: ReadOptions) -> FeatureTable | AlignedTa
     table = recognise(source, options)
     values = read_values(table, options)
 
+    check_positions(table, values, options)
     kept_rows = np.arange(len(table.sheet))
     if not table.is_verbatim:
         kept_rows = kept_rows[_rows_with_peaks(table, values)]
@@ -257,7 +259,9 @@ def _with_named_samples(features: FeatureTable, table: RecognisedTable) -> Featu
             names = [f"{whole_file.name}_{name}" for name in sorted(names, key=int)]
     # Other programs name the raw file here, which loses its folder and extension.
     samples = tuple(
-        replace(whole_file, name=name if table.layout.is_ours else sample_name(name), run=name)
+        replace(
+            whole_file, name=name if table.layout.is_ours else stated_sample_name(name), run=name
+        )
         for name in names
     )
     return replace(features, samples=samples, sample=sample_of_row)

@@ -10,7 +10,7 @@ from collections.abc import Collection, Mapping
 from functools import cached_property
 
 from msalign.io.tables.known_layouts import CLUSTER_TABLE_WITHOUT_RTS, LAYOUTS, PLAIN_LIST
-from msalign.io.tables.layout import SAMPLE_ROLES, Names, TableLayout
+from msalign.io.tables.layout import NOT_SAMPLES, SAMPLE_ROLES, Names, TableLayout
 from msalign.io.tables.sample_patterns import samples_by_pattern
 from msalign.io.tables.sheet import header_key
 from msalign.model.columns import ION_LABELS
@@ -47,9 +47,11 @@ class Header:
 
     def has_chosen_columns(self, choices: Mapping[str, str]) -> bool:
         """Tell whether every column that -columns asks for is there."""
-        # The choice for "samples" is a pattern, and no column.
+        # The choices for these two are patterns, and no columns.
         return all(
-            self.has_chosen_column(choice) for role, choice in choices.items() if role != "samples"
+            self.has_chosen_column(choice)
+            for role, choice in choices.items()
+            if role not in ("samples", NOT_SAMPLES)
         )
 
     def has_role(self, layout: TableLayout, role: str) -> bool:
@@ -97,6 +99,8 @@ class Header:
         # Choosing samples with -columns says that the table is wide.
         if layout is PLAIN_LIST and any(role in chosen_roles for role in SAMPLE_ROLES):
             return False
+        if layout is PLAIN_LIST and "intensity" not in chosen_roles and self._repeats_intensity():
+            return False
 
         needed_roles = _needed_roles(layout, chosen_roles, optional_roles)
         lacking_roles = {role for role in needed_roles if not self.has_role(layout, role)}
@@ -107,12 +111,18 @@ class Header:
 
         if layout is CLUSTER_TABLE_WITHOUT_RTS:
             return self._samples_follow_marker(layout)
-        if layout.samples_after:
+        # In another program's table, the marker may have been deleted.
+        if layout.samples_after and layout.is_ours:
             return self.has_any(*layout.samples_after)
         if layout.per_sample:
             samples = samples_by_pattern(self.cells, layout)
             return bool(samples) and lacking_roles <= samples[0].columns.keys()
         return True
+
+    def _repeats_intensity(self) -> bool:
+        """Tell whether a word like `Peak Height` stands over three or more columns."""
+        keys = [header_key(cell) for cell in self.cells]
+        return any(keys.count(header_key(name)) > 2 for name in PLAIN_LIST.columns["intensity"])
 
     def _has_signature(self, layout: TableLayout) -> bool:
         """Tell whether the line has the tag, the columns and the title that mark a layout."""

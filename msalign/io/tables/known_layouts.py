@@ -71,15 +71,22 @@ _WIDE_WITH_SUFFIX = TableLayout(
     rt_unit=_UNIT_BY_RANGE,
     per_sample={"intensity": ("(.+) intensity",)},
 )
-_PLAIN_WIDE = TableLayout(
+PLAIN_WIDE = TableLayout(
     "plain wide table",
     columns=_PLAIN_WIDE_COLUMNS,
     rt_unit=_UNIT_BY_RANGE,
     guesses_samples=True,
     is_generic=True,
 )
-# Row names and intensities. It is tried last, and only by a tool that needs no m/z and RT.
-NAMES_ONLY = TableLayout("table of names", columns={}, guesses_samples=True, is_generic=True)
+# Row names and intensities, with at most one of the m/z and the RT. No header tells this layout:
+# it is what remains of a table that fits no other.
+NAMES_ONLY = TableLayout(
+    "table of names",
+    columns={},
+    rt_unit=_UNIT_BY_RANGE,
+    guesses_samples=True,
+    is_generic=True,
+)
 
 
 # The tables that msalign writes, and MetaboZen's, which cluster's table extends.
@@ -249,6 +256,10 @@ _MZMINE_LEGACY = TableLayout(
     },
     zero="absent",
 )
+# The same after a lab has taken `Peak area` off the samples' names.
+_MZMINE_EDITED = replace(
+    _MZMINE_LEGACY, name="edited MZmine export", per_sample={}, guesses_samples=True
+)
 # Where MZmine's annotations come from, the preferred source first.
 _MZMINE_SOURCES = ("preferred_annotation", "spectral_db_matches", "compound_db_identity")
 _MZMINE_FULL = TableLayout(
@@ -298,6 +309,7 @@ _XCMS_FEATURES = TableLayout(
     guesses_samples=True,
     samples_after=("npeaks",),
     class_count_total="npeaks",
+    row_measures="mslevel|peakidx|pcgroup",
 )
 _XCMS_PEAKS = TableLayout(
     "XCMS peaks",
@@ -489,6 +501,7 @@ _METABOSCAPE_FOR_GNPS = TableLayout(
     },
     rt_unit=_UNIT_BY_RANGE,
     guesses_samples=True,
+    row_measures=".*(max|mean)intensity",
     zero="absent",
     neutral_mass_columns=("PEPMASS",),
 )
@@ -586,6 +599,7 @@ _SKYLINE_COLUMNS: dict[str, Names] = {
         "Retention Time",
         "Peptide Retention Time",
         "Molecule Retention Time",
+        "Mean Best Retention Time",
     ),
 }
 _SKYLINE_AREAS = ("Total Area MS1", "Total Area", "Area")
@@ -604,8 +618,17 @@ _SKYLINE_REPORTS = tuple(
 
 
 def _pivoted_patterns(names: Names) -> Names:
-    """Return patterns for Skyline's `<sample> <name>`, where a name may have lost its blanks."""
-    return tuple("(.+?) " + name.replace(" ", " ?") for name in names)
+    """Return patterns for Skyline's `<sample> <name>`, where a name may have lost its blanks.
+
+    In its summary reports, `Sum` follows the sample, and a statistic stands in place of one.
+    """
+    patterns = []
+    for name in names:
+        title = name.replace(" ", " ?")
+        patterns.append(
+            rf"(?!(?:Mean|Stdev|Cv|Min|Max|Range) (?:Total|Best|Area))(.+?)(?: Sum)? {title}"
+        )
+    return tuple(patterns)
 
 
 _SKYLINE_PIVOTED = TableLayout(
@@ -614,7 +637,8 @@ _SKYLINE_PIVOTED = TableLayout(
     rt_unit=MINUTES,
     per_sample={
         "intensity": _pivoted_patterns(_SKYLINE_AREAS),
-        "rt": _pivoted_patterns(_SKYLINE_COLUMNS["rt"]),
+        # The last of these names is that of all samples' mean.
+        "rt": _pivoted_patterns(_SKYLINE_COLUMNS["rt"][:-1]),
     },
     zero="absent",
 )
@@ -665,6 +689,7 @@ LAYOUTS = (
     _OUR_LONG,
     _OUR_COMPONENTS,
     _MZMINE_LEGACY,
+    _MZMINE_EDITED,
     _MZMINE_FULL,
     _MZMINE_WITHOUT_SAMPLES,
     METABOZEN,
@@ -698,5 +723,5 @@ LAYOUTS = (
     *_SHIMADZU_TABLES,
     PLAIN_LIST,
     _WIDE_WITH_SUFFIX,
-    _PLAIN_WIDE,
+    PLAIN_WIDE,
 )

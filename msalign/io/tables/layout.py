@@ -6,13 +6,14 @@ and punctuation. Patterns are regular expressions.
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from types import MappingProxyType
 from typing import Literal, NamedTuple
 
 from msalign.io.units import TimeUnit
 
 Names = tuple[str, ...]
 
-# The roles of columns that hold numbers. `-columns` takes the words of all three lists.
+# The roles of columns that hold numbers. `-columns` takes all the words below.
 NUMBER_ROLES = ("mz", "rt", "intensity", "charge", "mobility", "quality")
 # The roles of columns that hold text. "sample" and "group" say to which sample, and to which row
 # of an alignment, a line belongs. "filled" marks a value from gap filling.
@@ -29,6 +30,10 @@ TEXT_ROLES = (
 )
 # These choose a wide table's samples: the first and last column, and a pattern such as `*.mzML`.
 SAMPLE_ROLES = ("first_sample", "last_sample", "samples")
+# This names the columns that are no samples.
+NOT_SAMPLES = "not_samples"
+# In a table with a row for each sample, this names the first column that is a feature.
+FIRST_FEATURE = "first_feature"
 
 # The RT units of layouts that are known to have one.
 SECONDS = TimeUnit("s")
@@ -43,6 +48,8 @@ class WideSample(NamedTuple):
     name: str
     # The index of the sample's own column for each role. There is always one for "intensity".
     columns: Mapping[str, int]
+    # What the lines beside the header say of it, such as its class, by their labels.
+    details: Mapping[str, str] = MappingProxyType({})
 
 
 class NegativeModeSign(NamedTuple):
@@ -82,6 +89,8 @@ class TableLayout:
     samples_under: Names = ()
     # If a count for each class stands before the samples: the column that they sum to at most.
     class_count_total: str = ""
+    # A pattern for the keys of its own columns of numbers that may stand among the samples.
+    row_measures: str = ""
     # Columns with one of these words in the line above the header are statistics, not samples.
     statistic_titles: Names = ()
 

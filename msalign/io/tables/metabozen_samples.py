@@ -10,8 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from msalign.errors import IncompatibleData, InputCorrupt, listed
-from msalign.io.options import ReadOptions
-from msalign.io.tables.column_names import is_no_sample, may_be_a_measure
+from msalign.io.tables.column_names import hints_at_no_sample
 from msalign.io.tables.layout import TableLayout, WideSample
 from msalign.io.tables.numbers import holds_number
 from msalign.io.tables.roles import column_after_marker
@@ -25,14 +24,16 @@ log = logging.getLogger(__name__)
 SAMPLE_PREFIXES = {"rt": "rt_", "mz": "mz_", "filled": "filled_"}
 
 
-def metabozen_samples(sheet: Sheet, layout: TableLayout, options: ReadOptions) -> list[WideSample]:
+def metabozen_samples(
+    sheet: Sheet, layout: TableLayout, listed_names: Sequence[str]
+) -> list[WideSample]:
     """Return the samples with their columns. Either all of them have an RT column, or none.
 
-    For cluster, a sample sheet names them. Otherwise they are the columns that have an RT column,
-    or in cluster's table without RTs those that follow its marker column.
+    If there are `listed_names`, those are the samples. Otherwise they are the columns that have an
+    RT column, or in cluster's table without RTs those that follow its marker column.
     """
-    if options.like_metabozen and options.known_samples:
-        names = list(options.known_samples)
+    if listed_names:
+        names = list(listed_names)
     elif layout.samples_after:
         names = _sample_names_from(sheet, column_after_marker(sheet, layout))
     else:
@@ -103,7 +104,7 @@ def _warn_of_columns_without_rts(sheet: Sheet, samples: list[str], layout: Table
     sample_like = []
     for column in range(first, len(sheet.header)):
         name = sheet.header[column]
-        if name in known_names or is_no_sample(name) or may_be_a_measure(name):
+        if name in known_names or hints_at_no_sample(name):
             continue
         if holds_number(sheet.texts(column)):
             sample_like.append(name)

@@ -14,17 +14,24 @@ from typing import NamedTuple
 import numpy as np
 
 from msalign.errors import InputCorrupt, quoted
+from msalign.io.files.names import data_matrix_path
 from msalign.io.files.source import Source
 from msalign.io.options import ReadOptions
 from msalign.io.tables import sections
+from msalign.io.tables.column_choices import as_choice, columns_flag
+from msalign.io.tables.free_layout import as_list_or_wide, with_guessed_positions
 from msalign.io.tables.header import Header
 from msalign.io.tables.header_search import FoundLayout, find_layout
-from msalign.io.tables.known_layouts import METABOZEN_LAYOUTS
+from msalign.io.tables.known_layouts import METABOZEN_LAYOUTS, NAMES_ONLY, PLAIN_LIST
 from msalign.io.tables.layout import TableLayout, WideSample
+from msalign.io.tables.listed_samples import match_listed
 from msalign.io.tables.numbers import holds_number
+from msalign.io.tables.preview import cells_at
 from msalign.io.tables.roles import find_role_columns
-from msalign.io.tables.sheet import Sheet, find_data_rows, header_key, make_sheet
-from msalign.io.tables.wide_samples import find_samples
+from msalign.io.tables.sample_lines import lines_above, split_off_lines_below
+from msalign.io.tables.sample_places import statistic_titles
+from msalign.io.tables.sheet import HeaderLine, Sheet, find_data_rows, header_key, make_sheet
+from msalign.io.tables.wide_samples import WideTable
 from msalign.io.units import TimeUnit
 from msalign.model.arrays import Ints
 
@@ -94,14 +101,23 @@ def recognise(source: Source, options: ReadOptions) -> RecognisedTable:
     source.release()
     body = _read_body(found)
     sheet = body.sheet
+    lines = []
+    if layout.guesses_samples or (
+        layout.per_sample and not layout.header_tag and not layout.is_ours
+    ):
+        sheet, lines_below = split_off_lines_below(sheet)
+        lines = lines_above(found.header_line) + lines_below
+        body = body._replace(sheet=sheet)
+    if layout is NAMES_ONLY:
+        found = with_guessed_positions(found, sheet, options)
+    if found.layout is PLAIN_LIST:
+        found = as_list_or_wide(found, sheet, options)
+    layout = found.layout
 
-    columns = find_role_columns(sheet, layout, found.choices, options.mobility_key)
-    # The header has both positions. So if one was not found, it stands behind the samples' marker.
-    if layout.samples_after and ("mz" not in columns or "rt" not in columns):
-        raise InputCorrupt(f"{source.path}: in this {layout.name}, the samples must come last")
-    wide = find_samples(found, sheet, columns, options)
-
-    _warn_of_neutral_mass(found, sheet, columns)
+    columns = _role_columns(found, sheet, options)
+    samples, intensity_sheet = _find_samples(WideTable(found, sheet, columns, lines, options))
+    if "mz" not in options.columns:
+        _warn_of_neutral_mass(found, sheet, columns)
     _refuse_two_dimensional_gc(sheet, columns)
     spectra = _spectrum_texts(body, columns)
     return RecognisedTable(
@@ -113,11 +129,45 @@ def recognise(source: Source, options: ReadOptions) -> RecognisedTable:
         is_verbatim=options.like_metabozen and layout in METABOZEN_LAYOUTS,
         spectra=spectra,
         other_lines=body.other_lines,
-        samples=_with_stated_names(wide.samples, layout, body.other_lines),
-        intensity_sheet=wide.intensity_sheet,
-        sample_keys=[sample.name for sample in wide.samples],
-        statistic_titles=wide.statistic_titles,
+        samples=_with_stated_names(samples, layout, body.other_lines),
+        intensity_sheet=intensity_sheet,
+        sample_keys=[sample.name for sample in samples],
+        statistic_titles=statistic_titles(found),
     )
+
+
+def _role_columns(found: FoundLayout, sheet: Sheet, options: ReadOptions) -> dict[str, int]:
+    """Return the column of each role. A sample that the sheet lists has none, whatever its name."""
+    layout = found.layout
+    columns = find_role_columns(sheet, layout, found.choices, options.mobility_key)
+    # The header has both positions. So if one was not found, it stands behind the samples' marker.
+    if layout.samples_after and ("mz" not in columns or "rt" not in columns):
+        raise InputCorrupt(f"{sheet.path}: in this {layout.name}, the samples must come last")
+    if not layout.guesses_samples:
+        return columns
+    listed_columns = match_listed(options.listed_names, sheet.header)
+    return {
+        role: column
+        for role, column in columns.items()
+        if column not in listed_columns or role in ("mz", "rt", *found.choices)
+    }
+
+
+def _find_samples(table: WideTable) -> tuple[list[WideSample], Sheet]:
+    """Return a table's samples, and the sheet that has their columns.
+
+    A table with one intensity column has none, unless -columns chooses samples in it.
+    Workflow4Metabolomics keeps its samples in a second file.
+    """
+    sheet = table.sheet
+    if not table.found.has_chosen_samples:
+        if table.found.layout.guesses_samples and (matrix_path := data_matrix_path(sheet.path)):
+            matrix = sections.read_data_matrix(matrix_path, sheet)
+            columns = range(1, len(matrix.header))
+            return [WideSample(matrix.header[c], {"intensity": c}) for c in columns], matrix
+        if "intensity" in table.role_columns:
+            return [], sheet
+    return table.samples(), sheet
 
 
 def _read_body(found: FoundLayout) -> _TableBody:
@@ -138,9 +188,9 @@ def _read_body(found: FoundLayout) -> _TableBody:
         rows = table_text.rows(skipped_lines=header_index)
     else:
         rows = table_text.rows_below(header_index, header)
+    if layout.guesses_samples:
+        header = _with_titles_from_above(header, found.header_line)
     sheet = make_sheet(table_text, header, rows, find_data_rows(rows))
-    if layout.guesses_samples and _starts_with_class_row(sheet):
-        sheet = sheet.take(np.arange(1, len(sheet)))
     return _TableBody(sheet, spectra=spectra)
 
 
@@ -153,15 +203,12 @@ def _is_data_line(cells: list[str], choices: Mapping[str, str]) -> bool:
     return position.isdecimal() and holds_number([cells[int(position) - 1]])
 
 
-def _starts_with_class_row(sheet: Sheet) -> bool:
-    """Tell whether the first of several rows gives the samples' classes, as some programs write.
-
-    Such a row has no number, and two or more empty cells where the others have their m/z and RT.
-    """
-    if len(sheet) < 2:
-        return False
-    texts = sheet.cells.take(sheet.first_cells[0] + np.arange(len(sheet.header))).texts()
-    return not holds_number(texts) and texts.count("") >= 2
+def _with_titles_from_above(header: list[str], header_line: HeaderLine) -> list[str]:
+    """Fill the header's empty cells from the line above, as a header of two merged lines needs."""
+    if all(header[1:]) or not (lines := lines_above(header_line)):
+        return header
+    above = cells_at(lines[-1].cells, range(len(header)))
+    return header[:1] + [own or other for own, other in zip(header[1:], above[1:], strict=True)]
 
 
 def _with_stated_names(
@@ -187,9 +234,10 @@ def _warn_of_neutral_mass(found: FoundLayout, sheet: Sheet, columns: Mapping[str
     if is_neutral_by_layout or _NEUTRAL_MASS_NAME.search(key):
         log.warning(
             "%s: %s is, as a rule, a neutral mass and not an m/z; it matches only other "
-            "neutral masses",
+            "neutral masses; if that is meant, give %s",
             sheet.path,
             quoted(name),
+            columns_flag(sheet, {**found.choices, "mz": as_choice(sheet, columns["mz"])}),
         )
 
 

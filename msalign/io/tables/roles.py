@@ -9,7 +9,7 @@ from dataclasses import replace
 
 from msalign.errors import IllegalParameter
 from msalign.io.tables.header import Header
-from msalign.io.tables.layout import SAMPLE_ROLES, TableLayout
+from msalign.io.tables.layout import NOT_SAMPLES, SAMPLE_ROLES, TableLayout
 from msalign.io.tables.sheet import Sheet, header_key
 
 
@@ -26,7 +26,7 @@ def find_role_columns(
     if mobility_key and (not layout.is_ours or sheet.find(mobility_key)):
         columns["mobility"] = sheet.find(mobility_key)
     for role, choice in choices.items():
-        if role not in SAMPLE_ROLES:
+        if role not in (*SAMPLE_ROLES, NOT_SAMPLES):
             columns[role] = chosen_column(sheet, choice)
     return {role: column for role, column in columns.items() if column is not None}
 

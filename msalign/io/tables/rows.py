@@ -7,8 +7,8 @@ the caller keeps the first under which it finds a header.
 import contextlib
 import csv
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -74,6 +74,11 @@ class TableText:
     # Its lines end in plain line feeds.
     text: str
     delimiter: str
+    # If it is a sheet of a workbook: its name, and the first lines of each other visible one.
+    worksheet: str = ""
+    other_worksheets: Mapping[str, str] = field(default_factory=dict)
+    # If the file has its samples in rows and was turned: each line's column in it, from 0.
+    source_columns: tuple[int, ...] = ()
 
     def header_candidates(self) -> Iterator[list[str]]:
         """Yield the cells of each line from the first on, for as long as a header may follow.
@@ -91,6 +96,19 @@ class TableText:
                 yield self._split_line(line)
             else:
                 yield []
+
+    def lines_spread_after(self, skipped_lines: int, count: int) -> list[list[str]]:
+        """Return the cells of up to `count` lines, spread evenly after the `skipped_lines`."""
+        places = np.linspace(self._start_of_line(skipped_lines), len(self.text), count + 1)[:-1]
+        starts = {
+            self.text.rfind("\n", 0, int(place)) + 1 for place in places if place < len(self.text)
+        }
+        lines = (_LINE.match(self.text, start) for start in sorted(starts))
+        return [
+            [cell.strip() for cell in next(self._csv_reader(line[0], strict=False), [])]
+            for line in lines
+            if line and line[0].strip()
+        ]
 
     def _split_line(self, line: re.Match[str]) -> list[str]:
         """Return the cells of a line, which is given as a match in `text`.
@@ -198,13 +216,16 @@ def _split_bytes(data: Bytes, cell_end: int, row_end: int, first_line: int = 1) 
     return Rows(Cells(data, cell_starts, cell_ends), row_offsets, lines)
 
 
-def possible_splits(source: Source) -> Iterator[TableText]:
-    """Yield a text file with each delimiter worth trying, or each visible sheet of a workbook."""
+def possible_splits(source: Source, worksheet: str = "") -> Iterator[TableText]:
+    """Yield a text file with each delimiter worth trying, or each visible sheet of a workbook.
+
+    `worksheet` is the value of -worksheet, which leaves only one sheet.
+    """
     path = source.path
     data = source.whole(limits.TABLE_BYTES)
     if data.startswith(xlsx.SIGNATURE):
-        for sheet_text in xlsx.sheet_texts(data, path):
-            yield TableText(path, sheet_text, "\t")
+        for name, sheet_text, others in xlsx.sheet_texts(data, path, worksheet):
+            yield TableText(path, sheet_text, "\t", worksheet=name, other_worksheets=others)
         return
 
     text = decode(data, path)

@@ -1,252 +1,249 @@
-"""Deciding by names and values which columns of a wide table are samples.
+"""Deciding which columns of a wide table are samples, where nothing states it.
 
-The *candidates* are the columns that could be, by where they stand. They pass three filters:
+The *candidates* are the columns that could be, by where they stand. A *certain* one is a sample
+because -columns or the sample sheet says so. The others are judged by their values:
 
-1. Columns of text are left out, and so are those whose name rules a sample out.
-2. Each other column is judged alone, by its name and its values.
-3. Those that remain are compared with each other. A sum or mean of the rest is left out, and a
-   column that is unlike the rest is an error, since only the user can tell what it is.
+1. Text, row numbers and copies of the m/z or RT are no samples.
+2. Nor is a summary of other columns (`column_summaries`), or a second block that repeats the
+   samples' names (`column_blocks`).
+3. Each remaining column is compared with the typical samples (`column_values`). If its values
+   leave the matter open, its title and its place tip the balance, and the verdict is a doubt.
 
-A *series* is a set of names that differ only in their numbers, like `liver_1` and `liver_2`. A
-*block* is a run of adjacent columns. A *level* is the typical positive value of some columns.
-Columns are given by their index in the sheet.
+A *series* is a set of titles that differ only in their numbers, like `liver_1` and `liver_2`.
+Columns are given by their index in the sheet. Nothing is logged here.
 """
 
-import logging
-from collections import defaultdict
-from collections.abc import Collection, Sequence
+from collections import Counter
+from collections.abc import Collection, Mapping, Sequence
+from typing import NamedTuple
 
-import numpy as np
-
-from msalign.errors import InputCorrupt, listed, quoted
-from msalign.io.tables.column_names import is_no_sample, may_be_a_measure, names_a_run, series_key
-from msalign.io.tables.column_values import ColumnValues
-from msalign.io.tables.sheet import Sheet
-
-log = logging.getLogger(__name__)
-
-# Comparing a column with all others is slow. Among very many samples with free names, a foreign
-# column stands at an end, so only so many are compared at each end.
-_COMPARED_AT_EACH_END = 20
-# The log names so many of the columns that are left out.
-_LEFT_OUT_NAMED = 20
+from msalign.io.tables.column_blocks import find_repeats
+from msalign.io.tables.column_names import (
+    hints_at_measure,
+    hints_at_no_sample,
+    hints_at_run,
+    hints_at_summary,
+    series_key,
+)
+from msalign.io.tables.column_summaries import find_summaries
+from msalign.io.tables.column_values import ColumnValues, Resemblance, resemblances
 
 
-def pick_sample_columns(
-    sheet: Sheet,
-    candidates: Sequence[int],
-    position_columns: Sequence[int],
-    certain: Collection[int],
-) -> list[int]:
-    """Return those of the `candidates` that are samples, and log the choice.
+class Verdict(NamedTuple):
+    """What a column is taken for."""
 
-    `position_columns` hold the rows' m/z and RT. A `certain` column is a sample unless it is text.
+    is_sample: bool
+    # Why that may be wrong. It is empty if the verdict is sure.
+    doubt: str = ""
+    # Whether its values clearly say that it is a sample.
+    is_clear: bool = False
+    # Whether it was worked out from other columns, and whether it belongs to a second block.
+    is_summary: bool = False
+    is_repeat: bool = False
+
+    @property
+    def is_merely_unlike(self) -> bool:
+        """Whether nothing but its unlikeness to the samples speaks against it."""
+        return self.doubt == _UNLIKE
+
+
+_SAMPLE = Verdict(is_sample=True)
+_CLEAR_SAMPLE = Verdict(is_sample=True, is_clear=True)
+_NO_SAMPLE = Verdict(is_sample=False)
+_SUMMARY = Verdict(is_sample=False, is_summary=True)
+
+_UNLIKE = "the values are unlike those of the samples"
+_LIKE_DESPITE_TITLE = "the values are like those of the samples, but the title is a statistic's"
+_NEGATIVE = "many of the values are negative"
+_REPEATED = "this may be another measure of the samples with the same names"
+_ALONE = "nothing shows that the values are intensities"
+# A lone column whose level is below this may as well hold scores or statistics.
+_LOWEST_USUAL_INTENSITY = 100
+
+
+def judge_columns(
+    values: ColumnValues, titles: Mapping[int, str], certain: Collection[int]
+) -> dict[int, Verdict]:
+    """Return a verdict on each of the candidates, which have these `titles`, in their order."""
+    verdicts = dict.fromkeys(certain, _CLEAR_SAMPLE)
+    for column in titles.keys() - verdicts.keys():
+        is_copy = values.numbers_the_rows(column) or values.repeats_a_position(column)
+        if is_copy or values.is_text(column):
+            verdicts[column] = _NO_SAMPLE
+
+    def in_play() -> dict[int, str]:
+        """Return the titles of the columns that are samples or may still be."""
+        return {
+            column: title
+            for column, title in titles.items()
+            if verdicts.get(column, _SAMPLE).is_sample
+        }
+
+    verdicts.update(dict.fromkeys(find_summaries(values, in_play(), certain), _SUMMARY))
+    for repeat in find_repeats(values, in_play()):
+        verdict = Verdict(
+            is_sample=not repeat.is_left_out,
+            doubt="" if repeat.is_sure else _REPEATED,
+            is_repeat=repeat.is_left_out,
+        )
+        verdicts.update({column: verdict for column in repeat.columns if column not in certain})
+
+    undecided = [column for column in titles if column not in verdicts]
+    verdicts.update(_Comparison(values, in_play(), certain).verdicts(undecided))
+    _keep_samples_with_much_text(values, titles, verdicts)
+    return {column: verdicts[column] for column in titles}
+
+
+def _keep_samples_with_much_text(
+    values: ColumnValues, titles: Mapping[int, str], verdicts: dict[int, Verdict]
+) -> None:
+    """Take a column of text for a sample if it has numbers too, and its series has samples.
+
+    The parser then names the first cell that it cannot read, and no sample drops out unseen.
     """
-    values = ColumnValues(sheet, candidates, position_columns)
-    judge = _ColumnJudge(sheet.header, values, candidates, certain)
-    blocks = _adjacent_blocks(judge.plausible_columns())
-    # A block of nothing but empty columns counts only if a name says that it has a sample.
-    blocks_with_evidence = [block for block in blocks if any(map(judge.has_evidence, block))]
-    # In a table without rows, though, every column is empty.
-    if blocks_with_evidence or len(sheet):
-        blocks = blocks_with_evidence
-
-    samples = _compare_with_each_other(sheet, values, judge, blocks)
-    if samples:
-        _log_choice(sheet, candidates, samples)
-    return samples
+    sample_series = {series_key(titles[c]) for c, verdict in verdicts.items() if verdict.is_sample}
+    for column, title in titles.items():
+        is_named = series_key(title) in sample_series or hints_at_run(title)
+        if is_named and values.is_text(column) and values.has_numbers(column):
+            verdicts[column] = _SAMPLE
 
 
-class _ColumnJudge:
-    """Judges single candidates by their names and values: the first two filters."""
+class _Comparison:
+    """Judges columns by comparing them with the typical samples."""
 
     def __init__(
-        self,
-        header: list[str],
-        values: ColumnValues,
-        candidates: Sequence[int],
-        certain: Collection[int],
+        self, values: ColumnValues, titles: Mapping[int, str], certain: Collection[int]
     ) -> None:
-        self._header = header
         self._values = values
+        self._titles = titles
         self._certain = certain
-        # The candidates that pass the first filter.
-        self._columns = [
-            column
-            for column in candidates
-            if not values.is_text(column)
-            and (column in certain or not is_no_sample(header[column]))
-        ]
-        self._names = {header[column] for column in self._columns}
-        self._columns_by_series: defaultdict[str, list[int]] = defaultdict(list)
-        for column in self._columns:
-            self._columns_by_series[series_key(header[column])].append(column)
-        self._sample_level = self._estimate_sample_level()
+        self._series = {column: series_key(title) for column, title in titles.items()}
+        self._series_sizes = Counter(self._series.values())
+        self._typical = self._find_typical_samples()
 
-    def _estimate_sample_level(self) -> float:
-        """Return the level of the intensities, before it is known which columns have them.
+    def _is_in_series(self, column: int) -> bool:
+        return self._series_sizes[self._series[column]] > 1
 
-        Of a table's kinds of numbers, the intensities are the largest. Each series is one kind, and
-        the columns whose names raise no doubt are another.
+    def _find_typical_samples(self) -> list[int]:
+        """Return the typical ones among the columns that are likeliest to be samples.
+
+        Those are the certain ones, then those without a statistic's title, then those in a series.
+        Only if these give no two do all columns of high values count.
         """
-        undoubted = [
-            column
-            for column in self._columns
-            if column in self._certain or not may_be_a_measure(self._header[column])
-        ]
-        kinds = [undoubted or self._columns]
-        kinds += [series for series in self._columns_by_series.values() if len(series) > 1]
-        return float(np.fmax.reduce([self._values.level(columns) for columns in kinds]))
+        values = self._values
+        unsigned = [column for column in self._titles if not values.is_often_negative(column)]
+        unmarked = [column for column in unsigned if not hints_at_no_sample(self._titles[column])]
+        likeliest = set(self._certain)
+        typical: list[int] = []
+        for further in ([], unmarked, filter(self._is_in_series, unsigned)):
+            likeliest.update(further)
+            typical = values.typical_samples(sorted(likeliest))
+            if len(typical) > 1:
+                break
+        if typical:
+            return typical
+        high = [column for column in unsigned if values.level([column]) > _LOWEST_USUAL_INTENSITY]
+        return values.typical_samples(high) if len(high) > 1 else []
 
-    def _series_of(self, column: int) -> list[int]:
-        """Return the columns in a column's series, itself included."""
-        return self._columns_by_series[series_key(self._header[column])]
-
-    def is_named_as_sample(self, column: int) -> bool:
-        """Tell whether a column is certain, is named like a run, or is one of a series."""
-        return (
-            column in self._certain
-            or names_a_run(self._header[column])
-            or len(self._series_of(column)) > 1
-        )
-
-    def has_evidence(self, column: int) -> bool:
-        """Tell whether a column has any number, or else at least a sample's name."""
-        return not self._values.is_empty(column) or self.is_named_as_sample(column)
-
-    def plausible_columns(self) -> list[int]:
-        """Return the candidates that each look like a sample when taken alone."""
-        return [column for column in self._columns if self._is_plausible(column)]
-
-    def _is_plausible(self, column: int) -> bool:
-        """Tell whether a column may be a sample. Its values decide unless its name settles it."""
-        if column in self._certain:
-            return True
-        if may_be_a_measure(self._header[column]) and not self._is_sample_despite_name(column):
-            return False
-        if self.is_named_as_sample(column):
-            return True
-        return not self._values.is_other_measure(column, self._sample_level)
-
-    def _is_sample_despite_name(self, column: int) -> bool:
-        """Tell whether a column with a name like `RT_1` or `P` can still be a sample.
-
-        For that its name must have a number or be a single letter, and its series must have the
-        level of the samples. It must not be a measure of another column, as `RT_a1` is of `a1`.
-        """
-        name = self._header[column]
-        _, _, without_prefix = name.partition("_")
-        without_suffix, _, _ = name.rpartition("_")
-        if without_prefix in self._names or without_suffix in self._names:
-            return False
-        if len(name) != 1 and not any(character.isdigit() for character in name):
-            return False
-        return self._values.has_similar_level(self._series_of(column), self._sample_level)
-
-
-def _adjacent_blocks(columns: list[int]) -> list[list[int]]:
-    """Cut columns into runs of neighbours: 3, 4, 7 become [3, 4] and [7]."""
-    blocks: list[list[int]] = []
-    for column in columns:
-        if blocks and column == blocks[-1][-1] + 1:
-            blocks[-1].append(column)
+    def verdicts(self, columns: Sequence[int]) -> dict[int, Verdict]:
+        """Return a verdict on each of these columns."""
+        filled = [column for column in columns if not self._values.is_empty(column)]
+        if not self._typical:
+            verdicts = dict.fromkeys(filled, _NO_SAMPLE)
+        elif self._is_lone_guess():
+            verdicts = self._by_resemblance(filled)
+            verdicts[self._typical[0]] = Verdict(is_sample=True, doubt=_ALONE)
         else:
-            blocks.append([column])
-    return blocks
+            verdicts = self._by_resemblance(filled)
+        samples = {*self._certain, *(c for c, verdict in verdicts.items() if verdict.is_sample)}
+        empty = [column for column in columns if column not in verdicts]
+        return verdicts | self._empty_columns(empty, samples)
+
+    def _is_lone_guess(self) -> bool:
+        """Tell whether there is one typical sample only, for want of any better column."""
+        column, *others = self._typical
+        if others or column in self._certain or hints_at_run(self._titles[column]):
+            return False
+        return self._values.level([column]) < _LOWEST_USUAL_INTENSITY
+
+    def _by_resemblance(self, columns: Sequence[int]) -> dict[int, Verdict]:
+        """Return the verdicts on columns that have values."""
+        likeness = resemblances(self._values, columns, self._typical)
+        alike = {column for column in columns if likeness[column].is_alike} | set(self._certain)
+        series_with_samples = {self._series[column] for column in alike}
+        sample_level = self._values.level(self._typical)
+        unmarked = [column for column in columns if not hints_at_no_sample(self._titles[column])]
+        among_samples = _adjoining(unmarked, alike)
+
+        verdicts = {}
+        for column in columns:
+            title = self._titles[column]
+            if self._is_in_series(column) and self._series[column] in series_with_samples:
+                verdict = self._of_series_member(column, likeness[column])
+            elif self._values.holds_shares_or_counts(column, sample_level, len(self._titles)):
+                is_sure = not hints_at_run(title)
+                verdict = Verdict(is_sample=False, doubt="" if is_sure else _UNLIKE)
+            elif hints_at_no_sample(title):
+                verdict = _against_its_title(title, likeness[column])
+            elif self._values.is_often_negative(column):
+                verdict = Verdict(is_sample=False, doubt=_NEGATIVE)
+            else:
+                verdict = self._of_plain_column(column, likeness[column], column in among_samples)
+            verdicts[column] = verdict
+        return verdicts
+
+    def _of_series_member(self, column: int, likeness: Resemblance) -> Verdict:
+        """Judge a column whose series has samples. It is one too, even if its run has failed."""
+        title = self._titles[column]
+        if hints_at_measure(title) and likeness.is_alike and not likeness.is_related:
+            return Verdict(is_sample=True, doubt=_LIKE_DESPITE_TITLE)
+        return _CLEAR_SAMPLE
+
+    def _of_plain_column(self, column: int, likeness: Resemblance, adjoins: bool) -> Verdict:
+        """Judge a column with a plain title. It `adjoins` the samples, or stands apart."""
+        if likeness.is_alike:
+            return _CLEAR_SAMPLE
+        # A blank is weak, and has other compounds than the samples.
+        if hints_at_run(self._titles[column]):
+            return _CLEAR_SAMPLE
+        if adjoins and likeness.has_similar_level and not likeness.is_unrelated:
+            return _SAMPLE
+        if adjoins and likeness.is_related and self._is_in_series(column):
+            return _SAMPLE
+        is_sample = adjoins and (likeness.is_related or likeness.may_be_intensities)
+        return Verdict(is_sample, doubt=_UNLIKE)
+
+    def _empty_columns(self, columns: Sequence[int], samples: set[int]) -> dict[int, Verdict]:
+        """Judge the columns without values. One that is named or placed like a sample is one."""
+        sample_series = {self._series[column] for column in samples}
+        unmarked = [column for column in columns if not hints_at_no_sample(self._titles[column])]
+        among_samples = _adjoining(unmarked, samples) if samples else set(unmarked)
+        verdicts = {}
+        for column in columns:
+            is_named = hints_at_run(self._titles[column]) or self._series[column] in sample_series
+            is_in_empty_series = column in unmarked and self._is_in_series(column)
+            verdicts[column] = Verdict(is_named or is_in_empty_series or column in among_samples)
+        return verdicts
 
 
-def _compare_with_each_other(
-    sheet: Sheet, values: ColumnValues, judge: _ColumnJudge, blocks: list[list[int]]
-) -> list[int]:
-    """Return the columns in the `blocks`, without any that is the sum or mean of the others.
-
-    A column that is unlike those of the largest block is an error. Only columns that are not named
-    as samples are doubted in these ways.
-    """
-    samples = [column for block in blocks for column in block]
-    main_block = max(blocks, key=len, default=[])
-    doubted = [column for column in samples if not judge.is_named_as_sample(column)]
-    if len(doubted) > 2 * _COMPARED_AT_EACH_END:
-        doubted = doubted[:_COMPARED_AT_EACH_END] + doubted[-_COMPARED_AT_EACH_END:]
-
-    for column in doubted:
-        other_samples = [sample for sample in samples if sample != column]
-        if values.is_summary(column, other_samples):
-            samples = other_samples
-            continue
-        others_in_main_block = [sample for sample in main_block if sample != column]
-        reference = others_in_main_block or other_samples
-        if values.is_unlike(column, reference, stands_apart=column not in main_block):
-            raise _unlike_column_error(sheet, column, reference)
-    return samples
+def _against_its_title(title: str, likeness: Resemblance) -> Verdict:
+    """Judge a column that is titled like a statistic. Only its values can make it a sample."""
+    if not likeness.is_alike:
+        may_be_weak_sample = likeness.is_related and likeness.has_similar_level
+        return Verdict(is_sample=False, doubt=_LIKE_DESPITE_TITLE if may_be_weak_sample else "")
+    is_sample = likeness.is_related and not (hints_at_summary(title) and likeness.stands_out)
+    return Verdict(is_sample, doubt=_LIKE_DESPITE_TITLE)
 
 
-def _unlike_column_error(sheet: Sheet, column: int, samples: list[int]) -> InputCorrupt:
-    """Return the error for a column that is unlike the `samples`, with the -columns to give."""
-    first = _as_choice(sheet, samples[0])
-    last = _as_choice(sheet, samples[-1])
-    flag = f"-columns 'first_sample={first},last_sample={last}'"
-    if samples[0] < column < samples[-1]:
-        advice = f"give {flag} if it is one of them, or else delete it"
-    else:
-        advice = f"give {flag} to leave it out, or a range that includes it"
-    return InputCorrupt(
-        f"{sheet.path}: the column {quoted(sheet.header[column])} is unlike the samples; {advice}"
-    )
-
-
-def _as_choice(sheet: Sheet, column: int) -> str:
-    """Return how -columns can refer to a column: by its name, or else by its position from 1."""
-    name = sheet.header[column]
-    # A name that is a bare number would be taken for a position.
-    return str(column + 1) if name.isdecimal() else name
-
-
-def _log_choice(sheet: Sheet, candidates: Sequence[int], samples: list[int]) -> None:
-    """Log the first and the last sample, and the named candidates that were left out."""
-    header = sheet.header
-    picked = set(samples)
-    left_out = [header[column] for column in candidates if column not in picked and header[column]]
-    log.info(
-        "%s: %d samples, from %s to %s%s",
-        sheet.path,
-        len(samples),
-        header[samples[0]],
-        header[samples[-1]],
-        f"; not samples: {listed(left_out, _LEFT_OUT_NAMED)}" if left_out else "",
-    )
-
-
-def warn_of_sample_like_columns(
-    sheet: Sheet, candidates: Sequence[int], intensity_column: int
-) -> None:
-    """Warn if a table that is read as one sample has several candidates that look like samples.
-
-    Its `intensity_column` may then be only their summary. A candidate looks like a sample if its
-    name raises no doubt and its level is similar to that column's.
-    """
-    header = sheet.header
-    undoubted = [
-        column
-        for column in candidates
-        if not is_no_sample(header[column]) and not may_be_a_measure(header[column])
-    ]
-    if len(undoubted) < 2:
-        return
-    values = ColumnValues(sheet, [intensity_column, *undoubted])
-    level = values.level([intensity_column])
-    names = [
-        header[column]
-        for column in undoubted
-        if not values.is_text(column) and values.has_similar_level([column], level)
-    ]
-    if len(names) > 1:
-        log.warning(
-            "%s: is read as one sample, with the intensity %s; if %s are samples, give "
-            "-columns 'first_sample=%s,last_sample=%s'",
-            sheet.path,
-            quoted(header[intensity_column]),
-            listed(names),
-            names[0],
-            names[-1],
-        )
+def _adjoining(columns: Collection[int], samples: Collection[int]) -> set[int]:
+    """Return those `columns` that are joined to one of the `samples` by an unbroken row of both."""
+    remaining = set(columns) - set(samples)
+    reached = set(columns) & set(samples)
+    frontier = list(samples)
+    while frontier:
+        column = frontier.pop()
+        for neighbour in {column - 1, column + 1} & remaining:
+            remaining.remove(neighbour)
+            reached.add(neighbour)
+            frontier.append(neighbour)
+    return reached

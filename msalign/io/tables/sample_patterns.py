@@ -6,7 +6,7 @@ A sample may have a column for each of several *roles*, such as "intensity", "rt
 import re
 
 from msalign.errors import InputCorrupt, quoted
-from msalign.io.tables.column_names import is_no_sample
+from msalign.io.tables.column_names import hints_at_summary
 from msalign.io.tables.layout import TableLayout, WideSample
 
 
@@ -41,6 +41,11 @@ def samples_by_pattern(header: list[str], layout: TableLayout) -> list[WideSampl
     return [WideSample(name, columns) for name, columns in columns_by_sample.items()]
 
 
+def _is_statistic(name: str) -> bool:
+    """Tell whether what would be a sample's name is one word like `mean`."""
+    return name.isalpha() and hints_at_summary(name)
+
+
 def _matching_columns(header: list[str], layout: TableLayout, role: str) -> list[tuple[str, int]]:
     """Return the (sample, column) pairs of the first of a role's patterns that fits any column."""
     # Only a layout of no particular program has to assume its RT unit. Its pattern is so loose that
@@ -52,7 +57,7 @@ def _matching_columns(header: list[str], layout: TableLayout, role: str) -> list
         pairs = []
         for column, name in enumerate(header):
             match = compiled.fullmatch(name)
-            if match and not (has_loose_pattern and is_no_sample(match[1])):
+            if match and not (has_loose_pattern and _is_statistic(match[1])):
                 pairs.append((match[1], column))
         if pairs:
             return pairs

@@ -4,6 +4,7 @@ Titles above the header, blank lines, comments and trailing delimiters are left 
 columns are indexed from 0. A column's *key* is its name without case, blanks and punctuation.
 """
 
+import logging
 import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -26,6 +27,8 @@ from msalign.io.tables.numbers import (
 )
 from msalign.io.tables.rows import Rows, TableText, possible_splits
 from msalign.model.arrays import Bools, Floats, Ints
+
+log = logging.getLogger(__name__)
 
 # How a row starts that sums up the others, as people add it in a spreadsheet.
 _SUMMARY_LABEL = re.compile(r"((grand |sub)?totals?|sum|mean|average):?", re.IGNORECASE)
@@ -60,6 +63,8 @@ class Sheet:
     first_cells: Ints
     # For each data row, its line in the file, from 1.
     lines: Ints
+    # Whether the file has its samples in rows, so that `lines` are its columns.
+    is_turned: bool = False
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -106,10 +111,15 @@ class Sheet:
 
     def place(self, row: int) -> str:
         """Return the start of a message about a data row, like `a.csv: line 12`."""
-        return f"{self.path}: line {self.lines[row]}"
+        return f"{self.path}: {'column' if self.is_turned else 'line'} {self.lines[row]}"
 
     def _place_of_cell(self, row: int, column: int) -> str:
-        return f"{self.place(row)}, column {quoted(self.header[column])}"
+        kind = "line of" if self.is_turned else "column"
+        return f"{self.place(row)}, {kind} {quoted(self.header[column])}"
+
+    def row_texts(self, row: int) -> list[str]:
+        """Return the cells of one data row, without surrounding blanks."""
+        return self.cells.take(self.first_cells[row] + np.arange(len(self.header))).texts()
 
     def take(self, rows: Ints) -> "Sheet":
         """Return a sheet of only these data rows, without copying any cell."""
@@ -199,21 +209,39 @@ def find_header(
     If there is none, the error says that the file has no header line with what is `wanted`. That
     may be a function, which is then called after all lines have been tried.
     """
-    first_line = ""
+    splits = []
     for table_text in possible_splits(source):
-        for line_index, cells in enumerate(table_text.header_candidates()):
-            if not first_line:
-                first_line = table_text.delimiter.join(cells).strip()
-            names = [cell.strip() for cell in cells]
-            try:
-                if is_header(names):
-                    return HeaderLine(table_text, line_index, list(map(unescape_formula, names)))
-            except InputCorrupt as error:
-                raise InputCorrupt(f"{source.path}: line {line_index + 1}: {error}") from None
-    description = wanted if isinstance(wanted, str) else wanted()
-    raise NoHeader(
-        f"{source.path}: starts {quoted(first_line)} and has no header line with {description}"
+        splits.append(table_text)
+        if header_line := header_line_in(table_text, is_header):
+            if table_text.other_worksheets:
+                log.info("%s: its sheet %s is read", source.path, quoted(table_text.worksheet))
+            return header_line
+    raise no_header_error(source.path, splits, wanted if isinstance(wanted, str) else wanted())
+
+
+def header_line_in(
+    table_text: TableText, is_header: Callable[[list[str]], object]
+) -> HeaderLine | None:
+    """Return the first line whose cells `is_header` accepts under one delimiter, or None."""
+    for line_index, cells in enumerate(table_text.header_candidates()):
+        names = [cell.strip() for cell in cells]
+        try:
+            if is_header(names):
+                return HeaderLine(table_text, line_index, list(map(unescape_formula, names)))
+        except InputCorrupt as error:
+            raise InputCorrupt(f"{table_text.path}: line {line_index + 1}: {error}") from None
+    return None
+
+
+def no_header_error(path: str, splits: Sequence[TableText], wanted: str) -> NoHeader:
+    """Return the error for a file that has no header line with what is `wanted`."""
+    lines = (
+        table_text.delimiter.join(cells).strip()
+        for table_text in splits
+        for cells in table_text.header_candidates()
     )
+    first_line = next(filter(None, lines), "")
+    return NoHeader(f"{path}: starts {quoted(first_line)} and has no header line with {wanted}")
 
 
 def read_sheet(source: Source, is_header: Callable[[list[str]], object], wanted: str) -> Sheet:
@@ -267,6 +295,9 @@ def make_sheet(table_text: TableText, header: list[str], rows: Rows, data_rows: 
         first_cells=first_cells,
         lines=rows.lines[data_rows],
     )
+    if table_text.source_columns:
+        columns = np.array(table_text.source_columns)[sheet.lines - 1]
+        sheet = replace(sheet, lines=columns + 1, is_turned=True)
     if _starts_with_row_names(sheet, widths, table_text.text):
         sheet = replace(sheet, header=["", *header])
     _refuse_wrong_widths(sheet, widths)

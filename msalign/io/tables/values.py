@@ -56,7 +56,7 @@ def read_values(table: RecognisedTable, options: ReadOptions) -> TableValues:
         # A row's own RT keeps its sentinel, by which the row is later left out.
         _replace_with_nan(values.by_sample.get("rt"), SENTINELS)
 
-    if table.layout is NAMES_ONLY:
+    if table.layout is NAMES_ONLY and "rt" not in values.by_row:
         values.by_row["rt"] = np.zeros(len(table.sheet))
     elif "rt" not in values.by_row:
         sample_rts = values.by_sample["rt"]

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from msalign.io.checks import check_range, checked_charges, distinct_ids, refuse_negative_mz
-from msalign.io.files.names import raw_file_in, sample_name
+from msalign.io.files.names import raw_file_in, stated_sample_name
 from msalign.io.options import ReadOptions
 from msalign.io.row_columns import user_column, with_input_columns
 from msalign.io.tables.known_layouts import MZTAB
@@ -29,17 +29,17 @@ def wide_table(rows: FeatureTable, table: RecognisedTable, by_sample: ValuesByRo
 
     `by_sample` holds, for each role, the samples' own values by row and sample.
     """
-    names = [sample.name for sample in table.samples]
-    if table.is_verbatim:
-        samples = [Sample(name=name, run=name) for name in names]
-    else:
-        samples = [
-            Sample(name=sample_name(name), run=raw_file_in(name), format=table.layout.name)
-            for name in names
-        ]
+    samples = []
+    for name, _, details in table.samples:
+        if table.is_verbatim:
+            sample = Sample(name=name, run=name)
+        else:
+            sample = Sample(stated_sample_name(name), raw_file_in(name), format=table.layout.name)
+        samples.append(replace(sample, details=dict(details)))
     cells = _make_cells(rows, table, by_sample)
+    lines = None if table.sheet.is_turned else table.sheet.lines
     aligned = AlignedTable.of_rows(
-        rows, samples, cells, header=tuple(table.sheet.header), lines=table.sheet.lines
+        rows, samples, cells, header=tuple(table.sheet.header), lines=lines
     )
     aligned = replace(aligned, intensity=aligned.mean_intensities())
     if table.is_verbatim:

@@ -1,289 +1,314 @@
 """Finding the samples of a wide table, which has columns for each sample.
 
-The table's *layout*, the set of columns that one program writes, decides how:
+The sources count in this order:
 
-- Some layouts name the columns by a pattern (`sample_patterns`, `metabozen_samples`).
-- In our own wide table, the samples are all that follows a marker column.
-- In the others, the layout and the user's -columns only narrow down the *candidates*. Their names
-  and values then decide (`sample_columns`).
+1. The user's *choices* from -columns (`column_choices`).
+2. The sample sheet (`listed_samples`).
+3. The table's *layout*, the set of columns that one program writes. It names the samples' columns
+   by a pattern (`sample_patterns`, `metabozen_samples`), or narrows down where they stand
+   (`sample_places`).
+4. The values, and last the titles, of the *candidates* that remain (`sample_columns`).
 
 A *role* is what a column means to us, such as "mz". Columns are indexed from 0.
 """
 
-import fnmatch
-from collections.abc import Collection, Mapping
-from itertools import islice
-from typing import NamedTuple
+import logging
+from collections import Counter
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from msalign.errors import InputCorrupt, listed
-from msalign.io.files.names import data_matrix_path
+from msalign.errors import InputCorrupt, listed, quoted
 from msalign.io.options import ReadOptions
-from msalign.io.tables.column_names import series_key
+from msalign.io.tables.column_choices import (
+    choices_for,
+    columns_by_choices,
+    columns_flag,
+    is_excluded,
+)
+from msalign.io.tables.column_log import log_samples, warn_of_doubts
+from msalign.io.tables.column_names import without_amount_words
+from msalign.io.tables.column_summaries import find_summaries
+from msalign.io.tables.column_values import ColumnValues
 from msalign.io.tables.header_search import FoundLayout
-from msalign.io.tables.known_layouts import METABOZEN_LAYOUTS, PLAIN_LIST
-from msalign.io.tables.layout import TableLayout, WideSample
+from msalign.io.tables.known_layouts import METABOZEN_LAYOUTS
+from msalign.io.tables.layout import WideSample
+from msalign.io.tables.listed_samples import match_listed
 from msalign.io.tables.metabozen_samples import metabozen_samples, without_trailing_notes
 from msalign.io.tables.numbers import holds_number
+from msalign.io.tables.preview import cells_at
 from msalign.io.tables.roles import chosen_column, column_after_marker
-from msalign.io.tables.sample_columns import pick_sample_columns, warn_of_sample_like_columns
+from msalign.io.tables.sample_columns import Verdict, judge_columns
+from msalign.io.tables.sample_lines import SampleLine, line_of_names, sample_details
 from msalign.io.tables.sample_patterns import samples_by_pattern
-from msalign.io.tables.sections import read_data_matrix
-from msalign.io.tables.sheet import Sheet, header_key
+from msalign.io.tables.sample_places import counted_columns, placed_candidates
+from msalign.io.tables.sheet import Sheet
+
+log = logging.getLogger(__name__)
+
+_NOT_LISTED = "the values are like a sample's, but the sample sheet has no line for it"
 
 
-class FoundSamples(NamedTuple):
-    # There are none if the table is not wide.
-    samples: list[WideSample]
-    # The sheet that has their columns. Only Workflow4Metabolomics keeps those in a second file.
-    intensity_sheet: Sheet
-    # The columns that have a word such as `Average` above their names, with that word.
-    statistic_titles: Mapping[int, str]
+@dataclass(frozen=True)
+class WideTable:
+    """A table that has columns for each sample, before it is known which."""
 
+    found: FoundLayout
+    sheet: Sheet
+    # The columns that have a role already.
+    role_columns: Mapping[str, int]
+    # The lines above and below the header.
+    lines: Sequence[SampleLine]
+    options: ReadOptions
 
-def find_samples(
-    found: FoundLayout, sheet: Sheet, role_columns: Mapping[str, int], options: ReadOptions
-) -> FoundSamples:
-    """Return a table's samples. `role_columns` are the columns that have a role already.
+    def samples(self) -> list[WideSample]:
+        """Return the samples. There must be at least one."""
+        layout = self.found.layout
+        if layout in METABOZEN_LAYOUTS and not self.found.has_chosen_samples:
+            samples = metabozen_samples(self.sheet, layout, self._names_for_metabozen())
+        elif layout.per_sample and not self.found.has_chosen_samples:
+            samples = self._samples_by_pattern()
+        elif layout.is_ours:
+            samples = self._our_samples()
+        else:
+            samples = self._samples_by_evidence()
+        if not samples:
+            raise InputCorrupt(
+                f"{self.sheet.path}: this {layout.name} has no column of non-negative numbers that "
+                "could be a sample; name one with -columns intensity=NAME or first_sample=NAME"
+            )
+        details = sample_details(self.lines, [sample.columns["intensity"] for sample in samples])
+        if details[0]:
+            log.info("%s: describes its samples by %s", self.sheet.path, listed(list(details[0])))
+        return [
+            sample._replace(details=own_details)
+            for sample, own_details in zip(samples, details, strict=True)
+        ]
 
-    A table with one intensity column is not wide, unless -columns chooses samples in it. Any other
-    must have at least one sample.
-    """
-    layout = found.layout
-    if not found.has_chosen_samples:
-        if layout.guesses_samples and (matrix_path := data_matrix_path(sheet.path)):
-            matrix = read_data_matrix(matrix_path, sheet)
-            samples = _samples_in_columns(matrix, range(1, len(matrix.header)))
-            return FoundSamples(samples, matrix, statistic_titles={})
-        if "intensity" in role_columns:
-            _warn_if_list_looks_wide(found, sheet, role_columns)
-            return FoundSamples([], sheet, statistic_titles={})
-
-    statistic_titles = _statistic_titles(found)
-    if layout in METABOZEN_LAYOUTS and not found.has_chosen_samples:
-        samples = metabozen_samples(sheet, layout, options)
-    elif layout.per_sample and not found.has_chosen_samples:
-        samples = samples_by_pattern(sheet.header, layout)
-    elif layout.is_ours:
-        columns = _columns_in_range(found, sheet, role_columns)
-        samples = _samples_in_columns(sheet, without_trailing_notes(sheet, columns))
-    else:
-        candidates = _candidate_columns(found, sheet, role_columns, statistic_titles)
-        samples = _samples_by_evidence(found, sheet, role_columns, candidates, options)
-    if not samples:
-        raise InputCorrupt(
-            f"{sheet.path}: this {layout.name} has no column of non-negative numbers that "
-            "could be a sample; name one with -columns intensity=NAME or first_sample=NAME"
+    def _names_for_metabozen(self) -> list[str]:
+        """Return the only samples for cluster, which as in MetaboZen are the sheet's; else none."""
+        if not self.options.like_metabozen or not self.options.listed_names:
+            return []
+        folded_titles = {title.casefold() for title in self.sheet.header}
+        names = max(
+            self.options.listed_names,
+            key=lambda names: sum(name.casefold() in folded_titles for name in names),
         )
-    return FoundSamples(samples, sheet, statistic_titles)
-
-
-def _samples_in_columns(sheet: Sheet, columns: Collection[int]) -> list[WideSample]:
-    """Return a sample for each of these columns of intensities, named after the column."""
-    return [WideSample(sheet.header[column], {"intensity": column}) for column in columns]
-
-
-def _warn_if_list_looks_wide(
-    found: FoundLayout, sheet: Sheet, role_columns: Mapping[str, int]
-) -> None:
-    """Warn if a plain table is read as one sample only because a column is called `area` or so."""
-    is_settled = "intensity" in found.choices or "sample" in role_columns
-    if found.layout is PLAIN_LIST and not is_settled:
-        taken = set(role_columns.values())
-        unused = [column for column in range(len(sheet.header)) if column not in taken]
-        warn_of_sample_like_columns(sheet, unused, role_columns["intensity"])
-
-
-def _lines_above_header(found: FoundLayout) -> list[list[str]]:
-    """Return the cells of each line above the header that is not empty."""
-    header_line = found.header_line
-    lines = islice(header_line.table_text.header_candidates(), header_line.line_index)
-    return [cells for cells in lines if any(cells)]
-
-
-def _statistic_titles(found: FoundLayout) -> dict[int, str]:
-    """Return the columns with a word such as MS-DIAL's `Average` right above their names."""
-    title_keys = set(map(header_key, found.layout.statistic_titles))
-    lines_above = _lines_above_header(found) if title_keys else []
-    if not lines_above:
-        return {}
-    return {
-        column: text.strip()
-        for column, text in enumerate(lines_above[-1])
-        if header_key(text) in title_keys
-    }
-
-
-def _first_sample_column(found: FoundLayout, sheet: Sheet) -> int:
-    """Return where the samples start: by -columns, else after the layout's marker, else at 0."""
-    if "first_sample" in found.choices:
-        return chosen_column(sheet, found.choices["first_sample"])
-    return column_after_marker(sheet, found.layout)
-
-
-def _columns_in_range(
-    found: FoundLayout, sheet: Sheet, role_columns: Mapping[str, int]
-) -> list[int]:
-    """Return the columns without a role from the first sample to the last.
-
-    The last is the table's last column, unless -columns chooses another. If -columns gives a
-    pattern such as `*.mzML`, the names must fit it too.
-    """
-    first = _first_sample_column(found, sheet)
-    last = len(sheet.header) - 1
-    if "last_sample" in found.choices:
-        last = chosen_column(sheet, found.choices["last_sample"])
-    pattern = found.choices.get("samples", "*").casefold()
-    taken = set(role_columns.values())
-    return [
-        column
-        for column in range(first, last + 1)
-        if column not in taken and fnmatch.fnmatchcase(sheet.header[column].casefold(), pattern)
-    ]
-
-
-def _candidate_columns(
-    found: FoundLayout,
-    sheet: Sheet,
-    role_columns: Mapping[str, int],
-    statistic_columns: Collection[int],
-) -> list[int]:
-    """Return the columns that may be samples by where they stand: by -columns, or by the layout."""
-    layout = found.layout
-    in_range = _columns_in_range(found, sheet, role_columns)
-    candidates = [column for column in in_range if column not in statistic_columns]
-    if found.has_chosen_samples:
-        return candidates
-
-    if layout.samples_under:
-        candidates = _columns_under_title(sheet.header, layout, _lines_above_header(found))
-    if layout.class_count_total:
-        total_column = sheet.find(layout.class_count_total) or 0
-        candidates = _without_class_counts(sheet, total_column, candidates)
-    if layout.samples_after:
-        taken = set(role_columns.values())
-        before_marker = range(column_after_marker(sheet, layout))
-        unused_in_front = [column for column in before_marker if column not in taken]
-        # A sample that was moved to the front still belongs to its numbered series.
-        candidates = _in_same_series(sheet.header, unused_in_front, candidates) + candidates
-    return candidates
-
-
-def _in_same_series(header: list[str], columns: list[int], candidates: list[int]) -> list[int]:
-    """Return those of `columns` whose names differ from a candidate's only in their numbers."""
-    numbered_series = set()
-    for candidate in candidates:
-        name = header[candidate]
-        if series_key(name) != name.casefold():
-            numbered_series.add(series_key(name))
-    return [column for column in columns if series_key(header[column]) in numbered_series]
-
-
-def _columns_under_title(
-    header: list[str], layout: TableLayout, lines_above: list[list[str]]
-) -> list[int]:
-    """Return the sample columns under the first of the layout's titles that a line above has.
-
-    Progenesis repeats its samples in blocks, such as raw and normalised abundances. Each block has
-    a title over its first column, and ends where another title stands.
-    """
-    for title in map(header_key, layout.samples_under):
-        for line in lines_above:
-            keys = [header_key(cell) for cell in line]
-            if title not in keys:
-                continue
-            start = keys.index(title)
-            other_titles = [
-                column for column in range(start, len(keys)) if keys[column] not in ("", title)
-            ]
-            end = other_titles[0] if other_titles else len(header)
-            return _samples_of_block(header, range(start, end))
-    return []
-
-
-def _samples_of_block(header: list[str], block: range) -> list[int]:
-    """Return the columns of a block whose names recur in other blocks, or all if there is just one.
-
-    The block must have each recurring name of the header exactly once. Otherwise columns have moved
-    away from their titles, and none is returned.
-    """
-    recurring_columns = [column for column in block if header.count(header[column]) > 1]
-    names_in_block = {header[column] for column in recurring_columns}
-    recurring_names = {name for name in header if name and header.count(name) > 1}
-    if len(names_in_block) < len(recurring_columns) or not recurring_names <= names_in_block:
-        return []
-    return recurring_columns or list(block)
-
-
-def _without_class_counts(sheet: Sheet, total_column: int, columns: list[int]) -> list[int]:
-    """Return the columns without the leading ones in which XCMS counts the samples of each class.
-
-    Those hold whole numbers from 0, and in every row they add up to at most the value in the
-    `total_column`, which is the row's number of peaks.
-    """
-    if not len(sheet):
-        return columns
-    values, _ = sheet.lenient_numbers([total_column, *columns])
-    peaks_left = values[:, 0].copy()
-    for position, counts in enumerate(values[:, 1:].T):
-        peaks_left -= counts
-        is_count = (counts == np.round(counts)) & (counts >= 0) & (peaks_left >= 0)
-        if not is_count.all():
-            return columns[position:]
-    return []
-
-
-def _samples_by_evidence(
-    found: FoundLayout,
-    sheet: Sheet,
-    role_columns: Mapping[str, int],
-    candidates: list[int],
-    options: ReadOptions,
-) -> list[WideSample]:
-    """Return the samples among the `candidates`, as their names and values tell."""
-    certain = _certain_columns(found, sheet, candidates, options.known_samples)
-    _refuse_unnamed_columns(sheet, candidates, role_columns)
-    position_columns = [role_columns[role] for role in ("mz", "rt") if role in role_columns]
-    columns = pick_sample_columns(sheet, candidates, position_columns, certain)
-    names = {sheet.header[column] for column in columns}
-    if found.layout.is_generic and len(names) < len(columns):
-        raise InputCorrupt(
-            f"{sheet.path}: two sample columns have one name; rename one, or choose with -columns"
+        has_other_spelling = len(self._listed) == len(names) and not set(names) <= set(
+            self._listed.values()
         )
-    return _samples_in_columns(sheet, columns)
+        return list(self._listed.values() if has_other_spelling else names)
 
+    @cached_property
+    def _listed(self) -> dict[int, str]:
+        """The name of the sample in each column that the sample sheet lists."""
+        return self._listed_among(self.sheet.header)
 
-def _certain_columns(
-    found: FoundLayout, sheet: Sheet, candidates: list[int], known_samples: Collection[str]
-) -> set[int]:
-    """Return the candidates that are samples whatever their names and values suggest.
+    def _listed_among(self, titles: Sequence[str]) -> dict[int, str]:
+        """Return the listed names by column, from the `titles` or a line that has more of them."""
+        is_free = np.ones(len(titles), bool)
+        is_free[list(self.role_columns.values())] = False
+        for column in np.flatnonzero(is_free).tolist():
+            is_free[column] = not is_excluded(self.sheet, column, self.found.choices)
 
-    Those are the ones that -columns chooses, and the `known_samples` of the sample sheet.
-    """
-    if "last_sample" in found.choices or "samples" in found.choices:
-        return set(candidates)
-    certain = {column for column in candidates if sheet.header[column] in known_samples}
-    if "first_sample" in found.choices:
-        certain |= {_first_sample_column(found, sheet)} & set(candidates)
-    if found.layout.samples_after:
-        # The real positions stand before the marker, so these are samples with such names.
-        certain |= {column for column in candidates if sheet.keys[column] in ("mz", "rt")}
-    return certain
+        def listed_in(cells: Sequence[str]) -> dict[int, str]:
+            texts = cells_at(cells, range(len(titles)))
+            free_texts = [text if free else "" for text, free in zip(texts, is_free, strict=True)]
+            return match_listed(self.options.listed_names, free_texts)
+
+        return max(map(listed_in, [titles, *(line.cells for line in self.lines)]), key=len)
+
+    def _values_of(self, columns: Sequence[int]) -> ColumnValues:
+        positions = [self.role_columns[role] for role in ("mz", "rt") if role in self.role_columns]
+        return ColumnValues(self.sheet, columns, positions)
+
+    def _samples_by_pattern(self) -> list[WideSample]:
+        """Return the samples that the layout's pattern finds, and any others that the sheet lists.
+
+        A column like `Mean Peak area` fits the pattern too, and is known by its values.
+        """
+        samples = {
+            sample.columns["intensity"]: sample
+            for sample in samples_by_pattern(self.sheet.header, self.found.layout)
+            if not is_excluded(self.sheet, sample.columns["intensity"], self.found.choices)
+        }
+        names = {column: sample.name for column, sample in samples.items()}
+        if self.found.layout.header_tag:
+            return list(samples.values())
+
+        titles = [names.get(column, title) for column, title in enumerate(self.sheet.header)]
+        listed_names = self._listed_among(titles)
+        for column, name in listed_names.items():
+            if column in samples:
+                samples[column] = samples[column]._replace(name=name)
+            elif name not in names.values():
+                samples[column] = WideSample(name, {"intensity": column})
+        summaries = find_summaries(self._values_of(list(names)), names, listed_names)
+        if summaries:
+            titles = [self.sheet.header[column] for column in sorted(summaries)]
+            log.info(
+                "%s: not samples, but worked out from them: %s", self.sheet.path, listed(titles)
+            )
+        return [samples[column] for column in sorted(samples) if column not in summaries]
+
+    def _our_samples(self) -> list[WideSample]:
+        """Return the samples of our wide table: all that follows its marker, less what was added.
+
+        Columns beyond those that its counts cover are judged by their values.
+        """
+        first = column_after_marker(self.sheet, self.found.layout)
+        in_range = columns_by_choices(self.sheet, {}, self.role_columns.values(), first)
+        columns = without_trailing_notes(self.sheet, in_range)
+        counted = counted_columns(self.sheet, columns)
+        if len(counted) < len(columns):
+            titles = {column: self.sheet.header[column] for column in columns}
+            verdicts = judge_columns(
+                self._values_of(columns), titles, {*counted, *self._listed} & set(columns)
+            )
+            added = [c for c in columns if not verdicts[c].is_sample and not verdicts[c].doubt]
+            if added:
+                log.info("%s: not samples: %s", self.sheet.path, listed([titles[c] for c in added]))
+            columns = [column for column in columns if column not in added]
+        return [WideSample(self.sheet.header[column], {"intensity": column}) for column in columns]
+
+    def _samples_by_evidence(self) -> list[WideSample]:
+        """Return the samples among the candidates, and log what is left out or in doubt."""
+        candidates = self._candidates()
+        titles = self._titles_of(candidates)
+        _refuse_unnamed_columns(self.sheet, titles, self.role_columns)
+        values = self._values_of(candidates)
+        verdicts = judge_columns(values, titles, self._certain_columns(candidates, values))
+        verdicts = self._with_what_is_stated(verdicts)
+        columns = [column for column, verdict in verdicts.items() if verdict.is_sample]
+        if not columns:
+            return []
+
+        has_second_block = any(verdict.is_repeat for verdict in verdicts.values())
+        names = [titles[column] for column in columns]
+        if has_second_block:
+            names = list(map(without_amount_words, names))
+        passed_over = {*self.role_columns.values(), *filter(values.is_text, candidates)}
+        self._check_repeated_names(columns, names, passed_over)
+        log_samples(self.sheet.path, titles, verdicts)
+        warn_of_doubts(
+            self.sheet,
+            titles,
+            verdicts,
+            passed_over,
+            self.found.choices,
+        )
+        return [
+            WideSample(name, {"intensity": column})
+            for column, name in zip(columns, names, strict=True)
+        ]
+
+    def _candidates(self) -> list[int]:
+        """Return the columns that may be samples: by -columns, or by the layout and the sheet."""
+        choices = self.found.choices
+        first = column_after_marker(self.sheet, self.found.layout)
+        in_range = columns_by_choices(self.sheet, choices, self.role_columns.values(), first)
+        placed = placed_candidates(self.found, self.sheet, self.role_columns, in_range)
+        if self.found.has_chosen_samples:
+            return placed
+        # Where the layout has several blocks with the samples' names, it has chosen among them.
+        placed_titles = {self.sheet.header[column] for column in placed}
+        further = [c for c in self._listed if self.sheet.header[c] not in placed_titles]
+        return sorted({*placed, *further})
+
+    def _titles_of(self, candidates: list[int]) -> dict[int, str]:
+        """Return the candidates' titles. Those that repeat give way to a line of distinct names."""
+        titles = {column: self.sheet.header[column] for column in candidates}
+        counts = Counter(titles.values())
+        repeated = [column for column in candidates if counts[titles[column]] > 1]
+        line = line_of_names(self.lines, repeated) if repeated else None
+        if line and not self._listed.keys() & set(repeated):
+            log.info("%s: the samples' names are those on line %d", self.sheet.path, line.number)
+            titles.update(zip(repeated, cells_at(line.cells, repeated), strict=True))
+        return titles | {c: name for c, name in self._listed.items() if c in titles}
+
+    def _certain_columns(self, candidates: list[int], values: ColumnValues) -> set[int]:
+        """Return the candidates that are samples whatever their titles and values suggest."""
+        choices = self.found.choices
+        certain = self._listed.keys() & set(candidates)
+        chosen: Collection[int] = ()
+        if "last_sample" in choices or "samples" in choices:
+            chosen = candidates
+        elif "first_sample" in choices:
+            chosen = {chosen_column(self.sheet, choices["first_sample"])} & set(candidates)
+        elif column_after_marker(self.sheet, self.found.layout):
+            # The real positions stand before the marker, so these are samples with such names.
+            chosen = [column for column in candidates if self.sheet.keys[column] in ("mz", "rt")]
+        return certain | {column for column in chosen if not values.is_text(column)}
+
+    def _with_what_is_stated(self, verdicts: dict[int, Verdict]) -> dict[int, Verdict]:
+        """Return the verdicts as `first_sample` or the sample sheet changes them.
+
+        `first_sample` keeps every column in doubt. Beside the sheet's samples, only a clear one is
+        kept, and that is in doubt.
+        """
+        if self.found.has_chosen_samples:
+            return {
+                column: verdict._replace(is_sample=True) if verdict.is_merely_unlike else verdict
+                for column, verdict in verdicts.items()
+            }
+        if not self._listed:
+            return verdicts
+        stated = {}
+        for column, verdict in verdicts.items():
+            if column in self._listed:
+                stated[column] = verdict
+            elif verdict.is_clear:
+                stated[column] = verdict._replace(doubt=_NOT_LISTED)
+            else:
+                # It would have been a sample without the sheet, so its loss is worth a warning.
+                doubt = _NOT_LISTED if verdict.is_sample else ""
+                stated[column] = verdict._replace(is_sample=False, doubt=doubt)
+        return stated
+
+    def _check_repeated_names(
+        self, columns: list[int], names: list[str], passed_over: Collection[int]
+    ) -> None:
+        """Refuse a plain table in which every name repeats, and warn if some do."""
+        counts = Counter(names)
+        repeated = [name for name, count in counts.items() if count > 1]
+        if not repeated:
+            return
+        path = self.sheet.path
+        if self.found.layout.is_generic and set(counts.values()) == {2}:
+            first_block = [columns[names.index(name)] for name in counts]
+            choices = choices_for(self.sheet, first_block, passed_over) or {}
+            flag = columns_flag(self.sheet, {**self.found.choices, **choices})
+            raise InputCorrupt(
+                f"{path}: two sample columns have one name, such as {quoted(repeated[0])}; rename "
+                f"them, or read the first of each with {flag}"
+            )
+        log.warning(
+            "%s: several columns are called %s, and each is read as a sample of its own; give "
+            "them distinct names",
+            path,
+            listed(list(map(quoted, repeated))),
+        )
 
 
 def _refuse_unnamed_columns(
-    sheet: Sheet, candidates: list[int], role_columns: Mapping[str, int]
+    sheet: Sheet, titles: Mapping[int, str], role_columns: Mapping[str, int]
 ) -> None:
-    """Refuse candidates that hold numbers but have no name, since they may be samples.
+    """Refuse candidates that hold numbers but have no title, since they may be samples.
 
     An unnamed column before all that have a role only numbers the rows, and is no error.
     """
     first_role_column = min(role_columns.values(), default=0)
-    unnamed = []
-    for column in candidates:
-        is_suspect = not sheet.header[column] and column > first_role_column
-        if is_suspect and holds_number(sheet.texts(column)):
-            unnamed.append(str(column + 1))
+    unnamed = [
+        str(column + 1)
+        for column, title in titles.items()
+        if not title and column > first_role_column and holds_number(sheet.texts(column))
+    ]
+    if unnamed and sheet.is_turned:
+        raise InputCorrupt(
+            f"{sheet.path}: {len(unnamed)} of its lines have numbers but no sample's name; name or "
+            "delete them"
+        )
     if unnamed:
         raise InputCorrupt(f"{sheet.path}: column {listed(unnamed)} has no name; name or delete it")

@@ -11,8 +11,9 @@ import warnings
 import zipfile
 import zlib
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice
 
-from msalign.errors import InputCorrupt
+from msalign.errors import IllegalParameter, InputCorrupt, listed, quoted
 from msalign.io.files import limits
 
 log = logging.getLogger(__name__)
@@ -21,6 +22,8 @@ log = logging.getLogger(__name__)
 SIGNATURE = b"PK\x03\x04"
 # A cell to the right of more than so many empty columns is no part of the table.
 _MAX_EMPTY_COLUMNS = 200
+# So many rows of each other sheet show whether it holds a table too.
+_ROWS_PREVIEWED = 40
 # The end of a cell <c> that has a formula <f>, but no value <v> or an empty one.
 _FORMULA_WITHOUT_RESULT = re.compile(rb"(</f>|<f [^>]*/>)\s*(<v\s*/>|<v></v>)?\s*</c>")
 # A cell whose formula yields a text, which may rightly be empty.
@@ -38,8 +41,11 @@ _READ_ERRORS = (
 )
 
 
-def sheet_texts(data: bytes, path: str) -> Iterator[str]:
-    """Yield each visible worksheet of the workbook `data` as text, with row n on line n."""
+def sheet_texts(data: bytes, path: str, chosen: str) -> Iterator[tuple[str, str, dict[str, str]]]:
+    """Yield each visible worksheet of the workbook `data`, or only the one that is `chosen`.
+
+    Each comes as its name, its text with row n on line n, and the start of every other one's text.
+    """
     import openpyxl
 
     try:
@@ -47,14 +53,35 @@ def sheet_texts(data: bytes, path: str) -> Iterator[str]:
         with warnings.catch_warnings(action="ignore"):
             workbook = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
         for sheet in workbook.worksheets:
-            if sheet.sheet_state == "visible":
-                # Some writers state a wrong size, which would cut rows off.
-                sheet.reset_dimensions()
-                yield _as_text(sheet.values, path)
+            # Some writers state a wrong size, which would cut rows off.
+            sheet.reset_dimensions()
+        visible = {s.title: s for s in workbook.worksheets if s.sheet_state == "visible"}
+        starts = {}
+        if len(visible) > 1:
+            starts = {
+                name: _as_text(islice(sheet.values, _ROWS_PREVIEWED), path, warns=False)
+                for name, sheet in visible.items()
+            }
+        for name in [_chosen_name(list(visible), chosen, path)] if chosen else visible:
+            others = {other: start for other, start in starts.items() if other != name}
+            yield name, _as_text(visible[name].values, path), others
     except _READ_ERRORS as error:
         raise InputCorrupt(
             f"{path}: not a whole .xlsx workbook ({error}); save it again"
         ) from error
+
+
+def _chosen_name(names: list[str], chosen: str, path: str) -> str:
+    """Return the sheet that -worksheet means: by its name in any case, or its position from 1."""
+    for name in (chosen, *(name for name in names if name.strip().casefold() == chosen.casefold())):
+        if name in names:
+            return name
+    if chosen.isdecimal() and 0 < int(chosen) <= len(names):
+        return names[int(chosen) - 1]
+    raise IllegalParameter(
+        f"{path}: has no sheet {quoted(chosen)}; give -worksheet one of "
+        f"{listed(list(map(quoted, names)), len(names))}"
+    )
 
 
 def _check_archive(data: bytes, path: str) -> None:
@@ -80,10 +107,11 @@ def _check_archive(data: bytes, path: str) -> None:
                 raise InputCorrupt(f"{path}: has formulas without results; open and save it again")
 
 
-def _as_text(rows: Iterable[Sequence[object]], path: str) -> str:
+def _as_text(rows: Iterable[Sequence[object]], path: str, *, warns: bool = True) -> str:
     """Return a worksheet's rows of values as tab-separated lines. An empty cell's value is None.
 
     Only rows that hold something cost time, since a formatted cell may lie a million rows away.
+    Cells far to the right are left out, and if `warns`, with a warning.
     """
     # The texts of the cells that are not empty, by row and then by column, both from 0.
     cells_by_row: dict[int, dict[int, str]] = {}
@@ -93,7 +121,12 @@ def _as_text(rows: Iterable[Sequence[object]], path: str) -> str:
         cells = {column: _cell_text(value) for column, value in enumerate(row) if value is not None}
         if cells:
             cells_by_row[row_index] = cells
-    width = _table_width(set().union(*cells_by_row.values()), path)
+    used_columns: set[int] = set().union(*cells_by_row.values())
+    width = _table_width(used_columns)
+    if warns and (far_columns := [column for column in used_columns if column >= width]):
+        log.warning(
+            "%s: cells far to the right, from column %d, are left out", path, min(far_columns) + 1
+        )
 
     text = io.StringIO()
     writer = csv.writer(text, delimiter="\t", lineterminator="\n")
@@ -106,14 +139,11 @@ def _as_text(rows: Iterable[Sequence[object]], path: str) -> str:
     return text.getvalue()
 
 
-def _table_width(used_columns: set[int], path: str) -> int:
+def _table_width(used_columns: set[int]) -> int:
     """Return how many columns to keep: up to the last used one, or up to a very wide gap."""
     width = 0
     for column in sorted(used_columns):
         if width > 0 and column > width + _MAX_EMPTY_COLUMNS:
-            log.warning(
-                "%s: cells far to the right, from column %d, are left out", path, column + 1
-            )
             break
         width = column + 1
     return width

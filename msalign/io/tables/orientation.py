@@ -1,0 +1,271 @@
+"""Telling whether a free table has a column or a row for each sample, and turning the latter.
+
+Statistics programs want a row per sample, so labs keep many tables that way. Each piece of evidence
+*votes*: above 0 for samples in rows, and below 0 for samples in columns.
+"""
+
+import csv
+import io
+import logging
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from msalign.core.statistics import row_medians
+from msalign.errors import listed, quoted
+from msalign.io.tables.column_choices import as_choice, columns_flag
+from msalign.io.tables.column_names import hints_at_no_sample, hints_at_run, words_of
+from msalign.io.tables.column_values import spread_evenly
+from msalign.io.tables.layout import FIRST_FEATURE
+from msalign.io.tables.listed_samples import ListedNames, match_listed
+from msalign.io.tables.numbers import holds_number
+from msalign.io.tables.positions import names_a_position
+from msalign.io.tables.preview import Preview, cells_at
+from msalign.io.tables.roles import chosen_column
+from msalign.io.tables.sample_lines import is_sample_property
+from msalign.io.tables.sheet import HeaderLine, Sheet, find_data_rows, make_sheet
+from msalign.io.tables.sheet_titles import role_of_title
+from msalign.model.arrays import Floats
+
+log = logging.getLogger(__name__)
+
+# The votes of a sample sheet, of a clear sign, and of a hint.
+_SHEET = 10
+_SIGN = 2
+_HINT = 1
+# With a sum of at least this, the samples are surely in rows.
+_SURE = 3
+# What describes the samples is sought in so many first columns.
+_LEADING_COLUMNS = 30
+# Features differ in level far more than samples do: by this factor in their logarithms' spread,
+_SPREAD_FACTOR = 2
+# and by at least this spread, which is threefold in common logarithms.
+_MIN_FEATURE_SPREAD = 0.5
+# A spread says nothing with fewer rows or columns than this.
+_MIN_COUNT_FOR_SPREAD = 4
+# Numbers below this are compared as they are, since they may be logarithms.
+_LARGEST_LOGARITHM = 40
+# This share of the numbers may be larger, since ages and ids may be among them.
+_MAX_SHARE_OF_OTHERS = 0.1
+# The names of compounds, lipids and features, like `serine`, `PC 34:1`, `M181T95` and `181.0707`.
+_FEATURE_NAME = re.compile(r"(?i)acid|[a-z]{3}(ine|ose|ate|ol)\b|\d:\d|M[\d.]+T\d|\d\.\d{3}|HMDB\d")
+# A line or column names features if this share of its cells looks so.
+_MIN_FEATURE_SHARE = 0.2
+# If this share of the titles has digits, as `F12` has, one without any is no feature's.
+_MIN_NUMBERED_SHARE = 0.9
+# A column of whole numbers with no more distinct values than this is a code, such as a class.
+_MAX_CODES = 6
+# So many rows show what a column holds.
+_ROWS_EXAMINED = 50
+
+
+def has_samples_in_rows(preview: Preview, header_line: int, listed_names: ListedNames) -> bool:
+    """Tell whether each row is a sample. Warn if that is a close decision."""
+    titles = preview.cells_of(header_line)
+    rows = [cells for cells in preview.lines[header_line + 1 :] + preview.body if any(cells)]
+    rows = list(map(list, dict.fromkeys(map(tuple, rows))))
+    label_columns = [
+        [cells[column] for cells in rows if column < len(cells)]
+        for column in range(min(preview.width, _LEADING_COLUMNS))
+        if column == 0 or column not in preview.numeric_columns
+    ]
+    votes = [
+        _vote_of_sheet(titles, label_columns, listed_names),
+        _vote_of_values(preview.numbers),
+        _vote_of_titles(titles[:_LEADING_COLUMNS]),
+        _vote_of_names(label_columns[0]) - _vote_of_names(titles[1:]),
+        # A class or a batch below the header shows that the columns are samples.
+        -_SIGN if any(map(is_sample_property, label_columns[0][:1])) else 0,
+    ]
+    total = sum(votes)
+    if 0 < total < _SURE or (total == 0 and any(votes)):
+        chosen, other = ("rows", "columns") if total else ("columns", "rows")
+        log.warning(
+            "%s: its %s are read as the samples, which is a guess; give -samples_in %s if that is "
+            "right, and otherwise -samples_in %s",
+            preview.table_text.path,
+            chosen,
+            chosen,
+            other,
+        )
+    return total > 0
+
+
+def _vote_of_sheet(
+    titles: Sequence[str], label_columns: list[list[str]], listed_names: ListedNames
+) -> int:
+    """Vote for the side on which the sheet's names stand. Bare numbers may match by chance."""
+
+    def weight(texts: Sequence[str]) -> int:
+        names = list(match_listed(listed_names, texts).values())
+        # A long table repeats its samples' names, so they do not name its rows.
+        if not names or 2 * len(set(names)) <= len(names):
+            return 0
+        return _HINT if all(map(str.isdecimal, names)) else _SHEET
+
+    in_header = weight(titles)
+    in_rows = max(map(weight, label_columns))
+    return in_rows if in_rows > in_header else -in_header
+
+
+def _vote_of_values(numbers: Floats) -> int:
+    """Vote for the side along which the levels differ less. `numbers` are by row and column."""
+    if min(numbers.shape) < _MIN_COUNT_FOR_SPREAD:
+        return 0
+    values = np.where(numbers > 0, numbers, np.nan)
+    if np.mean(values > _LARGEST_LOGARITHM) > _MAX_SHARE_OF_OTHERS:
+        values = np.log10(values)
+    between_rows = _spread(row_medians(values))
+    between_columns = _spread(row_medians(values.T))
+    if between_columns > max(_MIN_FEATURE_SPREAD, _SPREAD_FACTOR * between_rows):
+        return _SIGN
+    if between_rows > max(_MIN_FEATURE_SPREAD, _SPREAD_FACTOR * between_columns):
+        return -_SIGN
+    return 0
+
+
+def _spread(values: Floats) -> float:
+    """Return the distance between the quartiles of the values that are not NaN."""
+    known = values[~np.isnan(values)]
+    return float(np.ptp(np.percentile(known, [25, 75]))) if len(known) else 0.0
+
+
+def _vote_of_titles(titles: Sequence[str]) -> int:
+    """Vote by what the first columns are called: `sample` and `batch`, or `compound`."""
+    words = {word for title in titles[:2] for word in words_of(title)}
+    roles = set(map(role_of_title, titles))
+    vote = 0
+    if any(word.startswith(("sample", "file")) for word in words):
+        vote += _HINT
+    if words & {"compound", "metabolite", "metabolites", "feature", "lipid", "mz", "variable"}:
+        vote -= _HINT
+    vote -= _SIGN * sum(map(names_a_position, titles))
+    # Compounds have a class and a type too, but no batch.
+    if roles & {"batch", "order", "started"}:
+        vote += _SIGN
+    elif vote > 0 and roles & {"class", "type"}:
+        vote += _HINT
+    return vote
+
+
+def _vote_of_names(names: Sequence[str]) -> int:
+    """Return above 0 for names like those of runs, and below 0 for those of features."""
+    names = [names[index] for index in spread_evenly(len(names), 10 * _ROWS_EXAMINED)]
+    if sum(map(hints_at_run, names)) > 1:
+        return _SIGN
+    feature_count = sum(1 for name in names if _FEATURE_NAME.search(name))
+    if 2 * feature_count > len(names):
+        return -_SIGN
+    return -_HINT if feature_count > _MIN_FEATURE_SHARE * len(names) else 0
+
+
+def turned(
+    preview: Preview, header_index: int, listed_names: ListedNames, first_feature: str
+) -> HeaderLine:
+    """Return the header of the table with its rows as columns.
+
+    The columns that describe the samples become the lines above that header. They include all
+    before the `first_feature`, if -columns names one.
+    """
+    table_text = preview.table_text
+    header = preview.lines[header_index]
+    rows = table_text.rows_below(header_index, header)
+    sheet = make_sheet(table_text, header, rows, find_data_rows(rows))
+    name_column = _column_of_names(sheet, listed_names)
+    properties = _columns_of_properties(sheet, name_column, first_feature)
+    features = sorted(set(range(len(sheet.header))) - {name_column, *properties})
+    # Lines above the header may give the features' m/z and RT.
+    further_titles = [
+        cells_at(cells, range(len(sheet.header)))
+        for cells in preview.lines[:header_index]
+        if 2 * sum(map(bool, cells)) > len(features)
+    ]
+
+    text = io.StringIO()
+    delimiter = table_text.delimiter.strip(" ") or "\t"
+    writer = csv.writer(text, delimiter=delimiter, lineterminator="\n")
+    order = [*properties, name_column, *features]
+    for column in order:
+        titles = [sheet.header[column], *(cells[column] for cells in further_titles)]
+        writer.writerow(" ".join(cell.splitlines()) for cell in (*titles, *sheet.texts(column)))
+    log.info("%s: has a row for each sample", sheet.path)
+    turned_text = replace(
+        table_text, text=text.getvalue(), delimiter=delimiter, source_columns=tuple(order)
+    )
+    titles = [sheet.header[name_column], *(cells[name_column] for cells in further_titles)]
+    return HeaderLine(turned_text, len(properties), [*titles, *sheet.texts(name_column)])
+
+
+def _column_of_names(sheet: Sheet, listed_names: ListedNames) -> int:
+    """Return the column with the samples' names: the sheet's, or the first with distinct texts."""
+
+    def merit(column: int) -> tuple[int, bool, bool, bool]:
+        texts = sheet.texts(column)
+        is_titled = role_of_title(sheet.header[column]) == "name"
+        has_names = not all(holds_number([text]) for text in texts if text)
+        is_usable = len(set(texts)) == len(texts) and (has_names or is_titled or column == 0)
+        return len(match_listed(listed_names, texts)), is_usable, is_usable and has_names, is_titled
+
+    columns = range(len(sheet.header))
+    return max([*columns[:_LEADING_COLUMNS], *columns[-_LEADING_COLUMNS:]], key=merit)
+
+
+def _columns_of_properties(sheet: Sheet, name_column: int, first_feature: str) -> list[int]:
+    """Return the columns that describe the samples. Warn of those that may be features.
+
+    They hold text or are titled like `batch` or `age`, or they stand before the first feature.
+    """
+    columns = range(len(sheet.header))
+    examined = sheet.take(spread_evenly(len(sheet), _ROWS_EXAMINED))
+    numbers, is_text = examined.lenient_numbers(columns)
+    with_numbers = set(np.flatnonzero((~np.isnan(numbers)).any(axis=0)).tolist())
+    of_text = set(np.flatnonzero(is_text.any(axis=0)).tolist()) - with_numbers
+    by_title = {
+        column
+        for column, title in enumerate(sheet.header)
+        if not title or is_sample_property(title)
+    }
+    sure = of_text | by_title | {name_column}
+    if first_feature:
+        start = chosen_column(sheet, first_feature)
+        return sorted((sure | set(range(start))) - {start, name_column})
+
+    start = _start_of_features(sheet.header, numbers, sure)
+    if guessed := sorted(with_numbers.intersection(range(start)) - sure):
+        log.warning(
+            "%s: %s %s read as describing the samples, which is a guess; if that is right, give "
+            "%s, and otherwise name the first feature so",
+            sheet.path,
+            listed([quoted(sheet.header[column]) for column in guessed]),
+            "is" if len(guessed) == 1 else "are",
+            columns_flag(sheet, {FIRST_FEATURE: as_choice(sheet, start)}),
+        )
+    return sorted((sure | set(range(start))) - {name_column})
+
+
+def _start_of_features(titles: Sequence[str], numbers: Floats, properties: set[int]) -> int:
+    """Return the column of the first feature. `numbers` are by row and column.
+
+    What describes the samples stands together. So the features start after the last of the known
+    `properties` near the front, and after any columns next to it that are unlike features.
+    """
+    front = min(_LEADING_COLUMNS, (len(titles) + len(properties)) // 2)
+    start = max((column + 1 for column in properties if column < front), default=0)
+    numbered_count = sum(1 for title in titles[start:] if re.search(r"\d", title))
+    are_numbered = numbered_count > _MIN_NUMBERED_SHARE * len(titles[start:])
+    while start < len(titles) - 1:
+        title = titles[start]
+        is_odd_title = not re.search(r"\d", title) and (are_numbered or hints_at_no_sample(title))
+        if not is_odd_title and not _holds_codes(numbers[:, start]):
+            break
+        start += 1
+    return start
+
+
+def _holds_codes(values: Floats) -> bool:
+    """Tell whether a column has a few small whole numbers, each of them several times."""
+    codes = np.unique(values)
+    are_small = bool(np.isin(codes, np.arange(-1, 2 * _MAX_CODES)).all())
+    return are_small and 1 < len(codes) <= min(_MAX_CODES, len(values) // 2)

@@ -1,0 +1,132 @@
+"""The lines beside a wide table's header that describe its samples, and hold no intensities.
+
+notame, SERRF and MS-DIAL put the samples' classes, batches and injection order above the header,
+and MetaboAnalyst puts the classes below it. A core facility may put the samples' names there. Such
+a line's *label* is its last text before the samples, like `Batch`.
+"""
+
+import re
+from collections.abc import Mapping, Sequence
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from msalign.io.files.names import made_distinct
+from msalign.io.tables.column_names import words_of
+from msalign.io.tables.column_values import spread_evenly
+from msalign.io.tables.numbers import holds_number
+from msalign.io.tables.preview import cells_at
+from msalign.io.tables.sheet import HeaderLine, Sheet
+from msalign.io.tables.sheet_titles import role_of_title
+
+# Words for what is known of a sample besides a sample sheet's roles. No compound is called so.
+_PROPERTY_WORD = re.compile(
+    r"age|sex|gender|bmi|weight|volume|dose|dilution|time|timepoint|days?|weeks?|date|visit"
+    r"|rep|replicate|subject|patient|donor|treatment|genotype|factors?|injection|batch|order"
+    r"|samples?|animal|mouse|file|filename"
+)
+# At most so many lines below the header describe the samples.
+_MAX_LINES_BELOW = 30
+# What a column holds is judged on so many further rows, and on so many of the columns.
+_ROWS_EXAMINED = 30
+_COLUMNS_EXAMINED = 300
+
+
+class SampleLine(NamedTuple):
+    """A line beside the header."""
+
+    # The line of the file, from 1.
+    number: int
+    # A text for each column.
+    cells: list[str]
+
+
+def is_sample_property(title: str) -> bool:
+    """Tell whether a title is that of something known of each sample, such as its batch or age."""
+    words = words_of(title)
+    if re.search(r"\d", title):
+        return False
+    # One such word among several may be part of a compound's name: `platelet-activating factor`.
+    known_count = sum(1 for word in words if _PROPERTY_WORD.fullmatch(word))
+    return bool(role_of_title(title)) or 0 < len(words) <= 2 * known_count
+
+
+def lines_above(header_line: HeaderLine) -> list[SampleLine]:
+    """Return each line above the header that is not empty."""
+    lines = islice(header_line.table_text.header_candidates(), header_line.line_index)
+    return [
+        SampleLine(number, [cell.strip() for cell in cells])
+        for number, cells in enumerate(lines, start=1)
+        if any(cells)
+    ]
+
+
+def split_off_lines_below(sheet: Sheet) -> tuple[Sheet, list[SampleLine]]:
+    """Return the sheet without its first rows that describe the samples, and those rows.
+
+    Such a row has text where the others have numbers, or it is labelled like `Batch`.
+    """
+    if len(sheet) < 2:
+        return sheet, []
+    later_rows = len(sheet) // 2 + spread_evenly(len(sheet) - len(sheet) // 2, _ROWS_EXAMINED)
+    columns = spread_evenly(len(sheet.header), _COLUMNS_EXAMINED).tolist()
+    later = sheet.take(later_rows)
+    numbers, is_text = later.lenient_numbers(columns)
+    is_numeric = (~np.isnan(numbers)).sum(axis=0) > is_text.sum(axis=0)
+    numeric_columns = [columns[index] for index in np.flatnonzero(is_numeric)]
+    # A word like `<LOQ` that stands among the data too makes no row a description.
+    words_in_data = {text for column in numeric_columns for text in later.texts(column)}
+
+    lines = []
+    for row in range(min(len(sheet) - 1, _MAX_LINES_BELOW)):
+        if not _describes_samples(sheet, row, numeric_columns, words_in_data):
+            break
+        lines.append(SampleLine(int(sheet.lines[row]), sheet.row_texts(row)))
+    if not lines:
+        return sheet, []
+    return sheet.take(np.arange(len(lines), len(sheet))), lines
+
+
+def _describes_samples(
+    sheet: Sheet, row: int, numeric_columns: list[int], words_in_data: set[str]
+) -> bool:
+    """Tell whether a row has new words in most `numeric_columns`, or the label of a property."""
+    cells = sheet.row_texts(row)
+    [numbers], [is_text] = sheet.take(np.array([row])).lenient_numbers(numeric_columns)
+    words = {cells[numeric_columns[index]] for index in np.flatnonzero(is_text)}
+    if is_text.sum() > max((~np.isnan(numbers)).sum(), 1) and words - words_in_data:
+        return True
+    label = next((text for text in cells if text), "")
+    return is_sample_property(label)
+
+
+def sample_details(lines: Sequence[SampleLine], columns: Sequence[int]) -> list[Mapping[str, str]]:
+    """Return for the sample in each of these `columns` what the `lines` say of it, by their labels.
+
+    A line that is empty for most of the samples is a title, and says nothing.
+    """
+    labels = []
+    texts_by_line = []
+    for line in lines:
+        texts = cells_at(line.cells, columns)
+        if 2 * sum(map(bool, texts)) > len(texts):
+            before_samples = [text for text in line.cells[: min(columns)] if text]
+            labels.append(before_samples[-1] if before_samples else f"line {line.number}")
+            texts_by_line.append(texts)
+    labels = made_distinct(labels)
+    return [
+        {label: texts[sample] for label, texts in zip(labels, texts_by_line, strict=True)}
+        for sample in range(len(columns))
+    ]
+
+
+def line_of_names(lines: Sequence[SampleLine], columns: Sequence[int]) -> SampleLine | None:
+    """Return the line with a different text in each of these columns, or None.
+
+    Names come before numbers, which may be the injection order. Of equals, the first counts.
+    """
+    distinct = [
+        line for line in lines if len(set(cells_at(line.cells, columns)) - {""}) == len(columns)
+    ]
+    return min(distinct, key=lambda line: holds_number(cells_at(line.cells, columns)), default=None)
