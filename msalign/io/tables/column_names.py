@@ -30,7 +30,7 @@ _MEASURE_WORD = re.compile(
     |counts?|number|num|no|nr|ids?|index|row|unnamed|npeaks|peakidx|frequency|detections?|detected
     |missing|filled|results|candidates|mslevel|ms[12n]|msms
     # Identifications and their quality.
-    |scores?|similarity|product|matche?s?|rating|quality|status|snr?|reliability|formula
+    |scores?\d*|similarity|product|matche?s?|rating|quality|status|snr?|reliability|formula
     |annotations?|identifications?|description|identifiers?|adducts?|ions?|isotop(es?|ic)|pcgroup
     |cluster|clique|partners|fragmentation|modifications?|database|taxid|uri|engine|kegg
     |hmdb|cas|pubchem|cid|metlin|inchi(key)?|smiles|metabolite|compound|feature
@@ -63,7 +63,8 @@ NO_AMOUNT = 4
 def words_of(title: str) -> tuple[str, ...]:
     """Return the words of a title in lower case: `meanArea (%)` has mean, area and percent."""
     text = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", title).casefold()
-    # `m/z`, `S/N` and `p-value` are one word each.
+    # `m/z`, `S/N`, `tR` and `p-value` are one word each.
+    text = re.sub(r"^t r(?![a-z])", "tr", text)
     text = re.sub(r"(?<![a-z])(?:(m)[/._ ](z)|(s)[/.](n))(?![a-z])", r"\1\2\3\4", text)
     text = re.sub(r"\b([pq])[\W_]val", r"\1val", text)
     # After a number, `min` is the time point of a sample.
@@ -72,7 +73,8 @@ def words_of(title: str) -> tuple[str, ...]:
 
 
 def _has_word(title: str, word: re.Pattern[str]) -> bool:
-    return any(map(word.fullmatch, words_of(title)))
+    """Tell whether a title has such a word, or is one with capitals inside, like `PubChem`."""
+    return any(map(word.fullmatch, (*words_of(title), title.casefold())))
 
 
 def hints_at_summary(title: str) -> bool:
@@ -127,5 +129,5 @@ def amount_rank(affix: str) -> int:
 
 
 def series_key(title: str) -> str:
-    """Return what the names of a numbered series share: `Liver_1` and `liver_12` give `liver_0`."""
-    return re.sub(r"\d+", "0", title.casefold())
+    """Return what the names of a series share: `Liver_12` and `liver_B` give `liver_0`."""
+    return re.sub(r"\d+|(?<=[ _-])[a-h]$", "0", title.casefold())

@@ -23,6 +23,8 @@ _MAX_COLUMNS_FOR_STRETCHES = 200
 _ROWS_COMPARED = 12
 # The share by which it may differ, which allows for rounding to three digits.
 _TOLERANCE = 0.005
+# Columns within this factor of the suspect are of its size.
+_SIZE_FACTOR = 10
 # The shares of a group's columns in its sum must vary by this much between rows, all together.
 _MIN_SPREAD = 0.03
 
@@ -83,7 +85,9 @@ def _sums_up_a_group(suspected: Floats, others: Floats, titles: Sequence[str]) -
     variants = [np.where(others > 0, others, np.nan)]
     if np.isnan(variants[0]).any():
         variants.append(np.nan_to_num(others))
-    named_groups = _named_groups(titles)
+    sizes = row_medians(variants[0] / suspected)
+    is_of_its_size = (sizes > 1 / _SIZE_FACTOR) & (sizes < _SIZE_FACTOR)
+    named_groups = _named_groups(titles, is_of_its_size)
     for variant in variants:
         for group in (*named_groups, *_fitting_stretches(suspected, variant)):
             if _is_statistic_of(suspected, variant[group]):
@@ -91,14 +95,17 @@ def _sums_up_a_group(suspected: Floats, others: Floats, titles: Sequence[str]) -
     return False
 
 
-def _named_groups(titles: Sequence[str]) -> list[list[int]]:
-    """Return the groups that the titles suggest: each series, and all with and without controls."""
+def _named_groups(titles: Sequence[str], is_of_its_size: Bools) -> list[list[int]]:
+    """Return the groups that the titles suggest: each series, and all with and without controls.
+
+    For a mean or a median, all the columns of the suspect's own size are a group too.
+    """
     by_series = defaultdict(list)
     for index, title in enumerate(titles):
         by_series[series_key(title)].append(index)
     plain = [index for index, title in enumerate(titles) if not hints_at_no_sample(title)]
     without_controls = [index for index in plain if not hints_at_run(titles[index])]
-    groups = [plain, without_controls, *by_series.values()]
+    groups = [plain, without_controls, np.flatnonzero(is_of_its_size).tolist(), *by_series.values()]
     return [group for group in groups if len(group) > 1]
 
 

@@ -48,7 +48,7 @@ def with_guessed_positions(found: FoundLayout, sheet: Sheet, options: ReadOption
         _warn_if_titles_are_data(sheet)
     _check_lacking_positions(sheet, choices, listed_columns, options)
 
-    optional_roles = ("mz",) if "rt" in choices else ()
+    optional_roles = () if "mz" in choices else ("mz",)
     layout = Header(sheet.header).find_layout(choices, optional_roles) or NAMES_ONLY
     has_id = "id" in choices or sheet.find(*layout.columns.get("id", ())) is not None
     is_taken = 0 in _chosen_columns(sheet, choices) and layout is not NAMES_ONLY

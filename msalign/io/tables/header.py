@@ -6,6 +6,7 @@ which lack case, blanks and punctuation.
 """
 
 import re
+from collections import Counter
 from collections.abc import Collection, Mapping
 from functools import cached_property
 
@@ -30,8 +31,8 @@ class Header:
         self._keys_above = keys_above
 
     @cached_property
-    def _keys(self) -> set[str]:
-        return set(map(header_key, self.cells))
+    def _keys(self) -> Counter[str]:
+        return Counter(map(header_key, self.cells))
 
     def has_any(self, *names: str) -> bool:
         return any(header_key(name) in self._keys for name in names)
@@ -99,7 +100,7 @@ class Header:
         # Choosing samples with -columns says that the table is wide.
         if layout is PLAIN_LIST and any(role in chosen_roles for role in SAMPLE_ROLES):
             return False
-        if layout is PLAIN_LIST and "intensity" not in chosen_roles and self._repeats_intensity():
+        if "intensity" not in chosen_roles and self._repeats_intensity(layout):
             return False
 
         needed_roles = _needed_roles(layout, chosen_roles, optional_roles)
@@ -119,10 +120,9 @@ class Header:
             return bool(samples) and lacking_roles <= samples[0].columns.keys()
         return True
 
-    def _repeats_intensity(self) -> bool:
+    def _repeats_intensity(self, layout: TableLayout) -> bool:
         """Tell whether a word like `Peak Height` stands over three or more columns."""
-        keys = [header_key(cell) for cell in self.cells]
-        return any(keys.count(header_key(name)) > 2 for name in PLAIN_LIST.columns["intensity"])
+        return any(self._keys[header_key(name)] > 2 for name in layout.columns.get("intensity", ()))
 
     def _has_signature(self, layout: TableLayout) -> bool:
         """Tell whether the line has the tag, the columns and the title that mark a layout."""

@@ -39,10 +39,10 @@ _HINT = 1
 _SURE = 3
 # What describes the samples is sought in so many first columns.
 _LEADING_COLUMNS = 30
-# Features differ in level far more than samples do: by this factor in their logarithms' spread,
+# Two features typically differ in level this many times as much as two samples do,
 _SPREAD_FACTOR = 2
-# and by at least this spread, which is threefold in common logarithms.
-_MIN_FEATURE_SPREAD = 0.5
+# and in common logarithms by at least this, which is about twofold.
+_MIN_FEATURE_SPREAD = 0.35
 # A spread says nothing with fewer rows or columns than this.
 _MIN_COUNT_FOR_SPREAD = 4
 # Numbers below this are compared as they are, since they may be logarithms.
@@ -71,13 +71,15 @@ def has_samples_in_rows(preview: Preview, header_line: int, listed_names: Listed
         for column in range(min(preview.width, _LEADING_COLUMNS))
         if column == 0 or column not in preview.numeric_columns
     ]
+    top_lines = [*preview.lines[:header_line], titles, *rows[:1]]
+    labels = [next(filter(None, cells), "") for cells in top_lines if cells is not titles]
     votes = [
-        _vote_of_sheet(titles, label_columns, listed_names),
+        _vote_of_sheet(top_lines, label_columns, listed_names),
         _vote_of_values(preview.numbers),
         _vote_of_titles(titles[:_LEADING_COLUMNS]),
         _vote_of_names(label_columns[0]) - _vote_of_names(titles[1:]),
-        # A class or a batch below the header shows that the columns are samples.
-        -_SIGN if any(map(is_sample_property, label_columns[0][:1])) else 0,
+        # A line of classes or batches shows that the columns are samples.
+        -_SIGN if any(map(is_sample_property, labels)) else 0,
     ]
     total = sum(votes)
     if 0 < total < _SURE or (total == 0 and any(votes)):
@@ -94,7 +96,7 @@ def has_samples_in_rows(preview: Preview, header_line: int, listed_names: Listed
 
 
 def _vote_of_sheet(
-    titles: Sequence[str], label_columns: list[list[str]], listed_names: ListedNames
+    top_lines: list[list[str]], label_columns: list[list[str]], listed_names: ListedNames
 ) -> int:
     """Vote for the side on which the sheet's names stand. Bare numbers may match by chance."""
 
@@ -105,7 +107,7 @@ def _vote_of_sheet(
             return 0
         return _HINT if all(map(str.isdecimal, names)) else _SHEET
 
-    in_header = weight(titles)
+    in_header = max(map(weight, top_lines))
     in_rows = max(map(weight, label_columns))
     return in_rows if in_rows > in_header else -in_header
 
@@ -117,19 +119,17 @@ def _vote_of_values(numbers: Floats) -> int:
     values = np.where(numbers > 0, numbers, np.nan)
     if np.mean(values > _LARGEST_LOGARITHM) > _MAX_SHARE_OF_OTHERS:
         values = np.log10(values)
-    between_rows = _spread(row_medians(values))
-    between_columns = _spread(row_medians(values.T))
+    row_levels = row_medians(values)
+    between_rows = row_medians(np.abs(row_levels[:, None] - row_levels).reshape(1, -1))[0]
+    # Blocks of other measures differ in level too, but a sample has its like a few columns on.
+    levels = row_medians(values.T)
+    steps = [np.abs(levels[lag:] - levels[:-lag]) for lag in range(1, _MIN_COUNT_FOR_SPREAD)]
+    between_columns = np.fmin.reduce([row_medians(step[None])[0] for step in steps])
     if between_columns > max(_MIN_FEATURE_SPREAD, _SPREAD_FACTOR * between_rows):
         return _SIGN
     if between_rows > max(_MIN_FEATURE_SPREAD, _SPREAD_FACTOR * between_columns):
         return -_SIGN
     return 0
-
-
-def _spread(values: Floats) -> float:
-    """Return the distance between the quartiles of the values that are not NaN."""
-    known = values[~np.isnan(values)]
-    return float(np.ptp(np.percentile(known, [25, 75]))) if len(known) else 0.0
 
 
 def _vote_of_titles(titles: Sequence[str]) -> int:

@@ -30,7 +30,7 @@ class _Position(NamedTuple):
     # A word in its title that leaves no doubt, and one that does.
     sure_word: re.Pattern[str]
     possible_word: re.Pattern[str]
-    # The range of the median of a real table's values. An RT may be in minutes or in seconds.
+    # The least median and the largest value of a real table. An RT may be in minutes or in seconds.
     lowest: float
     highest: float
 
@@ -46,7 +46,7 @@ POSITIONS = {
     "rt": _Position(
         name="RT",
         sure_word=re.compile(r"(med|avg|mean)?rt(med|mean|avg|apex|ime|min|sec|s)?|retention|ret"),
-        possible_word=re.compile(r"time|tr|tmean|apex|retentiontime"),
+        possible_word=re.compile(r"time|tr|tmean|retentiontime"),
         lowest=0,
         highest=50_000,
     ),
@@ -65,6 +65,10 @@ _USUAL_MZ_RANGE = (50, 2000)
 _MIN_RANGE_FACTOR = 1.3
 # Advice is sought among so many columns at each end of the table.
 _COLUMNS_AT_EACH_END = 40
+
+
+def may_name_the_mz(title: str) -> bool:
+    return _title_rank(title, POSITIONS["mz"]) is not None
 
 
 def names_a_position(title: str) -> bool:
@@ -91,6 +95,7 @@ def guess_positions(
             _warn_of_unusable_columns(sheet, values, titled, position)
             continue
         guesses[role] = as_choice(sheet, possible[0])
+        taken = {*taken, possible[0]}
         best, *others = (_title_rank(sheet.header[column], position) for column in possible)
         if best not in (0, 1) or best in others:
             doubts.append(f"{quoted(sheet.header[possible[0]])} is read as the {position.name}")
@@ -123,7 +128,8 @@ def _title_rank(title: str, position: _Position) -> int | None:
 
 def _can_be(values: ColumnValues, column: int, position: _Position) -> bool:
     """Tell whether a column holds numbers only, and of the size of a position."""
-    is_in_range = position.lowest <= values.level([column]) <= position.highest
+    largest = np.fmax.reduce(values.of([column]), axis=None, initial=0)
+    is_in_range = position.lowest <= values.level([column]) and largest <= position.highest
     return is_in_range and not values.has_text(column) and not values.is_often_negative(column)
 
 

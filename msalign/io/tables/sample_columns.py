@@ -9,11 +9,11 @@ because -columns or the sample sheet says so. The others are judged by their val
 3. Each remaining column is compared with the typical samples (`column_values`). If its values
    leave the matter open, its title and its place tip the balance, and the verdict is a doubt.
 
-A *series* is a set of titles that differ only in their numbers, like `liver_1` and `liver_2`.
+A *series* is a set of titles that differ only in their numbers or last letter, like `liver_1` and `liver_2`.
 Columns are given by their index in the sheet. Nothing is logged here.
 """
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
@@ -57,6 +57,8 @@ _LIKE_DESPITE_TITLE = "the values are like those of the samples, but the title i
 _NEGATIVE = "many of the values are negative"
 _REPEATED = "this may be another measure of the samples with the same names"
 _ALONE = "nothing shows that the values are intensities"
+# A series has samples if this share of its columns is like the typical ones.
+_MIN_ALIKE_SHARE = 1 / 3
 # A lone column whose level is below this may as well hold scores or statistics.
 _LOWEST_USUAL_INTENSITY = 100
 
@@ -170,7 +172,12 @@ class _Comparison:
         """Return the verdicts on columns that have values."""
         likeness = resemblances(self._values, columns, self._typical)
         alike = {column for column in columns if likeness[column].is_alike} | set(self._certain)
-        series_with_samples = {self._series[column] for column in alike}
+        alike_counts = Counter(self._series[column] for column in alike)
+        series_with_samples = {
+            series
+            for series, count in alike_counts.items()
+            if count >= _MIN_ALIKE_SHARE * self._series_sizes[series]
+        }
         sample_level = self._values.level(self._typical)
         unmarked = [column for column in columns if not hints_at_no_sample(self._titles[column])]
         among_samples = _adjoining(unmarked, alike)
@@ -190,12 +197,28 @@ class _Comparison:
             else:
                 verdict = self._of_plain_column(column, likeness[column], column in among_samples)
             verdicts[column] = verdict
-        return verdicts
+        return self._by_majority(verdicts, series_with_samples)
+
+    def _by_majority(self, verdicts: dict[int, Verdict], settled: set[str]) -> dict[int, Verdict]:
+        """Give all members of a series its commonest verdict, unless the series is `settled`."""
+        counts_by_series: defaultdict[str, Counter[Verdict]] = defaultdict(Counter)
+        for column, verdict in verdicts.items():
+            counts_by_series[self._series[column]][verdict] += 1
+        commonest = {
+            series: counts.most_common(1)[0][0]
+            for series, counts in counts_by_series.items()
+            if series not in settled
+        }
+        return {
+            column: commonest.get(self._series[column], verdict)
+            for column, verdict in verdicts.items()
+        }
 
     def _of_series_member(self, column: int, likeness: Resemblance) -> Verdict:
         """Judge a column whose series has samples. It is one too, even if its run has failed."""
         title = self._titles[column]
-        if hints_at_measure(title) and likeness.is_alike and not likeness.is_related:
+        may_be_measure = hints_at_measure(title) and likeness.is_alike and not likeness.is_related
+        if may_be_measure or (hints_at_summary(title) and likeness.stands_out):
             return Verdict(is_sample=True, doubt=_LIKE_DESPITE_TITLE)
         return _CLEAR_SAMPLE
 

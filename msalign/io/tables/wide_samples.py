@@ -113,12 +113,15 @@ class WideTable:
         for column in np.flatnonzero(is_free).tolist():
             is_free[column] = not is_excluded(self.sheet, column, self.found.choices)
 
-        def listed_in(cells: Sequence[str]) -> dict[int, str]:
+        def listed_in(cells: Sequence[str]) -> tuple[int, bool, dict[int, str]]:
             texts = cells_at(cells, range(len(titles)))
             free_texts = [text if free else "" for text, free in zip(texts, is_free, strict=True)]
-            return match_listed(self.options.listed_names, free_texts)
+            names = match_listed(self.options.listed_names, free_texts)
+            return len(names), all(texts[column] == name for column, name in names.items()), names
 
-        return max(map(listed_in, [titles, *(line.cells for line in self.lines)]), key=len)
+        # Of equally many, whole names count before those in titles like `Height: a`.
+        matches = map(listed_in, [titles, *(line.cells for line in self.lines)])
+        return max(matches, key=lambda match: match[:2])[2]
 
     def _values_of(self, columns: Sequence[int]) -> ColumnValues:
         positions = [self.role_columns[role] for role in ("mz", "rt") if role in self.role_columns]
