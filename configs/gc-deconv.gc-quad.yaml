@@ -7,6 +7,8 @@ log: ""
 debug: 0
 # Draw no progress bars.
 no_progress: false
+# On any warning, end with exit code 13 and write no output.
+strict: false
 # Go on past the checks that name this flag.
 force: false
 # Write fixed time stamps.

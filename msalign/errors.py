@@ -42,6 +42,10 @@ class IncompatibleData(MsalignError):
     exit_code = 11
 
 
+class UnexpectedResult(MsalignError):
+    exit_code = 13
+
+
 def quoted(text: str) -> str:
     """Quote a user's value for a message, short and on one line."""
     if len(text) > _LONGEST_QUOTE:

@@ -60,8 +60,8 @@ def for_python(message: str, arguments: Sequence[str]) -> str:
         name = match["name"]
         if name == "in":
             return f"`{arguments[0]}`"
-        if name == "force" and name in arguments:
-            return "force=True"
+        if name in ("force", "strict") and name in arguments:
+            return f"{name}=True"
         if name in arguments:
             return f"`{name}`"
         if name in _READING_ARGUMENTS:

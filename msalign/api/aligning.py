@@ -21,6 +21,7 @@ from msalign.api.arguments import (
     workers_of,
 )
 from msalign.api.results import Alignment, exported
+from msalign.api.strictness import obeying_strict
 from msalign.core.cohort.features import Cohort
 from msalign.core.cohort.numbering import gather
 from msalign.io.aligned import with_listed_names
@@ -35,12 +36,14 @@ from msalign.params.gc_deconv import GcDeconvParameters
 from msalign.params.hier_align import HierAlignParameters
 from msalign.params.join_align import JoinAlignParameters
 from msalign.params.kd_link import KdLinkParameters
+from msalign.runtime.strict import stop_if_warned
 from msalign.tools.hier_align import align_compounds
 from msalign.tools.join_align import join_cohort
 from msalign.tools.kd_link import link_cohort
 
 
 @advising_arguments
+@obeying_strict
 def kd_link(
     features: Features,
     parameters: Mapping[str, object] | None = None,
@@ -48,6 +51,7 @@ def kd_link(
     fractions: Sequence[object] | None = None,
     threads: int = 1,
     samples: Path = "",
+    strict: bool = False,
 ) -> Alignment:
     """Link LC-MS features across runs, and correct their RT drift while doing so.
 
@@ -67,6 +71,8 @@ def kd_link(
         How many threads to use; 0 is every usable core.
     samples : str or path, optional
         A sample sheet, whose ``batch`` and ``order`` help the adaptive mode with sparse runs.
+    strict : bool
+        Whether any warning raises a `MsalignError` with the ``exit_code`` 13.
 
     Returns
     -------
@@ -91,17 +97,20 @@ def kd_link(
     table = features_of(features, "features", with_listed_names(ReadOptions(), sheet), workers)
     if sheet:
         table = sheet.with_batches_and_order(table)
+    stop_if_warned()
     labelled = link_cohort(Cohort([table]), method, workers, fraction_labels)
     return exported(Alignment, gather(labelled))
 
 
 @advising_arguments
+@obeying_strict
 def join_align(
     features: Features,
     parameters: Mapping[str, object] | None = None,
     *,
     spectra: Iterable[Path] = (),
     threads: int = 1,
+    strict: bool = False,
 ) -> Alignment:
     """Align feature lists by score against a master list, as MZmine's join aligner does.
 
@@ -116,6 +125,8 @@ def join_align(
         An mzML or MGF file for each input, in the same order, for the spectral similarity filter.
     threads : int
         How many threads to use; 0 is every usable core.
+    strict : bool
+        Whether any warning raises a `MsalignError` with the ``exit_code`` 13.
 
     Returns
     -------
@@ -139,17 +150,20 @@ def join_align(
     scans = None
     if scan_paths := paths_of(spectra, "spectra"):
         scans = read_scans(scan_paths, table, method.spectra, workers)
+    stop_if_warned()
     labelled = join_cohort(Cohort([table]), method, workers, scans)
     return exported(Alignment, gather(labelled))
 
 
 @advising_arguments
+@obeying_strict
 def gc_deconv(
     path: Path,
     parameters: Mapping[str, object] | None = None,
     *,
     raw: Path = "",
     force: bool = False,
+    strict: bool = False,
 ) -> FeatureTable:
     """Turn one GC-MS run into compounds with spectra, by the method of ADAP-GC.
 
@@ -164,6 +178,8 @@ def gc_deconv(
         The run that belongs to a featureXML file, which holds no elution profiles.
     force : bool
         Whether to take the points of profile spectra for peaks, and not refuse them.
+    strict : bool
+        Whether any warning raises a `MsalignError` with the ``exit_code`` 13.
 
     Returns
     -------
@@ -189,6 +205,7 @@ def gc_deconv(
     method = from_mapping(GcDeconvParameters, parameters)
     sample = Sample(name=sample_name(path), run=os.path.basename(path))
     data = read_gc_input(path, path_of(raw, "raw"), allow_profile=force_of(force))
+    stop_if_warned()
     components = deconvolve(data, method, sample.name)
     return FeatureTable.of_sample(
         sample,
@@ -201,11 +218,13 @@ def gc_deconv(
 
 
 @advising_arguments
+@obeying_strict
 def hier_align(
     features: Features,
     parameters: Mapping[str, object] | None = None,
     *,
     threads: int = 1,
+    strict: bool = False,
 ) -> Alignment:
     """Align GC-MS compounds by their spectra and RTs.
 
@@ -221,6 +240,8 @@ def hier_align(
         hier-align's keys under ``algorithm:``, flat or nested, such as ``{"rt_tol": 4}``.
     threads : int
         How many threads to use; 0 is every usable core.
+    strict : bool
+        Whether any warning raises a `MsalignError` with the ``exit_code`` 13.
 
     Returns
     -------
@@ -242,4 +263,5 @@ def hier_align(
     method = from_mapping(HierAlignParameters, parameters)
     workers = workers_of(threads)
     table = features_of(features, "features", ReadOptions(needs_mz=False), workers)
+    stop_if_warned()
     return exported(Alignment, align_compounds(table, method, workers))

@@ -21,6 +21,7 @@ from msalign.api.arguments import (
     wrong,
 )
 from msalign.api.results import AlignedFeatures, Alignment, result_of
+from msalign.api.strictness import is_strict, obeying_strict
 from msalign.io.aligned import with_listed_names
 from msalign.io.features import as_features, cohort_of, read_input, with_sample_paths
 from msalign.io.files.names import require_format
@@ -32,12 +33,14 @@ from msalign.model.aligned import AlignedTable
 from msalign.model.features import FeatureTable
 from msalign.params.common import AlignerSettings, TableSettings
 from msalign.params.declaration import parameters_of, parse_argument
+from msalign.runtime.strict import stop_if_warned
 from msalign.runtime.workers import Workers
 
 log = logging.getLogger(__name__)
 
 
 @advising_arguments
+@obeying_strict
 def read_features(
     paths: Features,
     *,
@@ -50,6 +53,7 @@ def read_features(
     worksheet: str | int = "",
     samples_in: str = "auto",
     samples: Path = "",
+    strict: bool = False,
 ) -> FeatureTable:
     """Read feature lists or aligned results into one table.
 
@@ -79,6 +83,8 @@ def read_features(
         Whether a table has a column or a row for each sample.
     samples : str or path, optional
         A sample sheet. A table's columns that it names are samples.
+    strict : bool
+        Whether any warning raises a `MsalignError` with the ``exit_code`` 13.
 
     Returns
     -------
@@ -138,8 +144,14 @@ def _read_one_file(path: str, options: ReadOptions) -> FeatureTable:
 
 
 @advising_arguments
+@obeying_strict
 def write_alignment(
-    alignment: Alignment, path: Path, *, long: bool = False, polarity: str = "unknown"
+    alignment: Alignment,
+    path: Path,
+    *,
+    long: bool = False,
+    polarity: str = "unknown",
+    strict: bool = False,
 ) -> None:
     """Write a result to a file, in the format of the file's extension.
 
@@ -154,6 +166,8 @@ def write_alignment(
         Whether to write the long table, with a line per feature. That is CSV or TSV.
     polarity : {"unknown", "positive", "negative"}
         The ion mode, which mzTab must state.
+    strict : bool
+        Whether any warning raises a `MsalignError` with the ``exit_code`` 13.
 
     Raises
     ------
@@ -174,5 +188,8 @@ def write_alignment(
     require_format(path, formats, "this file")
     writer = ResultWriter(result_of(alignment), Workers(), polarity=polarity)
     with Outputs() as outputs:
+        if is_strict(strict):
+            outputs.hold_back_streams()
         outputs.reserve(path)
         outputs.write(path, writer.long(path) if long else writer.main(path))
+        stop_if_warned()

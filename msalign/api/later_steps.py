@@ -19,6 +19,7 @@ from msalign.api.arguments import (
     workers_of,
 )
 from msalign.api.results import Alignment, Clusters, TableAlignment, exported
+from msalign.api.strictness import obeying_strict
 from msalign.errors import IncompatibleData
 from msalign.io.aligned import options_for_passing_on
 from msalign.io.config.ion_rules import read_ion_rules
@@ -29,11 +30,13 @@ from msalign.params.cluster import ClusterParameters
 from msalign.params.curate import CurateParameters
 from msalign.params.declaration import from_mapping
 from msalign.params.fill_gaps import FillGapsParameters
+from msalign.runtime.strict import stop_if_warned
 from msalign.tools.cluster import cluster_ions
 from msalign.tools.curate import curate_table
 
 
 @advising_arguments
+@obeying_strict
 def fill_gaps(
     features: Features,
     raw: Iterable[Path],
@@ -43,6 +46,7 @@ def fill_gaps(
     max_memory: str = "3G",
     threads: int = 1,
     force: bool = False,
+    strict: bool = False,
 ) -> Alignment:
     """Measure an aligned result's empty cells in the raw runs.
 
@@ -64,6 +68,8 @@ def fill_gaps(
     force : bool
         Whether to go on if a run is not its sample's, and leave that sample unfilled. It also takes
         the points of profile spectra for peaks.
+    strict : bool
+        Whether any warning raises a `MsalignError` with the ``exit_code`` 13.
 
     Returns
     -------
@@ -97,11 +103,13 @@ def fill_gaps(
         raise IncompatibleData("raw is empty; give the paths of the samples' runs")
     paths = run_paths_of_samples(table.samples, raw_paths)
     read = partial(read_run_for_filling, polarity=polarity, allow_profile=force)
+    stop_if_warned()
     filling = fill_from_runs(table, paths, read, method, workers, memory, force=force)
     return TableAlignment(filling.table)
 
 
 @advising_arguments
+@obeying_strict
 def curate(
     features: Features,
     parameters: Mapping[str, object] | None = None,
@@ -110,6 +118,7 @@ def curate(
     threads: int = 1,
     max_memory: str = "3G",
     force: bool = False,
+    strict: bool = False,
 ) -> Alignment:
     """Make an aligned table ready for statistics.
 
@@ -133,6 +142,8 @@ def curate(
     force : bool
         Whether to correct drift, or apply the sheet's Normalization, although the table says that
         this was done already.
+    strict : bool
+        Whether any warning raises a `MsalignError` with the ``exit_code`` 13.
 
     Returns
     -------
@@ -160,11 +171,13 @@ def curate(
     options = options_for_passing_on(ReadOptions(needs_rt=False, keeps_zeros=True), sheet)
     table = aligned_of(features, "features", options, memory)
     design = design_of(table.samples, sheet, method)
+    stop_if_warned()
     curation = curate_table(table, design, method, workers, memory, force=force_of(force))
     return TableAlignment(curation.table)
 
 
 @advising_arguments
+@obeying_strict
 def cluster(
     path: Features,
     parameters: Mapping[str, object] | None = None,
@@ -173,6 +186,7 @@ def cluster(
     polarity: str = "unknown",
     max_memory: str = "3G",
     threads: int = 1,
+    strict: bool = False,
 ) -> Clusters:
     """Group the ions of one compound, pick each group's parent ion, and name the ions.
 
@@ -193,6 +207,8 @@ def cluster(
         The memory to keep to, such as "800M". A warning says if more is needed.
     threads : int
         How many threads to use; 0 is every usable core.
+    strict : bool
+        Whether any warning raises a `MsalignError` with the ``exit_code`` 13.
 
     Returns
     -------
@@ -219,5 +235,6 @@ def cluster(
     table = aligned_of(path, "path", options, memory)
     rules = read_ion_rules(adaptive=method.mode == "adaptive")
     compared = sheet.sample_of_each_line(table.samples) if sheet else None
+    stop_if_warned()
     clusters = cluster_ions(table, method, memory, workers, polarity, rules, samples=compared)
     return exported(Clusters, clusters)

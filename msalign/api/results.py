@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from msalign.api.advice import advising_arguments
+from msalign.api.strictness import obeying_strict
 from msalign.core.cohort.groups import group_table
 from msalign.io.frames import cluster_frame, group_frame
 from msalign.io.tables.alignment_out import Result
@@ -46,7 +48,9 @@ class Alignment(alignment.Alignment):
         ``group`` of `to_pandas`.
     """
 
-    def to_pandas(self, *, long: bool = False) -> "pandas.DataFrame":
+    @advising_arguments
+    @obeying_strict
+    def to_pandas(self, *, long: bool = False, strict: bool = False) -> "pandas.DataFrame":
         """Return the result as the table that the command line writes.
 
         Parameters
@@ -54,6 +58,8 @@ class Alignment(alignment.Alignment):
         long : bool
             False gives a line for each group and a column for each sample. True gives a line for
             each feature.
+        strict : bool
+            Whether any warning raises a `MsalignError` with the ``exit_code`` 13.
 
         Returns
         -------
@@ -130,13 +136,17 @@ class Clusters(clusters.Clusters):
             sample_mz=table.mz_matrix,
         )
 
-    def to_pandas(self, *, long: bool = False) -> "pandas.DataFrame":
+    @advising_arguments
+    @obeying_strict
+    def to_pandas(self, *, long: bool = False, strict: bool = False) -> "pandas.DataFrame":
         """Return the clusters as a table.
 
         Parameters
         ----------
         long : bool
             False gives a line for each row. True gives a line for each row and sample.
+        strict : bool
+            Whether any warning raises a `MsalignError` with the ``exit_code`` 13.
 
         Returns
         -------

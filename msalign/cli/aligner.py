@@ -25,6 +25,7 @@ from msalign.model.arrays import Bools, Ints
 from msalign.model.features import CLOSE_RIVAL, Sample
 from msalign.params.common import AlignerSettings, CohortSettings, ReadingSettings
 from msalign.runtime.budget import Budget, MemoryLimit
+from msalign.runtime.strict import stop_if_warned
 
 log = logging.getLogger(__name__)
 
@@ -76,6 +77,7 @@ def read_result(
     chosen = read_options(settings, polarity=settings.polarity, **options)
     table = read_aligned(settings.in_[0], options_for_passing_on(chosen, sheet), memory)
     log.info("read %d rows of %d samples", len(table), len(table.samples))
+    stop_if_warned()
     return table
 
 
@@ -100,6 +102,7 @@ def read(settings: AlignerSettings, sheet: SampleSheet | None, job: Job, **optio
     log.info("read %d features from %d files", len(cohort), file_count)
     if earlier:
         compare_with_earlier(cohort.head.samples[0], job.parameters)
+    stop_if_warned()
     return cohort
 
 
@@ -175,6 +178,7 @@ def has_min_samples(detections: Ints, sizes: Ints, min_samples: int) -> Bools:
 
 def write_tables(table: Result, classes: list[str], settings: AlignerSettings, job: Job) -> None:
     """Write a result to each output that the settings name."""
+    stop_if_warned()
     writer = ResultWriter(table, job.workers, settings.test, settings.polarity, classes)
     for path in settings.out:
         job.outputs.write(path, writer.main(path))

@@ -8,6 +8,7 @@ from msalign.cli.tool import Job, Tool
 from msalign.errors import IllegalParameter, MissingParameter
 from msalign.io.files.names import extension
 from msalign.params.cluster import ClusterSettings
+from msalign.runtime.strict import stop_if_warned
 
 if TYPE_CHECKING:
     from msalign.io.tables.sample_sheet import SampleSheet
@@ -36,6 +37,8 @@ def run(settings: ClusterSettings, job: Job) -> None:
     memory = MemoryLimit(settings.memory_bytes())
     options = read_options(settings, keeps_zeros=True, like_metabozen=True)
     table = read_aligned(settings.in_[0], options_for_passing_on(options, sheet), memory)
+    compared = sheet.sample_of_each_line(table.samples) if sheet else None
+    stop_if_warned()
     clusters = cluster_ions(
         table,
         parameters=settings.algorithm,
@@ -43,7 +46,7 @@ def run(settings: ClusterSettings, job: Job) -> None:
         workers=job.workers,
         polarity=settings.polarity,
         rules=rules,
-        samples=sheet.sample_of_each_line(table.samples) if sheet else None,
+        samples=compared,
     )
     clusters = replace(clusters, table=clusters.table.with_parameters(job.parameters))
     log.info(

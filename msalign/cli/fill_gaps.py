@@ -4,6 +4,7 @@ from functools import partial
 
 from msalign.cli.tool import Job, Tool
 from msalign.params.fill_gaps import FillGapsSettings
+from msalign.runtime.strict import stop_if_warned
 
 
 def run(settings: FillGapsSettings, job: Job) -> None:
@@ -19,9 +20,11 @@ def run(settings: FillGapsSettings, job: Job) -> None:
     sheet = aligner.sample_sheet(settings.samples)
     table = aligner.read_result(settings, sheet, memory)
     classes = aligner.classes_of(table.samples, sheet, settings)
+    paths = run_paths_of_samples(table.samples, settings.raw, absolute=bool(settings.scheduler))
+    stop_if_warned()
     filling = fill_from_runs(
         table,
-        paths=run_paths_of_samples(table.samples, settings.raw, absolute=bool(settings.scheduler)),
+        paths=paths,
         read=partial(
             read_run_for_filling, polarity=settings.polarity, allow_profile=settings.force
         ),

@@ -9,6 +9,7 @@ from msalign.cli.tool import Job, Tool
 from msalign.errors import IllegalParameter
 from msalign.io.files.names import require_format, sample_name
 from msalign.params.gc_deconv import COMPONENT_FORMATS, GcDeconvSettings
+from msalign.runtime.strict import stop_if_warned
 
 if TYPE_CHECKING:
     from msalign.model.profiles import Components
@@ -33,6 +34,7 @@ def run(settings: GcDeconvSettings, job: Job) -> None:
 
         report = ComponentReport()
     for source, raw, files, components in zip(settings.in_, raws, paths, results, strict=True):
+        stop_if_warned()
         name = sample_name(source)
         title = f"{name} {settings.algorithm.suffix}".strip()
         sample = Sample(name, os.path.basename(raw or source), label=title)

@@ -1,15 +1,32 @@
 """`msalign info` and `msalign explain`."""
 
+from collections.abc import Iterable, Iterator
+
 import click
 
 from msalign.cli.logs import printable
 from msalign.cli.tool import Job, Tool
 from msalign.errors import IncompatibleData
 from msalign.params.inspection import ExplainSettings, InfoSettings
+from msalign.runtime.strict import stop_if_warned
+
+
+def _print(lines: Iterable[str], *, strict: bool) -> None:
+    """Print the lines as they come. If `strict`, print them only when none has drawn a warning."""
+    if strict:
+        lines = list(lines)
+        stop_if_warned()
+    for line in lines:
+        click.echo(printable(line))
 
 
 def run_info(settings: InfoSettings, job: Job) -> None:
     """Print what each file holds, be it a raw run or features."""
+    _print(_info_lines(settings), strict=settings.strict)
+
+
+def _info_lines(settings: InfoSettings) -> Iterator[str]:
+    """Yield each file's name, and a line for each fact about it."""
     from msalign.cli.aligner import read_options, sample_sheet
     from msalign.io.features import read_source
     from msalign.io.files.source import open_source
@@ -25,9 +42,9 @@ def run_info(settings: InfoSettings, job: Job) -> None:
                 facts = describe_run(read_raw(source), kind)
             else:
                 facts = describe_features(read_source(source, options))
-        click.echo(printable(path))
+        yield path
         for name, value in facts:
-            click.echo(f"  {name + ':':21} {printable(value)}")
+            yield f"  {name + ':':21} {value}"
 
 
 def run_explain(settings: ExplainSettings, job: Job) -> None:
@@ -49,8 +66,8 @@ def run_explain(settings: ExplainSettings, job: Job) -> None:
         job.outputs.write(
             settings.report, [neighbourhood_report(table, rows, explain(table, *place))]
         )
-    for text in explain(table, *place):
-        click.echo("\n".join(map(printable, text.split("\n"))))
+    lines = (line for text in explain(table, *place) for line in text.split("\n"))
+    _print(lines, strict=settings.strict)
 
 
 INFO = Tool(

@@ -2,6 +2,7 @@
 
 from msalign.cli.tool import Job, Tool
 from msalign.params.join_align import JoinAlignSettings
+from msalign.runtime.strict import stop_if_warned
 
 
 def run(settings: JoinAlignSettings, job: Job) -> None:
@@ -25,6 +26,7 @@ def run(settings: JoinAlignSettings, job: Job) -> None:
     scans = None
     if settings.spectra and (method.spectra.enabled or settings.out_mgf):
         scans = read_scans(settings.spectra, cohort.whole(), method.spectra, job.workers)
+    stop_if_warned()
     labelled = join_cohort(cohort, method, job.workers, scans, extends=bool(settings.extend))
     written = aligner.write(assemble(labelled, job.workers), cohort, classes, settings, job)
     if scans and settings.out_mgf:

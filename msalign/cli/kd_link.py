@@ -8,6 +8,7 @@ from msalign.errors import IllegalParameter
 from msalign.io.files.names import extension, require_format
 from msalign.params.join_align import SpectraParameters
 from msalign.params.kd_link import KdLinkSettings
+from msalign.runtime.strict import stop_if_warned
 
 
 def run(settings: KdLinkSettings, job: Job) -> None:
@@ -44,6 +45,7 @@ def run(settings: KdLinkSettings, job: Job) -> None:
     scans = None
     if settings.out_mgf:
         scans = read_scans(settings.spectra, cohort.whole(), SpectraParameters(), job.workers)
+    stop_if_warned()
     labelled = link_cohort(
         cohort,
         settings.algorithm,

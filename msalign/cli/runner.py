@@ -28,12 +28,27 @@ from msalign.params.declaration import (
     values_of,
     with_values,
 )
+from msalign.runtime.strict import WarningCount, counting_warnings, stop_if_warned
 
 log = logging.getLogger(__name__)
 
 
 def run_tool(tool: Tool, flags: dict[str, Any], outputs: Outputs) -> None:
-    """Merge the preset, the parameter file and the parsed `flags`, check them, and run the tool."""
+    """Run a tool with its parsed `flags`, and see that none of its warnings goes unnoticed."""
+    with logs.run_log() as run_log, counting_warnings() as warnings:
+        _run(tool, flags, outputs, run_log, warnings)
+    if run_log.has_buried_warning:
+        log.info("finished with %s; see above", warnings)
+
+
+def _run(
+    tool: Tool,
+    flags: dict[str, Any],
+    outputs: Outputs,
+    run_log: logs.RunLog,
+    warnings: WarningCount,
+) -> None:
+    """Merge the preset, the parameter file and the flags, check them, and run the tool."""
     if flags.get("debug"):
         logs.log_details()
     config = flags.get("config", "")
@@ -45,6 +60,10 @@ def run_tool(tool: Tool, flags: dict[str, Any], outputs: Outputs) -> None:
     file_values = _read_values(tool, config, flags, overridden=flags.keys()) if config else {}
     values = preset_values | file_values | flags
     settings = with_values(tool.settings(), values)
+    warnings.strict = settings.strict
+    if settings.strict:
+        # A later output may still draw a warning, and what a pipe has got cannot be taken back.
+        outputs.hold_back_streams(getattr(settings, "tmp_dir", ""))
 
     _protect_inputs(settings, outputs)
     if any(flag.startswith("write_") for flag in flags):
@@ -54,8 +73,10 @@ def run_tool(tool: Tool, flags: dict[str, Any], outputs: Outputs) -> None:
         outputs.protect(config)
     if tool.stands_in:
         settings = _with_known_extensions(settings, outputs)
+    _start_log(settings, outputs, run_log)
     _prepare(settings, outputs)
     _warn_of_idle_keys(settings, values, usual=values_of(tool.settings()) | preset_values)
+    stop_if_warned()
     fit_into_address_space()
     with _job(settings, outputs) as job:
         tool.run(settings, job)
@@ -136,16 +157,21 @@ def _with_known_extensions(settings: Any, outputs: Outputs) -> Any:
     return with_values(settings, {"out": paths})
 
 
-def _prepare(settings: Any, outputs: Outputs) -> None:
-    """Make every check that needs no reading, so that a long job does not fail at its end."""
-    parameters = parameters_of(type(settings))
-    values = values_of(settings)
+def _start_log(settings: Any, outputs: Outputs, run_log: logs.RunLog) -> None:
+    """Give the log the level and the file that the settings ask for."""
     if settings.debug:
         logs.log_details()
     if settings.log:
         outputs.check_unprotected(settings.log)
-        logs.log_to_file(settings.log)
+    run_log.append_to(settings.log)
+    if settings.log:
         outputs.protect(settings.log, "the log")
+
+
+def _prepare(settings: Any, outputs: Outputs) -> None:
+    """Make every check that needs no reading, so that a long job does not fail at its end."""
+    parameters = parameters_of(type(settings))
+    values = values_of(settings)
     for key, parameter in parameters.items():
         if parameter.required and (values[key] in ("", ()) or is_auto(values[key])):
             raise MissingParameter(f"-{key} is missing; see --help")

@@ -28,6 +28,9 @@ class CommonSettings:
         0, "Above 0, log details and tracebacks.", minimum=0, advanced=True, recorded=False
     )
     no_progress: bool = option(False, "Draw no progress bars.", advanced=True, recorded=False)
+    strict: bool = option(
+        False, "On any warning, end with exit code 13 and write no output.", recorded=False
+    )
     force: bool = option(False, "Go on past the checks that name this flag.", advanced=True)
     test: bool = option(False, "Write fixed time stamps.", advanced=True)
 

@@ -82,7 +82,11 @@ def outcome_of(reply: bytes | str) -> Any:
         raise IllegalParameter(f"a Dask worker has {reply}; install msalign {VERSION} there")
     outcome, messages = pickle.loads(reply)
     for level, message in messages:
-        _LOGGER.log(level, "%s", message)
+        if level == logging.WARNING:
+            # Only this call counts for -strict.
+            _LOGGER.warning("%s", message)
+        else:
+            _LOGGER.log(level, "%s", message)
     if isinstance(outcome, MsalignError):
         raise outcome
     return outcome

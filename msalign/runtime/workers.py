@@ -6,6 +6,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
 from functools import cached_property
 from typing import Any, TypeVar, overload
 
@@ -78,9 +79,14 @@ class Workers:
         """
         if self._inline:
             return map(work, items)
+
+        def submit(index: int) -> Any:
+            # In the caller's context, the unit's warnings count for the caller's run.
+            return self._pool.submit(copy_context().run, lambda: work(items[index]))
+
         # With one thread nothing runs ahead, or the caller would be a second one.
         results = _in_order(
-            submit=lambda index: self._pool.submit(lambda: work(items[index])),
+            submit=submit,
             count=len(items),
             ahead=lambda: 2 * self.count - 2,
         )

@@ -9,12 +9,13 @@ import os
 import shutil
 import signal
 import sys
+import tempfile
 import threading
 import zlib
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from types import TracebackType
-from typing import Any, BinaryIO
+from typing import IO, Any, BinaryIO
 
 from msalign.errors import CannotWrite, IllegalParameter
 
@@ -39,6 +40,8 @@ class _ReservedFile:
     # None for devices and pipes, which cannot be replaced and are written directly.
     temporary_path: str | None
     is_written: bool = False
+    # What a device or pipe is to get at the commit, if it is held back.
+    held_content: IO[bytes] | None = None
 
 
 class Outputs:
@@ -56,6 +59,8 @@ class Outputs:
         self._path_of_alias: dict[str, str] = {}
         self._new_folders: list[str] = []
         self._clean_ups: list[Callable[[], None]] = []
+        self._holds_streams = False
+        self._holding_folder: str | None = None
 
     def __enter__(self) -> "Outputs":
         return self
@@ -68,6 +73,19 @@ class Outputs:
                 self._commit()
         finally:
             self.discard()
+            for reserved in self._reserved.values():
+                if reserved.held_content:
+                    # Closing a file on a full disk fails a second time.
+                    with contextlib.suppress(OSError):
+                        reserved.held_content.close()
+
+    def hold_back_streams(self, folder: str = "") -> None:
+        """Let standard output, pipes and devices get nothing before the commit.
+
+        Their content waits in nameless files in `folder`, or else in the usual temporary one.
+        """
+        self._holds_streams = True
+        self._holding_folder = folder or None
 
     def protect(self, path: str, role: str = "an input") -> None:
         """Refuse any later attempt to write to this file, under whatever name.
@@ -133,10 +151,15 @@ class Outputs:
         reserved = self._reserved[path]
         if path.lower().endswith(".gz"):
             chunks = _gzipped(chunks)
-        with _as_cannot_write(path), _open_for_writing(reserved) as file:
-            for chunk in chunks:
-                file.write(chunk)
-            file.flush()
+        with _as_cannot_write(path):
+            if self._holds_streams and not reserved.temporary_path:
+                reserved.held_content = tempfile.TemporaryFile(dir=self._holding_folder)  # noqa: SIM115
+                reserved.held_content.writelines(chunks)
+            else:
+                with _open_for_writing(reserved) as file:
+                    for chunk in chunks:
+                        file.write(chunk)
+                    file.flush()
         reserved.is_written = True
 
     def discard(self) -> None:
@@ -154,6 +177,14 @@ class Outputs:
 
     def _commit(self) -> None:
         """Give every written file its final name, and the permissions of a file it replaces."""
+        # A pipe may keep us waiting, so signals must still get through.
+        for path, reserved in self._reserved.items():
+            if reserved.held_content:
+                with _as_cannot_write(path):
+                    reserved.held_content.seek(0)
+                    with _open_for_writing(reserved) as file:
+                        shutil.copyfileobj(reserved.held_content, file)
+                        file.flush()
         with _signals_held_back():
             for path, reserved in self._reserved.items():
                 if reserved.temporary_path and reserved.is_written:

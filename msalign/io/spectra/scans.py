@@ -60,8 +60,8 @@ def _read_matching_scans(
     scans = _read_scan_list(path, parameters.ms_level)
     scan_of = match_scans(features, scans, parameters.precursor_mz_tol, parameters.precursor_rt_tol)
     has_scan = scan_of >= 0
-    log.log(
-        logging.INFO if has_scan.any() else logging.WARNING,
+    report = log.info if has_scan.any() else log.warning
+    report(
         "%s: %d of the %d features of %s have an MS%d scan",
         path,
         has_scan.sum(),

@@ -1,0 +1,97 @@
+"""Counting a run's warnings, so that -strict can end the run if there are any.
+
+A warning is a call of `log.warning` in any of our modules. It counts for the run in whose context
+it is made, so calls from several of a caller's threads do not disturb each other. `Workers` passes
+that context on to its threads, and repeats here what Dask's workers have logged.
+"""
+
+import contextlib
+import logging
+import os
+import pkgutil
+import threading
+from collections.abc import Iterator
+from contextvars import ContextVar
+from functools import cache, partial
+from typing import Any
+
+from msalign.errors import UnexpectedResult
+
+
+class WarningCount:
+    """The warnings of one run so far."""
+
+    def __init__(self, strict: bool) -> None:
+        # Whether any warning is to end the run.
+        self.strict = strict
+        self.count = 0
+        # The text of the earliest one.
+        self.first = ""
+        self._lock = threading.Lock()
+
+    def add(self, text: str) -> None:
+        with self._lock:
+            self.count += 1
+            self.first = self.first or text
+
+    def __str__(self) -> str:
+        return "1 warning" if self.count == 1 else f"{self.count} warnings"
+
+
+_CURRENT: ContextVar[WarningCount | None] = ContextVar("warning_count", default=None)
+
+
+@contextlib.contextmanager
+def counting_warnings(*, strict: bool = False) -> Iterator[WarningCount]:
+    """Count the warnings of a block. If the count is `strict`, any makes the block fail at its end.
+
+    They do not count for an enclosing block.
+    """
+    _watch_loggers()
+    warnings = WarningCount(strict)
+    token = _CURRENT.set(warnings)
+    try:
+        yield warnings
+        stop_if_warned()
+    finally:
+        _CURRENT.reset(token)
+
+
+def stop_if_warned() -> None:
+    """End a strict run that has had a warning. Call it ahead of long work, to spare the wait."""
+    warnings = _CURRENT.get()
+    if warnings and warnings.strict and warnings.count:
+        which = "" if warnings.count == 1 else ", the first of them"
+        raise UnexpectedResult(f"-strict gives no result after {warnings}{which}: {warnings.first}")
+
+
+@cache
+def _watch_loggers() -> None:
+    """Make the logger of each of our modules count its warnings, whether imported yet or not.
+
+    A handler would not do: it never sees the warnings that a caller has silenced by a level, by
+    `logging.disable`, or by a configuration that disables existing loggers.
+    """
+    package_folder = os.path.dirname(os.path.dirname(__file__))
+    for name in _module_names("msalign", package_folder):
+        logger = logging.getLogger(name)
+        logger.warning = partial(_count_and_warn, logger)  # type: ignore[method-assign]
+
+
+def _module_names(package: str, folder: str) -> Iterator[str]:
+    """Yield the name of a package and of every module in it, without importing any."""
+    yield package
+    for module in pkgutil.iter_modules([folder]):
+        name = f"{package}.{module.name}"
+        if module.ispkg:
+            yield from _module_names(name, os.path.join(folder, module.name))
+        else:
+            yield name
+
+
+def _count_and_warn(logger: logging.Logger, text: str, *values: object, **options: Any) -> None:
+    """Count a warning for the current run, if there is one, and log it as usual."""
+    if warnings := _CURRENT.get():
+        warnings.add(text % values if values else str(text))
+    # The record is to name our caller, and not this function.
+    type(logger).warning(logger, text, *values, **{"stacklevel": 2, **options})
