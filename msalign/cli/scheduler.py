@@ -66,7 +66,7 @@ def dask_cluster(scheduler: str, processes: int, scratch: Scratch) -> Iterator[C
             ) from error
         cluster = Cluster(client)
         if not cluster.slots:
-            log.warning("the Dask cluster has no workers yet; waiting for them")
+            log.info("the Dask cluster has no workers yet; waiting for them")
         try:
             yield cluster
         except (asyncio.CancelledError, CancelledError, distributed.comm.CommClosedError) as error:
@@ -111,7 +111,9 @@ def shares_scratch(scheduler: str, tmp_dir: str, scratch: Scratch, workers: Work
     folders = [scratch.folder()] * workers.pieces
     if all(workers.distribute(lambda folder: os.access(folder, os.W_OK), folders, "")):
         return True
-    log.warning(
+    # Only a folder that the user has chosen is expected to be shared.
+    report = log.warning if tmp_dir else log.info
+    report(
         "%s: the workers cannot write to this folder, so all data passes through this process; "
         "give a -tmp_dir that they share",
         tmp_dir or os.path.dirname(folders[0]),

@@ -37,3 +37,5 @@ class Curation(NamedTuple):
     outlying_qcs: list[str]
     # What a step lacked in order to run as asked.
     warnings: list[str]
+    # What else the user should know of the steps.
+    notes: list[str]

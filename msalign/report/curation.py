@@ -46,6 +46,8 @@ def _step_findings(curation: Curation) -> Iterator[Finding]:
     _, rows_at_start = curation.steps[0]
     _, rows_at_end = curation.steps[-1]
     yield Finding(f"{rows_at_end:,} of {rows_at_start:,} rows are left.")
+    for note in curation.notes:
+        yield Finding(f"{note[0].upper()}{note[1:]}.")
     for warning in curation.warnings:
         yield Finding(f"{warning[0].upper()}{warning[1:]}.", is_concern=True)
     if curation.outlying_qcs:

@@ -32,26 +32,29 @@ _MOST_ADJACENT_SIM_MASSES = 5
 
 
 def one_series(run: Run, name: str, polarity: str = "unknown") -> Run:
-    """Return the run without the scans that would break its ion traces, and warn of those.
+    """Return the run without the scans that would break its ion traces, and log those.
 
     They are the scans of the other `polarity` (the rarer one, if it is unknown), SIM spectra
-    between full scans, and lost scans. `name` is the run's name in the warnings.
+    between full scans, and lost scans. `name` is the run's name in the log.
     """
     if run.polarity is not None:
         commoner_sign = 1 if run.polarity.sum() >= 0 else -1
         sign = _SIGN_OF_POLARITY.get(polarity, commoner_sign)
         opposite = "negative" if sign > 0 else "positive"
-        run = _without(run, run.polarity == -sign, name, f"their polarity is {opposite}")
+        reason = f"their polarity is {opposite}"
+        # Without -polarity, it is a guess which scans are wanted.
+        run = _without(run, run.polarity == -sign, name, reason, warns=polarity == "unknown")
     if run.is_sim is not None and not run.is_sim.all():
         run = _without(run, run.is_sim, name, "they are SIM spectra between full scans")
     return _without(run, _is_lost(run), name, "they are empty")
 
 
-def _without(run: Run, is_left_out: Bools, name: str, reason: str) -> Run:
-    """Return the run without these scans, with a warning if there are any."""
+def _without(run: Run, is_left_out: Bools, name: str, reason: str, *, warns: bool = True) -> Run:
+    """Return the run without these scans. Any are counted in a warning, or else in a note."""
     if not is_left_out.any():
         return run
-    log.warning("%s: %d scans are left out: %s", name, is_left_out.sum(), reason)
+    report = log.warning if warns else log.info
+    report("%s: %d scans are left out: %s", name, is_left_out.sum(), reason)
     return run.take(np.flatnonzero(~is_left_out))
 
 

@@ -56,7 +56,7 @@ def read_raw(source: Source) -> Run:
 
 
 def read_run(
-    source: Source, allow_profile: bool, polarity: str = "unknown", log_level: int = logging.WARNING
+    source: Source, allow_profile: bool, polarity: str = "unknown", log_level: int = logging.INFO
 ) -> Run:
     """Return one series of like MS1 scans with rising RTs, or refuse a run that has none.
 
@@ -88,7 +88,7 @@ def read_run(
 def read_run_for_filling(path: str, polarity: str, allow_profile: bool) -> Run:
     """Return a file's MS1 scans for gap filling, as `read_run` does. Refuse too few of them.
 
-    MS2 scans are usual in these runs, so they draw no warning.
+    MS2 scans are usual in these runs, so only a detailed log counts them.
     """
     with open_source(path) as source:
         run = read_run(source, allow_profile, polarity, log_level=logging.DEBUG)

@@ -96,7 +96,7 @@ def _sample_rts(table: AlignedTable) -> Floats:
     """Return the RTs by row and sample; without any, the row's own where it has an intensity."""
     if table.rt_matrix is not None:
         return table.rt_matrix
-    log.warning("the input has no RTs per sample, so each feature's own RT stands in for them")
+    log.info("the input has no RTs per sample, so each feature's own RT stands in for them")
     return np.where(np.isnan(table.intensity_matrix), np.nan, table.rt[:, None])
 
 

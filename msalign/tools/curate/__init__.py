@@ -161,4 +161,5 @@ def _curation(
         after=after,
         outlying_qcs=outlying_qcs,
         warnings=state.warnings,
+        notes=state.notes,
     )

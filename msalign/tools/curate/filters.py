@@ -25,7 +25,7 @@ def filter_by_blanks(
     if not state.design.is_blank.any():
         state.warn(
             "the blank filter is skipped: no sample has the class or type "
-            f"{parameters.blank_classes}"
+            f"{parameters.blank_classes}; give -algorithm:blank_fold 0 if the study has no blanks"
         )
         return
     state.finish_step("blanks", fails=blank_ratio < parameters.blank_fold)
@@ -48,8 +48,11 @@ def filter_by_rsd(state: CurationState, rsd: Floats, max_rsd: float) -> None:
     if not max_rsd:
         return
     if np.isnan(rsd).all():
-        state.warn("the RSD filter is skipped: it needs three QCs")
+        state.warn(
+            "the RSD filter is skipped: it needs three QCs; give -algorithm:max_rsd 0 if the study "
+            "has fewer"
+        )
         return
     if unknown := np.isnan(rsd[state.is_kept]).sum():
-        state.warn(f"{unknown} rows have under three QC values, and are kept without an RSD")
+        state.note(f"{unknown} rows have under three QC values, and are kept without an RSD")
     state.finish_step("repeatability", fails=rsd > max_rsd)

@@ -30,6 +30,7 @@ class CurationState:
         # The steps that ran, each with the number of rows that it left.
         self.steps = [("input", len(table))]
         self.warnings: list[str] = []
+        self.notes: list[str] = []
 
     @property
     def is_kept(self) -> Bools:
@@ -39,6 +40,11 @@ class CurationState:
         """Log a warning, and keep it for the report."""
         log.warning("%s", text)
         self.warnings.append(text)
+
+    def note(self, text: str) -> None:
+        """Log a fact that gives no cause for concern, and keep it for the report."""
+        log.info("%s", text)
+        self.notes.append(text)
 
     def correct(self, correction: str, intensity: Floats) -> None:
         """Give the cells new intensities, and put that on record."""
