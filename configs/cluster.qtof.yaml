@@ -13,7 +13,8 @@ strict: false
 force: false
 # Write fixed time stamps.
 test: false
-# The unit of RTs in the inputs that leave it in doubt. (auto, s, min)
+# The unit of RTs: in the inputs that leave it in doubt, or if none does, in the tables. (auto, s,
+# min)
 rt_unit: auto
 # A table's columns by name or by position from 1, such as mz=Mass,rt=2,first_sample=QC1.
 columns: ""

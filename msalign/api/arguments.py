@@ -8,7 +8,7 @@ from typing import Any, Protocol, TypeAlias
 from msalign.api.results import AlignedFeatures, result_of
 from msalign.errors import IllegalParameter, IncompatibleData, MissingParameter
 from msalign.io.aligned import checked_aligned_table, read_aligned
-from msalign.io.features import as_features, cohort_of, read_cohort, read_file
+from msalign.io.features import as_features, cohort_of, for_inputs, read_cohort, read_file
 from msalign.io.frames import is_frame, read_frame
 from msalign.io.options import ReadOptions
 from msalign.io.tables.sample_sheet import SampleSheet, read_sample_sheet
@@ -105,6 +105,7 @@ def features_of(
     else:
         names = [""] * len(items)
 
+    options = for_inputs(options, len(items))
     tables = []
     for number, (item, name) in enumerate(zip(items, names, strict=True), start=1):
         if is_frame(item):

@@ -65,7 +65,7 @@ def read_features(
         featureXML, consensusXML or table files, or DataFrames: one, several, or a mapping of sample
         names to them.
     rt_unit : {"auto", "s", "min"}
-        The unit of the RTs in the inputs that leave it in doubt.
+        The unit of the RTs: in the inputs that leave it in doubt, or if none does, in the tables.
     columns : mapping, optional
         A table's column for each role, by name or by position from 1, such as
         ``{"mz": "Mass", "rt": 2, "first_sample": "QC1"}``.

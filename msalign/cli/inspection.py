@@ -10,6 +10,9 @@ from msalign.errors import IncompatibleData
 from msalign.params.inspection import ExplainSettings, InfoSettings
 from msalign.runtime.strict import stop_if_warned
 
+# What is said about a file: pairs of a name and a value.
+_Facts = list[tuple[str, str]]
+
 
 def _print(lines: Iterable[str], *, strict: bool) -> None:
     """Print the lines as they come. If `strict`, print them only when none has drawn a warning."""
@@ -27,24 +30,46 @@ def run_info(settings: InfoSettings, job: Job) -> None:
 
 def _info_lines(settings: InfoSettings) -> Iterator[str]:
     """Yield each file's name, and a line for each fact about it."""
+    for path, facts in zip(settings.in_, _facts_of_files(settings), strict=True):
+        yield path
+        for name, value in facts:
+            yield f"  {name + ':':21} {value}"
+
+
+def _facts_of_files(settings: InfoSettings) -> Iterator[_Facts]:
+    """Yield the facts about each file, which is read as the aligners would read it among these."""
     from msalign.cli.aligner import read_options, sample_sheet
-    from msalign.io.features import read_source
+    from msalign.io.features import for_inputs, in_settled_units, read_source
     from msalign.io.files.source import open_source
     from msalign.io.spectra.runs import raw_format, read_raw
+    from msalign.io.units import is_open, settle_units
+    from msalign.model.features import FeatureTable
     from msalign.report.description import describe_features, describe_run
 
     options = read_options(
         settings, sample_sheet(settings.samples), isotopes=True, needs_mz=False, needs_rt=False
     )
+    options = for_inputs(options, len(settings.in_))
+    units = []
+    # A table whose RT unit depends on the other inputs waits for them, and so do all after it.
+    waiting: list[_Facts | FeatureTable] = []
     for path in settings.in_:
         with open_source(path) as source:
             if kind := raw_format(source):
-                facts = describe_run(read_raw(source), kind)
+                waiting.append(list(describe_run(read_raw(source), kind)))
             else:
-                facts = describe_features(read_source(source, options))
-        yield path
-        for name, value in facts:
-            yield f"  {name + ':':21} {value}"
+                table = read_source(source, options)
+                units.append(table.samples[0].rt_unit)
+                waiting.append(table if is_open(units[-1]) else list(describe_features(table)))
+        if isinstance(facts := waiting[0], list):
+            waiting.clear()
+            yield facts
+    settled = settle_units(units)
+    for entry in waiting:
+        if isinstance(entry, FeatureTable):
+            yield list(describe_features(in_settled_units(entry, settled)))
+        else:
+            yield entry
 
 
 def run_explain(settings: ExplainSettings, job: Job) -> None:

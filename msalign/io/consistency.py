@@ -30,6 +30,8 @@ class InputTraits(NamedTuple):
     path: str
     # The largest RT in seconds; 0 without features.
     last_rt: float
+    # The file's unit in words.
+    rt_unit: str
     # Those of "positive" and "negative" for which the input has evidence.
     polarities: set[str]
     # For an aligned input, these are the samples inside it.
@@ -42,6 +44,7 @@ class InputTraits(NamedTuple):
         return cls(
             path=table.samples[0].path or table.samples[0].name,
             last_rt=float(table.rt.max(initial=0)),
+            rt_unit=table.samples[0].rt_unit,
             polarities=_polarities(table),
             sample_names=[sample.name for sample in samples],
         )

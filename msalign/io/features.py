@@ -25,10 +25,12 @@ from msalign.io.files.source import Source, open_source
 from msalign.io.options import ReadOptions
 from msalign.io.spectra.compounds import holds_compounds, read_compounds
 from msalign.io.tables.features import read_table
+from msalign.io.units import SettledUnits, settle_units, shared_flag
 from msalign.io.xml.features import read_xml_features
 from msalign.io.xml.parser import looks_like_xml
 from msalign.model.aligned import AlignedTable
-from msalign.model.features import FeatureTable
+from msalign.model.arrays import Floats
+from msalign.model.features import FeatureTable, Sample
 from msalign.runtime.budget import Budget
 from msalign.runtime.workers import Workers
 
@@ -53,6 +55,7 @@ def read_cohort(
         raise MissingParameter("no input files were given")
     if options.rename_repeats:
         _warn_of_repeated_files(paths)
+    options = for_inputs(options, len(paths))
     # A worker on another machine may have another working folder, so it is told ours.
     read = partial(_read_aligner_input, os.getcwd(), options)
     earlier_tables = [_read_earlier_result(earlier, options)] if earlier else []
@@ -61,6 +64,14 @@ def read_cohort(
         return _read_to_shared_storage(paths, read, earlier_tables, workers, options, budget)
     tables = chain(earlier_tables, workers.distribute(read, paths, "reading"))
     return cohort_of(tables, options, budget)
+
+
+def for_inputs(options: ReadOptions, count: int) -> ReadOptions:
+    """Return the options for each of so many inputs, which -rt_unit serves together.
+
+    The RTs may then not be in seconds before `cohort_of` or `in_settled_units` has had them.
+    """
+    return replace(options, rt_unit=shared_flag(options.rt_unit, count))
 
 
 def _warn_of_repeated_files(paths: Sequence[str]) -> None:
@@ -124,7 +135,9 @@ def _pool(
 
 
 def _checked_cohort(cohort: Cohort, inputs: list[InputTraits], options: ReadOptions) -> Cohort:
-    """Warn of mismatched inputs and empty samples, and give the samples distinct names."""
+    """Settle the RT units, warn of mismatched inputs and empty samples, and make names distinct."""
+    if options.rt_unit != "auto":
+        inputs = _settle_cohort_units(cohort, inputs)
     if not options.rename_repeats:
         refuse_repeated_samples(inputs)
     warn_of_mismatched_inputs(inputs, options.polarity)
@@ -136,6 +149,44 @@ def _checked_cohort(cohort: Cohort, inputs: list[InputTraits], options: ReadOpti
             log.warning("the sample %s has no features", sample.name)
     cohort.rename(_with_distinct_names)
     return cohort
+
+
+def _settle_cohort_units(cohort: Cohort, inputs: list[InputTraits]) -> list[InputTraits]:
+    """Turn the RTs of the cohort's open inputs into seconds, and return the traits after that."""
+    settled = settle_units(traits.rt_unit for traits in inputs)
+    if settled:
+        cohort.scale_rts(_rt_factors(cohort.head.samples, settled))
+    cohort.rename(partial(_with_unit_words, settled=settled))
+    factors = _rt_factors(inputs, settled).tolist()
+    return [
+        traits._replace(last_rt=traits.last_rt * factor)
+        for traits, factor in zip(inputs, factors, strict=True)
+    ]
+
+
+def in_settled_units(table: FeatureTable, settled: SettledUnits) -> FeatureTable:
+    """Return a table with its RTs in seconds, given what `settle_units` has decided."""
+    return _with_unit_words(table.with_scaled_rts(_rt_factors(table.samples, settled)), settled)
+
+
+def _rt_factors(inputs: Iterable[Sample | InputTraits], settled: SettledUnits) -> Floats:
+    """Return for each input the factor that turns its RTs into seconds."""
+    units = (one.rt_unit for one in inputs)
+    return np.array([settled[words].factor if words in settled else 1.0 for words in units])
+
+
+def _with_unit_words(table: FeatureTable, settled: SettledUnits) -> FeatureTable:
+    """Return the table with the final words for its samples' units, and its members'."""
+
+    def final(words: str) -> str:
+        # As plain text, they have no say if the table is later pooled with others.
+        return settled[words].words if words in settled else str(words)
+
+    samples = tuple(replace(sample, rt_unit=final(sample.rt_unit)) for sample in table.samples)
+    members = table.members
+    if members:
+        members = replace(members, table=_with_unit_words(members.table, settled))
+    return replace(table, samples=samples, members=members)
 
 
 def _with_distinct_names(table: FeatureTable) -> FeatureTable:

@@ -18,7 +18,7 @@ MOBILITY_KEYS = (
 class ReadOptions:
     """How to read the inputs of one run of a tool. The defaults suit the LC-MS aligners."""
 
-    # The value of -rt_unit: "s" or "min" for the inputs that leave their unit in doubt, or "auto".
+    # The value of -rt_unit: "s", "min" or "auto". `units` says to which inputs it applies.
     rt_unit: str = "auto"
     # The value of -columns: for a role such as "mz", a table's column by name or position from 1.
     columns: Mapping[str, str] = field(default_factory=dict)

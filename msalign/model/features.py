@@ -184,6 +184,14 @@ class FeatureTable:
         by_name = sorted(range(len(self.samples)), key=lambda index: self.samples[index].name)
         return np.argsort(by_name)
 
+    def with_scaled_rts(self, factors: Floats) -> "FeatureTable":
+        """Return the table with each sample's RTs times its factor, and its members' likewise."""
+        members = self.members
+        if members:
+            member_table = members.table.with_scaled_rts(factors[members.parent_sample])
+            members = replace(members, table=member_table)
+        return replace(self, rt=self.rt * factors[self.sample], members=members)
+
     def text(self, key: str) -> Texts:
         """Return a text annotation of each feature; "" for none."""
         return self.meta[key] if key in self.meta else no_texts(len(self))

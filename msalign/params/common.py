@@ -76,7 +76,7 @@ def column_pairs(text: str) -> list[tuple[str, str]]:
 class ReadingSettings(CommonSettings):
     rt_unit: str = option(
         "auto",
-        "The unit of RTs in the inputs that leave it in doubt.",
+        "The unit of RTs: in the inputs that leave it in doubt, or if none does, in the tables.",
         choices=("auto", "s", "min"),
     )
     columns: str = option(

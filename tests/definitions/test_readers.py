@@ -59,13 +59,13 @@ def test_a_layout_gives_its_area_and_its_rt_in_seconds(cells, layout):
         # A list of one run is in seconds however early it ends.
         ("mz,rt,intensity", 20, "", 20),
         ("mz,rt,intensity", 20, "-rt_unit min", 1200),
-        # The flag spares an input that would then exceed 360 min.
+        # The flag applies to a lone table, however long its run then is.
         ("mz,rt,intensity", 360, "-rt_unit min", 360 * 60),
-        ("mz,rt,intensity", 361, "-rt_unit min", 361),
-        # A stated unit gives way to the flag only where it is implausible.
-        ("mz,rt (s),intensity", 131, "-rt_unit min", 131),
+        ("mz,rt,intensity", 361, "-rt_unit min", 361 * 60),
+        # Its stated unit gives way too.
+        ("mz,rt (s),intensity", 131, "-rt_unit min", 131 * 60),
         ("mz,rt (s),intensity", 130, "-rt_unit min", 130 * 60),
-        ("mz,rt (min),intensity", 360, "-rt_unit s", 360 * 60),
+        ("mz,rt (min),intensity", 360, "-rt_unit s", 360),
         ("mz,rt (min),intensity", 361, "-rt_unit s", 361),
     ],
 )

@@ -139,7 +139,7 @@ def test_overrides(tmp_path):
     assert read(tmp_path, "mz,rt,Signal\n" + body, columns={"intensity": "Signal"}).rt[0] == 2.5
     assert read(tmp_path, "Mass,Time,Signal\n" + body, columns=named).rt[0] == 2.5
     assert read(tmp_path, SINGLE["MS-DIAL 4"], columns={"intensity": "Height"}).intensity[0] == 1
-    assert read(tmp_path, SINGLE["MS-DIAL 4"], rt_unit="s").rt[0] == 150
+    assert read(tmp_path, SINGLE["MS-DIAL 4"], rt_unit="s").rt[0] == 2.5
     wide = "mz,rt,x,y\n100.5,150,10,20\n200.25,300,,30\n"
     assert content(read(tmp_path, wide, columns={"first_sample": "x"})) == BOTH
 

@@ -80,6 +80,8 @@ class Cohort:
         self.budget = budget or Budget()
         # What has been spilled: batches of whole inputs, each sorted by m/z.
         self._saved_tables: list[SavedTable] = []
+        # By sample: what the RTs on disk are multiplied by when they are loaded, if anything.
+        self._rt_factors: Floats | None = None
         summaries: list[_InputSummary | Cohort] = []
         unsaved: list[FeatureTable] = []
         unsaved_features = 0
@@ -156,6 +158,13 @@ class Cohort:
         """Let `renamed` change the head's samples. Every table that is loaded then has those."""
         self.head = renamed(self.head)
 
+    def scale_rts(self, factors: Floats) -> None:
+        """Multiply each sample's RTs by its factor. This may be done only once."""
+        if self._table is None:
+            self._rt_factors = factors
+        else:
+            self._table = self._table.with_scaled_rts(factors)
+
     def parts(self, tolerance: MzTolerance | None, size: int) -> list[Part]:
         """Cut the cohort into parts of about `size` features, or as many as the budget allows.
 
@@ -215,6 +224,8 @@ class Cohort:
         """Return a part's features with their members, by sample and then in file order."""
         if self._table is None or part.indices is None:
             table = read_between(self._saved_tables, part.low, part.high)
+            if self._rt_factors is not None:
+                table = table.with_scaled_rts(self._rt_factors)
         else:
             table = self._table.take(part.indices, members=True)
         return self._with_current_samples(table)

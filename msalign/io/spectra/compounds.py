@@ -23,7 +23,13 @@ from msalign.io.options import ReadOptions
 from msalign.io.spectra.entries import Entry
 from msalign.io.spectra.mgf import mgf_entries
 from msalign.io.spectra.msp import amdis_tags, is_amdis, msp_entries
-from msalign.io.units import SECONDS_PER_MINUTE, SENTINELS, SHORTEST_RUN_IN_SECONDS, TimeUnit
+from msalign.io.units import (
+    SECONDS_PER_MINUTE,
+    SENTINELS,
+    SHORTEST_RUN_IN_SECONDS,
+    TimeUnit,
+    is_open,
+)
 from msalign.model.arrays import TEXT, TINY, Floats
 from msalign.model.features import IDENTITY, RECORDED, SPECTRUM, FeatureTable, Sample
 from msalign.model.spectra import Spectra
@@ -52,7 +58,7 @@ _QUANTIFIER_TOLERANCE = 0.5
 # The unit of an RT that states none is only assumed, since matchms writes seconds or minutes under
 # one name, whichever it has read. In MGF, RTs that end very early are taken for minutes.
 _MSP_UNIT = TimeUnit("min", "assumed")
-_MGF_UNIT = TimeUnit("s", "assumed", SHORTEST_RUN_IN_SECONDS)
+_MGF_UNIT = TimeUnit("s", "assumed", SHORTEST_RUN_IN_SECONDS, is_fixed=True)
 
 
 class _Compound(NamedTuple):
@@ -210,9 +216,10 @@ def _rts_in_seconds(
     rt = np.array([compound.rt for compound in compounds], float)
     lacks_unit = np.array([compound.lacks_rt_unit for compound in compounds], bool)
     if not lacks_unit.any():
-        stated_unit = TimeUnit("s", "ours" if is_ours else "as stated")
-        to_seconds, _ = stated_unit.decide_unit(path, rt, options.rt_unit)
-        return rt * to_seconds, "as each entry states it"
+        stated_unit = TimeUnit("s", "ours" if is_ours else "as stated", is_fixed=True)
+        to_seconds, unit_in_words = stated_unit.decide_unit(path, rt, options.rt_unit)
+        is_as_stated = to_seconds == 1 and not is_open(unit_in_words)
+        return rt * to_seconds, "as each entry states it" if is_as_stated else unit_in_words
     if is_ours:
         unit = TimeUnit("min", "ours")
     elif is_mgf:

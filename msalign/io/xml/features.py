@@ -65,7 +65,8 @@ def read_xml_features(
     maps = read_maps(path, document) if is_consensus else {}
     sample = _describe_file(path, document, history, list(maps), row_of_matrix_row)
 
-    unit = TimeUnit("s", "ours" if sample.made_by.startswith("msalign") else "by its layout")
+    is_ours = sample.made_by.startswith("msalign")
+    unit = TimeUnit("s", "ours" if is_ours else "by its layout", is_fixed=True)
     to_seconds, unit_in_words = unit.decide_unit(path, numbers[:, layout.RT], options.rt_unit)
     if to_seconds != 1:
         numbers[:, layout.RT] *= to_seconds
