@@ -23,8 +23,10 @@ _LARGE_ERROR_IN_MEDIANS = 6.0
 _RIVAL_TIMES_NEARER = 4.0
 # The median is taken from at most so many evenly spaced errors.
 _ERRORS_FOR_MEDIAN = 2000
-# Every study has a few misplaced features, so only more than this share of all is worth a warning.
-_SHARE_WORTH_A_WARNING = 0.005
+# Every study has a few misplaced features, so only more than this share of all is worth a note.
+_SHARE_WORTH_A_NOTE = 0.005
+# Sound studies reach about one in a hundred, so it takes more than this share for a warning.
+_SHARE_WORTH_A_WARNING = 0.02
 
 
 def find_misplaced(index: StripIndex, group: Ints) -> Bools:
@@ -70,8 +72,10 @@ def warn_if_many_are_misplaced(columns_by_part: Iterator[Columns]) -> Iterator[C
             misplaced_count += int(is_misplaced.sum())
             feature_count += len(is_misplaced)
         yield without(columns, MISPLACED)
-    if misplaced_count > _SHARE_WORTH_A_WARNING * feature_count:
-        log.warning(
+    if misplaced_count > _SHARE_WORTH_A_NOTE * feature_count:
+        are_many = misplaced_count > _SHARE_WORTH_A_WARNING * feature_count
+        report = log.warning if are_many else log.info
+        report(
             "%d features (%.1f %%) fit a rival group better once their RTs are corrected, as when "
             "isomers are mixed up; OpenMS's method does that, and -algorithm:mode adaptive does "
             "not",
