@@ -98,7 +98,14 @@ class ResultWriter:
         self._report_losses(path, output_formats.METABOANALYST)
         style = Delimited.for_path(path)
         yield exports.metaboanalyst_header(self.table.samples, self.classes, style)
-        yield from self._render(self.table, partial(exports.metaboanalyst_lines, style=style))
+        # A table without positions has 0 for them throughout.
+        lines = partial(
+            exports.metaboanalyst_lines,
+            style=style,
+            has_mz=bool(self.table.mz.any()),
+            has_rt=bool(self.table.rt.any()),
+        )
+        yield from self._render(self.table, lines)
 
     def _consensus_xml(self, path: str) -> Iterator[Chunk]:
         """Return the chunks of a consensusXML file. Rows without any cell are left out of it."""

@@ -22,6 +22,14 @@ from msalign.runtime.workers import Workers
 
 log = logging.getLogger(__name__)
 
+# The first cells of MetaboAnalyst's two header lines, which no row may be named like.
+_NAME_TITLE = "Sample"
+_CLASS_TITLE = "Label"
+# Signs that tell compounds or groups apart, and would else all become _.
+_SPELLED_SIGNS = {"(+)": "plus", "(-)": "minus", "(\N{MINUS SIGN})": "minus", "(±)": "rac"}
+# How Unicode names a Greek letter, such as GREEK SMALL LETTER FINAL SIGMA.
+_GREEK_LETTER = re.compile(r"GREEK (?P<case>SMALL|CAPITAL) LETTER (?:FINAL )?(?P<letter>[A-Z]+)")
+
 
 def gnps_header(samples: Sequence[Sample], has_ions: bool, style: Delimited) -> bytes:
     """Return the header of GNPS's table, which finds each sample's raw file by its column's name.
@@ -74,50 +82,113 @@ def metaboanalyst_header(
     samples: Sequence[Sample], classes: Sequence[str], style: Delimited
 ) -> bytes:
     """Return the first two lines of MetaboAnalyst's table: the samples' names and their classes."""
-    name_line = style.line(["Sample", *_plain_names([sample.name for sample in samples])])
-    class_line = style.line(["Label", *_plain_names(classes)])
+    name_line = style.line([_NAME_TITLE, *_plain_names([sample.name for sample in samples])])
+    class_line = style.line([_CLASS_TITLE, *_plain_names(classes)])
     return name_line + class_line
 
 
 def _plain_names(names: Sequence[str]) -> list[str]:
-    """Return the names in ASCII letters, digits and underscores, and warn of each that changes.
+    """Return the names in ASCII letters, digits and underscores, and log each that changes.
 
     Equal names stay equal, and different ones stay different.
     """
     distinct_names = list(dict.fromkeys(names))
-    plain_names = made_distinct(map(_plain_name, distinct_names))
+    respelled = [_plain_name(name) or "_" for name in distinct_names]
+    plain_names = made_distinct(respelled)
+    _log_changes(distinct_names, respelled, plain_names)
     plain_by_name = dict(zip(distinct_names, plain_names, strict=True))
-    changes = [f"{name} as {plain}" for name, plain in plain_by_name.items() if name != plain]
-    if changes:
-        log.warning(
-            "MetaboAnalyst takes only letters, digits and _, so it gets %s", listed(changes)
-        )
     return [plain_by_name[name] for name in names]
 
 
+def _log_changes(names: Sequence[str], respelled: Sequence[str], final: Sequence[str]) -> None:
+    """Warn of the names that have lost letters or got a number, and note the others that change.
+
+    `respelled` are the names in plain characters, and `final` those after making them distinct.
+    """
+    obscured = []
+    changed = []
+    for name, plain, final_name in zip(names, respelled, final, strict=True):
+        if final_name != plain or any(map(_is_foreign_letter, _spelled_out(name))):
+            obscured.append(f"{name} as {final_name}")
+        elif final_name != name:
+            changed.append(f"{name} as {final_name}")
+    if changed:
+        log.info("MetaboAnalyst takes only letters, digits and _, so it gets %s", listed(changed))
+    if obscured:
+        log.warning(
+            "MetaboAnalyst takes only distinct names of Latin letters, digits and _, so it gets "
+            "%s; rename them to keep them recognisable",
+            listed(obscured),
+        )
+
+
 def _plain_name(name: str) -> str:
-    """Return a name without accents and other non-ASCII characters, and with _ for punctuation."""
-    # NFKD splits a letter from its accent, so that only the accent is dropped.
-    in_ascii = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode()
-    return re.sub(r"\W", "_", in_ascii) or "_"
+    """Return a name in ASCII letters and digits, with _ for punctuation."""
+    kept = (character for character in _spelled_out(name) if not _is_foreign_letter(character))
+    return re.sub(r"\W", "_", "".join(kept), flags=re.ASCII)
 
 
-def metaboanalyst_lines(table: Result, workers: Workers, style: Delimited) -> Iterator[Chunk]:
+def _is_foreign_letter(character: str) -> bool:
+    return character.isalnum() and not character.isascii()
+
+
+def _spelled_out(name: str) -> str:
+    """Return a name without accents, and with words for Greek letters and for signs like (+)."""
+    for sign, word in _SPELLED_SIGNS.items():
+        name = name.replace(sign, word)
+    if name.isascii():
+        return name
+    # NFKD splits a letter from its accent. It would also take the sign for micro for a Greek mu.
+    characters = unicodedata.normalize("NFKD", name.replace("\N{MICRO SIGN}", "u"))
+    return "".join(_in_latin(one) for one in characters if not unicodedata.combining(one))
+
+
+def _in_latin(character: str) -> str:
+    """Return a Greek letter's name, such as beta or Delta, and any other character itself."""
+    greek = _GREEK_LETTER.fullmatch(unicodedata.name(character, ""))
+    if not greek:
+        return character
+    word = greek["letter"].replace("LAMDA", "LAMBDA")
+    return word.lower() if greek["case"] == "SMALL" else word.capitalize()
+
+
+def metaboanalyst_lines(
+    table: Result, workers: Workers, style: Delimited, *, has_mz: bool, has_rt: bool
+) -> Iterator[Chunk]:
     """Return the lines of MetaboAnalyst's table in chunks.
 
-    A row is named after its id, m/z and RT in seconds, like `G7_mz181_0707_rt95_2`. MetaboAnalyst
-    takes only positive values, so any other is left empty.
+    `has_mz` and `has_rt` tell what the whole result has, of which `table` may be a batch.
+    MetaboAnalyst takes only positive values, so any other is left empty.
     """
+    names = _row_names(table, has_mz, has_rt)
 
     def format_columns(rows: slice) -> list[Cells]:
-        ids_and_positions = zip(
-            table.ids[rows].tolist(), table.mz[rows].tolist(), table.rt[rows].tolist(), strict=True
-        )
-        names = (f"G{row_id}_mz{mz:.4f}_rt{rt:.1f}" for row_id, mz, rt in ids_and_positions)
         intensities = table.intensities(rows)
         return [
-            text_cells(re.sub(r"\W", "_", name) for name in names),
+            text_cells(names[rows]),
             style.matrix(np.where(intensities > 0, intensities, np.nan)),
         ]
 
     return row_lines(table, style, workers, format_columns)
+
+
+def _row_names(table: Result, has_mz: bool, has_rt: bool) -> list[str]:
+    """Return a distinct name for each row: its id, m/z and RT, like `G7_mz181_0707_rt95_2`.
+
+    What the table lacks is left out. Without any position, an id that is text stands alone, so
+    that MetaboAnalyst can look the compound up.
+    """
+    ids = [str(row_id) for row_id in table.ids.tolist()]
+    names = []
+    for row_id, mz, rt in zip(ids, table.mz.tolist(), table.rt.tolist(), strict=True):
+        position = (f"_mz{mz:.4f}" if has_mz else "") + (f"_rt{rt:.1f}" if has_rt else "")
+        plain_id = row_id if row_id.isascii() and row_id.isalnum() else _plain_name(row_id)
+        stands_alone = not position and plain_id and not plain_id.isdecimal()
+        names.append(plain_id if stands_alone else f"G{plain_id}" + re.sub(r"\W", "_", position))
+    if table.ids.dtype.kind in "iu":
+        # These are distinct already, also between batches.
+        return names
+    titles = [_NAME_TITLE, _CLASS_TITLE]
+    distinct_names = made_distinct([*titles, *names])[len(titles) :]
+    _log_changes(ids, names, distinct_names)
+    return distinct_names
