@@ -34,7 +34,7 @@ def run(settings: CurateSettings, job: Job) -> None:
         job.outputs.write(settings.report, [curation_report(curation, job.parameters)])
     classes = design.classes if any(design.classes) else []
     if settings.out_metaboanalyst and sheet:
-        classes = sheet.classes_of(table.samples)
+        sheet.require_classes()
     aligner.write_tables(table, classes, settings, job)
 
 

@@ -77,7 +77,7 @@ def test_sample_sheets(cli, pair):
     write(s="sample,class,Normalization Factor\nd2/QC.csv,Late,1\nd1/QC.csv,late,1\n")
     log = cli("kd-link -in d1/QC.csv d2/QC.csv -samples s.csv -out_metaboanalyst m.csv").log
     assert "Label,late,Late" in Path("m.csv").read_text()
-    assert "Late and late are different" in log and "'Normalization Factor' is not read" in log
+    assert "Late and late are different" in log and "Normalization" not in log
     write(s="sample,class\nA,x\nb,y\n")
     assert "is a meant to be A?" in cli("kd-link", pair, "-samples s.csv -out o.csv", code=11).log
 

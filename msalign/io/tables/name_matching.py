@@ -4,33 +4,54 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 
-from msalign.io.files.names import stated_sample_name
+from msalign.io.files.names import raw_file_in, stated_sample_name
+
+# Turns a name into the form in which it is compared.
+_Form = Callable[[str], str]
 
 
 def match_names(listed: Sequence[str], titles: Sequence[str]) -> dict[int, int]:
     """Return for each of the `titles` that is `listed` the index of its name, by its own index.
 
     Names are compared as they are, then without a file's folder and extension, and then as R
-    would have changed them. A form that several of the remaining listed names share matches none.
+    would have changed those on one side. A form that several of the remaining listed names share
+    matches none.
     """
+    # Only one side at a time gets R's form, since `ER+` and `ER-` would both be `ER.`.
+    forms: tuple[tuple[_Form, _Form], ...] = (
+        (str, str),
+        (stated_sample_name, stated_sample_name),
+        (_as_run_name, stated_sample_name),
+        (_as_r_name, stated_sample_name),
+        (stated_sample_name, _as_r_name),
+    )
     matches: dict[int, int] = {}
-    forms: tuple[Callable[[str], str], ...] = (str, stated_sample_name, _as_r_name)
-    for form in forms:
+    for form_of_listed, form_of_title in forms:
         taken = set(matches.values())
         names_by_form = defaultdict(list)
         for index, name in enumerate(listed):
             if name and index not in taken:
-                names_by_form[form(name)].append(index)
+                names_by_form[form_of_listed(name)].append(index)
         if not names_by_form:
             break
         for index, title in enumerate(titles):
-            fitting = names_by_form.get(form(title), []) if title else []
-            if index not in matches and len(fitting) == 1:
-                matches[index] = fitting[0]
+            if title and index not in matches:
+                fitting = names_by_form.get(form_of_title(title), [])
+                if len(fitting) == 1:
+                    matches[index] = fitting[0]
     return matches
+
+
+def _as_run_name(name: str) -> str:
+    """Return the run in a column's title that was copied into a sheet.
+
+    MZmine's `a.mzML Peak area` and Compound Discoverer's `Area: a.raw (F1)` both give `a`.
+    """
+    return stated_sample_name(raw_file_in(re.sub(r"^(Norm\. )?Area: ", "", name)))
 
 
 def _as_r_name(name: str) -> str:
     """Return a sample's name as R writes it in a header: `10-a b` becomes `X10.a.b`."""
-    with_points = re.sub(r"[^\w.]", ".", stated_sample_name(name))
-    return with_points if with_points[:1].isalpha() else f"X{with_points}"
+    stem = stated_sample_name(name)
+    prefix = "" if stem[:1].isalpha() else "X"
+    return prefix + re.sub(r"[^\w.]", ".", stem)
