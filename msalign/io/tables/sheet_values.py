@@ -11,7 +11,7 @@ from msalign.errors import InputCorrupt, quoted
 from msalign.io.cells import text_cells
 from msalign.io.checks import refuse
 from msalign.io.tables.numbers import parse_cells
-from msalign.io.tables.sheet_kinds import STUDY, kind_of, suggested_kind
+from msalign.io.tables.sheet_kinds import STANDARD, kind_of, suggested_kind
 from msalign.io.tables.sheet_roles import SheetRoles
 from msalign.io.tables.sheet_times import order_of_times
 from msalign.model.arrays import Floats
@@ -39,7 +39,8 @@ def classes_on(roles: SheetRoles, lines: Sequence[int], names: Sequence[str]) ->
         return [""] * len(lines)
     classes = []
     for line, name in zip(lines, names, strict=True):
-        kinds = (label for label in roles.labels_of(line) if kind_of(label) not in ("", STUDY))
+        labels = roles.labels_of(line)
+        kinds = (label for label in labels if suggested_kind(label) or kind_of(label) == STANDARD)
         classes.append(roles.classes.texts[line] or next(kinds, "") or suggested_kind(name))
     return classes
 
