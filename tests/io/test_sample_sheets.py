@@ -126,6 +126,12 @@ def test_a_column_per_sample_needs_a_line_of_names(design):
         design()
 
 
+def test_a_column_per_sample_without_a_known_role_is_to_be_transposed(design):
+    pd.DataFrame({"sample": NAMES, "diet": CLASSES}).T.to_csv("s.csv", header=False)
+    with pytest.raises(MsalignError, match="transpose it"):
+        design()
+
+
 def test_a_caption_is_no_header(design):
     write(PLAIN, caption="Batch,3\n\n")
     assert_is_the_study(design()[0])
@@ -220,6 +226,11 @@ def test_names_stay_whole_and_match_what_r_made_of_them(design):
         design(names=["kg A"])
 
 
+def test_letters_that_look_alike_are_alike(design):
+    Path("s.csv").write_text("sample,class\nMu\u0308ller\u00a01,\uff31\uff23\nb,QC\n", "utf-8")
+    assert design(names=["M\u00fcller 1", "b"])[0].is_qc.tolist() == [True, True]
+
+
 def test_names_that_r_would_make_equal_do_not_match():
     assert match_names(["ER+"], ["ER-"]) == {}
     assert match_names(["ER+", "ER-"], ["ER.", "ER-"]) == {1: 1, 0: 0}
@@ -256,6 +267,7 @@ def test_other_runs_without_a_class_are_no_qcs(design):
         ("solvent blank", True, ""),
         ("Process_Blank", True, ""),
         ("Blank control", False, "Blank control count as ordinary"),
+        ("non-blank", False, "non-blank count as ordinary"),
         ("Pooled QC", False, "Pooled QC count as ordinary"),
         ("dQC", False, "dQC count as ordinary"),
         ("Std Bracket", False, "Std Bracket count as ordinary"),

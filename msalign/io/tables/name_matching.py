@@ -1,6 +1,7 @@
 """Telling which of a sample sheet's names means which sample or column of a table."""
 
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 
@@ -21,9 +22,9 @@ def match_names(listed: Sequence[str], titles: Sequence[str]) -> dict[int, int]:
     forms: tuple[tuple[_Form, _Form], ...] = (
         (str, str),
         (stated_sample_name, stated_sample_name),
-        (_as_run_name, stated_sample_name),
-        (_as_r_name, stated_sample_name),
-        (stated_sample_name, _as_r_name),
+        (_as_run_name, _as_stem),
+        (_as_r_name, _as_stem),
+        (_as_stem, _as_r_name),
     )
     matches: dict[int, int] = {}
     for form_of_listed, form_of_title in forms:
@@ -42,16 +43,28 @@ def match_names(listed: Sequence[str], titles: Sequence[str]) -> dict[int, int]:
     return matches
 
 
+def plain_letters(text: str) -> str:
+    """Return a text with one spelling for characters that look alike.
+
+    macOS stores `ü` as two characters, and some keyboards type wide letters or no-break spaces.
+    """
+    return unicodedata.normalize("NFKC", text)
+
+
+def _as_stem(name: str) -> str:
+    return stated_sample_name(plain_letters(name))
+
+
 def _as_run_name(name: str) -> str:
     """Return the run in a column's title that was copied into a sheet.
 
     MZmine's `a.mzML Peak area` and Compound Discoverer's `Area: a.raw (F1)` both give `a`.
     """
-    return stated_sample_name(raw_file_in(re.sub(r"^(Norm\. )?Area: ", "", name)))
+    return _as_stem(raw_file_in(re.sub(r"^(Norm\. )?Area: ", "", name)))
 
 
 def _as_r_name(name: str) -> str:
     """Return a sample's name as R writes it in a header: `10-a b` becomes `X10.a.b`."""
-    stem = stated_sample_name(name)
+    stem = _as_stem(name)
     prefix = "" if stem[:1].isalpha() else "X"
     return prefix + re.sub(r"[^\w.]", ".", stem)

@@ -18,7 +18,8 @@ from typing import Any
 
 import numpy as np
 
-from msalign.errors import IncompatibleData, InputCorrupt, listed
+from msalign.errors import IncompatibleData, InputCorrupt, listed, quoted
+from msalign.io.tables.name_matching import match_names
 from msalign.io.tables.sheet_columns import SheetColumns, columns_of_frame, read_sheet_columns
 from msalign.io.tables.sheet_design import design_of_sheet, design_of_table
 from msalign.io.tables.sheet_names import (
@@ -97,10 +98,20 @@ class SampleSheet:
         lines = self.lines_for(samples)
         unlisted = _unlisted_samples(samples, lines)
         if unlisted:
-            advice = suggest_spelling(unlisted[0], self._unmatched_names(lines))
-            advice = advice or f"add them to {self._names.label}"
+            advice = self._advice_on(unlisted, self._unmatched_names(lines))
             raise IncompatibleData(f"{self.path}: has no line for {listed(unlisted)}; {advice}")
         return lines
+
+    def _advice_on(self, unlisted: list[str], unmatched: list[str]) -> str:
+        """Return what to do about samples without a line, given the names without a sample."""
+        if match_names([column.title for column in self.roles.sheet.columns], unlisted):
+            return "it has a column for each sample, so transpose it"
+        if not unmatched:
+            return "add them"
+        return suggest_spelling(unlisted[0], unmatched) or (
+            f"add them, or correct the names in {self._names.label} that fit no sample, such as "
+            f"{quoted(unmatched[0])}"
+        )
 
     def sample_of_each_line(self, samples: Sequence[Sample]) -> list[int]:
         """Return for each line the index of the first of the `samples` that it means.

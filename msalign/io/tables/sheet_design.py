@@ -11,6 +11,7 @@ import numpy as np
 
 from msalign.errors import InputCorrupt, listed
 from msalign.io.checks import find_repeats
+from msalign.io.tables.name_matching import plain_letters
 from msalign.io.tables.sheet_columns import columns_of_details
 from msalign.io.tables.sheet_kinds import (
     BLANK,
@@ -148,14 +149,18 @@ def _is_marked(labels: list[list[str]], kind: str, words: str, default_words: st
     """
     wanted = _words_in(words)
     if wanted == _words_in(default_words):
-        stated = {label.casefold() for each in labels for label in each if kind_of(label) == kind}
+        stated = {_folded(label) for each in labels for label in each if kind_of(label) == kind}
         if kind == BLANK or (len(stated) == 1 and stated.isdisjoint(wanted)):
             wanted |= stated
-    return np.array([any(label.casefold() in wanted for label in each) for each in labels], bool)
+    return np.array([any(_folded(label) in wanted for label in each) for each in labels], bool)
 
 
 def _words_in(words: str) -> set[str]:
-    return {word.strip().casefold() for word in words.split(",")} - {""}
+    return {_folded(word.strip()) for word in words.split(",")} - {""}
+
+
+def _folded(word: str) -> str:
+    return plain_letters(word).casefold()
 
 
 def _with_classless_controls(

@@ -18,7 +18,7 @@ STUDY = "sample"
 _PATTERNS = {
     QC: re.compile(r"(pool(ed)? ?)?(qcs?|quality ?control|pool(ed)?)( ?pool(ed)?)?( samples?)?"),
     # `Blank control` is no blank: it is a common name for the untreated group.
-    BLANK: re.compile(r"(.+ )?blanks?( samples?)?"),
+    BLANK: re.compile(r"(?!no[nt]? )(.+ )?blanks?( samples?)?"),
     STANDARD: re.compile(r"(std|standard|cal|calibra[a-z]+)s?( .+)?|solvent|wash"),
     STUDY: re.compile(r"((study|biological|real) )?(sample|subject)s?|unknown|analyte|study"),
 }

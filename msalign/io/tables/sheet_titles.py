@@ -9,6 +9,7 @@ from enum import Enum, auto
 from functools import lru_cache
 from typing import NamedTuple
 
+from msalign.io.tables.name_matching import plain_letters
 from msalign.io.tables.sheet import header_key
 
 
@@ -111,5 +112,5 @@ def may_title_a_class(title: str) -> bool:
 
 def spaced_words(text: str) -> str:
     """Return a text's words in lower case, between blanks: `PooledQC_2` is `pooled qc 2`."""
-    parted = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=QC)(?=[A-Z][a-z])", " ", text)
+    parted = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=QC)(?=[A-Z][a-z])", " ", plain_letters(text))
     return " ".join(re.findall(r"[^\W\d_]+|\d+", parted.casefold()))

@@ -10,6 +10,7 @@ import numpy as np
 from msalign.errors import InputCorrupt, quoted
 from msalign.io.cells import text_cells
 from msalign.io.checks import refuse
+from msalign.io.tables.name_matching import plain_letters
 from msalign.io.tables.numbers import parse_cells
 from msalign.io.tables.sheet_kinds import STANDARD, kind_of, suggested_kind
 from msalign.io.tables.sheet_roles import SheetRoles
@@ -55,7 +56,7 @@ def warn_of_misspellings(path: str, texts: Sequence[str], plural: str) -> None:
     """Warn of classes or batches that differ only in case, blanks and underscores."""
     spellings_by_key = defaultdict(list)
     for text in dict.fromkeys(texts):
-        spellings_by_key[re.sub(r"[\s_]", "", text.casefold())].append(text)
+        spellings_by_key[re.sub(r"[\s_]", "", plain_letters(text).casefold())].append(text)
     for spellings in spellings_by_key.values():
         if len(spellings) > 1:
             log.warning(
