@@ -55,7 +55,7 @@ def blank_class_error(roles: SheetRoles, line: int) -> InputCorrupt:
 def warn_of_misspellings(path: str, texts: Sequence[str], plural: str) -> None:
     """Warn of classes or batches that differ only in case, blanks and underscores."""
     spellings_by_key = defaultdict(list)
-    for text in dict.fromkeys(texts):
+    for text in sorted(set(texts)):
         spellings_by_key[re.sub(r"[\s_]", "", plain_letters(text).casefold())].append(text)
     for spellings in spellings_by_key.values():
         if len(spellings) > 1:
