@@ -32,7 +32,7 @@ class ReadOptions:
     isotopes: bool = False
     # Whether an input must have m/z values. GC compounds may have only an RT and an intensity.
     needs_mz: bool = True
-    # If off, a table with only names and intensities is taken too. Its m/z and RT are then 0.
+    # Whether an input must have RTs. If off, a table may lack its m/z or RT, which become 0.
     needs_rt: bool = True
     # Whether to keep the samples inside a consensusXML file. If off, the file counts as one
     # sample, as it does in OpenMS.
@@ -47,7 +47,7 @@ class ReadOptions:
     # list. If off, it gets its row number in this input.
     keeps_list_rows: bool = False
     # Whether to read MetaboZen's layout as MetaboZen does: with rows that lack intensities,
-    # positions that are missing, and names as they are. `known_samples` are then the only samples.
+    # positions that are missing, and names as they are. Only `listed_names`, if any, are samples.
     like_metabozen: bool = False
     # The texts of each column of the sample sheet that may hold the samples' names, the likeliest
     # first. A wide table's columns with these names are samples.
@@ -55,8 +55,3 @@ class ReadOptions:
     # Whether two inputs may hold samples of one name, which then get `_2`, `_3` and so on. If off,
     # that is an error.
     rename_repeats: bool = True
-
-    @property
-    def known_samples(self) -> tuple[str, ...]:
-        """The sample sheet's likeliest column of names; none without a sheet."""
-        return self.listed_names[0] if self.listed_names else ()
