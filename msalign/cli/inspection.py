@@ -42,7 +42,7 @@ def _facts_of_files(settings: InfoSettings) -> Iterator[_Facts]:
     from msalign.io.features import for_inputs, in_settled_units, read_source
     from msalign.io.files.source import open_source
     from msalign.io.spectra.runs import raw_format, read_raw
-    from msalign.io.units import is_open, settle_units
+    from msalign.io.unit_flag import is_open, settle_units
     from msalign.model.features import FeatureTable
     from msalign.report.description import describe_features, describe_run
 
@@ -50,7 +50,7 @@ def _facts_of_files(settings: InfoSettings) -> Iterator[_Facts]:
         settings, sample_sheet(settings.samples), isotopes=True, needs_mz=False, needs_rt=False
     )
     options = for_inputs(options, len(settings.in_))
-    units = []
+    unit_facts = []
     # A table whose RT unit depends on the other inputs waits for them, and so do all after it.
     waiting: list[_Facts | FeatureTable] = []
     for path in settings.in_:
@@ -59,12 +59,12 @@ def _facts_of_files(settings: InfoSettings) -> Iterator[_Facts]:
                 waiting.append(list(describe_run(read_raw(source), kind)))
             else:
                 table = read_source(source, options)
-                units.append(table.samples[0].rt_unit)
-                waiting.append(table if is_open(units[-1]) else list(describe_features(table)))
+                unit_facts.append(table.samples[0].rt_unit_facts)
+                waiting.append(table if is_open(unit_facts[-1]) else list(describe_features(table)))
         if isinstance(facts := waiting[0], list):
             waiting.clear()
             yield facts
-    settled = settle_units(units)
+    settled = settle_units(unit_facts, options.rt_unit)
     for entry in waiting:
         if isinstance(entry, FeatureTable):
             yield list(describe_features(in_settled_units(entry, settled)))

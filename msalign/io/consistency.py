@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from msalign.errors import IncompatibleData, listed
-from msalign.model.features import ADDUCT, BEST_ION, FeatureTable, Sample
+from msalign.model.features import ADDUCT, BEST_ION, FeatureTable, RtUnitFacts, Sample
 
 log = logging.getLogger(__name__)
 
@@ -30,8 +30,8 @@ class InputTraits(NamedTuple):
     path: str
     # The largest RT in seconds; 0 without features.
     last_rt: float
-    # The file's unit in words.
-    rt_unit: str
+    # None unless the input has a say in where a shared -rt_unit applies.
+    rt_unit_facts: RtUnitFacts | None
     # Those of "positive" and "negative" for which the input has evidence.
     polarities: set[str]
     # For an aligned input, these are the samples inside it.
@@ -44,7 +44,7 @@ class InputTraits(NamedTuple):
         return cls(
             path=table.samples[0].path or table.samples[0].name,
             last_rt=float(table.rt.max(initial=0)),
-            rt_unit=table.samples[0].rt_unit,
+            rt_unit_facts=table.samples[0].rt_unit_facts,
             polarities=_polarities(table),
             sample_names=[sample.name for sample in samples],
         )

@@ -25,7 +25,7 @@ from msalign.io.files.source import Source, open_source
 from msalign.io.options import ReadOptions
 from msalign.io.spectra.compounds import holds_compounds, read_compounds
 from msalign.io.tables.features import read_table
-from msalign.io.units import SettledUnits, settle_units, shared_flag
+from msalign.io.unit_flag import SettledUnits, settle_units
 from msalign.io.xml.features import read_xml_features
 from msalign.io.xml.parser import looks_like_xml
 from msalign.model.aligned import AlignedTable
@@ -71,7 +71,7 @@ def for_inputs(options: ReadOptions, count: int) -> ReadOptions:
 
     The RTs may then not be in seconds before `cohort_of` or `in_settled_units` has had them.
     """
-    return replace(options, rt_unit=shared_flag(options.rt_unit, count))
+    return replace(options, shares_rt_unit=options.rt_unit != "auto" and count > 1)
 
 
 def _warn_of_repeated_files(paths: Sequence[str]) -> None:
@@ -136,8 +136,8 @@ def _pool(
 
 def _checked_cohort(cohort: Cohort, inputs: list[InputTraits], options: ReadOptions) -> Cohort:
     """Settle the RT units, warn of mismatched inputs and empty samples, and make names distinct."""
-    if options.rt_unit != "auto":
-        inputs = _settle_cohort_units(cohort, inputs)
+    if options.shares_rt_unit:
+        inputs = _settle_cohort_units(cohort, inputs, options.rt_unit)
     if not options.rename_repeats:
         refuse_repeated_samples(inputs)
     warn_of_mismatched_inputs(inputs, options.polarity)
@@ -151,9 +151,11 @@ def _checked_cohort(cohort: Cohort, inputs: list[InputTraits], options: ReadOpti
     return cohort
 
 
-def _settle_cohort_units(cohort: Cohort, inputs: list[InputTraits]) -> list[InputTraits]:
+def _settle_cohort_units(
+    cohort: Cohort, inputs: list[InputTraits], flag_unit: str
+) -> list[InputTraits]:
     """Turn the RTs of the cohort's open inputs into seconds, and return the traits after that."""
-    settled = settle_units(traits.rt_unit for traits in inputs)
+    settled = settle_units((traits.rt_unit_facts for traits in inputs), flag_unit)
     if settled:
         cohort.scale_rts(_rt_factors(cohort.head.samples, settled))
     cohort.rename(partial(_with_unit_words, settled=settled))
@@ -171,18 +173,22 @@ def in_settled_units(table: FeatureTable, settled: SettledUnits) -> FeatureTable
 
 def _rt_factors(inputs: Iterable[Sample | InputTraits], settled: SettledUnits) -> Floats:
     """Return for each input the factor that turns its RTs into seconds."""
-    units = (one.rt_unit for one in inputs)
-    return np.array([settled[words].factor if words in settled else 1.0 for words in units])
+    files = (one.rt_unit_facts for one in inputs)
+    return np.array([settled[file].factor if file in settled else 1.0 for file in files])
 
 
 def _with_unit_words(table: FeatureTable, settled: SettledUnits) -> FeatureTable:
-    """Return the table with the final words for its samples' units, and its members'."""
+    """Return the table with the final words for its samples' units, and its members'.
 
-    def final(words: str) -> str:
-        # As plain text, they have no say if the table is later pooled with others.
-        return settled[words].words if words in settled else str(words)
+    The samples lose their `rt_unit_facts`, so that they have no say if they are pooled again.
+    """
 
-    samples = tuple(replace(sample, rt_unit=final(sample.rt_unit)) for sample in table.samples)
+    def final(sample: Sample) -> Sample:
+        file = sample.rt_unit_facts
+        words = settled[file].words if file in settled else sample.rt_unit
+        return replace(sample, rt_unit=words, rt_unit_facts=None)
+
+    samples = tuple(map(final, table.samples))
     members = table.members
     if members:
         members = replace(members, table=_with_unit_words(members.table, settled))

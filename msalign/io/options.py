@@ -18,8 +18,10 @@ MOBILITY_KEYS = (
 class ReadOptions:
     """How to read the inputs of one run of a tool. The defaults suit the LC-MS aligners."""
 
-    # The value of -rt_unit: "s", "min" or "auto". `units` says to which inputs it applies.
+    # The value of -rt_unit: "s", "min" or "auto". `unit_flag` says to which inputs it applies.
     rt_unit: str = "auto"
+    # Whether -rt_unit serves several inputs. If so, RTs may stay as written until `settle_units`.
+    shares_rt_unit: bool = False
     # The value of -columns: for a role such as "mz", a table's column by name or position from 1.
     columns: Mapping[str, str] = field(default_factory=dict)
     # The value of -worksheet: a workbook's sheet by name or position from 1. If empty, it is found.

@@ -64,6 +64,24 @@ COLUMNS = {
 
 
 @dataclass(frozen=True)
+class RtUnitFacts:
+    """What must be known of a file to tell which inputs -rt_unit, the flag, is meant for."""
+
+    path: str
+    # The largest RT, as it is written in the file.
+    last_rt: float
+    # The unit that the file is expected to have, and how that is known, such as "as stated".
+    unit: str
+    basis: str
+    # Whether the format itself fixes that unit.
+    is_fixed: bool
+    # Whether the file has got the flag's unit. If not, its RTs are still as written.
+    takes_flag: bool
+    # Whether it takes the flag, and would else get another unit, or this one by a guess.
+    needs_flag: bool
+
+
+@dataclass(frozen=True)
 class Sample:
     """A feature list: one run, or an aligned input taken as a whole."""
 
@@ -91,6 +109,8 @@ class Sample:
     parameters: Mapping[str, str] = field(default_factory=dict, repr=False)
     # How many features the run had before an earlier alignment, if that input says so.
     size: int | None = None
+    # Set by its reader if -rt_unit serves several inputs, and cleared once their units are settled.
+    rt_unit_facts: RtUnitFacts | None = field(default=None, repr=False)
 
 
 _NAMELESS = Sample("", "")

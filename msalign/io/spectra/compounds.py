@@ -23,12 +23,13 @@ from msalign.io.options import ReadOptions
 from msalign.io.spectra.entries import Entry
 from msalign.io.spectra.mgf import mgf_entries
 from msalign.io.spectra.msp import amdis_tags, is_amdis, msp_entries
+from msalign.io.unit_flag import decide_unit, is_open
 from msalign.io.units import (
     SECONDS_PER_MINUTE,
     SENTINELS,
     SHORTEST_RUN_IN_SECONDS,
+    DecidedUnit,
     TimeUnit,
-    is_open,
 )
 from msalign.model.arrays import TEXT, TINY, Floats
 from msalign.model.features import IDENTITY, RECORDED, SPECTRUM, FeatureTable, Sample
@@ -102,7 +103,7 @@ def read_compounds(source: Source, options: ReadOptions) -> FeatureTable:
 
     spectra = Spectra.of_lists([(entry.mz, entry.intensity) for entry in entries])
     is_ours = _OUR_FILE_START.match(text) is not None
-    rt, rt_unit = _rts_in_seconds(compounds, path, options, is_mgf=is_mgf, is_ours=is_ours)
+    rt, unit = _rts_in_seconds(compounds, path, options, is_mgf=is_mgf, is_ours=is_ours)
     mz, intensity = _quantifiers(compounds, spectra, path)
     check_measures(mz, rt, intensity, lambda index: entries[index].place)
 
@@ -110,7 +111,8 @@ def read_compounds(source: Source, options: ReadOptions) -> FeatureTable:
         name=sample_name(path),
         run=os.path.basename(path),
         format=_format_name(entries, is_mgf),
-        rt_unit=rt_unit,
+        rt_unit=unit.words,
+        rt_unit_facts=unit.facts,
         polarity=_polarity(entries),
     )
     text_columns = {
@@ -207,8 +209,8 @@ def _stated_rt_unit(entry: Entry) -> str:
 
 def _rts_in_seconds(
     compounds: list[_Compound], path: str, options: ReadOptions, *, is_mgf: bool, is_ours: bool
-) -> tuple[Floats, str]:
-    """Return the compounds' RTs in seconds, and in words how the file's unit was decided.
+) -> tuple[Floats, DecidedUnit]:
+    """Return the compounds' RTs in seconds, and the unit that was decided for the file.
 
     RTs without a unit get that of their format, unless their range or `-rt_unit` says otherwise.
     If all state theirs, they are only checked for being plausible. Our own files are not doubted.
@@ -217,17 +219,19 @@ def _rts_in_seconds(
     lacks_unit = np.array([compound.lacks_rt_unit for compound in compounds], bool)
     if not lacks_unit.any():
         stated_unit = TimeUnit("s", "ours" if is_ours else "as stated", is_fixed=True)
-        to_seconds, unit_in_words = stated_unit.decide_unit(path, rt, options.rt_unit)
-        is_as_stated = to_seconds == 1 and not is_open(unit_in_words)
-        return rt * to_seconds, "as each entry states it" if is_as_stated else unit_in_words
+        unit = decide_unit(stated_unit, path, rt, options)
+        if unit.factor == 1 and not is_open(unit.facts):
+            # Without facts, the file has no say in the units of other inputs.
+            return rt, DecidedUnit(1.0, "as each entry states it")
+        return rt * unit.factor, unit
     if is_ours:
-        unit = TimeUnit("min", "ours")
+        expected = TimeUnit("min", "ours")
     elif is_mgf:
-        unit = _MGF_UNIT
+        expected = _MGF_UNIT
     else:
-        unit = _MSP_UNIT
-    to_seconds, unit_in_words = unit.decide_unit(path, rt[lacks_unit], options.rt_unit)
-    return rt * np.where(lacks_unit, to_seconds, 1), unit_in_words
+        expected = _MSP_UNIT
+    unit = decide_unit(expected, path, rt[lacks_unit], options)
+    return rt * np.where(lacks_unit, unit.factor, 1), unit
 
 
 def _quantifiers(compounds: list[_Compound], spectra: Spectra, path: str) -> tuple[Floats, Floats]:

@@ -36,7 +36,8 @@ from msalign.io.tables.values import (
     read_values,
 )
 from msalign.io.tables.wide_in import wide_table, with_ids_and_columns
-from msalign.io.units import SENTINELS
+from msalign.io.unit_flag import decide_unit
+from msalign.io.units import SENTINELS, DecidedUnit
 from msalign.model.aligned import AlignedTable
 from msalign.model.alignment import Grouping
 from msalign.model.arrays import TINY, Bools, Ints, stable_order
@@ -59,14 +60,15 @@ def read_table(source: Source, options: ReadOptions) -> FeatureTable | AlignedTa
     if len(kept_rows) < len(table.sheet):
         table = table.take(kept_rows)
         values = values.take(kept_rows)
-    rt_unit_words = _convert_rts_to_seconds(table, values, options)
+    unit = _convert_rts_to_seconds(table, values, options)
     log.debug("%s: %s with %d rows", path, table.layout.name, len(kept_rows))
 
     whole_file = Sample(
         name=sample_name(path),
         run=os.path.basename(path),
         format=table.layout.name,
-        rt_unit=rt_unit_words,
+        rt_unit=unit.words,
+        rt_unit_facts=unit.facts,
         polarity="negative" if table.is_negative else "unknown",
     )
     features = _rows_as_features(table, values.by_row, kept_rows, whole_file, options)
@@ -115,15 +117,13 @@ def _rows_with_peaks(table: RecognisedTable, values: TableValues) -> Bools:
 
 def _convert_rts_to_seconds(
     table: RecognisedTable, values: TableValues, options: ReadOptions
-) -> str:
-    """Scale all RTs in `values` in place. Return the file's unit and its reason in words."""
-    factor, words = table.rt_unit.decide_unit(
-        table.sheet.path, values.by_row["rt"], options.rt_unit
-    )
-    values.by_row["rt"] *= factor
+) -> DecidedUnit:
+    """Scale all RTs in `values` in place, and return the unit that was decided for the file."""
+    unit = decide_unit(table.rt_unit, table.sheet.path, values.by_row["rt"], options)
+    values.by_row["rt"] *= unit.factor
     if "rt" in values.by_sample:
-        values.by_sample["rt"] *= factor
-    return words
+        values.by_sample["rt"] *= unit.factor
+    return unit
 
 
 def _rows_as_features(

@@ -15,6 +15,7 @@ from msalign.io.checks import Place, check_measures, check_range, checked_charge
 from msalign.io.files.names import sample_name
 from msalign.io.files.source import Source
 from msalign.io.options import ReadOptions
+from msalign.io.unit_flag import decide_unit
 from msalign.io.units import TimeUnit
 from msalign.io.xml import layout
 from msalign.io.xml.annotations import Annotations
@@ -66,15 +67,15 @@ def read_xml_features(
     sample = _describe_file(path, document, history, list(maps), row_of_matrix_row)
 
     is_ours = sample.made_by.startswith("msalign")
-    unit = TimeUnit("s", "ours" if is_ours else "by its layout", is_fixed=True)
-    to_seconds, unit_in_words = unit.decide_unit(path, numbers[:, layout.RT], options.rt_unit)
-    if to_seconds != 1:
-        numbers[:, layout.RT] *= to_seconds
-        matrix[:, layout.RT] *= to_seconds
+    expected = TimeUnit("s", "ours" if is_ours else "by its layout", is_fixed=True)
+    unit = decide_unit(expected, path, numbers[:, layout.RT], options)
+    if unit.factor != 1:
+        numbers[:, layout.RT] *= unit.factor
+        matrix[:, layout.RT] *= unit.factor
 
     annotations = Annotations(document, options, row_of_matrix_row, place)
     table = FeatureTable.of_sample(
-        replace(sample, rt_unit=unit_in_words),
+        replace(sample, rt_unit=unit.words, rt_unit_facts=unit.facts),
         **(_checked_measures(numbers, place) | annotations.table_columns(sample)),
         feature_id=distinct_ids(ids, numbers[:, layout.HAS_ID] == 1, path),
     )
