@@ -77,6 +77,18 @@ def test_each_constant_has_its_own_line():
     assert several == []
 
 
+def test_every_logger_comes_from_get_logger():
+    """Any other would hide its warnings from -strict. Setting a library's level is harmless."""
+    plain = [
+        f"{path.relative_to(ROOT)}:{number}"
+        for path in (ROOT / "msalign").rglob("*.py")
+        if path != ROOT / "msalign/runtime/log.py"
+        for number, line in enumerate(path.read_text("utf-8").splitlines(), 1)
+        if re.search(r"\bgetLogger\b(?!\([^()]*\)\.setLevel\()", line)
+    ]
+    assert plain == []
+
+
 def test_the_manual_and_the_tools_name_modules_that_exist():
     package = ROOT / "msalign"
     for name in re.findall(

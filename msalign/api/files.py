@@ -3,7 +3,6 @@
 # help() then shows `Features` by its name, and not as a long union.
 from __future__ import annotations
 
-import logging
 import os
 from collections.abc import Mapping
 from dataclasses import replace
@@ -33,10 +32,11 @@ from msalign.model.aligned import AlignedTable
 from msalign.model.features import FeatureTable
 from msalign.params.common import AlignerSettings, TableSettings
 from msalign.params.declaration import parameters_of, parse_argument
+from msalign.runtime.log import get_logger
 from msalign.runtime.strict import stop_if_warned
 from msalign.runtime.workers import Workers
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 
 
 @advising_arguments

@@ -1,6 +1,5 @@
 """The steps before and after the method that all aligners share."""
 
-import logging
 import math
 from collections.abc import Sequence
 from dataclasses import replace
@@ -25,9 +24,10 @@ from msalign.model.arrays import Bools, Ints
 from msalign.model.features import CLOSE_RIVAL, Sample
 from msalign.params.common import AlignerSettings, CohortSettings, ReadingSettings
 from msalign.runtime.budget import Budget, MemoryLimit
+from msalign.runtime.log import get_logger
 from msalign.runtime.strict import stop_if_warned
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 
 # The summary has about so many lines for the group sizes between the smallest and the largest.
 _SIZE_LINES = 15

@@ -1,6 +1,5 @@
 """`msalign cluster`."""
 
-import logging
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -8,13 +7,14 @@ from msalign.cli.tool import Job, Tool
 from msalign.errors import IllegalParameter, MissingParameter
 from msalign.io.files.names import extension
 from msalign.params.cluster import ClusterSettings
+from msalign.runtime.log import get_logger
 from msalign.runtime.strict import stop_if_warned
 
 if TYPE_CHECKING:
     from msalign.io.tables.sample_sheet import SampleSheet
     from msalign.model.clusters import Clusters
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 
 
 def run(settings: ClusterSettings, job: Job) -> None:

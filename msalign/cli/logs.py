@@ -7,8 +7,11 @@ from collections.abc import Iterator
 from typing import Any
 
 from msalign.errors import CannotWrite
+from msalign.runtime.log import get_logger
 
-_LOGGER = logging.getLogger("msalign")
+log = get_logger("msalign")
+# The parent of all our loggers, which has their level and their handlers.
+_LOGGER = log.logger
 # A step that ends within so many seconds draws no progress bar.
 _BAR_DELAY = 0.3
 # `tail` shows so many lines. A warning that as many others follow is easily missed.
@@ -31,7 +34,7 @@ class _LogFile(logging.FileHandler):
     def handleError(self, record: logging.LogRecord) -> None:
         """Give up the log file. A full disk under it is no reason to lose the result."""
         _LOGGER.removeHandler(self)
-        _LOGGER.warning("%s: cannot write to the log any more", self.baseFilename)
+        log.warning("%s: cannot write to the log any more", self.baseFilename)
         with contextlib.suppress(OSError):
             self.close()
 

@@ -31,9 +31,10 @@ from msalign.cli.logs import logging_to_stderr
 from msalign.cli.memory import is_out_of_memory
 from msalign.errors import IllegalParameter, MissingParameter, MsalignError, quoted
 from msalign.io.files.outputs import Outputs, stop_signals
+from msalign.runtime.log import get_logger
 from msalign.version import VERSION
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 
 # In the order in which --help lists them.
 TOOLS = {

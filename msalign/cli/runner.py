@@ -1,7 +1,6 @@
 """From a tool's arguments to its committed outputs: the part that all tools share."""
 
 import contextlib
-import logging
 import os
 import sys
 from collections.abc import Collection, Iterator
@@ -28,9 +27,10 @@ from msalign.params.declaration import (
     values_of,
     with_values,
 )
+from msalign.runtime.log import get_logger
 from msalign.runtime.strict import WarningCount, counting_warnings, stop_if_warned
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 
 
 def run_tool(tool: Tool, flags: dict[str, Any], outputs: Outputs) -> None:

@@ -12,10 +12,11 @@ from typing import Any
 from msalign.errors import IllegalParameter, MsalignError
 from msalign.io.files.scratch import Scratch
 from msalign.io.files.source import require_readable
+from msalign.runtime.log import get_logger
 from msalign.runtime.remote import Cluster
 from msalign.runtime.workers import Workers
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 
 _LOOPBACK = "127.0.0.1"
 # How long a scheduler may take to answer.

@@ -1,6 +1,5 @@
 """`msalign warmup`: compile every kernel now, by running every tool on a tiny study."""
 
-import logging
 from pathlib import Path
 
 import click
@@ -9,8 +8,9 @@ from msalign.cli.logs import muted
 from msalign.cli.tool import Job, Tool
 from msalign.io.files.outputs import Outputs
 from msalign.params.common import CommonSettings
+from msalign.runtime.log import get_logger
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 
 _FILTERS = " ".join(
     f"-algorithm:{name}"

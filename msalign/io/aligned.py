@@ -4,7 +4,6 @@ These tools take an aligned table: a row per feature, with a cell for each sampl
 in it. It may come as consensusXML or as a table of any layout, and all that it says is kept.
 """
 
-import logging
 from collections import Counter
 from dataclasses import replace
 
@@ -22,8 +21,9 @@ from msalign.io.xml.parser import looks_like_xml
 from msalign.model.aligned import AlignedTable
 from msalign.model.features import ROW_NAME, FeatureTable
 from msalign.runtime.budget import MemoryLimit
+from msalign.runtime.log import get_logger
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 
 # How many copies of a table's text are in memory while it is split and parsed.
 _TEXT_COPIES = 2

@@ -3,7 +3,6 @@
 All arrays have a value per feature. An error names the first feature that fails a check.
 """
 
-import logging
 from collections.abc import Callable
 
 import numpy as np
@@ -12,8 +11,9 @@ from numpy.typing import ArrayLike
 from msalign.errors import InputCorrupt
 from msalign.io.files import limits
 from msalign.model.arrays import Bools, Floats, Ints
+from msalign.runtime.log import get_logger
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 
 # Turns a feature's index into the start of a message, such as `a.csv: line 12`.
 Place = Callable[[int], str]

@@ -1,6 +1,5 @@
 """Finding inputs that do not belong together: by polarity, RT unit, samples or parameters."""
 
-import logging
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
@@ -9,8 +8,9 @@ import numpy as np
 
 from msalign.errors import IncompatibleData, listed
 from msalign.model.features import ADDUCT, BEST_ION, FeatureTable, RtUnitFacts, Sample
+from msalign.runtime.log import get_logger
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 
 # Two runs of a study look like minutes beside seconds if the ratio of their last RTs is within a
 # factor of two of 60. This is the lower end of that range,

@@ -5,7 +5,6 @@ The aligners take the rows of the latter as features, whose `members` are the fe
 samples inside it. A `Cohort` is the features of all inputs, in memory or on disk.
 """
 
-import logging
 import math
 import os
 from collections import Counter
@@ -32,9 +31,10 @@ from msalign.model.aligned import AlignedTable
 from msalign.model.arrays import Floats
 from msalign.model.features import FeatureTable, Sample
 from msalign.runtime.budget import Budget
+from msalign.runtime.log import get_logger
 from msalign.runtime.workers import Workers
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 
 Table = TypeVar("Table", bound=FeatureTable | AlignedTable)
 

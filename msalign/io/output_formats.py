@@ -4,7 +4,6 @@ fill-gaps, curate and cluster pass on all that their input holds, as far as the 
 allows. What it does not allow is logged.
 """
 
-import logging
 from collections.abc import Callable, Collection, Mapping
 from typing import NamedTuple
 
@@ -25,8 +24,9 @@ from msalign.model.features import (
     ROW_NAME,
     ROW_SPECTRUM,
 )
+from msalign.runtime.log import get_logger
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 
 # The output formats, as messages call them.
 CONSENSUS_XML = "consensusXML"

@@ -4,7 +4,6 @@ A result is an aligner's groups, or the aligned table of a step after linking. E
 each feature that was linked across the samples.
 """
 
-import logging
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
@@ -21,9 +20,10 @@ from msalign.io.tables.delimited_out import Delimited
 from msalign.io.xml.consensus_out import consensus_xml
 from msalign.model.aligned import AlignedTable
 from msalign.model.features import BEST_ION
+from msalign.runtime.log import get_logger
 from msalign.runtime.workers import Workers
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 
 # The time that outputs state with -test, so that two runs write the same bytes.
 _FIXED_TIME = "1999-12-31T23:59:59"

@@ -5,7 +5,6 @@ our tools' (quality columns, and those of curate and cluster) become values that
 use or replace. The user's are passed on as they are written.
 """
 
-import logging
 import re
 from collections.abc import Mapping
 from dataclasses import replace
@@ -27,8 +26,9 @@ from msalign.model.aligned import AlignedTable
 from msalign.model.arrays import TEXT, Floats, Ints, Texts
 from msalign.model.columns import UserColumn
 from msalign.model.features import SEPARATOR
+from msalign.runtime.log import get_logger
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 
 # Up to nine digits, since OpenMS's integers have 32 bits. With more digits or a leading zero, the
 # text is a code and no number.

@@ -10,7 +10,6 @@ Inputs are read once and in parallel, so several of them take two steps:
 2. `settle_units` gets the facts about all inputs, and decides the units of the open ones.
 """
 
-import logging
 import math
 from collections.abc import Iterable
 
@@ -28,8 +27,9 @@ from msalign.io.units import (
 )
 from msalign.model.arrays import Floats
 from msalign.model.features import RtUnitFacts
+from msalign.runtime.log import get_logger
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 
 # How many files a message names.
 _FILES_NAMED = 3

@@ -4,12 +4,12 @@ A unit is "ms", "s" or "min". It is plausible for a file if the file's last RT, 
 is the length of a real run. What -rt_unit changes is in `unit_flag`.
 """
 
-import logging
 from typing import Literal, NamedTuple
 
 from msalign.model.features import RtUnitFacts
+from msalign.runtime.log import get_logger
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 
 SECONDS_PER_MINUTE = 60.0
 SECONDS_PER_UNIT = {"ms": 0.001, "s": 1.0, "min": SECONDS_PER_MINUTE}

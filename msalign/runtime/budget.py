@@ -1,12 +1,12 @@
 """Turning the limit of `-max_memory` into numbers of features, and warning when it cannot hold."""
 
-import logging
 import math
 from dataclasses import dataclass
 
+from msalign.runtime.log import get_logger
 from msalign.runtime.stores import Storage
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 
 # In bytes.
 _MEBIBYTE = 1 << 20

@@ -3,19 +3,22 @@
 A *kernel* is a hot loop over plain arrays, which numba turns into machine code.
 """
 
-import logging
 from collections.abc import Callable
 from functools import cache
 from typing import Any, TypeVar
 
 import numba
 
+from msalign.runtime.log import get_logger
+
+log = get_logger(__name__)
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 @cache
 def warn_of_no_cache() -> None:
-    logging.getLogger(__name__).warning(
+    log.warning(
         "the kernel cache does not work with numba %s, so every run compiles; update msalign",
         numba.__version__,
     )

@@ -15,9 +15,12 @@ from functools import lru_cache
 from typing import Any
 
 from msalign.errors import IllegalParameter, MsalignError
+from msalign.runtime.log import get_logger
 from msalign.version import VERSION
 
-_LOGGER = logging.getLogger("msalign")
+log = get_logger("msalign")
+# The parent of all our loggers, which has their level and their handlers.
+_LOGGER = log.logger
 # In seconds: how long a count of the workers is believed.
 _RECOUNT_SECONDS = 0.5
 
@@ -84,9 +87,9 @@ def outcome_of(reply: bytes | str) -> Any:
     for level, message in messages:
         if level == logging.WARNING:
             # Only this call counts for -strict.
-            _LOGGER.warning("%s", message)
+            log.warning("%s", message)
         else:
-            _LOGGER.log(level, "%s", message)
+            log.log(level, "%s", message)
     if isinstance(outcome, MsalignError):
         raise outcome
     return outcome

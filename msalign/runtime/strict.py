@@ -1,19 +1,14 @@
 """Counting a run's warnings, so that -strict can end the run if there are any.
 
-A warning is a call of `log.warning` in any of our modules. It counts for the run in whose context
-it is made, so calls from several of a caller's threads do not disturb each other. `Workers` passes
-that context on to its threads, and repeats here what Dask's workers have logged.
+A warning is a call of `warning` on a logger from `log.get_logger`. It counts for the run in whose
+context it is made, so calls from several of a caller's threads do not disturb each other. `Workers`
+passes that context on to its threads, and repeats here what Dask's workers have logged.
 """
 
 import contextlib
-import logging
-import os
-import pkgutil
 import threading
 from collections.abc import Iterator
 from contextvars import ContextVar
-from functools import cache, partial
-from typing import Any
 
 from msalign.errors import UnexpectedResult
 
@@ -47,7 +42,6 @@ def counting_warnings(*, strict: bool = False) -> Iterator[WarningCount]:
 
     They do not count for an enclosing block.
     """
-    _watch_loggers()
     warnings = WarningCount(strict)
     token = _CURRENT.set(warnings)
     try:
@@ -57,41 +51,15 @@ def counting_warnings(*, strict: bool = False) -> Iterator[WarningCount]:
         _CURRENT.reset(token)
 
 
+def count_warning(text: str) -> None:
+    """Count a warning for the current run, if there is one."""
+    if warnings := _CURRENT.get():
+        warnings.add(text)
+
+
 def stop_if_warned() -> None:
     """End a strict run that has had a warning. Call it ahead of long work, to spare the wait."""
     warnings = _CURRENT.get()
     if warnings and warnings.strict and warnings.count:
         which = "" if warnings.count == 1 else ", the first of them"
         raise UnexpectedResult(f"-strict gives no result after {warnings}{which}: {warnings.first}")
-
-
-@cache
-def _watch_loggers() -> None:
-    """Make the logger of each of our modules count its warnings, whether imported yet or not.
-
-    A handler would not do: it never sees the warnings that a caller has silenced by a level, by
-    `logging.disable`, or by a configuration that disables existing loggers.
-    """
-    package_folder = os.path.dirname(os.path.dirname(__file__))
-    for name in _module_names("msalign", package_folder):
-        logger = logging.getLogger(name)
-        logger.warning = partial(_count_and_warn, logger)  # type: ignore[method-assign]
-
-
-def _module_names(package: str, folder: str) -> Iterator[str]:
-    """Yield the name of a package and of every module in it, without importing any."""
-    yield package
-    for module in pkgutil.iter_modules([folder]):
-        name = f"{package}.{module.name}"
-        if module.ispkg:
-            yield from _module_names(name, os.path.join(folder, module.name))
-        else:
-            yield name
-
-
-def _count_and_warn(logger: logging.Logger, text: str, *values: object, **options: Any) -> None:
-    """Count a warning for the current run, if there is one, and log it as usual."""
-    if warnings := _CURRENT.get():
-        warnings.add(text % values if values else str(text))
-    # The record is to name our caller, and not this function.
-    type(logger).warning(logger, text, *values, **{"stacklevel": 2, **options})

@@ -16,7 +16,6 @@ corrected `values`; by group, the `centres` and `sizes`. `PossibleLinks` lists e
 group that it might join, with their probability and their difference in each dimension.
 """
 
-import logging
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -35,9 +34,10 @@ from msalign.errors import listed
 from msalign.model.alignment import Grouping
 from msalign.model.arrays import Floats, Ints, Texts, offsets_of
 from msalign.model.warp import Warp
+from msalign.runtime.log import get_logger
 from msalign.runtime.workers import Workers
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 
 # Learning stops once it has seen this many features, counted over all rounds.
 _ENOUGH_FEATURES = 400_000

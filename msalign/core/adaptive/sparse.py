@@ -10,7 +10,6 @@ RTs to corrected ones, an `mz_bias`, the share by which its m/z is too high, and
 feature has no partner. Its `rt_range` is where the gradient starts and ends.
 """
 
-import logging
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -23,8 +22,9 @@ from msalign.core.drift.warp import warped
 from msalign.core.search.sorted_values import pairs_within_sorted
 from msalign.model.arrays import Floats, Ints
 from msalign.model.features import Sample
+from msalign.runtime.log import get_logger
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 
 # One shift leaves some of the drift, so matches are counted in bins of these shares of the run.
 _BIN_SHARES = (0.01, 0.02, 0.04)

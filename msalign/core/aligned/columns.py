@@ -11,7 +11,6 @@ the range and the mean absolute deviation of a row's m/z, RT in seconds and ion 
 m/z range in ppm.
 """
 
-import logging
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -28,8 +27,9 @@ from msalign.model.alignment import Grouping
 from msalign.model.arrays import TEXT, Floats, Ints, Texts
 from msalign.model.cells import TableCells
 from msalign.model.features import ADDUCT, ADDUCT_GROUP, MOBILITY, RECORDED
+from msalign.runtime.log import get_logger
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 
 _MZ_SPREADS = (columns.MZ_RANGE, columns.MZ_RANGE_PPM, columns.MZ_DEVIATION)
 _RT_SPREADS = (columns.RT_RANGE, columns.RT_DEVIATION)

@@ -4,7 +4,6 @@ The record is the column `corrections`. It can name curate's drift correction, i
 quotient normalisation (PQN), and the factors in a sample sheet's column Normalization.
 """
 
-import logging
 from collections.abc import Sequence
 
 import numpy as np
@@ -15,8 +14,9 @@ from msalign.model.aligned import AlignedTable
 from msalign.model.arrays import TEXT
 from msalign.model.features import SEPARATOR
 from msalign.model.history import ProcessingStep
+from msalign.runtime.log import get_logger
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 
 # The words of the column `corrections`. The last two are the values of curate's `dilution`.
 NONE = "none"

@@ -10,7 +10,6 @@ them may wait before they are written, and one work unit may have `part` of them
 the number of work units that a cluster should get. *Columns* are arrays of one length, by name.
 """
 
-import logging
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import pairwise
@@ -25,10 +24,11 @@ from msalign.model.arrays import Floats, Ints
 from msalign.model.features import FeatureTable, concatenate
 from msalign.model.window import MzTolerance
 from msalign.runtime.budget import Budget
+from msalign.runtime.log import get_logger
 from msalign.runtime.stores import Columns, ColumnStore, Storage, StoredColumns
 from msalign.runtime.workers import Item, Outcome, Workers
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 
 # With a tolerance of so many ppm, half of the m/z, no gaps are looked for.
 _UNCUTTABLE_PPM = 5e5

@@ -8,15 +8,15 @@ scan and then by m/z: `sizes` counts each scan's peaks, and `owner` is each peak
 `polarity` is 1 or -1, and `is_sim` marks SIM. Either is None if the file does not say.
 """
 
-import logging
 from itertools import pairwise
 
 import numpy as np
 
 from msalign.model.arrays import Bools, Floats, Ints
 from msalign.model.run import Run
+from msalign.runtime.log import get_logger
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 
 _SIGN_OF_POLARITY = {"positive": 1, "negative": -1}
 # Up to so many empty scans in a row were lost. More are a period without any signal.

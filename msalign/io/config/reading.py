@@ -5,7 +5,6 @@ A tool's `declaration` is the settings class that declares its parameters, and `
 names under which a file may address the tool.
 """
 
-import logging
 from collections.abc import Collection, Iterator, Sequence
 
 from msalign.errors import IllegalParameter
@@ -22,8 +21,9 @@ from msalign.params.declaration import (
     parameters_of,
     sections_of,
 )
+from msalign.runtime.log import get_logger
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 
 # From this similarity to a known key on (difflib's, from 0 to 1), a key is taken for a misspelling.
 _MISSPELLING_SIMILARITY = 0.75

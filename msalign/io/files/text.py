@@ -1,14 +1,14 @@
 """Decoding text files as editors and spreadsheets save them. A file's `head` is its first bytes."""
 
 import codecs
-import logging
 import re
 
 from msalign.errors import InputCorrupt
 from msalign.io.files import limits
 from msalign.io.files.source import open_source
+from msalign.runtime.log import get_logger
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 
 # UTF-32 comes first: its little-endian mark starts with that of UTF-16.
 _BYTE_ORDER_MARKS = (

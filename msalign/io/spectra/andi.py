@@ -5,7 +5,6 @@ Per scan it has a time, the index of its first point and, as a rule, its number 
 """
 
 import io
-import logging
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,8 +16,9 @@ from msalign.io.spectra.peak_checks import checked_spectra
 from msalign.model.arrays import Floats, Ints, offsets_of, ranges
 from msalign.model.run import Run
 from msalign.model.spectra import Spectra
+from msalign.runtime.log import get_logger
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 
 # The first bytes of a classic netCDF file.
 SIGNATURE = b"CDF"

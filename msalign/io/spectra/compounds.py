@@ -5,7 +5,6 @@ that of the compound's *quantifier*: the ion that the entry names, or else its b
 feature's intensity is the amount of that ion.
 """
 
-import logging
 import math
 import os
 import re
@@ -34,8 +33,9 @@ from msalign.io.units import (
 from msalign.model.arrays import TEXT, TINY, Floats
 from msalign.model.features import IDENTITY, RECORDED, SPECTRUM, FeatureTable, Sample
 from msalign.model.spectra import Spectra
+from msalign.runtime.log import get_logger
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 
 # A line that every entry of the format has.
 _MGF_LINE = re.compile(r"(?im)^[ \t]*BEGIN IONS[ \t]*$")

@@ -5,7 +5,6 @@ but at most each trace's convex hull in RT and m/z. The hull's *box* is the rect
 the run's points inside that box make the trace's elution profile.
 """
 
-import logging
 from typing import NamedTuple
 
 import numpy as np
@@ -18,8 +17,9 @@ from msalign.io.xml.records import Document, read_document
 from msalign.io.xml.values import list_items
 from msalign.model.profiles import IonPeaks, Profiles
 from msalign.model.run import Run
+from msalign.runtime.log import get_logger
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 
 # The meta values that give boxes to a feature without hulls: its peak width, and its traces' m/z.
 _FWHM = "FWHM"

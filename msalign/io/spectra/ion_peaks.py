@@ -5,8 +5,6 @@ scan. Ion peaks come from MassTraceExtractor's consensusXML, from a table, or fr
 together with its raw run (see `feature_traces`).
 """
 
-import logging
-
 import numpy as np
 
 from msalign.errors import IncompatibleData, MissingParameter
@@ -23,8 +21,9 @@ from msalign.io.xml.records import read_document
 from msalign.model.arrays import Floats, Ints
 from msalign.model.profiles import MEASURED, IonPeaks, Profiles
 from msalign.model.run import Run
+from msalign.runtime.log import get_logger
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 
 
 def read_gc_input(path: str, raw_path: str, *, allow_profile: bool) -> Run | IonPeaks:

@@ -18,8 +18,9 @@ from msalign.io.spectra.jcamp import is_jcamp, read_jcamp
 from msalign.io.spectra.raw_xml import read_raw_xml
 from msalign.model.features import Sample
 from msalign.model.run import Run
+from msalign.runtime.log import get_logger
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 
 # The first bytes of netCDF-4, which is HDF5 inside.
 _HDF5_SIGNATURE = b"\x89HDF"

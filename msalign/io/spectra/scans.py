@@ -3,7 +3,6 @@
 The result is a `Scans`: some spectra, and in `scan_of` the index of each feature's spectrum.
 """
 
-import logging
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -24,9 +23,10 @@ from msalign.model.arrays import Ints, offsets_of
 from msalign.model.features import FeatureTable
 from msalign.model.spectra import Scans, Spectra
 from msalign.params.join_align import SpectraParameters
+from msalign.runtime.log import get_logger
 from msalign.runtime.workers import Workers
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 
 # In `scan_of`, for a feature without a scan.
 _NO_SCAN = -1

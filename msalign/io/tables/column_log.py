@@ -4,7 +4,6 @@ A *verdict* says what a column is taken for, and why that may be wrong (`sample_
 are given by their index in the sheet.
 """
 
-import logging
 from collections import defaultdict
 from collections.abc import Collection, Mapping
 
@@ -13,8 +12,9 @@ from msalign.io.tables.column_choices import choices_for, columns_flag
 from msalign.io.tables.layout import NOT_SAMPLES, SAMPLE_ROLES
 from msalign.io.tables.sample_columns import Verdict
 from msalign.io.tables.sheet import Sheet
+from msalign.runtime.log import get_logger
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 
 # The log names so many of the columns that are left out.
 _LEFT_OUT_NAMED = 20

@@ -4,7 +4,6 @@ If a sample was split into fractions that were measured apart, only runs of one 
 A run is known by its *base name*: its file's name without the folder and the extension.
 """
 
-import logging
 from collections import Counter
 from collections.abc import Collection, Sequence
 
@@ -17,8 +16,9 @@ from msalign.io.tables.rows import Rows
 from msalign.io.tables.sheet import Sheet, find_data_rows, find_header, header_key, make_sheet
 from msalign.model.arrays import Ints
 from msalign.model.features import Sample
+from msalign.runtime.log import get_logger
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 
 _FRACTION_COLUMN = "Fraction"
 _RUN_COLUMN = "Spectra_Filepath"

@@ -3,7 +3,6 @@
 Both have a line for each row of the result, and a column of intensities for each sample.
 """
 
-import logging
 import re
 import unicodedata
 from collections.abc import Iterator, Sequence
@@ -18,9 +17,10 @@ from msalign.io.tables.alignment_out import Result, row_lines
 from msalign.io.tables.delimited_out import Delimited
 from msalign.io.units import SECONDS_PER_MINUTE
 from msalign.model.features import BEST_ION, Sample
+from msalign.runtime.log import get_logger
 from msalign.runtime.workers import Workers
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 
 # The first cells of MetaboAnalyst's two header lines, which no row may be named like.
 _NAME_TITLE = "Sample"

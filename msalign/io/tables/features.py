@@ -9,7 +9,6 @@ Every data row first becomes one feature. What follows depends on the table's sh
 A table's numbers are kept by *role*, which is what a column means to us, such as "mz".
 """
 
-import logging
 import os
 from dataclasses import replace
 from typing import Any
@@ -43,8 +42,9 @@ from msalign.model.alignment import Grouping
 from msalign.model.arrays import TINY, Bools, Ints, stable_order
 from msalign.model.features import FILLED, IDENTITY, SPECTRUM, TEXT_ID, FeatureTable, Sample
 from msalign.model.spectra import Spectra
+from msalign.runtime.log import get_logger
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 
 
 def read_table(source: Source, options: ReadOptions) -> FeatureTable | AlignedTable:

@@ -5,7 +5,6 @@ is read as if -columns had named them. The user's *choices* come from -columns, 
 of a *role*, such as "mz". Columns are given by their index in the sheet.
 """
 
-import logging
 from collections.abc import Collection, Mapping
 
 import numpy as np
@@ -25,8 +24,9 @@ from msalign.io.tables.preview import parse_lines
 from msalign.io.tables.roles import chosen_column, find_role_columns
 from msalign.io.tables.sample_columns import judge_columns
 from msalign.io.tables.sheet import Sheet
+from msalign.runtime.log import get_logger
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 
 # So many columns show whether the first is a sample like them.
 _COLUMNS_COMPARED = 40

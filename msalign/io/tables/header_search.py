@@ -8,7 +8,6 @@ A table in which no line fits is *free*. Its numbers and the sample sheet then s
 is (`free_header`), and which way it lies (`orientation`).
 """
 
-import logging
 import re
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
@@ -35,8 +34,9 @@ from msalign.io.tables.positions import may_name_the_mz
 from msalign.io.tables.preview import Preview
 from msalign.io.tables.rows import TableText, possible_splits
 from msalign.io.tables.sheet import HeaderLine, header_key, header_line_in, no_header_error
+from msalign.runtime.log import get_logger
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 
 # A line with more cells than this is slow to compare with every layout, so it is first checked
 # for being plain data.

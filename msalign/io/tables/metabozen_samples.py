@@ -4,7 +4,6 @@ A sample's intensities are in the column with its name. It may have further colu
 a prefix and its own, like `rt_<sample>`. Columns are indexed from 0.
 """
 
-import logging
 from collections.abc import Sequence
 
 import numpy as np
@@ -17,8 +16,9 @@ from msalign.io.tables.roles import column_after_marker
 from msalign.io.tables.sample_patterns import names_with_rt_column
 from msalign.io.tables.sheet import Sheet
 from msalign.model.columns import DETECTION_COUNT, ION_LABELS, OUR_COLUMNS
+from msalign.runtime.log import get_logger
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 
 # What stands before a sample's name in its further columns, by what they hold.
 SAMPLE_PREFIXES = {"rt": "rt_", "mz": "mz_", "filled": "filled_"}

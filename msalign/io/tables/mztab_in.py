@@ -6,7 +6,6 @@ are read like any table. All other lines come here as one text, `other_lines`, w
 their cells.
 """
 
-import logging
 import re
 from dataclasses import replace
 from typing import NamedTuple
@@ -18,8 +17,9 @@ from msalign.model.aligned import AlignedTable
 from msalign.model.arrays import TEXT
 from msalign.model.features import IDENTIFIERS, IDENTITY, SEPARATOR
 from msalign.model.history import ProcessingStep
+from msalign.runtime.log import get_logger
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 
 # What mzTab writes for an absent value.
 NULL = "null"

@@ -6,7 +6,6 @@ Statistics programs want a row per sample, so labs keep many tables that way. Ea
 
 import csv
 import io
-import logging
 import re
 from collections.abc import Sequence
 from dataclasses import replace
@@ -28,8 +27,9 @@ from msalign.io.tables.sample_lines import is_sample_property
 from msalign.io.tables.sheet import HeaderLine, Sheet, find_data_rows, make_sheet
 from msalign.io.tables.sheet_titles import role_of_title
 from msalign.model.arrays import Floats
+from msalign.runtime.log import get_logger
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 
 # The votes of a sample sheet, of a clear sign, and of a hint.
 _SHEET = 10

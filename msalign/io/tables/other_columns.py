@@ -4,7 +4,6 @@ A *role* is what a column means to us, such as "mz". The steps after linking pas
 on as they are written. Columns are given by their index in the sheet.
 """
 
-import logging
 import re
 from collections.abc import Collection, Iterator
 
@@ -17,8 +16,9 @@ from msalign.io.tables.numbers import MISSING_WORDS
 from msalign.io.tables.recognise import RecognisedTable
 from msalign.io.tables.sheet import Sheet, header_key
 from msalign.model.columns import CLUSTER_ID, UserColumn
+from msalign.runtime.log import get_logger
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 
 # The columns of mzTab that our optional columns state more exactly.
 _RESTATED_IN_MZTAB = ("charge", "adduct_ion")

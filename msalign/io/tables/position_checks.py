@@ -3,8 +3,6 @@
 A *position* is an m/z or an RT. Its *role* is "mz" or "rt". RTs are still in the file's unit here.
 """
 
-import logging
-
 import numpy as np
 
 from msalign.errors import InputCorrupt, quoted
@@ -15,8 +13,9 @@ from msalign.io.tables.recognise import RecognisedTable
 from msalign.io.tables.values import TableValues
 from msalign.io.units import SENTINELS
 from msalign.model.arrays import Floats
+from msalign.runtime.log import get_logger
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 
 
 def check_positions(table: RecognisedTable, values: TableValues, options: ReadOptions) -> None:

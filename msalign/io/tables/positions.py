@@ -5,7 +5,6 @@ a word of its title says so and its values can be one. The user's *choices* come
 give the column of a *role*, "mz" or "rt". Columns are given by their index in the sheet.
 """
 
-import logging
 import re
 from collections.abc import Collection
 from typing import NamedTuple
@@ -18,8 +17,9 @@ from msalign.io.tables.column_names import hints_at_no_sample, hints_at_run, ser
 from msalign.io.tables.column_values import ColumnValues
 from msalign.io.tables.sample_columns import judge_columns
 from msalign.io.tables.sheet import Sheet
+from msalign.runtime.log import get_logger
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 
 
 class _Position(NamedTuple):

@@ -5,7 +5,6 @@ such as "mz". A *wide* table has columns for each sample. The user's *choices* c
 and give a role's column by its name or by its position from 1. No numbers are kept yet.
 """
 
-import logging
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -34,8 +33,9 @@ from msalign.io.tables.sheet import HeaderLine, Sheet, find_data_rows, header_ke
 from msalign.io.tables.wide_samples import WideTable
 from msalign.io.units import TimeUnit
 from msalign.model.arrays import Ints
+from msalign.runtime.log import get_logger
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 
 # Names of a neutral mass in any layout, without case and punctuation.
 _NEUTRAL_MASS_NAME = re.compile(r"neutral|^(calc|annotation)?mw$|molecularweight|monoisotopicmass")

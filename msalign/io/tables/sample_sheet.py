@@ -11,7 +11,6 @@ Only a column of names is needed. A *line* is an index into the sheet's samples,
 Each method warns only of the roles that it uses.
 """
 
-import logging
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -41,8 +40,9 @@ from msalign.io.tables.sheet_values import (
 from msalign.model.curation import Design
 from msalign.model.features import FeatureTable, Sample
 from msalign.params.curate import CurateParameters
+from msalign.runtime.log import get_logger
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 
 
 class SampleSheet:

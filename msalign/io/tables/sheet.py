@@ -4,7 +4,6 @@ Titles above the header, blank lines, comments and trailing delimiters are left 
 columns are indexed from 0. A column's *key* is its name without case, blanks and punctuation.
 """
 
-import logging
 import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -27,8 +26,9 @@ from msalign.io.tables.numbers import (
 )
 from msalign.io.tables.rows import Rows, TableText, possible_splits
 from msalign.model.arrays import Bools, Floats, Ints
+from msalign.runtime.log import get_logger
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 
 # How a row starts that sums up the others, as people add it in a spreadsheet.
 _SUMMARY_LABEL = re.compile(r"((grand |sub)?totals?|sum|mean|average):?", re.IGNORECASE)

@@ -3,7 +3,6 @@
 A *line* is an index into the sheet's samples, from 0.
 """
 
-import logging
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,8 +13,9 @@ from msalign.io.files.source import Source, open_source
 from msalign.io.tables.sheet import NoHeader, Sheet, header_key, read_sheet
 from msalign.io.tables.sheet_titles import role_of_title
 from msalign.model.features import Sample
+from msalign.runtime.log import get_logger
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 
 # The titles that R's read.csv and pandas give to a column that had none, and a workbook's `...1`.
 _NO_TITLE = re.compile(r"|X|Unnamed: \d+|\.\.\.\d+")

@@ -4,7 +4,6 @@ It comes from a sample sheet, or else from what the table states of its samples.
 chosen the latter, so what would be an error in a sheet is then a warning, and the role is not used.
 """
 
-import logging
 from collections.abc import Sequence
 
 import numpy as np
@@ -36,8 +35,9 @@ from msalign.model.arrays import Bools, Floats, Ints
 from msalign.model.curation import Design
 from msalign.model.features import Sample
 from msalign.params.curate import CurateParameters
+from msalign.runtime.log import get_logger
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 
 # A table whose QCs stand in blocks of this mean length may be sorted by name, and not by injection.
 _SORTED_QCS_IN_A_ROW = 3

@@ -1,6 +1,5 @@
 """The classes, injection order and Normalization factors on a sample sheet's lines."""
 
-import logging
 import re
 from collections import defaultdict
 from collections.abc import Sequence
@@ -16,8 +15,9 @@ from msalign.io.tables.sheet_kinds import STANDARD, kind_of, suggested_kind
 from msalign.io.tables.sheet_roles import SheetRoles
 from msalign.io.tables.sheet_times import order_of_times
 from msalign.model.arrays import Floats
+from msalign.runtime.log import get_logger
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 
 # How to write times so that they are read in one way only.
 _TIME_ADVICE = "write the times like 2024-03-01 14:30, or add a column order"

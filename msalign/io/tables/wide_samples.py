@@ -12,7 +12,6 @@ The sources count in this order:
 A *role* is what a column means to us, such as "mz". Columns are indexed from 0.
 """
 
-import logging
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
@@ -45,8 +44,9 @@ from msalign.io.tables.sample_lines import SampleLine, line_of_names, sample_det
 from msalign.io.tables.sample_patterns import samples_by_pattern
 from msalign.io.tables.sample_places import counted_columns, placed_candidates
 from msalign.io.tables.sheet import Sheet
+from msalign.runtime.log import get_logger
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 
 _NOT_LISTED = "the values are like a sample's, but the sample sheet has no line for it"
 

@@ -5,7 +5,6 @@ An .xlsx file is a zip archive of XML files.
 
 import csv
 import io
-import logging
 import re
 import warnings
 import zipfile
@@ -15,8 +14,9 @@ from itertools import islice
 
 from msalign.errors import IllegalParameter, InputCorrupt, listed, quoted
 from msalign.io.files import limits
+from msalign.runtime.log import get_logger
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 
 # The first bytes of a zip archive.
 SIGNATURE = b"PK\x03\x04"

@@ -5,7 +5,6 @@ consensus element, counted from 0 in the file's order. The document's number mat
 than that, since the members inside them (see `layout`) have their own; those are *matrix rows*.
 """
 
-import logging
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from typing import Any
@@ -48,8 +47,9 @@ from msalign.model.features import (
     Sample,
 )
 from msalign.model.spectra import Spectra
+from msalign.runtime.log import get_logger
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 
 
 class Annotations:

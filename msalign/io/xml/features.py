@@ -4,7 +4,6 @@ A *record* is a feature or a consensus element, and becomes a row of the table. 
 number matrix has a row for each record, followed by one for each member inside it (see `layout`).
 """
 
-import logging
 import os
 from dataclasses import replace
 
@@ -34,8 +33,9 @@ from msalign.model.aligned import AlignedTable
 from msalign.model.arrays import Floats, Ints
 from msalign.model.features import FeatureTable, Sample
 from msalign.model.history import ProcessingStep
+from msalign.runtime.log import get_logger
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 
 
 def read_xml_features(

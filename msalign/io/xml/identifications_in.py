@@ -6,7 +6,6 @@ An <IdentificationRun> describes one database search, and lists its proteins as 
 again as valid consensusXML.
 """
 
-import logging
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
@@ -15,8 +14,9 @@ from xml.etree.ElementTree import Element
 from msalign.errors import listed
 from msalign.io.xml.values import NO_DATE, repair_encoding, user_params_of, valid_date
 from msalign.model.identifications import Identifications, Node, Peptide
+from msalign.runtime.log import get_logger
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 
 # The attribute of a peptide identification that has its run's id.
 RUN_REFERENCE = "identification_run_ref"

@@ -22,7 +22,6 @@ ion form, isotope, monoisotopic peak and neutral mass, and in the adaptive mode 
 evidence of its grouping.
 """
 
-import logging
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
@@ -39,13 +38,14 @@ from msalign.model.ion_rules import IonRules
 from msalign.params.cluster import ClusterParameters
 from msalign.params.declaration import as_record
 from msalign.runtime.budget import MemoryLimit
+from msalign.runtime.log import get_logger
 from msalign.runtime.workers import Workers
 from msalign.tools.cluster import metabozen
 from msalign.tools.cluster.adaptive import group_ions
 from msalign.tools.cluster.labels import label_ions
 from msalign.tools.cluster.pair_measures import FEWEST_FOR_A_CORRELATION
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 
 # The adaptive mode holds so many matrices of the size of the intensities.
 _ADAPTIVE_MATRIX_COPIES = 7

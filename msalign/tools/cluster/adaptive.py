@@ -12,7 +12,6 @@ isotope *series* is a monoisotopic ion with its heavier isotopologues, and its `
 their spacing shows, or 0 without any.
 """
 
-import logging
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +21,7 @@ from msalign.model.alignment import Grouping
 from msalign.model.arrays import TEXT, Floats, Ints, Texts, no_texts
 from msalign.model.ion_rules import IonForm, IonRules
 from msalign.model.tree import Tree
+from msalign.runtime.log import get_logger
 from msalign.runtime.workers import Workers
 from msalign.tools.cluster.growth import NO_LINK, GrownGroups, grow_groups
 from msalign.tools.cluster.ion_forms import forms_of
@@ -31,7 +31,7 @@ from msalign.tools.cluster.pair_measures import Ions
 from msalign.tools.cluster.readings import NO_FORM, Readings, read_groups
 from msalign.tools.cluster.relations import RelatedPairs, Relation, relations_of
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 
 # A neutral mass explains the ions within this many of the table's mean mass errors.
 _READING_TOLERANCE_IN_ERRORS = 5.0

@@ -12,20 +12,20 @@ correlation and the like, and the model turns that into the log odds of being on
 compound have it, as with isotopes, multimers and salt adducts.
 """
 
-import logging
 from typing import NamedTuple
 
 import numpy as np
 
 from msalign.model.aligned import AlignedTable
 from msalign.model.arrays import Bools, Floats, Ints, ranges
+from msalign.runtime.log import get_logger
 from msalign.runtime.workers import Workers
 from msalign.tools.cluster.isotopes import fits_ratio
 from msalign.tools.cluster.odds import OddsModel, learn_model
 from msalign.tools.cluster.pair_measures import Ions
 from msalign.tools.cluster.relations import RelatedPairs, Relation, related_pairs
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 
 # A pair below these log odds plays no part.
 HOPELESS_LOG_ODDS = -4.0

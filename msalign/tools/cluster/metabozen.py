@@ -11,7 +11,6 @@ root-mean-square RT difference. RTs are in seconds. In a `Tree`, merge k joins t
 and `right[k]`, and is itself node k + the number of leaves.
 """
 
-import logging
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -22,12 +21,13 @@ from msalign.model.aligned import AlignedTable
 from msalign.model.arrays import Floats, Ints
 from msalign.model.tree import Tree
 from msalign.params.cluster import ClusterParameters
+from msalign.runtime.log import get_logger
 from msalign.runtime.workers import Workers
 from msalign.tools.cluster.cut import leaders_of, parents_of
 from msalign.tools.cluster.distance import SampleRows
 from msalign.tools.cluster.upgma import average_linkage
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 
 # This mode holds so many matrices of the size of the intensities, beside the distances.
 MATRIX_COPIES = 16

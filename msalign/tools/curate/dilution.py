@@ -6,8 +6,6 @@ intensities by row and QC, from which their repeatability is judged. `signal` gi
 row and sample, with NaN for a 0 or a missing one.
 """
 
-import logging
-
 import numpy as np
 
 from msalign.core.aligned import corrections
@@ -16,10 +14,11 @@ from msalign.errors import MissingParameter, listed
 from msalign.model.aligned import AlignedTable
 from msalign.model.arrays import Bools, Floats
 from msalign.model.curation import Design
+from msalign.runtime.log import get_logger
 from msalign.tools.curate.state import CurationState
 from msalign.tools.curate.statistics import signal
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 
 # A row is part of the reference profile if at least this share of the reference samples have it.
 _LEAST_REFERENCE_SHARE = 0.5

@@ -9,8 +9,6 @@ at all. The *span* is the share of the QCs in each local fit of a curve.
 it was *held out*, so that their scatter judges the correction fairly.
 """
 
-import logging
-
 import numpy as np
 
 from msalign.core.aligned import corrections
@@ -19,12 +17,13 @@ from msalign.model import columns
 from msalign.model.arrays import Ints
 from msalign.model.curation import Design
 from msalign.params.curate import CurateParameters
+from msalign.runtime.log import get_logger
 from msalign.runtime.workers import Workers
 from msalign.tools.curate.drift_model import fit_and_correct
 from msalign.tools.curate.qc_curves import CURVE, MEDIAN, UNCORRECTED
 from msalign.tools.curate.state import CurationState
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 
 
 def correct_drift(

@@ -6,7 +6,6 @@ that has not seen it; NaN is missing. `corrections_of` names only the correction
 curations.
 """
 
-import logging
 import re
 
 import numpy as np
@@ -16,9 +15,10 @@ from msalign.core.statistics import row_medians
 from msalign.errors import listed
 from msalign.model import columns
 from msalign.model.arrays import TEXT, Floats, Ints
+from msalign.runtime.log import get_logger
 from msalign.tools.curate.state import CurationState
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 
 # A QC is outlying if its typical log error is this multiple of the median QC's.
 _OUTLYING_MULTIPLE = 2.5

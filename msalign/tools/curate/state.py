@@ -4,15 +4,15 @@ A *row* is one feature across the samples, and the table's *cells* are its value
 the sample sheet, which says which samples are QCs.
 """
 
-import logging
 from dataclasses import replace
 
 from msalign.model.aligned import AlignedTable
 from msalign.model.arrays import Bools, Floats, no_texts
 from msalign.model.curation import Design
+from msalign.runtime.log import get_logger
 from msalign.tools.curate.statistics import signal_of_samples
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 
 
 class CurationState:

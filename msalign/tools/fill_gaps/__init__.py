@@ -16,7 +16,6 @@ A *trace* is the intensity of one m/z over a run's scans. The `TraceSettings` sa
 with nominal masses or within some ppm, and at which peak width.
 """
 
-import logging
 from collections.abc import Sequence
 from functools import partial
 
@@ -30,6 +29,7 @@ from msalign.model.fills import Filling, Fills
 from msalign.params.declaration import as_record, is_auto
 from msalign.params.fill_gaps import FillGapsParameters
 from msalign.runtime.budget import MemoryLimit
+from msalign.runtime.log import get_logger
 from msalign.runtime.workers import Lazy, Workers
 from msalign.tools.fill_gaps.acceptance import Causes, accept_fills
 from msalign.tools.fill_gaps.detections import Detections
@@ -38,7 +38,7 @@ from msalign.tools.fill_gaps.runs import Reader, measure_run, traces_around
 from msalign.tools.fill_gaps.survey import TraceSettings, learn_trace_settings
 from msalign.tools.fill_gaps.wrong_runs import calibrate_without_wrong_runs
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 
 # The memory that pyopenms and SciPy take.
 _LIBRARY_BYTES = 60 << 20

@@ -10,7 +10,6 @@ RT as a share of the tolerance. The calibration turns measures into an intensity
 scale. `runs.widths` has each detection's peak width in seconds, or NaN.
 """
 
-import logging
 from collections import Counter
 
 import numpy as np
@@ -19,13 +18,14 @@ from msalign.core.statistics import group_medians
 from msalign.model.alignment import Grouping
 from msalign.model.arrays import Floats
 from msalign.model.fills import Fills
+from msalign.runtime.log import get_logger
 from msalign.tools.fill_gaps import peaks
 from msalign.tools.fill_gaps.detections import Detections
 from msalign.tools.fill_gaps.measures import APEX_MZ, APEX_RT, SNR, WIDTH
 from msalign.tools.fill_gaps.runs import RunResult
 from msalign.tools.fill_gaps.wrong_runs import CalibratedRuns
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 
 # Each reason for which cells stay empty, with their number; the commonest first.
 Causes = list[tuple[str, int]]

@@ -13,7 +13,6 @@ measures. The outcome is FOUND, or else the reason why not, with a line of NaN. 
 as that search takes it. A *warp* is a curve from one RT scale to another, or None for no change.
 """
 
-import logging
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -26,13 +25,14 @@ from msalign.model.spectra import Spectra
 from msalign.model.warp import Warp
 from msalign.params.declaration import is_auto
 from msalign.params.fill_gaps import FillGapsParameters
+from msalign.runtime.log import get_logger
 from msalign.tools.fill_gaps import survey
 from msalign.tools.fill_gaps.measures import APEX_MZ, APEX_RT, DETECTED_MEASURES, MEASURES, SNR
 from msalign.tools.fill_gaps.peaks import FOUND, NO_SIGNAL, Targets, find_peaks
 from msalign.tools.fill_gaps.survey import TraceSettings
 from msalign.tools.fill_gaps.traces import Signal, tallest_points
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 
 # Reads the run at a path.
 Reader = Callable[[str], Run]

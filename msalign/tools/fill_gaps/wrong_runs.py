@@ -10,7 +10,6 @@ peak. The *calibration* is fitted to predict the listed intensities from those, 
 height and the areas, with a factor for each row and each run.
 """
 
-import logging
 from collections.abc import Iterable
 from itertools import pairwise
 from typing import NamedTuple
@@ -21,12 +20,13 @@ from msalign.core.statistics import group_medians
 from msalign.errors import IncompatibleData, listed
 from msalign.model.alignment import Grouping
 from msalign.model.arrays import Bools, Floats
+from msalign.runtime.log import get_logger
 from msalign.tools.fill_gaps.calibration import Calibration, calibrate
 from msalign.tools.fill_gaps.detections import Detections
 from msalign.tools.fill_gaps.measures import DETECTED_MEASURES, HEIGHT, SNR, WIDTH
 from msalign.tools.fill_gaps.runs import RunResult
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 
 # A run is wrong if under this share of its sample's features have any signal in it.
 _LEAST_FOUND_SHARE = 0.5

@@ -18,14 +18,13 @@ profiles, `owner` gives each one's peak and `kind` whether it is saturated. A co
 height and area of its model ion. `rt_group` is by ion peak, and -1 for one in no group.
 """
 
-import logging
-
 import numpy as np
 
 from msalign.core.spectra.series import sim_windows
 from msalign.model.profiles import SATURATED, Components, IonPeaks
 from msalign.model.run import Run
 from msalign.params.gc_deconv import GcDeconvParameters
+from msalign.runtime.log import get_logger
 from msalign.tools.gc_deconv.components import adap_components, refined_components
 from msalign.tools.gc_deconv.decompose import rejoined
 from msalign.tools.gc_deconv.grouping import choose_models
@@ -34,7 +33,7 @@ from msalign.tools.gc_deconv.picking import pick_peaks
 from msalign.tools.gc_deconv.refine import refined_models
 from msalign.tools.gc_deconv.sim import join_windows, pick_sim_peaks
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 
 
 def deconvolve(data: Run | IonPeaks, parameters: GcDeconvParameters, name: str) -> Components:

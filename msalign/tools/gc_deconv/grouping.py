@@ -13,7 +13,6 @@ profiles is 0 degrees for one shape, and 90 if they do not overlap. Only the pea
 a `noise`, which is an intensity by peak. SIM is selected ion monitoring.
 """
 
-import logging
 from typing import NamedTuple
 
 import numpy as np
@@ -25,11 +24,12 @@ from msalign.model.arrays import Bools, Floats, Ints
 from msalign.model.profiles import SATURATED, IonPeaks, Profiles
 from msalign.params.declaration import is_auto
 from msalign.params.gc_deconv import GcDeconvParameters
+from msalign.runtime.log import get_logger
 from msalign.tools.gc_deconv.angles import RIGHT_ANGLE, Angles
 from msalign.tools.gc_deconv.measures import is_shared, sharpness
 from msalign.tools.gc_deconv.peak_width import scan_interval
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 
 # In scans: the automatic min_cluster_distance, which takes in the apexes of the next scan.
 _AUTO_DISTANCE = 1.5

@@ -6,8 +6,6 @@ peaks are found (`peak_detection`). If their apexes show a scan skew (`skew`), t
 apexes. A `Skew()` is none.
 """
 
-import logging
-
 import numpy as np
 
 from msalign.core.spectra.traces import ion_traces
@@ -15,6 +13,7 @@ from msalign.model.profiles import IonPeaks
 from msalign.model.run import Run
 from msalign.params.declaration import is_auto
 from msalign.params.gc_deconv import PickingParameters
+from msalign.runtime.log import get_logger
 from msalign.tools.gc_deconv.noise import noise_of
 from msalign.tools.gc_deconv.peak_detection import FEWEST_POINTS, detect_peaks, no_peaks
 from msalign.tools.gc_deconv.peak_width import (
@@ -26,7 +25,7 @@ from msalign.tools.gc_deconv.peak_width import (
 )
 from msalign.tools.gc_deconv.skew import Skew, estimate_skew
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 
 
 def pick_peaks(

@@ -10,8 +10,6 @@ peak that stands for it. In `Traces`, `ion` and `intensity` are by reading, sort
 is by ion, ascending.
 """
 
-import logging
-
 import numpy as np
 
 from msalign.core.spectra.traces import Traces, ion_traces, nominal_masses
@@ -21,6 +19,7 @@ from msalign.model.run import Run
 from msalign.model.spectra import Spectra
 from msalign.params.declaration import is_auto
 from msalign.params.gc_deconv import PickingParameters
+from msalign.runtime.log import get_logger
 from msalign.tools.gc_deconv.noise import noise_of
 from msalign.tools.gc_deconv.peak_detection import FEWEST_POINTS, detect_peaks, no_peaks
 from msalign.tools.gc_deconv.peak_width import (
@@ -32,7 +31,7 @@ from msalign.tools.gc_deconv.peak_width import (
 )
 from msalign.tools.gc_deconv.skew import Skew, estimate_skew
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 
 # For the skew correction, which works on m/z, a cycle counts as a scan over this many Da.
 _CYCLE_LENGTH = 100.0

@@ -13,21 +13,20 @@ compound whose corrected RT is taken as known, from its match in the reference r
 `drift` has each compound's corrected `rt` in seconds, and each run's warp.
 """
 
-import logging
-
 import numpy as np
 
 from msalign.model.alignment import Grouping
 from msalign.model.arrays import Ints
 from msalign.model.features import FeatureTable
 from msalign.params.hier_align import HierAlignParameters
+from msalign.runtime.log import get_logger
 from msalign.tools.hier_align.adaptive_drift import anchors_in_reference, anchors_in_rows, fit_drift
 from msalign.tools.hier_align.assignment import NO_ROW, ROW_RT_TOLERANCES, RowAssigner
 from msalign.tools.hier_align.drift import CorrectedRts
 from msalign.tools.hier_align.similarity import SpectralSimilarity
 from msalign.tools.hier_align.split_rows import join_split_rows
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 
 # The steps are made at most so many times.
 _MOST_PASSES = 3

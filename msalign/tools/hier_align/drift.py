@@ -8,7 +8,6 @@ the matrix of the spectral cosines of the compounds `a` with `b`, which is 0 whe
 Matches are sought within `rt_tol`, the largest drift.
 """
 
-import logging
 from typing import NamedTuple
 
 import numpy as np
@@ -20,9 +19,10 @@ from msalign.model.features import FeatureTable
 from msalign.model.warp import Warp
 from msalign.params.hier_align import DriftParameters
 from msalign.params.lowess import LowessParameters
+from msalign.runtime.log import get_logger
 from msalign.tools.hier_align.cosine import Cosines
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 
 # A run with fewer anchors is not corrected.
 _FEWEST_ANCHORS = 5

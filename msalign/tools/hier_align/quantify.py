@@ -7,7 +7,6 @@ one for each compound, and `rows` groups the compounds, with at most one from ea
 in Da, and `rt_tol` in seconds.
 """
 
-import logging
 from collections.abc import Sequence
 from functools import cache, lru_cache
 from typing import NamedTuple
@@ -20,9 +19,10 @@ from msalign.model.arrays import TINY, Bools, Floats, Ints
 from msalign.model.features import FeatureTable
 from msalign.model.spectra import Spectra
 from msalign.params.hier_align import HierAlignParameters
+from msalign.runtime.log import get_logger
 from msalign.tools.hier_align.cosine import is_nominal, rounded
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 
 # So many ion tables are cached: a row is first needed as a neighbour, shortly before its turn.
 _CACHED_TABLES = 16

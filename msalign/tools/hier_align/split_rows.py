@@ -9,8 +9,6 @@ A *row* holds the compounds that were aligned as one, and `features.sample` is e
 and its two *representatives*: the members with the largest and the median amount.
 """
 
-import logging
-
 import numpy as np
 
 from msalign.core.search.sorted_values import pairs_within
@@ -19,10 +17,11 @@ from msalign.model.alignment import Grouping
 from msalign.model.arrays import Floats, Ints
 from msalign.model.features import FeatureTable
 from msalign.params.hier_align import HierAlignParameters
+from msalign.runtime.log import get_logger
 from msalign.tools.hier_align.rows import RowSummary
 from msalign.tools.hier_align.similarity import SAME_SPECTRUM, SpectralSimilarity
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 
 # Where there are spectra to go by, split rows are reported up to this multiple of rt_tol apart.
 _REPORTED_RT_TOLERANCES = 3.0

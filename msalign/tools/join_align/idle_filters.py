@@ -4,15 +4,14 @@ A *filter* passes or fails a *pair*: a feature and a row of the result that it m
 *cohort* is the features of all inputs, and `scans` are their spectra.
 """
 
-import logging
-
 from msalign.core.cohort.features import Cohort
 from msalign.errors import MissingParameter
 from msalign.model.features import IDENTIFIERS, IDENTITY, ISOTOPES, MOBILITY
 from msalign.model.spectra import Scans
 from msalign.params.join_align import JoinAlignParameters, SpectraParameters
+from msalign.runtime.log import get_logger
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 
 
 def warn_about_idle_filters(

@@ -14,7 +14,6 @@ The `adaptive` mode learns drift and scatter from the data, and links by likelih
 `fractions` keeps the runs of different fractions apart.
 """
 
-import logging
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -27,12 +26,13 @@ from msalign.model.alignment import Alignment
 from msalign.model.features import MOBILITY
 from msalign.params.declaration import as_record
 from msalign.params.kd_link import KdLinkParameters
+from msalign.runtime.log import get_logger
 from msalign.runtime.workers import Workers
 from msalign.tools.kd_link.adaptive import link_adaptively
 from msalign.tools.kd_link.classic import link_classically
 from msalign.tools.kd_link.fractions import number_fractions
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 
 
 def link_cohort(

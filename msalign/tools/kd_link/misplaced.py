@@ -4,16 +4,16 @@ A member's *error* is how far its corrected RT lies from the mean of its group. 
 that error is large while a member of another group is much nearer to it.
 """
 
-import logging
 from collections.abc import Iterator
 
 import numpy as np
 
 from msalign.core.search.strips import StripIndex
 from msalign.model.arrays import Bools, Floats, Ints
+from msalign.runtime.log import get_logger
 from msalign.runtime.stores import Columns, without
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 
 # The column that tells for each feature whether it is misplaced.
 MISPLACED = "misplaced"

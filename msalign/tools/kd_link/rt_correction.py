@@ -13,7 +13,6 @@ ordered by sample. `cohort.columns` and `results_and_columns` run a function on 
 workers, and yield what it returns, in order. *Columns* are arrays of one length, by name.
 """
 
-import logging
 from collections.abc import Sequence
 from functools import partial
 from itertools import pairwise
@@ -30,12 +29,13 @@ from msalign.model.features import FeatureTable, Sample
 from msalign.model.warp import Warp
 from msalign.params.kd_link import KdLinkParameters
 from msalign.params.lowess import LowessParameters
+from msalign.runtime.log import get_logger
 from msalign.runtime.stores import Columns, ColumnStore
 from msalign.runtime.workers import Lazy, Workers
 from msalign.tools.kd_link.anchors import anchor_targets
 from msalign.tools.kd_link.fractions import split_by_fraction
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 
 # The warning about samples without a warp names at most so many.
 _MOST_NAMES = 50
