@@ -37,7 +37,13 @@ def advising_arguments(function: Callable[Arguments, Result]) -> Callable[Argume
         try:
             return function(*positional, **keywords)
         except MsalignError as error:
-            error.args = (for_python(str(error), arguments),)
+            message = for_python(str(error), arguments)
+            if function.__name__ == "curate":
+                # Only so does read_features take every table that curate takes.
+                message = message.replace(
+                    "read_features(..., ", "read_features(..., needs_rt=False, "
+                )
+            error.args = (message,)
             raise
 
     return advising

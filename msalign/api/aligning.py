@@ -12,6 +12,7 @@ from msalign.api.advice import advising_arguments
 from msalign.api.arguments import (
     Features,
     Path,
+    Sheet,
     features_of,
     force_of,
     items_of,
@@ -50,7 +51,7 @@ def kd_link(
     *,
     fractions: Sequence[object] | None = None,
     threads: int = 1,
-    samples: Path = "",
+    samples: Sheet = "",
     strict: bool = False,
 ) -> Alignment:
     """Link LC-MS features across runs, and correct their RT drift while doing so.
@@ -69,7 +70,7 @@ def kd_link(
         A value for each input. Only inputs with equal values are linked.
     threads : int
         How many threads to use; 0 is every usable core.
-    samples : str or path, optional
+    samples : path or DataFrame, optional
         A sample sheet, whose ``batch`` and ``order`` help the adaptive mode with sparse runs.
     strict : bool
         Whether any warning raises a `MsalignError` with the ``exit_code`` 13.

@@ -11,7 +11,7 @@ from msalign.io.aligned import checked_aligned_table, read_aligned
 from msalign.io.features import as_features, cohort_of, for_inputs, read_cohort, read_file
 from msalign.io.frames import is_frame, read_frame
 from msalign.io.options import ReadOptions
-from msalign.io.tables.sample_sheet import SampleSheet, read_sample_sheet
+from msalign.io.tables.sample_sheet import SampleSheet, read_sample_sheet, sample_sheet_of_frame
 from msalign.model.aligned import AlignedTable
 from msalign.model.alignment import Alignment
 from msalign.model.clusters import Clusters
@@ -32,6 +32,7 @@ class DataFrame(Protocol):
 
 
 Path: TypeAlias = str | os.PathLike[str]
+Sheet: TypeAlias = Path | DataFrame | None
 Input: TypeAlias = Path | FeatureTable | Alignment | Clusters | DataFrame
 # One input, several, or a mapping of sample names to them.
 Features: TypeAlias = Input | Iterable[Input] | Mapping[str, Input]
@@ -60,11 +61,15 @@ def memory_of(max_memory: object) -> MemoryLimit:
     return MemoryLimit(parse_memory(str(max_memory)))
 
 
-def sheet_of(samples: Path) -> SampleSheet | None:
-    """Read the sample sheet, if one is named."""
-    if not is_frame(samples) and not samples:
+def sheet_of(samples: Sheet) -> SampleSheet | None:
+    """Read the sample sheet, if one is given."""
+    if is_frame(samples):
+        return sample_sheet_of_frame(samples)
+    if samples is None or (isinstance(samples, str) and not samples):
         return None
-    return read_sample_sheet(path_of(samples, "samples"))
+    if not isinstance(samples, str | os.PathLike):
+        raise wrong("samples", "a path or a DataFrame", samples)
+    return read_sample_sheet(os.fsdecode(samples))
 
 
 def path_of(value: object, argument: str) -> str:

@@ -11,6 +11,7 @@ from msalign.api.advice import advising_arguments
 from msalign.api.arguments import (
     Features,
     Path,
+    Sheet,
     features_of,
     items_of,
     path_of,
@@ -52,7 +53,8 @@ def read_features(
     threads: int = 1,
     worksheet: str | int = "",
     samples_in: str = "auto",
-    samples: Path = "",
+    samples: Sheet = "",
+    needs_rt: bool = True,
     strict: bool = False,
 ) -> FeatureTable:
     """Read feature lists or aligned results into one table.
@@ -81,8 +83,10 @@ def read_features(
         A workbook's sheet to read, by name or by position from 1.
     samples_in : {"auto", "columns", "rows"}
         Whether a table has a column or a row for each sample.
-    samples : str or path, optional
+    samples : path or DataFrame, optional
         A sample sheet. A table's columns that it names are samples.
+    needs_rt : bool
+        False reads a table as `curate` does: it may lack its m/z and RT, and 0 is a measured value.
     strict : bool
         Whether any warning raises a `MsalignError` with the ``exit_code`` 13.
 
@@ -112,6 +116,8 @@ def read_features(
         mobility_key=mobility_key,
         isotopes=isotopes,
         needs_mz=needs_mz,
+        needs_rt=needs_rt,
+        keeps_zeros=not needs_rt,
     )
     options = with_listed_names(options, sheet_of(samples))
     workers = workers_of(threads)

@@ -10,6 +10,7 @@ from msalign.api.advice import advising_arguments
 from msalign.api.arguments import (
     Features,
     Path,
+    Sheet,
     aligned_of,
     force_of,
     memory_of,
@@ -114,7 +115,7 @@ def curate(
     features: Features,
     parameters: Mapping[str, object] | None = None,
     *,
-    samples: Path = "",
+    samples: Sheet = "",
     threads: int = 1,
     max_memory: str = "3G",
     force: bool = False,
@@ -133,7 +134,7 @@ def curate(
         each sample. A DataFrame's names may be its index.
     parameters : mapping, optional
         curate's keys under ``algorithm:``, such as ``{"blank_fold": 3, "max_rsd": 0.3}``.
-    samples : str or path, optional
+    samples : path or DataFrame, optional
         The sample sheet, with each run's class, batch and injection order.
     threads : int
         How many threads to use; 0 is every usable core.
@@ -182,7 +183,7 @@ def cluster(
     path: Features,
     parameters: Mapping[str, object] | None = None,
     *,
-    samples: Path = "",
+    samples: Sheet = "",
     polarity: str = "unknown",
     max_memory: str = "3G",
     threads: int = 1,
@@ -199,7 +200,7 @@ def cluster(
         One aligned result: a file, a DataFrame, or what another function has returned.
     parameters : mapping, optional
         cluster's keys under ``algorithm:``, such as ``{"mode": "adaptive"}``.
-    samples : str or path, optional
+    samples : path or DataFrame, optional
         A sample sheet. Only the samples that it names are compared.
     polarity : {"unknown", "positive", "negative"}
         The ion mode. Isotopes and adducts are named only if it is known.

@@ -23,6 +23,7 @@ from msalign.model.aligned import AlignedTable
 from msalign.model.arrays import Bools, Ints
 from msalign.model.features import CLOSE_RIVAL, Sample
 from msalign.params.common import AlignerSettings, CohortSettings, ReadingSettings
+from msalign.params.curate import CurateSettings
 from msalign.runtime.budget import Budget, MemoryLimit
 from msalign.runtime.log import get_logger
 from msalign.runtime.strict import stop_if_warned
@@ -63,7 +64,14 @@ def _check_outputs(settings: AlignerSettings) -> None:
     """Refuse, before any work, the outputs that lack a flag which they need."""
     for path in settings.out:
         require_polarity(path, settings.polarity)
-    if settings.out_metaboanalyst and not settings.samples:
+    # curate may yet find the classes in its table.
+    if not settings.samples and not isinstance(settings, CurateSettings):
+        refuse_metaboanalyst_table(settings)
+
+
+def refuse_metaboanalyst_table(settings: AlignerSettings) -> None:
+    """Refuse -out_metaboanalyst, if it is given. Call this when the classes are not known."""
+    if settings.out_metaboanalyst:
         raise MissingParameter("-out_metaboanalyst needs each sample's class; give -samples")
 
 
@@ -128,7 +136,7 @@ def classes_of(
     """Return each sample's class; none if the sheet has other uses and no output needs them."""
     if not sheet:
         return []
-    if sheet.classes is None and sheet.details and not settings.out_metaboanalyst:
+    if sheet.details and not settings.out_metaboanalyst and not sheet.offers_classes(samples):
         return []
     return sheet.classes_of(samples)
 

@@ -16,6 +16,8 @@ def run(settings: CurateSettings, job: Job) -> None:
     memory = MemoryLimit(settings.memory_bytes())
     table = aligner.read_result(settings, sheet, memory, keeps_zeros=True, needs_rt=False)
     design = design_of(table.samples, sheet, settings.algorithm)
+    if not sheet and not all(design.classes):
+        aligner.refuse_metaboanalyst_table(settings)
     curation = curate_table(
         table,
         design,

@@ -221,8 +221,7 @@ def _rts_in_seconds(
         stated_unit = TimeUnit("s", "ours" if is_ours else "as stated", is_fixed=True)
         unit = decide_unit(stated_unit, path, rt, options)
         if unit.factor == 1 and not is_open(unit.facts):
-            # Without facts, the file has no say in the units of other inputs.
-            return rt, DecidedUnit(1.0, "as each entry states it")
+            return rt, unit._replace(words="as each entry states it")
         return rt * unit.factor, unit
     if is_ours:
         expected = TimeUnit("min", "ours")

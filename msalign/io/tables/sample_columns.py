@@ -9,8 +9,8 @@ because -columns or the sample sheet says so. The others are judged by their val
 3. Each remaining column is compared with the typical samples (`column_values`). If its values
    leave the matter open, its title and its place tip the balance, and the verdict is a doubt.
 
-A *series* is a set of titles that differ only in their numbers or last letter, like `liver_1` and `liver_2`.
-Columns are given by their index in the sheet. Nothing is logged here.
+A *series* is a set of titles that differ only in their numbers or last letter, like `liver_1` and
+`liver_2`. Columns are given by their index in the sheet. Nothing is logged here.
 """
 
 from collections import Counter, defaultdict
@@ -91,7 +91,7 @@ def judge_columns(
         verdicts.update({column: verdict for column in repeat.columns if column not in certain})
 
     undecided = [column for column in titles if column not in verdicts]
-    verdicts.update(_Comparison(values, in_play(), certain).verdicts(undecided))
+    verdicts.update(_Judge(values, in_play(), certain).verdicts(undecided))
     _keep_samples_with_much_text(values, titles, verdicts)
     return {column: verdicts[column] for column in titles}
 
@@ -110,7 +110,7 @@ def _keep_samples_with_much_text(
             verdicts[column] = _SAMPLE
 
 
-class _Comparison:
+class _Judge:
     """Judges columns by comparing them with the typical samples."""
 
     def __init__(

@@ -28,6 +28,7 @@ from msalign.io.tables.sheet_names import (
     suggest_spelling,
 )
 from msalign.io.tables.sheet_roles import find_roles
+from msalign.io.tables.sheet_titles import Certainty, meanings_of_title
 from msalign.io.tables.sheet_values import (
     batches_on,
     blank_class_error,
@@ -145,6 +146,15 @@ class SampleSheet:
         """Return each sample's class. The sheet must have classes, and a line for every sample."""
         self.require_classes()
         return self._checked_classes(self.required_lines(samples))
+
+    def offers_classes(self, samples: Sequence[Sample]) -> bool:
+        """Tell whether a column is titled as the class, or a likely one serves all these samples."""
+        column = self.roles.classes
+        if column is None:
+            return False
+        if any(each.certainty == Certainty.NAMED for each in meanings_of_title(column.title)):
+            return True
+        return all(line != NO_LINE and column.texts[line] for line in self.lines_for(samples))
 
     def require_classes(self) -> None:
         """Refuse a sheet without classes, and warn if another column could hold them."""
