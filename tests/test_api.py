@@ -105,11 +105,11 @@ def test_following_an_error_s_advice_works(cli, pair):
     linked = msalign.kd_link(lists)
     assert advice_of(msalign.write_alignment, linked, "o.mzTab").endswith("give `polarity`")
 
-    Path("odd -in.csv").write_text("Mass A,rt,intensity\n100.5,300,7\n")
+    Path("odd -in.csv").write_text("Ionen,rt,intensity\n100.5,300,7000\n400.5,320,90000\n")
     advice = advice_of(msalign.kd_link, ["odd -in.csv", "a.csv"])
     assert advice.startswith("odd -in.csv: ")
     columns = ast.literal_eval(re.search(r"read_features\(\.\.\., columns=(\{.*\})\)", advice)[1])
-    assert msalign.read_features("odd -in.csv", columns=columns).mz.tolist() == [100.5]
+    assert msalign.read_features("odd -in.csv", columns=columns).mz.tolist() == [100.5, 400.5]
 
 
 @pytest.mark.parametrize(
@@ -134,7 +134,7 @@ def test_flags_become_the_function_s_arguments(message, function, expected):
         (lambda linked: msalign.cluster(linked, polarity="pos"), "^argument: polarity must be"),
         (lambda linked: msalign.cluster(linked, {"polarity": "positive"}), r"give polarity=\.\.\.$"),
         (lambda linked: msalign.kd_link(linked, {"rt_unit": "min"}), r"read_features\(\.\.\., rt_unit="),
-        (lambda linked: msalign.curate(linked, samples=linked.to_pandas()), "samples must be a path"),
+        (lambda linked: msalign.curate(linked, samples=linked), "samples must be a path or a DataFrame"),
         (lambda linked: msalign.curate(linked.features), "link the feature lists first$"),
         (lambda linked: msalign.curate("a.csv"), "with kd_link or join_align"),
         (lambda linked: msalign.curate(linked, force="perhaps"), "force must be true or false"),

@@ -11,7 +11,14 @@ from msalign.cli.tool import Tool
 from msalign.errors import IllegalParameter, MissingParameter, quoted
 from msalign.io.config.presets import preset_names
 from msalign.io.files.text import read_name_list
-from msalign.params.declaration import Parameter, as_text, nearest_key, parameters_of
+from msalign.params.declaration import (
+    FALSE_WORDS,
+    TRUE_WORDS,
+    Parameter,
+    as_text,
+    nearest_key,
+    parameters_of,
+)
 from msalign.version import VERSION
 
 # Flags that say where settings come from or go to, and so are not settings themselves.
@@ -132,6 +139,8 @@ class ToolCommand(click.Command):
                 if match["value"] is not None:
                     texts[key].append(match["value"])
             elif key:
+                if self._is_input_after_switch(key, word):
+                    key = self._tool.positional
                 texts.setdefault(key, []).append(word)
             else:
                 raise IllegalParameter(f"{quoted(word)} follows no flag; inputs go after -in")
@@ -140,6 +149,12 @@ class ToolCommand(click.Command):
                 raise MissingParameter(f"-{key} needs a value")
             # A switch without a value is on.
             yield from (f"-{key}={value}" for value in values or ["1"])
+
+    def _is_input_after_switch(self, key: str, word: str) -> bool:
+        """Tell whether a word is an input and no value of the flag before: `info -strict a.csv`."""
+        is_switch = self._flags[key].kind is bool
+        is_value = word.lower() in (*TRUE_WORDS, *FALSE_WORDS)
+        return bool(self._tool.positional) and is_switch and not is_value
 
     def _known_key(self, name: str) -> str:
         """Return the key that a flag stands for, or refuse it with the nearest one."""

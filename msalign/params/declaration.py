@@ -17,8 +17,8 @@ Settings = TypeVar("Settings")
 Value = bool | int | float | str | tuple[str, ...]
 # The value of a number that the tool is to work out itself; typed as `auto`.
 AUTO = math.nan
-_TRUE_WORDS = ("true", "yes", "on", "1")
-_FALSE_WORDS = ("false", "no", "off", "0")
+TRUE_WORDS = ("true", "yes", "on", "1")
+FALSE_WORDS = ("false", "no", "off", "0")
 # Whole numbers must fit into 32 bits.
 _INTEGER_LIMIT = 2**31
 # Only so many characters of an unknown key are compared with the known ones, since that is slow.
@@ -119,9 +119,9 @@ class Parameter:
 
 def parse_boolean(text: str) -> bool:
     word = text.strip().lower()
-    if word not in _TRUE_WORDS + _FALSE_WORDS:
+    if word not in TRUE_WORDS + FALSE_WORDS:
         raise ValueError(f"must be true or false, not {quoted(text)}")
-    return word in _TRUE_WORDS
+    return word in TRUE_WORDS
 
 
 def is_auto(value: Value) -> bool:

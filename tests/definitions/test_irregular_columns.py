@@ -49,7 +49,6 @@ def test_a_column_is_left_out_by_its_values_and_passed_on(cli, kind):
 
 STILL_SAMPLES = {
     "nearly the mean": SAMPLES.mean(axis=1) * 1.01,
-    "nearly the m/z": TABLE.mz * 1.03,
     "weak": LIKE_A_SAMPLE / 50,
     "unrelated, but of their level and beside them": LIKE_A_SAMPLE.to_numpy()[::-1],
 }

@@ -57,7 +57,7 @@ def test_either_advice_of_a_doubt_settles_it(cli):
     assert "3: odd, x, y" in cli("info t.csv -columns first_sample=odd").out
     assert "1: t" in cli("info t.csv -columns samples=o*").out
     Path("m.csv").write_text("Mass,RT [min],Area\n200.1,3.5,1000\n")
-    advice = re.search("-columns '.*?'", cli("join-align -out o.csv -in m.csv").log)[0]
+    advice = re.search("-columns '.*?'", cli("info m.csv").log)[0]
     assert (
         "210 to 210 s" in cli("info -strict m.csv", shlex.split(advice)[0], Path(advice[10:-1])).out
     )

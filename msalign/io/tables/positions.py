@@ -12,9 +12,15 @@ from typing import NamedTuple
 import numpy as np
 
 from msalign.errors import listed, quoted
-from msalign.io.tables.column_choices import as_choice
-from msalign.io.tables.column_names import hints_at_no_sample, hints_at_run, series_key, words_of
-from msalign.io.tables.column_values import ColumnValues
+from msalign.io.tables.column_choices import as_choice, columns_flag
+from msalign.io.tables.column_names import (
+    hints_at_no_sample,
+    hints_at_run,
+    hints_at_summary,
+    series_key,
+    words_of,
+)
+from msalign.io.tables.column_values import MIN_ROWS_FOR_PATTERN, ColumnValues
 from msalign.io.tables.sample_columns import judge_columns
 from msalign.io.tables.sheet import Sheet
 from msalign.runtime.log import get_logger
@@ -102,6 +108,31 @@ def guess_positions(
     return guesses, doubts
 
 
+def among_known_titles(sheet: Sheet, role: str, titled: list[int]) -> int:
+    """Return the first of several `titled` columns that can be a position, such as `RT` and `time`.
+
+    Warn if another can be it too, and says something else.
+    """
+    position = POSITIONS[role]
+    values = ColumnValues(sheet, titled)
+    chosen, *others = [column for column in titled if _can_be(values, column, position)] or titled[
+        :1
+    ]
+    compared = ColumnValues(sheet, others, [chosen])
+    rivals = [column for column in others if not compared.repeats_a_position(column)]
+    if rivals and compared.row_count >= MIN_ROWS_FOR_PATTERN:
+        log.warning(
+            "%s: %s is read as the %s, and not %s, which is a guess; if that is right, give %s, "
+            "and otherwise the right column",
+            sheet.path,
+            quoted(sheet.header[chosen]),
+            position.name,
+            listed([quoted(sheet.header[column]) for column in rivals]),
+            columns_flag(sheet, {role: as_choice(sheet, chosen)}),
+        )
+    return chosen
+
+
 def _titled_columns(sheet: Sheet, position: _Position) -> list[int]:
     """Return the columns whose titles may mean a position, the likeliest first."""
     series = [series_key(title) for title in sheet.header]
@@ -166,6 +197,10 @@ def possible_positions(
     values = ColumnValues(sheet, free)
     verdicts = judge_columns(values, {column: sheet.header[column] for column in free}, ())
     samples = [column for column, verdict in verdicts.items() if verdict.is_clear]
+    amounts = [column for column in free if hints_at_summary(sheet.header[column])]
+    if len(samples) == 1 and amounts:
+        # Beside a column like `intensity`, a lone column is no sample.
+        samples = amounts
     if not samples:
         return {}
     others = [

@@ -25,6 +25,7 @@ from msalign.io.tables.known_layouts import METABOZEN_LAYOUTS, NAMES_ONLY, PLAIN
 from msalign.io.tables.layout import TableLayout, WideSample
 from msalign.io.tables.listed_samples import match_listed
 from msalign.io.tables.numbers import holds_number
+from msalign.io.tables.positions import POSITIONS, among_known_titles
 from msalign.io.tables.preview import cells_at
 from msalign.io.tables.roles import find_role_columns
 from msalign.io.tables.sample_lines import lines_above, split_off_lines_below
@@ -143,6 +144,13 @@ def _role_columns(found: FoundLayout, sheet: Sheet, options: ReadOptions) -> dic
     # The header has both positions. So if one was not found, it stands behind the samples' marker.
     if layout.samples_after and ("mz" not in columns or "rt" not in columns):
         raise InputCorrupt(f"{sheet.path}: in this {layout.name}, the samples must come last")
+    if layout.is_generic:
+        header = Header(sheet.header)
+        for role in sorted(POSITIONS.keys() & columns.keys() - found.choices.keys()):
+            keys = dict.fromkeys(map(header_key, header.names_for(layout, role)))
+            titled = [sheet.keys.index(key) for key in keys if key in sheet.keys]
+            if len(titled) > 1:
+                columns[role] = among_known_titles(sheet, role, titled)
     if not layout.guesses_samples:
         return columns
     listed_columns = match_listed(options.listed_names, sheet.header)

@@ -148,7 +148,7 @@ class SampleSheet:
         return self._checked_classes(self.required_lines(samples))
 
     def offers_classes(self, samples: Sequence[Sample]) -> bool:
-        """Tell whether a column is titled as the class, or a likely one serves all these samples."""
+        """Tell whether a column is titled as the class, or a likely one serves all samples."""
         column = self.roles.classes
         if column is None:
             return False
