@@ -121,6 +121,9 @@ class ColumnValues:
         """Tell whether a column has no number but 0."""
         return not self._known(column).any()
 
+    def has_fractions(self, column: int) -> bool:
+        return bool((self._known(column) % 1).any())
+
     def is_often_negative(self, column: int) -> bool:
         known = self._known(column)
         return bool((known < 0).sum() > _MAX_NEGATIVE_SHARE * len(known))

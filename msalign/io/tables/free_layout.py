@@ -44,7 +44,7 @@ def with_guessed_positions(found: FoundLayout, sheet: Sheet, options: ReadOption
     taken = {*listed_columns, *_chosen_columns(sheet, choices)}
     guesses, doubts = guess_positions(sheet, choices, taken)
     choices |= guesses
-    if not listed_columns:
+    if not listed_columns and not sheet.is_turned:
         _warn_if_titles_are_data(sheet)
     _check_lacking_positions(sheet, choices, listed_columns, options)
 

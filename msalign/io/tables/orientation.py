@@ -15,16 +15,15 @@ import numpy as np
 from msalign.core.statistics import row_medians
 from msalign.errors import listed, quoted
 from msalign.io.tables.column_choices import as_choice, columns_flag
-from msalign.io.tables.column_names import hints_at_no_sample, hints_at_run, words_of
+from msalign.io.tables.column_names import hints_at_no_sample, hints_at_run, series_key, words_of
 from msalign.io.tables.column_values import spread_evenly
 from msalign.io.tables.layout import FIRST_FEATURE
 from msalign.io.tables.listed_samples import ListedNames, match_listed
-from msalign.io.tables.numbers import holds_number
 from msalign.io.tables.positions import names_a_position
 from msalign.io.tables.preview import Preview, cells_at
 from msalign.io.tables.roles import chosen_column
 from msalign.io.tables.sample_lines import is_sample_property
-from msalign.io.tables.sheet import HeaderLine, Sheet, find_data_rows, make_sheet
+from msalign.io.tables.sheet import SUMMARY_LABEL, HeaderLine, Sheet, find_data_rows, make_sheet
 from msalign.io.tables.sheet_titles import role_of_title
 from msalign.model.arrays import Floats
 from msalign.runtime.log import get_logger
@@ -50,9 +49,14 @@ _LARGEST_LOGARITHM = 40
 # This share of the numbers may be larger, since ages and ids may be among them.
 _MAX_SHARE_OF_OTHERS = 0.1
 # The names of compounds, lipids and features, like `serine`, `PC 34:1`, `M181T95` and `181.0707`.
-_FEATURE_NAME = re.compile(r"(?i)acid|[a-z]{3}(ine|ose|ate|ol)\b|\d:\d|M[\d.]+T\d|\d\.\d{3}|HMDB\d")
+_FEATURE_NAME = re.compile(
+    r"(?i)acid|[a-z]{3}(ine|ose|ate|ol|ene|one|yl)\b|\d:\d|M[\d.]+T\d|\d\.\d{3}|HMDB\d"
+)
 # A line or column names features if this share of its cells looks so.
 _MIN_FEATURE_SHARE = 0.2
+# From so many names on, it is telling if this share of them differs in more than numbers.
+_MANY_NAMES = 30
+_MIN_VARIETY = 0.8
 # If this share of the titles has digits, as `F12` has, one without any is no feature's.
 _MIN_NUMBERED_SHARE = 0.9
 # A column of whole numbers with no more distinct values than this is a code, such as a class.
@@ -78,11 +82,12 @@ def has_samples_in_rows(preview: Preview, header_line: int, listed_names: Listed
         _vote_of_values(preview.numbers),
         _vote_of_titles(titles[:_LEADING_COLUMNS]),
         _vote_of_names(label_columns[0]) - _vote_of_names(titles[1:]),
+        _vote_of_variety(titles[1:]) - _vote_of_variety(label_columns[0]),
         # A line of classes or batches shows that the columns are samples.
         -_SIGN if any(map(is_sample_property, labels)) else 0,
     ]
     total = sum(votes)
-    if 0 < total < _SURE or (total == 0 and any(votes)):
+    if 0 < total < _SURE or (total == 0 and (any(votes) or len(titles) > _MANY_NAMES)):
         chosen, other = ("rows", "columns") if total else ("columns", "rows")
         log.warning(
             "%s: its %s are read as the samples, which is a guess; give -samples_in %s if that is "
@@ -161,6 +166,13 @@ def _vote_of_names(names: Sequence[str]) -> int:
     return -_HINT if feature_count > _MIN_FEATURE_SHARE * len(names) else 0
 
 
+def _vote_of_variety(names: Sequence[str]) -> int:
+    """Return above 0 for many names that follow no pattern, as those of samples hardly ever do."""
+    pattern_count = len(set(map(series_key, names)))
+    is_varied = len(names) >= _MANY_NAMES and pattern_count > _MIN_VARIETY * len(names)
+    return _HINT if is_varied else 0
+
+
 def turned(
     preview: Preview, header_index: int, listed_names: ListedNames, first_feature: str
 ) -> HeaderLine:
@@ -199,14 +211,16 @@ def turned(
 
 
 def _column_of_names(sheet: Sheet, listed_names: ListedNames) -> int:
-    """Return the column with the samples' names: the sheet's, or the first with distinct texts."""
+    """Return the column with the samples' names: the sheet's, or the one with the most texts."""
 
-    def merit(column: int) -> tuple[int, bool, bool, bool]:
+    def merit(column: int) -> tuple[int, int, bool, bool]:
         texts = sheet.texts(column)
+        _, is_text = sheet.lenient_numbers([column])
+        has_names = bool(2 * is_text.sum() > len(texts))
         is_titled = role_of_title(sheet.header[column]) == "name"
-        has_names = not all(holds_number([text]) for text in texts if text)
-        is_usable = len(set(texts)) == len(texts) and (has_names or is_titled or column == 0)
-        return len(match_listed(listed_names, texts)), is_usable, is_usable and has_names, is_titled
+        is_usable = has_names or is_titled or column == 0
+        distinct_count = len(set(texts)) if is_usable else 0
+        return len(match_listed(listed_names, texts)), distinct_count, has_names, is_titled
 
     columns = range(len(sheet.header))
     return max([*columns[:_LEADING_COLUMNS], *columns[-_LEADING_COLUMNS:]], key=merit)
@@ -215,7 +229,8 @@ def _column_of_names(sheet: Sheet, listed_names: ListedNames) -> int:
 def _columns_of_properties(sheet: Sheet, name_column: int, first_feature: str) -> list[int]:
     """Return the columns that describe the samples. Warn of those that may be features.
 
-    They hold text or are titled like `batch` or `age`, or they stand before the first feature.
+    They hold text or are titled like `batch`, `age` or `Total`, or they stand before the first
+    feature.
     """
     columns = range(len(sheet.header))
     examined = sheet.take(spread_evenly(len(sheet), _ROWS_EXAMINED))
@@ -225,7 +240,7 @@ def _columns_of_properties(sheet: Sheet, name_column: int, first_feature: str) -
     by_title = {
         column
         for column, title in enumerate(sheet.header)
-        if not title or is_sample_property(title)
+        if not title or is_sample_property(title) or SUMMARY_LABEL.fullmatch(title)
     }
     sure = of_text | by_title | {name_column}
     if first_feature:
@@ -257,8 +272,8 @@ def _start_of_features(titles: Sequence[str], numbers: Floats, properties: set[i
     are_numbered = numbered_count > _MIN_NUMBERED_SHARE * len(titles[start:])
     while start < len(titles) - 1:
         title = titles[start]
-        is_odd_title = not re.search(r"\d", title) and (are_numbered or hints_at_no_sample(title))
-        if not is_odd_title and not _holds_codes(numbers[:, start]):
+        is_odd = are_numbered or hints_at_no_sample(title) or _holds_codes(numbers[:, start])
+        if re.search(r"\d", title) or not is_odd:
             break
         start += 1
     return start

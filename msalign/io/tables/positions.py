@@ -61,7 +61,7 @@ POSITIONS = {
 _OTHER_MEASURE_WORD = re.compile(
     r"(mz|rt)?max|mzmin|start|end|left|right|lower|upper|range|width|window|tol(erance)?|err(or)?"
     r"|diff|delta|dev(iation)?|shift|defect|ppm|mda|sd|std|stdev|cv|rsd|score|similarity|matched"
-    r"|index|drift|formula|intensity|area|height|id"
+    r"|index|drift|formula|intensity|area|height|id|status"
 )
 # Words for an expected value, which counts only if there is no measured one.
 _EXPECTED_WORD = re.compile(r"ref(erence)?|theo(r(etical)?)?|calc(ulated)?|expected|library|min")
@@ -227,4 +227,7 @@ def _looks_like(role: str, values: ColumnValues, column: int) -> bool:
     if not (known % 1).any() or known.max() <= max(1, _MIN_RANGE_FACTOR * known.min()):
         return False
     lowest, highest = _USUAL_MZ_RANGE
-    return role == "rt" or lowest <= values.level([column]) <= highest
+    is_usual_mz = (
+        lowest <= values.level([column]) <= highest and known.min() > POSITIONS["mz"].lowest
+    )
+    return role == "rt" or bool(is_usual_mz)

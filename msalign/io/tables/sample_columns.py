@@ -15,6 +15,7 @@ A *series* is a set of titles that differ only in their numbers or last letter, 
 
 from collections import Counter, defaultdict
 from collections.abc import Collection, Mapping, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 from msalign.io.tables.column_blocks import find_repeats
@@ -54,11 +55,16 @@ _SUMMARY = Verdict(is_sample=False, is_summary=True)
 
 _UNLIKE = "the values are unlike those of the samples"
 _LIKE_DESPITE_TITLE = "the values are like those of the samples, but the title is a statistic's"
+_FRACTIONS = "the values have decimals, and those of the samples have none"
+_STANDS_OUT = "the title is unlike those of the samples, and the values may sum them up"
 _NEGATIVE = "many of the values are negative"
 _REPEATED = "this may be another measure of the samples with the same names"
 _ALONE = "nothing shows that the values are intensities"
 # A series has samples if this share of its columns is like the typical ones.
 _MIN_ALIKE_SHARE = 1 / 3
+# The samples count as numbered if more than this share of them, and more than so many, are so.
+_MIN_NUMBERED_SHARE = 0.7
+_MIN_NUMBERED = 3
 # A lone column whose level is below this may as well hold scores or statistics.
 _LOWEST_USUAL_INTENSITY = 100
 
@@ -94,6 +100,14 @@ def judge_columns(
     verdicts.update(_Judge(values, in_play(), certain).verdicts(undecided))
     _keep_samples_with_much_text(values, titles, verdicts)
     return {column: verdicts[column] for column in titles}
+
+
+def is_scaled_table(values: ColumnValues, columns: Sequence[int]) -> bool:
+    """Tell whether these columns hold logarithms or z-scores: small values, often below 0."""
+    numeric = [column for column in columns if not values.is_empty(column)]
+    signed_count = sum(map(values.is_often_negative, numeric))
+    is_low = not values.level(values.typical_samples(numeric)) > _LOWEST_USUAL_INTENSITY
+    return 2 * signed_count > len(numeric) and is_low
 
 
 def _keep_samples_with_much_text(
@@ -224,10 +238,15 @@ class _Judge:
 
     def _of_plain_column(self, column: int, likeness: Resemblance, adjoins: bool) -> Verdict:
         """Judge a column with a plain title. It `adjoins` the samples, or stands apart."""
-        if likeness.is_alike:
-            return _CLEAR_SAMPLE
         # A blank is weak, and has other compounds than the samples.
         if hints_at_run(self._titles[column]):
+            return _CLEAR_SAMPLE
+        if self._is_odd_one_out(column):
+            if self._has_whole_samples and self._values.has_fractions(column):
+                return Verdict(is_sample=False, doubt=_FRACTIONS)
+            if likeness.is_alike and likeness.stands_out:
+                return Verdict(is_sample=True, doubt=_STANDS_OUT)
+        if likeness.is_alike:
             return _CLEAR_SAMPLE
         if adjoins and likeness.has_similar_level and not likeness.is_unrelated:
             return _SAMPLE
@@ -235,6 +254,20 @@ class _Judge:
             return _SAMPLE
         is_sample = adjoins and (likeness.is_related or likeness.may_be_intensities)
         return Verdict(is_sample, doubt=_UNLIKE)
+
+    def _is_odd_one_out(self, column: int) -> bool:
+        """Tell whether a column is in no series, although nearly all typical samples are."""
+        return self._has_numbered_samples and not self._is_in_series(column)
+
+    @cached_property
+    def _has_numbered_samples(self) -> bool:
+        numbered_count = sum(map(self._is_in_series, self._typical))
+        return numbered_count > max(_MIN_NUMBERED_SHARE * len(self._typical), _MIN_NUMBERED)
+
+    @cached_property
+    def _has_whole_samples(self) -> bool:
+        numbered = filter(self._is_in_series, self._typical)
+        return not any(map(self._values.has_fractions, numbered))
 
     def _empty_columns(self, columns: Sequence[int], samples: set[int]) -> dict[int, Verdict]:
         """Judge the columns without values. One that is named or placed like a sample is one."""

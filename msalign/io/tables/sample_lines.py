@@ -15,7 +15,7 @@ import numpy as np
 from msalign.io.files.names import made_distinct
 from msalign.io.tables.column_names import words_of
 from msalign.io.tables.column_values import spread_evenly
-from msalign.io.tables.numbers import holds_number
+from msalign.io.tables.numbers import MISSING_WORDS, holds_number
 from msalign.io.tables.preview import cells_at
 from msalign.io.tables.sheet import HeaderLine, Sheet
 from msalign.io.tables.sheet_titles import role_of_title
@@ -111,7 +111,9 @@ def sample_details(lines: Sequence[SampleLine], columns: Sequence[int]) -> list[
     for line in lines:
         texts = cells_at(line.cells, columns)
         if 2 * sum(map(bool, texts)) > len(texts):
-            before_samples = [text for text in line.cells[: min(columns)] if text]
+            before_samples = [
+                text for text in line.cells[: min(columns)] if text.lower() not in MISSING_WORDS
+            ]
             labels.append(before_samples[-1] if before_samples else f"line {line.number}")
             texts_by_line.append(texts)
     labels = made_distinct(labels)

@@ -31,7 +31,7 @@ from msalign.runtime.log import get_logger
 log = get_logger(__name__)
 
 # How a row starts that sums up the others, as people add it in a spreadsheet.
-_SUMMARY_LABEL = re.compile(r"((grand |sub)?totals?|sum|mean|average):?", re.IGNORECASE)
+SUMMARY_LABEL = re.compile(r"((grand |sub)?totals?|sum|mean|average):?", re.IGNORECASE)
 # So many rows at the end of a table are checked for such a label.
 _SUMMARY_ROWS_CHECKED = 3
 # About so many cells are parsed at a time, which bounds the memory for their positions and texts.
@@ -364,7 +364,7 @@ def _refuse_summary_rows(path: str, rows: Rows, checked_rows: Ints) -> None:
     """Refuse any of the `checked_rows` whose first text is a label such as `Total`."""
     for row in checked_rows.tolist():
         label = next((text for text in rows.texts(row) if text), "")
-        if _SUMMARY_LABEL.fullmatch(label):
+        if SUMMARY_LABEL.fullmatch(label):
             raise InputCorrupt(
                 f"{path}: line {rows.lines[row]}: {quoted(label)} marks a summary row, "
                 "not data; delete it"

@@ -3,6 +3,7 @@
 A *line* is an index into the sheet's samples, from 0.
 """
 
+import contextlib
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,6 +11,7 @@ from typing import Any
 
 from msalign.errors import InputCorrupt, InputEmpty, quoted
 from msalign.io.files.source import Source, open_source
+from msalign.io.tables.numbers import holds_number
 from msalign.io.tables.sheet import NoHeader, Sheet, header_key, read_sheet
 from msalign.io.tables.sheet_titles import role_of_title
 from msalign.model.features import Sample
@@ -78,14 +80,10 @@ def _read_below_header(source: Source) -> Sheet:
 
     So a caption like `Batch, 3` above the header is not taken for it.
     """
-    try:
-        return read_sheet(source, _is_clear_header, _WANTED_HEADER)
-    except NoHeader:
-        pass
-    try:
-        return read_sheet(source, _is_possible_header, _WANTED_HEADER)
-    except NoHeader:
-        return read_sheet(source, _is_lone_title, _WANTED_HEADER)
+    for is_header in (_is_clear_header, _is_possible_header, _is_lone_title):
+        with contextlib.suppress(NoHeader):
+            return read_sheet(source, is_header, _WANTED_HEADER)
+    return read_sheet(source, _is_line_of_titles, _WANTED_HEADER)
 
 
 def _is_clear_header(cells: list[str]) -> bool:
@@ -125,6 +123,14 @@ def _is_lone_title(cells: list[str]) -> bool:
     """Tell whether a line holds one known title and nothing else."""
     titles = [cell for cell in cells if cell]
     return len(titles) == 1 and bool(role_of_title(titles[0]))
+
+
+def _is_line_of_titles(cells: list[str]) -> bool:
+    """Tell whether a line has several distinct words, although none of them is a known title."""
+    titles = [cell for cell in cells if cell]
+    is_of_features = not _FEATURE_KEYS.isdisjoint(map(header_key, titles))
+    are_words = not holds_number(titles) and not _is_caption(cells)
+    return len(set(titles)) == len(titles) > 1 and are_words and not is_of_features
 
 
 def _has_column_per_sample(columns: list[SheetColumn]) -> bool:

@@ -47,7 +47,12 @@ _TITLES = (
     ("class", Certainty.NAMED, ("samplegroup", "class", "group", "label", "condition")),
     ("class", Certainty.NAMED, ("(sample|study|treatment|experimental)(class|group|condition)",)),
     ("class", Certainty.NAMED, ("classes|groups|conditions|(class|group)(id|name|label)",)),
-    ("class", Certainty.USUAL, ("treatment|genotype|phenotype|diagnosis|category|factors",)),
+    (
+        "class",
+        Certainty.USUAL,
+        ("(treatment|genotype|phenotype|diagnosis)(name)?|category|factors",),
+    ),
+    ("class", Certainty.USUAL, (r"(class|group|condition)\d",)),
     ("type", Certainty.NAMED, ("type", "sampletype", f"(samp|file|qc|{_RUN})type|(sample)?role")),
     ("batch", Certainty.NAMED, ("batch", "batchid", f"{_RUN}?batch(es|name|{_NUMBER})?")),
     ("batch", Certainty.USUAL, (f"{_RUN}?plate(name|{_NUMBER})?",)),

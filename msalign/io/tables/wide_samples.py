@@ -39,7 +39,7 @@ from msalign.io.tables.metabozen_samples import metabozen_samples, without_trail
 from msalign.io.tables.numbers import holds_number
 from msalign.io.tables.preview import cells_at
 from msalign.io.tables.roles import chosen_column, column_after_marker
-from msalign.io.tables.sample_columns import Verdict, judge_columns
+from msalign.io.tables.sample_columns import Verdict, is_scaled_table, judge_columns
 from msalign.io.tables.sample_lines import SampleLine, line_of_names, sample_details
 from msalign.io.tables.sample_patterns import samples_by_pattern
 from msalign.io.tables.sample_places import counted_columns, placed_candidates
@@ -182,7 +182,13 @@ class WideTable:
         titles = self._titles_of(candidates)
         _refuse_unnamed_columns(self.sheet, titles, self.role_columns)
         values = self._values_of(candidates)
-        verdicts = judge_columns(values, titles, self._certain_columns(candidates, values))
+        certain = self._certain_columns(candidates, values)
+        if not certain and is_scaled_table(values, candidates):
+            raise InputCorrupt(
+                f"{self.sheet.path}: has many negative values, as logarithms or scaled values do; "
+                "give a table of the non-negative intensities as they were measured"
+            )
+        verdicts = judge_columns(values, titles, certain)
         verdicts = self._with_what_is_stated(verdicts)
         columns = [column for column, verdict in verdicts.items() if verdict.is_sample]
         if not columns:

@@ -115,12 +115,12 @@ def _as_text(rows: Iterable[Sequence[object]], path: str, *, warns: bool = True)
     """
     # The texts of the cells that are not empty, by row and then by column, both from 0.
     cells_by_row: dict[int, dict[int, str]] = {}
-    for row_index, row in enumerate(rows):
-        if not row:
-            continue
-        cells = {column: _cell_text(value) for column, value in enumerate(row) if value is not None}
-        if cells:
-            cells_by_row[row_index] = cells
+    # openpyxl warns of formatting that it cannot keep.
+    with warnings.catch_warnings(action="ignore"):
+        for row_index, row in enumerate(rows):
+            values = ((column, value) for column, value in enumerate(row) if value is not None)
+            if cells := {column: _cell_text(value) for column, value in values}:
+                cells_by_row[row_index] = cells
     used_columns: set[int] = set().union(*cells_by_row.values())
     width = _table_width(used_columns)
     if warns and (far_columns := [column for column in used_columns if column >= width]):
