@@ -45,7 +45,7 @@ class Verdict(NamedTuple):
     @property
     def is_merely_unlike(self) -> bool:
         """Whether nothing but its unlikeness to the samples speaks against it."""
-        return self.doubt == _UNLIKE
+        return self.doubt in (_UNLIKE, _FRACTIONS)
 
 
 _SAMPLE = Verdict(is_sample=True)

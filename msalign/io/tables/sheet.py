@@ -17,6 +17,7 @@ from msalign.io.cells import Cells
 from msalign.io.files.source import Source
 from msalign.io.tables.formulas import unescape_formula
 from msalign.io.tables.numbers import (
+    MISSING_WORDS,
     holds_list,
     holds_number,
     list_means,
@@ -363,8 +364,12 @@ def _refuse_wrong_widths(sheet: Sheet, widths: Ints) -> None:
 def _refuse_summary_rows(path: str, rows: Rows, checked_rows: Ints) -> None:
     """Refuse any of the `checked_rows` whose first text is a label such as `Total`."""
     for row in checked_rows.tolist():
-        label = next((text for text in rows.texts(row) if text), "")
-        if SUMMARY_LABEL.fullmatch(label):
+        label, *others = [text for text in rows.texts(row) if text] or [""]
+        # A sample may be called so too, but then its line in a sample sheet has a class.
+        has_class = (
+            bool(others) and not holds_number(others[:1]) and others[0].lower() not in MISSING_WORDS
+        )
+        if SUMMARY_LABEL.fullmatch(label) and not has_class:
             raise InputCorrupt(
                 f"{path}: line {rows.lines[row]}: {quoted(label)} marks a summary row, "
                 "not data; delete it"
