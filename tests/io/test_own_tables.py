@@ -209,7 +209,7 @@ def test_the_sheet_names_the_samples_in_titles_with_an_amount(cli):
 def test_first_sample_keeps_what_is_merely_unlike_and_not_samples_leaves_out(cli):
     table = write(FEATURES, SAMPLES, SCORES.WT_1.rename("faint"), SAMPLES.sum(axis=1).rename("all"))
     assert curated(cli, "-columns first_sample=WT_1")[1] == [*NAMES, "faint"]
-    assert curated(cli, "-strict -columns not_samples=KO*|faint|4")[1] == ["WT_2", "WT_3", "all"]
+    assert curated(cli, "-strict -columns not_samples=KO*|faint|4|all")[1] == ["WT_2", "WT_3"]
     chosen = "-columns first_sample=4,last_sample=all"
     assert curated(cli, "-strict", chosen)[1] == list(table)[3:]
 
