@@ -18,6 +18,17 @@ class Design(NamedTuple):
     order: Floats
     # The sheet's Normalization, by which intensities are multiplied.
     factors: Floats | None
+    # For each blank its kind, such as `solvent blank`; "" for the other runs.
+    blank_kinds: list[str]
+    # The runs of the pool at another dilution than the QCs. They are neither QCs nor samples.
+    is_diluted_pool: Bools
+    # The runs that have failed, as curate finds. No sheet sets this.
+    is_failed: Bools
+
+    @property
+    def is_study_sample(self) -> Bools:
+        """Which runs are the study's own samples, and sound."""
+        return ~(self.is_qc | self.is_blank | self.is_diluted_pool | self.is_failed)
 
 
 class Curation(NamedTuple):

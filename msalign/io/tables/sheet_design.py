@@ -129,7 +129,18 @@ def _marked_design(
     is_blank = _is_marked(labels, BLANK, parameters.blank_classes, _DEFAULTS.blank_classes)
     is_qc = _is_marked(labels, QC, parameters.qc_classes, _DEFAULTS.qc_classes) & ~is_blank
     classes = classes_on(roles, lines, names)
-    design = Design(names, classes, is_qc, is_blank, batches_on(roles, lines), order, factors=None)
+    design = Design(
+        names=names,
+        classes=classes,
+        is_qc=is_qc,
+        is_blank=is_blank,
+        batches=batches_on(roles, lines),
+        order=order,
+        factors=None,
+        blank_kinds=[""] * len(names),
+        is_diluted_pool=np.zeros(len(names), bool),
+        is_failed=np.zeros(len(names), bool),
+    )
     if roles.classes:
         has_no_class = np.array([is_missing(roles.classes.texts[line]) for line in lines])
         design = _with_classless_controls(roles, design, has_no_class, parameters)
