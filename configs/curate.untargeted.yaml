@@ -66,3 +66,24 @@ algorithm:
   qc_classes: "QC, pool"
   # Those of the blanks.
   blank_classes: blank
+  # What counts for min_presence: detected values, or all measured ones, filled or not. (detected,
+  # measured)
+  presence_of: measured
+  # Let the QCs keep a row for min_presence, as a class does.
+  presence_in_qcs: true
+  # A class with fewer runs cannot keep a row by itself for min_presence. (1 or more)
+  min_class_size: 3
+  # Drop a row that is detected in fewer samples and QCs than this; 0 is off. (0 or more)
+  min_detections: 2
+  # Find the runs that have failed, and leave them out of every fit and statistic.
+  find_failed_runs: true
+  # Normalise to these rows, each given by its name or as m/z@RT, with the RT in seconds.
+  internal_standards: ""
+  # How far a standard may be from its m/z, in ppm. (0 or more)
+  standard_mz_tol: 10.0
+  # How far it may be from its RT, in seconds. (0 or more)
+  standard_rt_tol: 10.0
+  # Even out the batches on their samples, in a study without QCs.
+  centre_batches: false
+  # Drop a row whose QCs' SD is above this share of the samples', such as 0.5; 0 is off. (0 or more)
+  max_d_ratio: 0.0

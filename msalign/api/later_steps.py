@@ -171,6 +171,8 @@ def curate(
     memory = memory_of(max_memory)
     options = options_for_passing_on(ReadOptions(needs_rt=False, keeps_zeros=True), sheet)
     table = aligned_of(features, "features", options, memory)
+    if sheet:
+        table = sheet.without_excluded_runs(table)
     design = design_of(table.samples, sheet, method)
     stop_if_warned()
     curation = curate_table(table, design, method, workers, memory, force=force_of(force))

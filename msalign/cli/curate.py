@@ -15,6 +15,8 @@ def run(settings: CurateSettings, job: Job) -> None:
     sheet = read_sample_sheet(settings.samples) if settings.samples else None
     memory = MemoryLimit(settings.memory_bytes())
     table = aligner.read_result(settings, sheet, memory, keeps_zeros=True, needs_rt=False)
+    if sheet:
+        table = sheet.without_excluded_runs(table)
     design = design_of(table.samples, sheet, settings.algorithm)
     if not sheet and not all(design.classes):
         aligner.refuse_metaboanalyst_table(settings)

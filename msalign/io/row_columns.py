@@ -36,7 +36,7 @@ _INTEGER = re.compile(r"0|-?[1-9]\d{0,8}", re.ASCII)
 # Such an integer with an optional fraction and exponent, or any longer number with a fraction.
 _DECIMAL = re.compile(r"-?(0|[1-9]\d{0,8})(\.\d+)?([eE][+-]?\d\d?)?|-?[1-9]\d*\.\d+", re.ASCII)
 # The words that our column `corrections` can hold.
-_CORRECTION_WORDS = {corrections.NONE, corrections.DRIFT, corrections.PQN, corrections.SHEET}
+_CORRECTION_WORDS = {corrections.NONE, *corrections.ALL_CORRECTIONS}
 # A float holds every integer below this exactly.
 _EXACT_INTEGER_LIMIT = 2**53
 

@@ -39,7 +39,8 @@ RSD_BEFORE = "qc_rsd_before"
 RSD_AFTER = "qc_rsd_after"
 BY_MEDIAN = "batches_by_median"
 UNCORRECTED = "batches_uncorrected"
-CURATE_COLUMNS = (BLANK_RATIO, PRESENCE, RSD_BEFORE, RSD_AFTER, BY_MEDIAN, UNCORRECTED)
+D_RATIO = "d_ratio"
+CURATE_COLUMNS = (BLANK_RATIO, PRESENCE, RSD_BEFORE, RSD_AFTER, BY_MEDIAN, UNCORRECTED, D_RATIO)
 # What was done to the intensities. It is a column, since a CSV file has no other place for it.
 CORRECTIONS = "corrections"
 

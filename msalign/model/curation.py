@@ -22,8 +22,15 @@ class Design(NamedTuple):
     blank_kinds: list[str]
     # The runs of the pool at another dilution than the QCs. They are neither QCs nor samples.
     is_diluted_pool: Bools
-    # The runs that have failed, as curate finds. No sheet sets this.
+    # The runs that have failed, as curate finds, and those of them that were meant as QCs.
     is_failed: Bools
+    is_failed_qc: Bools
+
+    def with_failed_runs(self, is_failed: Bools) -> "Design":
+        """Return the design in which these runs have failed, and so are no QCs any more."""
+        return self._replace(
+            is_qc=self.is_qc & ~is_failed, is_failed=is_failed, is_failed_qc=self.is_qc & is_failed
+        )
 
     @property
     def is_study_sample(self) -> Bools:

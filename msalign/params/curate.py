@@ -19,7 +19,7 @@ class CurateParameters:
     )
     drift: str = option(
         "auto",
-        "Correct drift and batches on the QCs; auto does so if the sheet has QCs and an order.",
+        "Correct drift and batches on the QCs; auto does so if there are QCs and an order or batches.",
         choices=("auto", "on", "off"),
     )
     span: float = option(
@@ -40,6 +40,42 @@ class CurateParameters:
         "QC, pool", "The classes or types of the QCs, in any case.", joins_lists=True
     )
     blank_classes: str = option("blank", "Those of the blanks.", joins_lists=True)
+    presence_of: str = option(
+        "detected",
+        "What counts for min_presence: detected values, or all measured ones, filled or not.",
+        choices=("detected", "measured"),
+    )
+    presence_in_qcs: bool = option(
+        False, "Let the QCs keep a row for min_presence, as a class does."
+    )
+    min_class_size: int = option(
+        1, "A class with fewer runs cannot keep a row by itself for min_presence.", minimum=1
+    )
+    min_detections: int = option(
+        0, "Drop a row that is detected in fewer samples and QCs than this; 0 is off.", minimum=0
+    )
+    find_failed_runs: bool = option(
+        True, "Find the runs that have failed, and leave them out of every fit and statistic."
+    )
+    internal_standards: str = option(
+        "",
+        "Normalise to these rows, each given by its name or as m/z@RT, with the RT in seconds.",
+        joins_lists=True,
+    )
+    standard_mz_tol: float = option(
+        10.0, "How far a standard may be from its m/z, in ppm.", minimum=0, advanced=True
+    )
+    standard_rt_tol: float = option(
+        10.0, "How far it may be from its RT, in seconds.", minimum=0, advanced=True
+    )
+    centre_batches: bool = option(
+        False, "Even out the batches on their samples, in a study without QCs."
+    )
+    max_d_ratio: float = option(
+        0.0,
+        "Drop a row whose QCs' SD is above this share of the samples', such as 0.5; 0 is off.",
+        minimum=0,
+    )
 
 
 @dataclass(frozen=True)

@@ -53,7 +53,7 @@ def _step_findings(curation: Curation) -> Iterator[Finding]:
     if curation.outlying_qcs:
         yield Finding(
             f"Unlike the other QCs: {listed(curation.outlying_qcs, MAX_NAMES_LISTED)}. If an "
-            "injection failed, give it another class.",
+            "injection failed, mark it in the sheet's column exclude.",
             is_concern=True,
         )
 
@@ -71,8 +71,8 @@ def _sample_figures(curation: Curation) -> list[str]:
     """Return the HTML figures of the samples' total signal and of their PCA, before and after."""
     design = curation.design
     classes = [_class_label(design, sample) for sample in range(len(design.classes))]
-    # Blanks would take the first principal component for themselves.
-    not_blank = np.flatnonzero(~design.is_blank)
+    # Blanks and failed runs would take the first principal component for themselves.
+    not_blank = np.flatnonzero(~design.is_blank & ~design.is_failed)
     pca_classes = [classes[sample] for sample in not_blank]
     return [
         figure(
@@ -91,6 +91,8 @@ def _sample_figures(curation: Curation) -> list[str]:
 
 def _class_label(design: Design, sample: int) -> str:
     """Return what the legends call a sample's class."""
+    if design.is_failed[sample]:
+        return "failed"
     if design.is_qc[sample]:
         return "QC"
     if design.is_blank[sample]:

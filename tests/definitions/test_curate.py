@@ -45,7 +45,7 @@ def test_the_blank_ratio_is_the_highest_class_mean_over_the_blanks_mean(curate):
     assert result.blank_ratio.to_dict() == approx({"treated": 8, "control": 3})
 
 
-def test_a_missing_value_is_0_among_the_blanks_and_left_out_of_a_class(curate):
+def test_a_missing_value_is_0_among_the_blanks_and_in_a_class(curate):
     result = curate("""
         name        a1  a2  z1  z2
         in_blank    60  60  20  .
@@ -53,8 +53,8 @@ def test_a_missing_value_is_0_among_the_blanks_and_left_out_of_a_class(curate):
         only_blank  .   .   20  20
         no_blank    60  60  0   .
     """)
-    # 60 / ((20 + 0) / 2), 60 / 20, 0 / 20, and no ratio without a signal in the blanks.
-    assert result.blank_ratio.tolist() == approx([6, 3, 0, np.nan], nan_ok=True)
+    # 60 / ((20 + 0) / 2), ((60 + 0) / 2) / 20, 0 / 20, and no ratio without a signal in the blanks.
+    assert result.blank_ratio.tolist() == approx([6, 1.5, 0, np.nan], nan_ok=True)
 
 
 def test_a_row_at_the_blank_fold_stays_and_one_under_it_goes(curate):
@@ -122,11 +122,11 @@ def test_a_dropped_row_has_the_first_step_that_it_failed_and_its_measures(curate
         later  10   100  190  100  .    1
         last   10   100  190  100  100  1
     """
-    curate(table, "-preset untargeted -algorithm:dilution off")
+    curate(table, "-algorithm:blank_fold 3 -algorithm:min_presence 0.8 -algorithm:max_rsd 0.3")
     assert reasons() == {"all": "blanks", "later": "presence", "last": "repeatability"}
-    # 100 / 50, 1 of 2, and 90 / 100.
+    # (100 + 0) / 2 / 50, 1 of 2, and 90 / 100.
     measures = values(read("dropped.csv", "group"), "all", "blank_ratio presence qc_rsd_after")
-    assert measures == approx([2, 0.5, 0.9])
+    assert measures == approx([1, 0.5, 0.9])
 
 
 def test_each_sample_is_multiplied_by_the_factor_on_its_own_line(curate):

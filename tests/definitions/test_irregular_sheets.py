@@ -94,7 +94,8 @@ def test_a_sample_that_is_both_a_qc_and_a_blank_is_a_blank(cli):
     )
     cli("curate -in in.csv -samples sheet.csv -out o.csv")
     [row] = read("o.csv").itertuples()
-    assert row.blank_ratio == approx(900 / 17.5)
+    # Their labels make them two kinds of blank, of which the stronger counts.
+    assert row.blank_ratio == approx(900 / 30)
     assert row.qc_rsd_before == approx(np.std([60, 10, 20], ddof=1) / 30)
 
 

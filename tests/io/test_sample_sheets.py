@@ -269,7 +269,7 @@ def test_other_runs_without_a_class_are_no_qcs(design):
         ("Blank control", False, "Blank control count as ordinary"),
         ("non-blank", False, "non-blank count as ordinary"),
         ("Pooled QC", False, "Pooled QC count as ordinary"),
-        ("dQC", False, "dQC count as ordinary"),
+        ("sQC", False, "sQC count as ordinary"),
         ("Std Bracket", False, "Std Bracket count as ordinary"),
     ],
 )
@@ -308,7 +308,6 @@ def test_flags_under_qc_mark_qcs_only_if_the_names_agree(design):
         (PLAIN | {"batch": ["B1", "b1", "B1", "B1", "B1", *BATCHES[5:]]}, "B1 and b1 are different batches", {"drift": "off"}),
         (PLAIN | {"injection_order": ORDER[::-1]}, "from 'order', but 'injection_order'", {"drift": "off"}),
         (without("order") | {"random order": ORDER}, "'random order' is not read", {"drift": "off"}),
-        (without("order"), "batches and QCs but no order", {"drift": "off"}),
         (PLAIN | {"class": kinds("mix")}, "batches and an order, but no sample has", {"drift": "off"}),
         (without("batch") | {"class": kinds("mix")}, "has an order, but no sample has", {"drift": "off"}),
         (PLAIN | {"order": [1, 4, 2, 5, 3] * 2}, "the QCs stand together", {"drift": "off"}),

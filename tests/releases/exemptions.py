@@ -45,6 +45,14 @@ def lower_count(old, new):
     return new if is_valid else old
 
 
+def slightly_lower(old, new):
+    """Expect a number that is at most a tenth below the stored one."""
+    try:
+        return new if 0.9 <= float(new.value) / float(old.value) <= 1 else old
+    except ValueError:
+        return old
+
+
 def null(old, new):
     """Expect mzTab's word for an unknown value."""
     return old._replace(value="null")
@@ -134,7 +142,38 @@ EXEMPTIONS = (
         expect=None,
         reason="cluster replaced each feature's row in its list by its own row.",
     ),
+    *(
+        Exemption(
+            release="0.2.0",
+            files=files,
+            field=field,
+            expect=slightly_lower,
+            reason="A missing value counted as 0 among the blanks, but not among the samples.",
+        )
+        for files, field in (
+            (("study_pqn.consensusXML.gz",), "UserParam blank_ratio/value"),
+            (("study_pqn.csv",), "row/blank_ratio"),
+        )
+    ),
 )
+
+
+# A preset may be improved. The flags that give it its former meaning must give the stored result.
+FORMER_PRESETS = {
+    "0.2.0": {
+        "-preset untargeted": (
+            "-algorithm:presence_of detected -algorithm:presence_in_qcs false "
+            "-algorithm:min_class_size 1 -algorithm:min_detections 0"
+        )
+    }
+}
+
+
+def with_former_presets(release, command):
+    """Return a release's command with the flags that its presets stood for."""
+    for preset, flags in FORMER_PRESETS.get(release, {}).items():
+        command = command.replace(preset, f"{preset} {flags}")
+    return command
 
 
 def exemptions_for(release, file_name):

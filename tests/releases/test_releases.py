@@ -17,7 +17,7 @@ import msalign
 from msalign import errors
 from tests.builders import rows_of
 from tests.releases.comparison import differences, needless
-from tests.releases.exemptions import EXEMPTIONS, exemptions_for
+from tests.releases.exemptions import EXEMPTIONS, exemptions_for, with_former_presets
 from tests.releases.formats import parse, text_of
 from tests.releases.record import FOLDER, interface, keys_of
 
@@ -49,7 +49,7 @@ def test_a_stored_command_gives_the_stored_values(cli, monkeypatch, release, com
     shutil.copytree(FOLDER / "inputs", "inputs")
     monkeypatch.chdir(shutil.copytree(FOLDER / release, "stored"))
     Path("OUT").mkdir()
-    cli(command, "-test")
+    cli(with_former_presets(release, command), "-test")
     for name in outputs_of(command):
         old = parse(name, text_of(FOLDER / release / name))
         new = parse(name, text_of(Path("OUT", name)))

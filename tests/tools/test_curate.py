@@ -89,10 +89,10 @@ def test_the_preset_drops_rows_for_their_reasons_and_undoes_dilution(cli):
 def test_an_outlying_qc_is_named_and_does_not_bend_the_curve(cli):
     study = simulate()
     plain, _ = curated(cli, study)
-    study.values[:, 20] /= 20
+    study.values[:, 20] /= 1.45
     result, log = curated(cli, study, "-report r.html")
     assert "unlike the other QCs: r20\n" in log and "QCs: r20." in Path("r.html").read_text()
-    assert (result.r19 / plain.r19).median() < 1.3
+    assert (result.r19 / plain.r19).median() < 1.1
 
 
 def test_a_batch_without_qcs_is_left_alone_and_one_with_few_gets_their_median(cli):
@@ -114,7 +114,7 @@ def test_a_batch_without_qcs_is_left_alone_and_one_with_few_gets_their_median(cl
         (lambda s: s.__setitem__("order", ["1", "1", *s.order[2:]]), "", 3, "r0 and r1 both have"),
         (lambda s: s.__setitem__("order", ["", *s.order[1:]]), "", 3, "no order for r0"),
         (lambda s: s.drop("r7", inplace=True), "", 11, "no line for r7"),
-        (lambda s: s.pop("order"), "", 0, "drift is not corrected: the sheet has no column order"),
+        (lambda s: s.pop("order"), "", 0, "without an order, only the steps between"),
         (lambda s: s.pop("order"), "-algorithm:drift on", 7, "no column order"),
         (lambda s: s.pop("class"), "-preset untargeted", 0, "the blank filter is skipped"),
         (len, "-algorithm:dilution sheet", 7, "Normalization"),

@@ -1,7 +1,8 @@
 """What was done to a table's intensities, so that no later step does it a second time.
 
-The record is the column `corrections`. It can name curate's drift correction, its probabilistic
-quotient normalisation (PQN), and the factors in a sample sheet's column Normalization.
+The record is the column `corrections`. It can name curate's normalisation to internal standards,
+its drift correction or centring of batches, its probabilistic quotient normalisation (PQN), and the
+factors in a sample sheet's column Normalization.
 """
 
 from collections.abc import Sequence
@@ -20,9 +21,12 @@ log = get_logger(__name__)
 
 # The words of the column `corrections`. The last two are the values of curate's `dilution`.
 NONE = "none"
+STANDARDS = "standards"
 DRIFT = "drift"
+BATCHES = "batches"
 PQN = "pqn"
 SHEET = "sheet"
+ALL_CORRECTIONS = (STANDARDS, DRIFT, BATCHES, PQN, SHEET)
 
 
 def corrections_of(table: AlignedTable) -> set[str]:
@@ -51,7 +55,7 @@ def _records(table: AlignedTable) -> list[str]:
 
 def _words(record: str) -> list[str]:
     """Return the corrections that a record names, in their order."""
-    return [word for word in record.lower().split(SEPARATOR) if word in (DRIFT, PQN, SHEET)]
+    return [word for word in record.lower().split(SEPARATOR) if word in ALL_CORRECTIONS]
 
 
 def takes_sheet_factors(table: AlignedTable, *, force: bool) -> bool:

@@ -21,6 +21,7 @@ from msalign.errors import IncompatibleData, InputCorrupt, listed, quoted
 from msalign.io.tables.name_matching import match_names
 from msalign.io.tables.sheet_columns import SheetColumns, columns_of_frame, read_sheet_columns
 from msalign.io.tables.sheet_design import design_of_sheet, design_of_table
+from msalign.io.tables.sheet_exclusions import excluded_lines
 from msalign.io.tables.sheet_names import (
     NO_LINE,
     match_samples,
@@ -38,6 +39,7 @@ from msalign.io.tables.sheet_values import (
     warn_of_doubts,
     warn_of_misspellings,
 )
+from msalign.model.aligned import AlignedTable
 from msalign.model.curation import Design
 from msalign.model.features import FeatureTable, Sample
 from msalign.params.curate import CurateParameters
@@ -93,6 +95,25 @@ class SampleSheet:
             if match.doubt:
                 log.warning("%s: %s", self.path, match.doubt)
         return match.lines
+
+    def without_excluded_runs(self, table: AlignedTable) -> AlignedTable:
+        """Return the table without the runs that the column `exclude` marks."""
+        excluded = excluded_lines(self.roles.sheet)
+        lines = self.lines_for(table.samples)
+        kept = [index for index, line in enumerate(lines) if line not in excluded]
+        if len(kept) == len(lines):
+            return table
+        if not kept:
+            raise IncompatibleData(
+                f"{self.path}: excludes every run; empty the cells of those to keep"
+            )
+        names = [
+            sample.name
+            for sample, line in zip(table.samples, lines, strict=True)
+            if line in excluded
+        ]
+        log.info("%s: excludes %s", self.path, listed(names, len(names)))
+        return table.of_samples(kept)
 
     def required_lines(self, samples: Sequence[Sample]) -> list[int]:
         """Return each sample's line. A sample without one is an error."""

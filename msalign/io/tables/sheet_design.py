@@ -12,6 +12,7 @@ from msalign.errors import InputCorrupt, listed
 from msalign.io.checks import find_repeats
 from msalign.io.tables.name_matching import plain_letters
 from msalign.io.tables.sheet_columns import columns_of_details
+from msalign.io.tables.sheet_exclusions import diluted_pools
 from msalign.io.tables.sheet_kinds import (
     BLANK,
     QC,
@@ -128,6 +129,8 @@ def _marked_design(
     labels = [roles.labels_of(line) for line in lines]
     is_blank = _is_marked(labels, BLANK, parameters.blank_classes, _DEFAULTS.blank_classes)
     is_qc = _is_marked(labels, QC, parameters.qc_classes, _DEFAULTS.qc_classes) & ~is_blank
+    is_diluted_pool = diluted_pools(roles, lines, is_qc) & ~is_blank
+    is_qc &= ~is_diluted_pool
     classes = classes_on(roles, lines, names)
     design = Design(
         names=names,
@@ -137,9 +140,10 @@ def _marked_design(
         batches=batches_on(roles, lines),
         order=order,
         factors=None,
-        blank_kinds=[""] * len(names),
-        is_diluted_pool=np.zeros(len(names), bool),
+        blank_kinds=_blank_kinds(labels, is_blank),
+        is_diluted_pool=is_diluted_pool,
         is_failed=np.zeros(len(names), bool),
+        is_failed_qc=np.zeros(len(names), bool),
     )
     if roles.classes:
         has_no_class = np.array([is_missing(roles.classes.texts[line]) for line in lines])
@@ -164,6 +168,17 @@ def _is_marked(labels: list[list[str]], kind: str, words: str, default_words: st
         if kind == BLANK or (len(stated) == 1 and stated.isdisjoint(wanted)):
             wanted |= stated
     return np.array([any(_folded(label) in wanted for label in each) for each in labels], bool)
+
+
+def _blank_kinds(labels: list[list[str]], is_blank: Bools) -> list[str]:
+    """Return each blank's class and types as one text, without those that other runs have too."""
+    of_others = {
+        label for each, blank in zip(labels, is_blank, strict=True) if not blank for label in each
+    }
+    return [
+        " ".join(_folded(label) for label in each if label not in of_others) if blank else ""
+        for each, blank in zip(labels, is_blank, strict=True)
+    ]
 
 
 def _words_in(words: str) -> set[str]:
@@ -231,7 +246,7 @@ def _warn_of_unmarked_controls(
     roles: SheetRoles, design: Design, labels: list[list[str]], parameters: CurateParameters
 ) -> None:
     """Warn of classes and types like `QC_2` or `Std` that count as ordinary samples."""
-    ordinary = np.flatnonzero(~design.is_qc & ~design.is_blank)
+    ordinary = np.flatnonzero(design.is_study_sample)
     stated = {label for sample in ordinary for label in (design.classes[sample], *labels[sample])}
     if suspects := sorted(filter(suggested_kind, stated)):
         log.warning(
@@ -338,7 +353,7 @@ def _warn_of_unused_order(roles: SheetRoles, design: Design, parameters: CurateP
     has_order = not np.isnan(design.order).all()
     if not design.is_qc.any():
         # With `drift on`, the lack of QCs is an error.
-        if has_order and parameters.drift == "auto":
+        if has_order and parameters.drift == "auto" and not parameters.centre_batches:
             log.warning(
                 "%s: has %s, but no sample has the class or type %s, so drift is not corrected; "
                 "mark the QCs, or give -algorithm:drift off",
@@ -352,12 +367,9 @@ def _warn_of_unused_order(roles: SheetRoles, design: Design, parameters: CurateP
         warn_of_misspellings(roles.sheet.path, design.batches, "batches")
     elif roles.doubts["order"]:
         warn_of_doubts(roles, "order")
-    elif len(set(design.batches)) > 1 and parameters.drift == "auto":
-        log.warning(
-            "%s: has batches and QCs but no order, so neither drift nor batches are corrected; "
-            "add a column order, or give -algorithm:drift off",
-            roles.sheet.path,
-        )
+    elif len(set(design.batches)) > 1:
+        warn_of_doubts(roles, "batch")
+        warn_of_misspellings(roles.sheet.path, design.batches, "batches")
 
 
 def _warn_of_unused_details(roles: SheetRoles, design: Design, samples: Sequence[Sample]) -> None:
@@ -381,7 +393,7 @@ def _warn_of_unused_details(roles: SheetRoles, design: Design, samples: Sequence
 
 
 def _filters_by_class(parameters: CurateParameters) -> bool:
-    return bool(parameters.min_presence or parameters.blank_fold)
+    return bool(parameters.min_presence or parameters.blank_fold or parameters.centre_batches)
 
 
 def _warn_of_used_roles(roles: SheetRoles, design: Design, parameters: CurateParameters) -> None:
@@ -389,7 +401,14 @@ def _warn_of_used_roles(roles: SheetRoles, design: Design, parameters: CuratePar
     warn_of_misspellings(roles.sheet.path, design.classes, "classes")
     if _filters_by_class(parameters):
         warn_of_doubts(roles, "class", "type")
-    if parameters.max_rsd or parameters.dilution == "pqn" or parameters.drift == "on":
+    if parameters.centre_batches:
+        warn_of_doubts(roles, "batch")
+    if (
+        parameters.max_rsd
+        or parameters.max_d_ratio
+        or parameters.dilution == "pqn"
+        or parameters.drift == "on"
+    ):
         warn_of_doubts(roles, "type")
     if parameters.dilution == "sheet":
         warn_of_doubts(roles, "factor")

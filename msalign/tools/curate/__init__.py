@@ -2,15 +2,19 @@
 
 The steps run in this order, each only if it is asked for or, for drift, possible:
 
-1. `filters` drops the rows that the blanks have, and those that no class has often enough or that
+1. `failed_runs` finds the runs that have failed, which no later step uses or changes.
+2. `filters` drops the rows that the blanks have, and those that no class has often enough or that
    too few samples have.
-2. `drift` takes out the instrument's drift and the offsets between batches, as the QCs show them.
-   Its curves are fitted in `qc_curves`, and judged in `drift_model`.
-3. `dilution` evens out the samples' overall concentrations.
-4. `filters` drops the rows whose QCs do not repeat well.
+3. `standards` normalises to internal standards.
+4. `drift` takes out the instrument's drift and the offsets between batches, as the QCs show them.
+   Its curves are fitted in `qc_curves`, and judged in `drift_model`. Without QCs, `batch_centring`
+   takes the offsets from the samples.
+5. `dilution` evens out the samples' overall concentrations.
+6. `filters` drops the rows whose QCs do not repeat well.
 
-All steps work on one `state.CurationState`. `statistics` has the measures of a row, and `findings`
-names the outlying QCs and the columns that have gone stale.
+All steps work on one `state.CurationState`. `statistics` has the measures of a row. `design_checks`
+warns of what cannot be corrected, and `findings` names the failed and the outlying runs and the
+columns that have gone stale.
 
 A *row* is one feature across the samples, and *QCs* are the quality-control samples. The state has
 the `table` as it is corrected so far, and by row the `failed_step` that dropped it, or "" while it
@@ -33,9 +37,12 @@ from msalign.params.curate import CurateParameters
 from msalign.params.declaration import as_record
 from msalign.runtime.budget import MemoryLimit
 from msalign.runtime.workers import Workers
-from msalign.tools.curate import filters, findings, statistics
+from msalign.tools.curate import design_checks, filters, findings, statistics
+from msalign.tools.curate.batch_centring import centre_batches
 from msalign.tools.curate.dilution import correct_dilution
 from msalign.tools.curate.drift import correct_drift
+from msalign.tools.curate.failed_runs import find_failed_runs
+from msalign.tools.curate.standards import find_standards, normalise_to_standards
 from msalign.tools.curate.state import CurationState
 
 # The report plots an even choice of at most so many of the kept rows.
@@ -62,8 +69,8 @@ def curate_table(
 ) -> Curation:
     """Filter and correct a table, given the `design`: each sample's class, batch and order.
 
-    Each kept row gains its blank ratio (highest class mean over the blanks' mean), its presence
-    (highest share of detections in a class), and its QCs' relative standard deviation before and
+    Each kept row gains its blank ratio (its best class over the blanks), its presence
+    (its highest share of values in a class), and its QCs' relative standard deviation before and
     after the corrections. For that, each QC is corrected by a fit from which it was *held out*.
     `force` repeats a correction that the table has on record.
     """
@@ -74,22 +81,41 @@ def curate_table(
     memory.expect(held_bytes + _THREAD_BYTES, table.label)
     workers = workers.at_most(max(1, memory.spare(held_bytes) // _THREAD_BYTES))
 
+    is_standard = find_standards(table, parameters)
+    if parameters.find_failed_runs:
+        design = design.with_failed_runs(find_failed_runs(table, design))
     state = CurationState(table, design)
-    rows = statistics.row_statistics(table, design)
+    findings.warn_of_failed_runs(state)
+    if not parameters.centre_batches:
+        design_checks.warn_of_confounding(state)
+
+    rows = statistics.row_statistics(table, design, parameters)
     measures: dict[str, Floats | Ints] = {
         columns.BLANK_RATIO: rows.blank_ratio,
         columns.PRESENCE: rows.presence,
         columns.RSD_BEFORE: statistics.rsd_of(state.held_out_qcs),
     }
-    filters.filter_by_blanks(state, rows.blank_ratio, parameters)
-    filters.filter_by_presence(state, rows.presence, parameters.min_presence)
-    filters.filter_by_detections(state, rows.detections, min_samples)
+    filters.filter_by_blanks(state, rows.blank_ratio, is_standard, parameters)
+    filters.filter_by_presence(state, rows, parameters)
+    filters.filter_by_detections(state, rows, parameters.min_detections, min_samples)
+
+    normalise_to_standards(state, is_standard)
     drift_columns = correct_drift(state, parameters, workers, force=force)
+    if parameters.centre_batches:
+        centre_batches(state)
     correct_dilution(state, parameters.dilution, force=force)
+
     measures[columns.RSD_AFTER] = statistics.rsd_of(state.held_out_qcs)
     measures |= findings.earlier_measures(state)
     filters.filter_by_rsd(state, measures[columns.RSD_AFTER].astype(float), parameters.max_rsd)
+    if parameters.max_d_ratio:
+        d_ratio = statistics.d_ratios(state.table, design, state.held_out_qcs)
+        measures[columns.D_RATIO] = d_ratio
+        filters.filter_by_d_ratio(state, d_ratio, is_standard, parameters.max_d_ratio)
 
+    filters.warn_of_harsh_filters(state)
+    if state.corrections or state.failures.keys() & {"blanks", "repeatability", "D-ratio"}:
+        design_checks.warn_of_logarithms(state, table)
     if not state.is_kept.any():
         state.warn("no row is left; -out_dropped tells why")
     findings.warn_of_stale_columns(state)
@@ -149,6 +175,7 @@ def _curation(
     is_changed = not np.array_equal(state.table.cells.intensity, given.cells.intensity)
     result = corrections.with_corrections(state.table, state.corrections)
     result = with_columns(result, {**measures, **drift_columns}).only(is_kept)
+    result = findings.with_failed_marks(result, state.design)
     if is_changed:
         result = replace(result, intensity=result.mean_intensities())
     return Curation(

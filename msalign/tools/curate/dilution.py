@@ -14,11 +14,8 @@ from msalign.errors import MissingParameter, listed
 from msalign.model.aligned import AlignedTable
 from msalign.model.arrays import Bools, Floats
 from msalign.model.curation import Design
-from msalign.runtime.log import get_logger
 from msalign.tools.curate.state import CurationState
 from msalign.tools.curate.statistics import signal
-
-log = get_logger(__name__)
 
 # A row is part of the reference profile if at least this share of the reference samples have it.
 _LEAST_REFERENCE_SHARE = 0.5
@@ -37,32 +34,27 @@ def correct_dilution(state: CurationState, method: str, *, force: bool) -> None:
     elif design.factors is None:
         raise MissingParameter("dilution sheet needs the column Normalization in -samples")
     elif corrections.takes_sheet_factors(state.table, force=force):
-        factors = design.factors
+        factors = np.where(design.is_failed, 1.0, design.factors)
     else:
         return
     if unknown := [design.names[sample] for sample in np.flatnonzero(np.isnan(factors))]:
         state.warn(f"not normalised, for lack of common rows: {listed(unknown)}")
-    factors = np.nan_to_num(factors, nan=1.0)
-    log.info("dilution: the samples are multiplied by %.3g to %.3g", factors.min(), factors.max())
-
-    cells = state.table.cells
-    # After drift correction the intensities are a copy already.
-    intensity = cells.intensity if state.corrections else cells.intensity.copy()
-    for rows in state.table.blocks():
-        span = cells.span(rows)
-        intensity[span] *= factors[cells.sample[span]]
-    state.correct(method, intensity)
-    state.held_out_qcs = state.held_out_qcs * factors[design.is_qc]
-    state.finish_step("dilution")
+    if method == "pqn" and corrections.STANDARDS in state.corrections:
+        state.warn(
+            "pqn scales each run anew, which undoes the internal standards; give "
+            "-algorithm:dilution off to keep them"
+        )
+    state.scale_runs(method, np.nan_to_num(factors, nan=1.0), step="dilution")
 
 
 def quotient_factors(table: AlignedTable, is_used: Bools, design: Design) -> Floats:
     """Return each sample's factor by probabilistic quotient normalisation, over the used rows.
 
     It is 1 / median(sample / reference profile). The profile is each row's median over the QCs, or
-    without QCs over the samples. A sample that shares no row with it gets NaN, and a blank gets 1.
+    without QCs over the samples. A sample that shares no row with it gets NaN. Blanks, failed
+    runs and diluted pools get 1.
     """
-    is_reference = design.is_qc if design.is_qc.any() else ~design.is_blank
+    is_reference = design.is_qc if design.is_qc.any() else design.is_study_sample
     # By sample and row of the profile. The first `count` columns are in use.
     quotients = np.empty((len(table.samples), is_used.sum()))
     count = 0
@@ -75,4 +67,4 @@ def quotient_factors(table: AlignedTable, is_used: Bools, design: Design) -> Flo
         count += len(profile)
     # One sample at a time, since a median sorts a copy.
     medians = np.concatenate([row_medians(of_sample[None, :count]) for of_sample in quotients])
-    return np.where(design.is_blank, 1.0, 1 / medians)
+    return np.where(design.is_study_sample | design.is_qc, 1 / medians, 1.0)

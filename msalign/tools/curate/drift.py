@@ -19,9 +19,11 @@ from msalign.model.curation import Design
 from msalign.params.curate import CurateParameters
 from msalign.runtime.log import get_logger
 from msalign.runtime.workers import Workers
+from msalign.tools.curate import design_checks
 from msalign.tools.curate.drift_model import fit_and_correct
-from msalign.tools.curate.qc_curves import CURVE, MEDIAN, UNCORRECTED
+from msalign.tools.curate.qc_curves import CURVE, MEDIAN, SMOOTHING_NEIGHBOURS, UNCORRECTED
 from msalign.tools.curate.state import CurationState
+from msalign.tools.curate.statistics import sampled_signal
 
 log = get_logger(__name__)
 
@@ -50,10 +52,14 @@ def correct_drift(
         return {}
     _check_order(design)
 
+    before = sampled_signal(state.table)
     correction = fit_and_correct(state.table, design, parameters.span, workers)
     state.correct(corrections.DRIFT, correction.intensity)
     state.held_out_qcs = state.held_out_qcs * np.exp(-correction.held_out_offsets)
     _warn_of_batches_without_curves(state, correction.method)
+    _warn_of_narrow_span(state, parameters.span, correction.method)
+    design_checks.warn_of_samples_beyond_qcs(state)
+    design_checks.warn_of_other_pools(state, before)
     if curved_rows := (correction.method[state.is_kept] == CURVE).all(axis=1).sum():
         log.info(
             "drift: a span of %g; %d rows have a curve in every batch", correction.span, curved_rows
@@ -66,21 +72,26 @@ def correct_drift(
 
 
 def _what_is_lacking(design: Design, parameters: CurateParameters) -> str:
-    """Return why drift cannot be corrected, or "" if there are QCs and an injection order."""
+    """Return why drift cannot be corrected, or "" if there are QCs, and an order or batches."""
     if not design.is_qc.any():
         return f"no sample has the class or type {parameters.qc_classes}"
-    if np.isnan(design.order).all():
+    # The steps between batches need no order, but `on` asks for the drift within them too.
+    has_steps = len(set(design.batches)) > 1 and parameters.drift == "auto"
+    if np.isnan(design.order).all() and not has_steps:
         return "the sheet has no column order"
     return ""
 
 
 def _check_order(design: Design) -> None:
     """Refuse a missing order, a batch for only some samples, or an order twice in one batch."""
-    if lacking := [design.names[sample] for sample in np.flatnonzero(np.isnan(design.order))]:
+    lacking = [design.names[sample] for sample in np.flatnonzero(np.isnan(design.order))]
+    if 0 < len(lacking) < len(design.names):
         raise InputCorrupt(f"the sheet has no order for {listed(lacking)}; fill it in")
     if any(design.batches) and not all(design.batches):
         name = design.names[design.batches.index("")]
         raise InputCorrupt(f"the sheet has no batch for {name}; fill it in")
+    if lacking:
+        return
     first_at: dict[tuple[str, float], str] = {}
     for name, batch, order in zip(design.names, design.batches, design.order.tolist(), strict=True):
         first = first_at.setdefault((batch, order), name)
@@ -91,11 +102,27 @@ def _check_order(design: Design) -> None:
             )
 
 
+def _warn_of_narrow_span(state: CurationState, span: float, method: Ints) -> None:
+    """Warn if the user's own `span` lets a curve run through every QC of a batch."""
+    design = state.design
+    for name, of_batch in zip(dict.fromkeys(design.batches), method.T, strict=True):
+        qc_count = design.is_qc[np.array(design.batches) == name].sum()
+        if (of_batch == CURVE).any() and span * qc_count < SMOOTHING_NEIGHBOURS:
+            state.warn(
+                f"with a span of {span:g} the curves can run through every QC, which then look "
+                "better than they are; give a wider one, or -algorithm:span auto"
+            )
+            return
+
+
 def _warn_of_batches_without_curves(state: CurationState, method: Ints) -> None:
     """Warn of each batch in which no row has a curve. `method` is by row and batch."""
     design = state.design
+    has_order = not np.isnan(design.order).all()
+    if not has_order:
+        state.note("without an order, only the steps between the batches are corrected")
     for name, of_batch in zip(dict.fromkeys(design.batches), method.T, strict=True):
-        if (of_batch == CURVE).any():
+        if (of_batch == (CURVE if has_order else MEDIAN)).any():
             continue
         batch = f"batch {name}" if name else "the study"
         qc_count = design.is_qc[np.array(design.batches) == name].sum()

@@ -81,7 +81,8 @@ def fit_and_correct(
     """Fit each row's drift to its QCs, and take it out. A `span` of `auto` is chosen here."""
     batch_names = np.array(design.batches)
     batches = [
-        Batch(np.flatnonzero(batch_names == name), design) for name in dict.fromkeys(design.batches)
+        Batch(np.flatnonzero(batch_names == name), design, must_smooth=is_auto(span))
+        for name in dict.fromkeys(design.batches)
     ]
     best = _best_span(table, design, batches, _SPANS if is_auto(span) else [span], workers)
     result = DriftCorrection(
@@ -96,6 +97,7 @@ def fit_and_correct(
         fits = fit_qcs(qc_logs, design.is_qc, batches, best.smoothers)
         offsets, result.held_out_offsets[rows] = _offsets(fits, design.is_qc, best.usual_slope)
         result.method[rows] = fits.method
+        offsets[:, design.is_failed] = 0
         cells = table.cells.of_rows(rows)
         factors = np.exp(-offsets[cells.row_of_each(), cells.sample])
         result.intensity[table.cells.span(rows)] = cells.intensity * factors

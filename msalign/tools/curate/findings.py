@@ -1,4 +1,4 @@
-"""What the user should know after the steps: outlying QCs, and columns from earlier steps.
+"""What the user should know besides the steps: failed runs, outlying QCs, and stale columns.
 
 `state.table` is the table after this curation's `corrections`, and `is_kept` marks the rows that
 passed its filters. `held_out_qcs` has the QCs' intensities by row and QC, each corrected by a fit
@@ -7,6 +7,7 @@ curations.
 """
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,7 +15,9 @@ from msalign.core.aligned import corrections
 from msalign.core.statistics import row_medians
 from msalign.errors import listed
 from msalign.model import columns
+from msalign.model.aligned import AlignedTable
 from msalign.model.arrays import TEXT, Floats, Ints
+from msalign.model.curation import Design
 from msalign.runtime.log import get_logger
 from msalign.tools.curate.state import CurationState
 
@@ -22,14 +25,34 @@ log = get_logger(__name__)
 
 # A QC is outlying if its typical log error is this multiple of the median QC's.
 _OUTLYING_MULTIPLE = 2.5
-# Up to this log error, about 10 %, that is harmless.
-_HARMLESS_ERROR = 0.1
+# Up to this log error, about 20 %, that is harmless.
+_HARMLESS_ERROR = 0.18
 # A QC is also outlying if it has under this share of the median QC's number of values.
 _LEAST_SHARE_OF_VALUES = 0.5
 # Among fewer QCs, none can be called outlying.
 _FEWEST_QCS = 4
 # Words in the name of a user's column that was worked out from the intensities.
 _SUMMARY = re.compile(r"(?i)(?<![a-z])(mean|median|average|avg|sum|fold|fc|rsd|cv)(?![a-z])")
+
+
+def warn_of_failed_runs(state: CurationState) -> None:
+    design = state.design
+    if names := [design.names[run] for run in np.flatnonzero(design.is_failed)]:
+        state.warn(
+            f"these runs have failed: {listed(names, len(names))}. They are far weaker than the "
+            "others or unlike them, so no fit or statistic uses them, and they are not corrected. "
+            "Remove them by a sheet column exclude, or if they are sound, give "
+            "-algorithm:find_failed_runs false"
+        )
+
+
+def with_failed_marks(table: AlignedTable, design: Design) -> AlignedTable:
+    """Return the table with its failed runs marked, so that a later step can leave them out."""
+    samples = [
+        replace(sample, details={**sample.details, "failed": "yes"}) if is_failed else sample
+        for sample, is_failed in zip(table.samples, design.is_failed, strict=True)
+    ]
+    return replace(table, samples=tuple(samples))
 
 
 def outlying_qcs(state: CurationState) -> list[str]:

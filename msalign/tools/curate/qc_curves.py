@@ -30,6 +30,8 @@ UNCORRECTED = 2
 
 # A row needs so many QC values in a batch for a curve, and half of the batch's QCs.
 _FEWEST_FOR_A_CURVE = 5
+# Where QCs have failed, so many will do, since the failure should not cost the batch its curves.
+_FEWEST_AFTER_FAILURES = 4
 # It needs so many for a level.
 _FEWEST_FOR_A_LEVEL = 2
 # A batch's QCs are held out in so many interleaved sets.
@@ -37,6 +39,8 @@ _FOLDS = 7
 # A local fit has at least so many QCs. Tricube weights vanish at the furthest of them, so the
 # narrowest curve runs through the QCs.
 _FEWEST_NEIGHBOURS = 3
+# With so many it does not, and a span that is chosen automatically gives no fewer.
+SMOOTHING_NEIGHBOURS = 4
 # Where QCs are dense, the curve is straight between so many points of each span, to save time.
 _FITS_PER_SPAN = 8
 # So many matrices of weights are remembered, since batches often have their QCs at like places.
@@ -63,12 +67,15 @@ class Smoother(NamedTuple):
 class Batch:
     """The samples of one batch, in the order of their injection."""
 
-    def __init__(self, samples: Ints, design: Design) -> None:
+    def __init__(self, samples: Ints, design: Design, *, must_smooth: bool) -> None:
+        self._fewest_neighbours = SMOOTHING_NEIGHBOURS if must_smooth else _FEWEST_NEIGHBOURS
         self.samples = samples[np.argsort(design.order[samples], kind="stable")]
         self.order = design.order[self.samples]
         # Positions among these samples.
         self.qcs = np.flatnonzero(design.is_qc[self.samples])
-        self.has_curve = len(self.qcs) >= _FEWEST_FOR_A_CURVE and not np.isnan(self.order).any()
+        has_lost_qcs = design.is_failed_qc[samples].any()
+        self.fewest_for_a_curve = _FEWEST_AFTER_FAILURES if has_lost_qcs else _FEWEST_FOR_A_CURVE
+        self.has_curve = len(self.qcs) >= self.fewest_for_a_curve and not np.isnan(self.order).any()
 
     def smoothers(self, span: float) -> list[Smoother]:
         """Return the smoother from all QCs to all samples, and then one for each held-out set."""
@@ -87,6 +94,9 @@ class Batch:
         """Return the weight of each QC in the curve at each target, given their injection order."""
         if not self.has_curve:
             return np.zeros((len(qc_order), len(target_order)))
+        # The margin keeps statsmodels from rounding the number of neighbours down.
+        narrowest_span = (self._fewest_neighbours + 1e-6) / len(qc_order)
+        span = min(max(span, narrowest_span), 1.0)
         at_qcs = _lowess_matrix(tuple((qc_order - qc_order[0]).tolist()), span)
         # Between QCs the curve is interpolated, and beyond them it stays level.
         return np.array([np.interp(target_order, qc_order, fit) for fit in at_qcs])
@@ -97,9 +107,6 @@ def _lowess_matrix(qc_order: tuple[float, ...], span: float) -> Floats:
     """Return the matrix whose line i is the fit to a 1 at QC i among zeros. Orders start at 0."""
     from statsmodels.nonparametric.smoothers_lowess import lowess
 
-    # The margin keeps statsmodels from rounding the number of neighbours down.
-    narrowest_span = (_FEWEST_NEIGHBOURS + 1e-6) / len(qc_order)
-    span = min(max(span, narrowest_span), 1.0)
     delta = span * qc_order[-1] / _FITS_PER_SPAN
     order = np.array(qc_order)
     fits = [
@@ -142,7 +149,7 @@ def fit_qcs(
         logs = qc_logs[:, qc_columns]
         count = np.isfinite(logs).sum(axis=1)
         has_level = count >= _FEWEST_FOR_A_LEVEL
-        has_curve = batch.has_curve & (count >= max(_FEWEST_FOR_A_CURVE, len(batch.qcs) / 2))
+        has_curve = batch.has_curve & (count >= max(batch.fewest_for_a_curve, len(batch.qcs) / 2))
         logs[~has_level] = np.nan
         method[has_level, index] = MEDIAN
         method[has_curve, index] = CURVE

@@ -6,6 +6,10 @@ the sample sheet, which says which samples are QCs.
 
 from dataclasses import replace
 
+import numpy as np
+
+from msalign.core.aligned.corrections import SHEET
+from msalign.errors import listed
 from msalign.model.aligned import AlignedTable
 from msalign.model.arrays import Bools, Floats, no_texts
 from msalign.model.curation import Design
@@ -13,6 +17,9 @@ from msalign.runtime.log import get_logger
 from msalign.tools.curate.statistics import signal_of_samples
 
 log = get_logger(__name__)
+
+# Even urines seldom need a larger factor than this.
+_LARGEST_FACTOR = 15
 
 
 class CurationState:
@@ -27,6 +34,10 @@ class CurationState:
         self.corrections: list[str] = []
         # By row: the first step that it failed, or "" while it is kept.
         self.failed_step = no_texts(len(table))
+        # For each filter that ran, all the rows that fail it.
+        self.failures: dict[str, Bools] = {}
+        # The rows that a filter has kept only because it could not measure them.
+        self.is_unjudged = np.zeros(len(table), bool)
         # The steps that ran, each with the number of rows that it left.
         self.steps = [("input", len(table))]
         self.warnings: list[str] = []
@@ -51,9 +62,32 @@ class CurationState:
         self.table = replace(self.table, cells=replace(self.table.cells, intensity=intensity))
         self.corrections.append(correction)
 
+    def scale_runs(self, correction: str, factors: Floats, step: str) -> None:
+        """Multiply each run by its factor, and finish the step. Warn of extreme factors."""
+        log.info(
+            "%s: the samples are multiplied by %.3g to %.3g", step, factors.min(), factors.max()
+        )
+        cells = self.table.cells
+        # After an earlier correction the intensities are a copy already.
+        intensity = cells.intensity if self.corrections else cells.intensity.copy()
+        for rows in self.table.blocks():
+            span = cells.span(rows)
+            intensity[span] *= factors[cells.sample[span]]
+        self.correct(correction, intensity)
+        self.held_out_qcs = self.held_out_qcs * factors[self.design.is_qc]
+        # The sheet's factors are the user's own.
+        extreme = np.flatnonzero((factors > _LARGEST_FACTOR) & (correction != SHEET))
+        if names := [f"{self.design.names[run]} ({factors[run]:.0f}-fold)" for run in extreme]:
+            self.warn(
+                f"{step}: {listed(names)} had to be scaled up so far that noise may now look like "
+                "signal; if such a run has failed, mark it in the sheet's column exclude"
+            )
+        self.finish_step(step)
+
     def finish_step(self, step: str, fails: Bools | None = None) -> None:
         """Drop the rows that a step `fails`, if it is a filter, and log how many are left."""
         if fails is not None:
+            self.failures[step] = fails
             self.failed_step[self.is_kept & fails] = step
         left = int(self.is_kept.sum())
         self.steps.append((step, left))

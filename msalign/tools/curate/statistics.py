@@ -3,6 +3,7 @@
 A row without values gives NaN. A *class* is given as a mask over the samples.
 """
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -10,9 +11,15 @@ import numpy as np
 from msalign.model.aligned import AlignedTable
 from msalign.model.arrays import Bools, Floats, Ints
 from msalign.model.curation import Design
+from msalign.params.curate import CurateParameters
 
 # The scatter of two values says too little.
 _FEWEST_FOR_AN_RSD = 3
+# A smaller class says too little of whether a row is real.
+SMALLEST_SOUND_CLASS = 3
+# Whole runs are judged on about so many values, but on at least so many rows.
+_SAMPLED_CELLS = 500_000
+_FEWEST_SAMPLED_ROWS = 300
 
 
 class RowStatistics(NamedTuple):
@@ -20,8 +27,12 @@ class RowStatistics(NamedTuple):
 
     blank_ratio: Floats
     presence: Floats
-    # In how many samples it is detected. A filled cell is no detection.
+    # The same without the classes of one or two runs, if there are others.
+    presence_in_large_classes: Floats
+    # In how many sound runs it is detected, and in how many that are QCs or study samples. A filled
+    # cell is no detection.
     detections: Ints
+    study_detections: Ints
 
 
 def mean_of(values: Floats) -> Floats:
@@ -39,28 +50,84 @@ def rsd_of(values: Floats) -> Floats:
     return np.sqrt(squares / degrees_of_freedom) / mean
 
 
-def study_classes(design: Design) -> list[Bools]:
-    """Return the classes of the samples that are neither QCs nor blanks; failing those, of QCs."""
-    is_study = ~design.is_qc & ~design.is_blank
-    if not is_study.any():
-        is_study = ~design.is_blank
+def d_ratios(table: AlignedTable, design: Design, held_out_qcs: Floats) -> Floats:
+    """Return each row's SD in the QCs over that in the study samples; NaN with too few values."""
+    study_sds = np.concatenate(
+        [_sd_of(signal(table, rows)[:, design.is_study_sample]) for rows in table.blocks()]
+    )
+    # Samples that do not vary at all, as a sole internal standard's do, give no ratio.
+    return _sd_of(held_out_qcs) / np.where(study_sds > 0, study_sds, np.nan)
+
+
+def _sd_of(values: Floats) -> Floats:
+    return rsd_of(values) * mean_of(values)
+
+
+def study_classes(design: Design) -> dict[str, Bools]:
+    """Return the classes of the study samples by name. Without such samples, the QCs stand in."""
+    is_counted = design.is_study_sample
+    if not is_counted.any():
+        is_counted = ~design.is_blank
     class_names = np.array(design.classes)
-    return [is_study & (class_names == name) for name in np.unique(class_names[is_study])]
+    return {
+        name: is_counted & (class_names == name) for name in sorted(set(class_names[is_counted]))
+    }
 
 
-def blank_ratios(values: Floats, classes: list[Bools], is_blank: Bools) -> Floats:
-    """Return the highest class mean over the blanks' mean; NaN if the blanks have no signal.
+def blank_ratios(values: Floats, design: Design) -> Floats:
+    """Return how many times stronger each row is in its best class than in the blanks.
 
-    In the blanks' mean a missing value is 0, while a class's mean leaves it out.
+    Each sample is set against the blanks of its own batch, and each kind of blank counts alone, so
+    the ratio is that to the strongest kind. A missing value is 0 on both sides. The ratio is NaN if
+    the blanks have no signal in the batches in which the class has any.
     """
-    highest = np.fmax.reduce([mean_of(values[:, is_member]) for is_member in classes])
-    blank_mean = np.nansum(values[:, is_blank], axis=1) / max(is_blank.sum(), 1)
-    return np.nan_to_num(highest) / np.where(blank_mean > 0, blank_mean, np.nan)
+    values = np.nan_to_num(values)
+    classes = study_classes(design).values()
+    kinds = np.array(design.blank_kinds)
+    _, batch = np.unique(design.batches, return_inverse=True)
+    ratios = np.full((len(classes), len(values)), np.inf)
+    for kind in set(kinds[design.is_blank]):
+        weights = _blank_weights(batch, design.is_blank & (kinds == kind))
+        for index, is_member in enumerate(classes):
+            in_samples = values[:, is_member].sum(axis=1)
+            in_blanks = values @ (np.bincount(batch[is_member], minlength=len(weights)) @ weights)
+            ratio = np.where(in_blanks > 0, in_samples, np.inf) / np.where(
+                in_blanks > 0, in_blanks, 1
+            )
+            ratios[index] = np.minimum(ratios[index], np.where(in_samples > 0, ratio, 0))
+    best = ratios.max(axis=0)
+    return np.where(values[:, design.is_blank].any(axis=1) & np.isfinite(best), best, np.nan)
 
 
-def presence(is_detected: Bools, classes: list[Bools]) -> Floats:
-    """Return each row's highest share of detections in any class."""
-    return np.max([is_detected[:, is_member].mean(axis=1) for is_member in classes], axis=0)
+def _blank_weights(batch: Ints, is_of_kind: Bools) -> Floats:
+    """Return by batch and run the weights in the mean of the batch's blanks of one kind.
+
+    `batch` has each run's batch, from 0. A batch without such blanks gets those of all batches.
+    """
+    by_batch = (np.arange(batch.max() + 1)[:, None] == batch) & is_of_kind
+    by_batch[~by_batch.any(axis=1)] = is_of_kind
+    return np.asarray(by_batch / by_batch.sum(axis=1, keepdims=True))
+
+
+def presence(is_present: Bools, classes: Iterable[Bools]) -> Floats:
+    """Return each row's highest share of values in any class."""
+    return np.max([is_present[:, is_member].mean(axis=1) for is_member in classes], axis=0)
+
+
+def presence_classes(design: Design, parameters: CurateParameters) -> list[Bools]:
+    """Return the sets of runs that can each keep a row.
+
+    The classes under `min_class_size` count as one, if together they are large enough. If no set
+    is, all study samples count as one.
+    """
+    classes = list(study_classes(design).values())
+    sets = [is_member for is_member in classes if is_member.sum() >= parameters.min_class_size]
+    small = [is_member for is_member in classes if is_member.sum() < parameters.min_class_size]
+    if small and (not sets or np.sum(small) >= parameters.min_class_size):
+        sets.append(np.any(small, axis=0))
+    if parameters.presence_in_qcs and design.is_qc.sum() >= parameters.min_class_size:
+        sets.append(design.is_qc)
+    return sets
 
 
 def signal(table: AlignedTable, rows: slice) -> Floats:
@@ -81,20 +148,36 @@ def signal_of_rows(table: AlignedTable, is_chosen: Bools) -> Floats:
     return signal(chosen, slice(0, len(chosen)))
 
 
-def row_statistics(table: AlignedTable, design: Design) -> RowStatistics:
+def sampled_signal(table: AlignedTable) -> Floats:
+    """Return the `signal` of an even choice of rows, which is enough to judge whole runs by."""
+    wanted_rows = max(_SAMPLED_CELLS // len(table.samples), _FEWEST_SAMPLED_ROWS)
+    return signal_of_rows(table, np.arange(len(table)) % (len(table) // wanted_rows + 1) == 0)
+
+
+def row_statistics(
+    table: AlignedTable, design: Design, parameters: CurateParameters
+) -> RowStatistics:
     """Measure all rows, a block at a time to save memory."""
-    classes = study_classes(design)
+    sets = presence_classes(design, parameters)
+    large_sets = [is_member for is_member in sets if is_member.sum() >= SMALLEST_SOUND_CLASS]
+    is_counted = design.is_study_sample | design.is_qc
     result = RowStatistics(
         blank_ratio=np.empty(len(table)),
         presence=np.empty(len(table)),
+        presence_in_large_classes=np.empty(len(table)),
         detections=np.empty(len(table), np.int64),
+        study_detections=np.empty(len(table), np.int64),
     )
     for rows in table.blocks():
+        values = signal(table, rows)
         cells = table.cells.of_rows(rows)
         # The cells are the table's values, and `marks` tells which come from gap filling.
         without_fills = np.where(cells.marks(), 0.0, cells.intensity)
         is_detected = cells.matrix(without_fills, len(table.samples), add_up=True) > 0
-        result.blank_ratio[rows] = blank_ratios(signal(table, rows), classes, design.is_blank)
-        result.presence[rows] = presence(is_detected, classes)
-        result.detections[rows] = is_detected.sum(axis=1)
+        is_present = is_detected if parameters.presence_of == "detected" else values > 0
+        result.blank_ratio[rows] = blank_ratios(values, design)
+        result.presence[rows] = presence(is_present, sets)
+        result.presence_in_large_classes[rows] = presence(is_present, large_sets or sets)
+        result.detections[rows] = is_detected[:, ~design.is_failed].sum(axis=1)
+        result.study_detections[rows] = is_detected[:, is_counted].sum(axis=1)
     return result
