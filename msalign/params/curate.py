@@ -19,7 +19,7 @@ class CurateParameters:
     )
     drift: str = option(
         "auto",
-        "Correct drift and batches on the QCs; auto does so if there are QCs and an order or batches.",
+        "Correct drift and batches on the QCs; auto does so as far as the sheet allows.",
         choices=("auto", "on", "off"),
     )
     span: float = option(

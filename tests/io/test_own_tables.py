@@ -120,7 +120,7 @@ def test_a_summary_that_was_added_to_our_table_is_no_sample(cli):
 def test_a_second_block_is_left_out(cli, own, other, values, is_sure, is_first):
     blocks = [titled(SAMPLES, own), titled(values, other)]
     write(FEATURES, *(blocks[::-1] if is_first else blocks))
-    assert_study(cli)
+    assert_study(cli, names=[own.format(name).removesuffix(".mzML") for name in NAMES])
     warnings = warnings_of(cli, "info t.csv")
     assert len(warnings) == (not is_sure)
     assert all(other.format("KO_3") in warning for warning in warnings)
@@ -366,3 +366,37 @@ def test_an_aligner_needs_no_line_for_each_sample_for_a_class_that_was_only_gues
     Path("s.csv").write_text("sample,treatment,order\na,x,1\nb,x,2\nc,y,3\n")
     cli("join-align", pair, "c.csv d.csv -samples s.csv -out o.csv")
     assert list(pd.read_csv("o.csv"))[-4:] == list("abcd")
+
+
+def test_a_line_of_numbers_is_not_matched_with_the_sheets_ids(cli):
+    misspelt = SAMPLES.rename(columns={"WT_2": "WT2"})
+    write(FEATURES, misspelt, above=",,Injection order,6,5,4,3,2,1\n")
+    pd.DataFrame({"id": range(1, 7), "sample": NAMES, "class": "a"}).to_csv("s.csv", index=False)
+    [error] = cli("curate -in t.csv -samples s.csv -out o.csv", code=11).errors
+    assert "is WT2 meant to be WT_2?" in error
+
+
+@pytest.mark.parametrize("title", ["Std_mix", "no cells", "Blank_no_IS", "Total_lipid", "a_MS2"])
+def test_a_weak_sample_with_an_everyday_word_in_its_name_stays(cli, title):
+    weak = (SAMPLES.WT_1 / 40 * RNG.lognormal(0, 0.3, ROWS)).round()
+    write(FEATURES, SAMPLES, weak.rename(title))
+    assert curated(cli)[1] == [*NAMES, title]
+
+
+@pytest.mark.parametrize("first_name", ["Factor H", "AGE", "Sample"])
+def test_a_first_row_with_positions_is_a_feature_whatever_its_name(cli, first_name):
+    write(FEATURES.assign(name=[first_name, *FEATURES.name[1:]]), SAMPLES)
+    assert len(assert_study(cli, "-strict")) == ROWS
+
+
+def test_treatments_that_sound_like_compounds_do_not_turn_a_table(cli):
+    names = ["Control 1", "Control 2", "Saline 1", "Saline 2", "Glucose", "Fructose"]
+    write(
+        FEATURES.name, (SAMPLES / SAMPLES.mean(axis=1).to_numpy()[:, None]).set_axis(names, axis=1)
+    )
+    assert curated(cli, "-strict")[1] == names
+
+
+def test_a_statistic_of_the_qcs_is_no_qc(cli):
+    write(FEATURES, SAMPLES, SCORES.WT_1.rename("QCRSD"))
+    assert_study(cli)

@@ -31,6 +31,8 @@ _MIN_SHARED_CORES = 0.8
 _PAIRS_COMPARED = 50
 # One measure of a sample follows another from sample to sample with a correlation above this.
 _MIN_TRACKING = 0.9
+# With noise of its own it may reach only this, as replicates of one subject do too.
+_MIN_LOOSE_TRACKING = 0.5
 # Blocks whose levels are further apart than this factor are hardly replicates of each other.
 _REPLICATE_FACTOR = 2
 # A column is a multiple of another if the logarithms of their ratios span less than this.
@@ -110,25 +112,32 @@ def _judge(values: ColumnValues, first: _Block, second: _Block, cores: list[str]
     main, other = sorted((first, second), key=preference)
     samples = columns_of(main)
     columns = columns_of(other)
-    paired = _PairedColumns(values, samples[:_PAIRS_COMPARED], columns[:_PAIRS_COMPARED])
     main_rank = amount_rank(main.affix)
     other_rank = amount_rank(other.affix)
     # Cores like `1` or `B` only count replicates, so that sharing them says little.
     are_names = any(len(core) > 1 and not core.isdecimal() for core in cores)
 
-    if other_rank > main_rank and (other_rank != PLAIN_AMOUNT or main_rank < PLAIN_AMOUNT):
+    is_other_measure = (
+        other_rank > max(main_rank, PLAIN_AMOUNT) or main_rank < other_rank == PLAIN_AMOUNT
+    )
+    if not is_other_measure and not are_names:
+        return None
+
+    paired = _PairedColumns(values, samples[:_PAIRS_COMPARED], columns[:_PAIRS_COMPARED])
+    if is_other_measure:
         # The affixes say that these are different measures. The values must not deny it.
         is_other_amount = PLAIN_AMOUNT < other_rank < DERIVED_AMOUNT and main_rank < PLAIN_AMOUNT
         is_tracking = paired.is_tracking and (are_names or len(cores) > 2)
-        if is_other_amount or is_tracking or (are_names and not paired.is_alike):
-            is_sure = is_other_amount or (other_rank == NO_AMOUNT and not paired.is_alike)
+        if is_other_amount or is_tracking or (are_names and paired.is_foreign):
+            is_sure = is_other_amount or (other_rank == NO_AMOUNT and paired.is_foreign)
             whole_block = list(other.column_by_core.values()) if other.affix else columns
             return Repeat(whole_block, samples, is_left_out=True, is_sure=is_sure)
     if not are_names:
         return None
     if paired.is_multiple or (not first.affix and paired.is_foreign):
         return Repeat(columns, samples, is_left_out=True, is_sure=False)
-    if paired.is_tracking and (not first.affix or not paired.has_replicate_level):
+    is_lower_copy = paired.is_loosely_tracking and not paired.has_replicate_level
+    if is_lower_copy or (paired.is_tracking and not first.affix):
         return Repeat(columns, samples, is_left_out=False, is_sure=False)
     return None
 
@@ -140,13 +149,13 @@ class _PairedColumns:
         sample_logs = values.logs(samples)
         column_logs = values.logs(columns)
         likeness = list(resemblances(values, columns, samples).values())
-        # Whether most of them look like samples, and whether most look nothing like them.
-        self.is_alike = _mostly([each.is_alike for each in likeness])
+        # Whether most of them look nothing like samples.
         self.is_foreign = _mostly([not each.is_alike and not each.is_related for each in likeness])
 
         # Whether each is high or low in the very rows where its own sample is.
         tracking = correlations(_departures(sample_logs), _departures(column_logs))
         self.is_tracking = _mostly((tracking > _MIN_TRACKING).tolist())
+        self.is_loosely_tracking = _mostly((tracking > _MIN_LOOSE_TRACKING).tolist())
         ratios = column_logs - sample_logs
         spans = np.fmax.reduce(ratios, axis=1, initial=-np.inf) - np.fmin.reduce(
             ratios, axis=1, initial=np.inf

@@ -57,7 +57,8 @@ def _fits(sheet: Sheet, column: int, patterns: str, *, by_number: bool = True) -
     title = sheet.header[column].casefold()
     whole = patterns.casefold()
     return any(
-        title == pattern or fnmatch.fnmatchcase(title, pattern)
+        # A title like `A[1]` means itself, and is no pattern.
+        title == pattern if pattern in sheet.folded_titles else fnmatch.fnmatchcase(title, pattern)
         for pattern in (whole, *whole.split(_OR))
         if by_number or not pattern.isdecimal()
     )

@@ -16,6 +16,7 @@ from msalign.runtime.log import get_logger
 
 log = get_logger(__name__)
 
+NOT_LISTED = "the values are like a sample's, but the sample sheet has no line for it"
 # The log names so many of the columns that are left out.
 _LEFT_OUT_NAMED = 20
 
@@ -62,7 +63,12 @@ def warn_of_doubts(
     for (is_sample, doubt), columns in doubted.items():
         names = listed([quoted(titles[column] or f"column {column + 1}") for column in columns])
         advice = f"if that is right, give {flag_for(samples) or '-samples'}"
-        if other_flag := flag_for(samples ^ set(columns)):
+        other_flag = flag_for(samples ^ set(columns))
+        if doubt == NOT_LISTED and is_sample:
+            advice = "if that is right, add to the sheet"
+        elif doubt == NOT_LISTED:
+            other_flag = "add to the sheet"
+        if other_flag:
             advice += f", and otherwise {other_flag}"
         log.warning(
             "%s: %s %s %s, which is a guess: %s; %s",

@@ -16,7 +16,7 @@ from msalign.io.tables.column_values import MIN_ROWS_FOR_PATTERN, ColumnValues
 from msalign.model.arrays import Bools, Floats
 
 # At most so many columns are suspected, since each is compared with many groups.
-_MAX_SUSPECTS = 60
+_MAX_SUSPECTS = 40
 # Among more columns than this, the stretches of adjacent ones are too many to try.
 _MAX_COLUMNS_FOR_STRETCHES = 200
 # A suspect must equal the statistic in so many rows, or in all if there are fewer.
@@ -42,7 +42,11 @@ def find_summaries(
     best_rows = np.lexsort((np.nansum(matrix, axis=0), (matrix > 0).sum(axis=0)))[::-1]
 
     summaries: set[int] = set()
+    # A series holds summaries throughout or not at all, so one member can clear it.
+    cleared_series = set()
     for suspect in _suspects(titles, series, certain):
+        if series[suspect] in cleared_series:
+            continue
         [suspected] = values.of([suspect])
         rows = best_rows[suspected[best_rows] > 0][:_ROWS_COMPARED]
         # The members of a series are each other's replicates, however neatly they add up.
@@ -56,6 +60,8 @@ def find_summaries(
         other_titles = [titles[columns[index]] for index in others]
         if _sums_up_a_group(suspected[rows], matrix[np.ix_(others, rows)], other_titles):
             summaries.add(suspect)
+        elif not any(series[column] == series[suspect] for column in summaries):
+            cleared_series.add(series[suspect])
     return summaries
 
 

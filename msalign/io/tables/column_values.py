@@ -169,6 +169,9 @@ class ColumnValues:
         known = self._known(column)
         largest = known.max(initial=0)
         are_counts = largest <= sample_count and (known % 1 == 0).all()
+        # One value throughout, such as 1, is what some programs write for no signal.
+        if len(known) >= MIN_ROWS_FOR_PATTERN and known.min() == largest:
+            return False
         is_far_below = max(largest, 1) * _FAR_ABOVE_FACTOR < sample_level
         return bool(largest > 0 and is_far_below and (largest <= 1 or are_counts))
 
@@ -259,8 +262,8 @@ def resemblances(
     is_signed = np.array([values.is_often_negative(column) for column in columns], bool)
     findings = zip(
         ((other.distance <= near_distance) & ~is_signed).tolist(),
-        (is_related & ~is_signed).tolist(),
-        (is_unrelated | is_signed).tolist(),
+        is_related.tolist(),
+        is_unrelated.tolist(),
         (np.abs(other.offset) <= np.log(_SIMILAR_LEVEL_FACTOR)).tolist(),
         may_be_intensities.tolist(),
         stands_out.tolist(),

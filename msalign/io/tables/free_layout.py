@@ -146,7 +146,7 @@ def as_list_or_wide(found: FoundLayout, sheet: Sheet, options: ReadOptions) -> F
     if "intensity" in found.choices or "sample" in roles:
         return found
     wide = found._replace(layout=PLAIN_WIDE)
-    if match_listed(options.listed_names, sheet.header):
+    if "intensity" not in roles or match_listed(options.listed_names, sheet.header):
         return wide
     spare = [column for column in range(len(sheet.header)) if column not in roles.values()]
     if sum(not hints_at_no_sample(sheet.header[column]) for column in spare) < 2:

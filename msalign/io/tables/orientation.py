@@ -13,7 +13,7 @@ from dataclasses import replace
 import numpy as np
 
 from msalign.core.statistics import row_medians
-from msalign.errors import listed, quoted
+from msalign.errors import InputCorrupt, listed, quoted
 from msalign.io.tables.column_choices import as_choice, columns_flag
 from msalign.io.tables.column_names import hints_at_no_sample, hints_at_run, series_key, words_of
 from msalign.io.tables.column_values import spread_evenly
@@ -50,8 +50,10 @@ _LARGEST_LOGARITHM = 40
 _MAX_SHARE_OF_OTHERS = 0.1
 # The names of compounds, lipids and features, like `serine`, `PC 34:1`, `M181T95` and `181.0707`.
 _FEATURE_NAME = re.compile(
-    r"(?i)acid|[a-z]{3}(ine|ose|ate|ol|ene|one|yl)\b|\d:\d|M[\d.]+T\d|\d\.\d{3}|HMDB\d"
+    r"(?i)acid|[a-z]{3}(ine|ose|ate|[^r]ol|ene|one|yl)\b|\d:\d|M[\d.]+T\d|\d\.\d{3}|HMDB\d"
 )
+# It takes so many different names of that kind to count.
+_FEWEST_FEATURE_NAMES = 5
 # A line or column names features if this share of its cells looks so.
 _MIN_FEATURE_SHARE = 0.2
 # From so many names on, it is telling if this share of them differs in more than numbers.
@@ -87,8 +89,10 @@ def has_samples_in_rows(preview: Preview, header_line: int, listed_names: Listed
         -_SIGN if any(map(is_sample_property, labels)) else 0,
     ]
     total = sum(votes)
-    if 0 < total < _SURE or (total == 0 and (any(votes) or len(titles) > _MANY_NAMES)):
-        chosen, other = ("rows", "columns") if total else ("columns", "rows")
+    is_in_rows = total >= _SIGN
+    # Without any sign, a table lies as usual, unless it has as many columns as features may be.
+    if 0 < total < _SURE or (total == 0 and len(titles) > _MANY_NAMES):
+        chosen, other = ("rows", "columns") if is_in_rows else ("columns", "rows")
         log.warning(
             "%s: its %s are read as the samples, which is a guess; give -samples_in %s if that is "
             "right, and otherwise -samples_in %s",
@@ -97,7 +101,7 @@ def has_samples_in_rows(preview: Preview, header_line: int, listed_names: Listed
             chosen,
             other,
         )
-    return total > 0
+    return is_in_rows
 
 
 def _vote_of_sheet(
@@ -160,7 +164,11 @@ def _vote_of_names(names: Sequence[str]) -> int:
     names = [names[index] for index in spread_evenly(len(names), 10 * _ROWS_EXAMINED)]
     if sum(map(hints_at_run, names)) > 1:
         return _SIGN
-    feature_count = sum(1 for name in names if _FEATURE_NAME.search(name))
+    # Replicates like `Saline 1` and `Saline 2` count once, and a few such names may be treatments.
+    like_features = [name for name in names if _FEATURE_NAME.search(name)]
+    feature_count = len(like_features)
+    if len({name.rstrip("0123456789") for name in like_features}) < _FEWEST_FEATURE_NAMES:
+        return 0
     if 2 * feature_count > len(names):
         return -_SIGN
     return -_HINT if feature_count > _MIN_FEATURE_SHARE * len(names) else 0
@@ -188,6 +196,10 @@ def turned(
     name_column = _column_of_names(sheet, listed_names)
     properties = _columns_of_properties(sheet, name_column, first_feature)
     features = sorted(set(range(len(sheet.header))) - {name_column, *properties})
+    if not features:
+        raise InputCorrupt(
+            f"{sheet.path}: has no intensities; if it is a sample sheet, give it to -samples"
+        )
     # Lines above the header may give the features' m/z and RT.
     further_titles = [
         cells_at(cells, range(len(sheet.header)))
@@ -218,12 +230,18 @@ def _column_of_names(sheet: Sheet, listed_names: ListedNames) -> int:
         _, is_text = sheet.lenient_numbers([column])
         has_names = bool(2 * is_text.sum() > len(texts))
         is_titled = role_of_title(sheet.header[column]) == "name"
-        is_usable = has_names or is_titled or column == 0
+        is_usable = has_names or is_titled or (column == 0 and all(map(str.isdecimal, texts)))
         distinct_count = len(set(texts)) if is_usable else 0
         return len(match_listed(listed_names, texts)), distinct_count, has_names, is_titled
 
     columns = range(len(sheet.header))
-    return max([*columns[:_LEADING_COLUMNS], *columns[-_LEADING_COLUMNS:]], key=merit)
+    best = max([*columns[:_LEADING_COLUMNS], *columns[-_LEADING_COLUMNS:]], key=merit)
+    if not any(merit(best)):
+        raise InputCorrupt(
+            f"{sheet.path}: seems to have a row for each sample, but no column with their names; "
+            "add one, or give -samples_in columns"
+        )
+    return best
 
 
 def _columns_of_properties(sheet: Sheet, name_column: int, first_feature: str) -> list[int]:

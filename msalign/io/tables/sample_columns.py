@@ -24,6 +24,7 @@ from msalign.io.tables.column_names import (
     hints_at_no_sample,
     hints_at_run,
     hints_at_summary,
+    is_plainly_a_run,
     series_key,
 )
 from msalign.io.tables.column_summaries import find_summaries
@@ -38,9 +39,8 @@ class Verdict(NamedTuple):
     doubt: str = ""
     # Whether its values clearly say that it is a sample.
     is_clear: bool = False
-    # Whether it was worked out from other columns, and whether it belongs to a second block.
+    # Whether it was worked out from other columns.
     is_summary: bool = False
-    is_repeat: bool = False
 
     @property
     def is_merely_unlike(self) -> bool:
@@ -51,12 +51,12 @@ class Verdict(NamedTuple):
 _SAMPLE = Verdict(is_sample=True)
 _CLEAR_SAMPLE = Verdict(is_sample=True, is_clear=True)
 _NO_SAMPLE = Verdict(is_sample=False)
-_SUMMARY = Verdict(is_sample=False, is_summary=True)
 
 _UNLIKE = "the values are unlike those of the samples"
 _LIKE_DESPITE_TITLE = "the values are like those of the samples, but the title is a statistic's"
 _FRACTIONS = "the values have decimals, and those of the samples have none"
 _STANDS_OUT = "the title is unlike those of the samples, and the values may sum them up"
+_SUMS_UP = "the values can be worked out from those of other columns"
 _NEGATIVE = "many of the values are negative"
 _REPEATED = "this may be another measure of the samples with the same names"
 _ALONE = "nothing shows that the values are intensities"
@@ -87,13 +87,12 @@ def judge_columns(
             if verdicts.get(column, _SAMPLE).is_sample
         }
 
-    verdicts.update(dict.fromkeys(find_summaries(values, in_play(), certain), _SUMMARY))
+    for column in find_summaries(values, in_play(), certain):
+        # A blank whose gaps were filled with each row's minimum is one too.
+        doubt = _SUMS_UP if is_plainly_a_run(titles[column]) else ""
+        verdicts[column] = Verdict(is_sample=False, doubt=doubt, is_summary=True)
     for repeat in find_repeats(values, in_play()):
-        verdict = Verdict(
-            is_sample=not repeat.is_left_out,
-            doubt="" if repeat.is_sure else _REPEATED,
-            is_repeat=repeat.is_left_out,
-        )
+        verdict = Verdict(not repeat.is_left_out, doubt="" if repeat.is_sure else _REPEATED)
         verdicts.update({column: verdict for column in repeat.columns if column not in certain})
 
     undecided = [column for column in titles if column not in verdicts]
@@ -202,12 +201,11 @@ class _Judge:
             if self._is_in_series(column) and self._series[column] in series_with_samples:
                 verdict = self._of_series_member(column, likeness[column])
             elif self._values.holds_shares_or_counts(column, sample_level, len(self._titles)):
-                is_sure = not hints_at_run(title)
-                verdict = Verdict(is_sample=False, doubt="" if is_sure else _UNLIKE)
+                verdict = Verdict(is_sample=False, doubt=_UNLIKE if hints_at_run(title) else "")
             elif hints_at_no_sample(title):
-                verdict = _against_its_title(title, likeness[column])
+                verdict = _against_its_title(title, likeness[column], self._is_in_series(column))
             elif self._values.is_often_negative(column):
-                verdict = Verdict(is_sample=False, doubt=_NEGATIVE)
+                verdict = Verdict(is_sample=likeness[column].is_related, doubt=_NEGATIVE)
             else:
                 verdict = self._of_plain_column(column, likeness[column], column in among_samples)
             verdicts[column] = verdict
@@ -239,7 +237,11 @@ class _Judge:
     def _of_plain_column(self, column: int, likeness: Resemblance, adjoins: bool) -> Verdict:
         """Judge a column with a plain title. It `adjoins` the samples, or stands apart."""
         # A blank is weak, and has other compounds than the samples.
-        if hints_at_run(self._titles[column]):
+        title = self._titles[column]
+        may_be_run = (
+            likeness.is_related or likeness.may_be_intensities or self._is_in_series(column)
+        )
+        if is_plainly_a_run(title) or (hints_at_run(title) and may_be_run):
             return _CLEAR_SAMPLE
         if self._is_odd_one_out(column):
             if self._has_whole_samples and self._values.has_fractions(column):
@@ -250,7 +252,8 @@ class _Judge:
             return _CLEAR_SAMPLE
         if adjoins and likeness.has_similar_level and not likeness.is_unrelated:
             return _SAMPLE
-        if adjoins and likeness.is_related and self._is_in_series(column):
+        is_weak_series = self._is_in_series(column) and likeness.may_be_intensities
+        if adjoins and likeness.is_related and is_weak_series:
             return _SAMPLE
         is_sample = adjoins and (likeness.is_related or likeness.may_be_intensities)
         return Verdict(is_sample, doubt=_UNLIKE)
@@ -282,13 +285,15 @@ class _Judge:
         return verdicts
 
 
-def _against_its_title(title: str, likeness: Resemblance) -> Verdict:
+def _against_its_title(title: str, likeness: Resemblance, is_in_series: bool) -> Verdict:
     """Judge a column that is titled like a statistic. Only its values can make it a sample."""
-    if not likeness.is_alike:
-        may_be_weak_sample = likeness.is_related and likeness.has_similar_level
-        return Verdict(is_sample=False, doubt=_LIKE_DESPITE_TITLE if may_be_weak_sample else "")
-    is_sample = likeness.is_related and not (hints_at_summary(title) and likeness.stands_out)
-    return Verdict(is_sample, doubt=_LIKE_DESPITE_TITLE)
+    if likeness.is_alike:
+        is_sample = likeness.is_related and not (hints_at_summary(title) and likeness.stands_out)
+        return Verdict(is_sample, doubt=_LIKE_DESPITE_TITLE)
+    if likeness.is_related and likeness.may_be_intensities:
+        return Verdict(is_sample=is_in_series, doubt=_LIKE_DESPITE_TITLE)
+    may_be_other_material = is_in_series and likeness.may_be_intensities
+    return Verdict(is_sample=False, doubt=_UNLIKE if may_be_other_material else "")
 
 
 def _adjoining(columns: Collection[int], samples: Collection[int]) -> set[int]:

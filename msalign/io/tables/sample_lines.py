@@ -16,6 +16,7 @@ from msalign.io.files.names import made_distinct
 from msalign.io.tables.column_names import words_of
 from msalign.io.tables.column_values import spread_evenly
 from msalign.io.tables.numbers import MISSING_WORDS, holds_number
+from msalign.io.tables.positions import names_a_position
 from msalign.io.tables.preview import cells_at
 from msalign.io.tables.sheet import HeaderLine, Sheet
 from msalign.io.tables.sheet_titles import role_of_title
@@ -23,9 +24,11 @@ from msalign.io.tables.sheet_titles import role_of_title
 # Words for what is known of a sample besides a sample sheet's roles. No compound is called so.
 _PROPERTY_WORD = re.compile(
     r"age|sex|gender|bmi|weight|volume|dose|dilution|time|timepoint|days?|weeks?|date|visit"
-    r"|rep|replicate|subject|patient|donor|treatment|genotype|factors?|injection|batch|order"
-    r"|samples?|animal|mouse|file|filename"
+    r"|rep|replicate|subject|patient|donor|treatment|genotype|injection|batch|order|block"
+    r"|samples?|animal|mouse|file|filename|protein"
 )
+# Words that may stand beside those, as in `body weight (g)`.
+_QUALIFYING_WORD = re.compile(r"body|fresh|dry|total|ids?|n[or]|number|point|years?|[mkµu]?[gl]")
 # At most so many lines below the header describe the samples.
 _MAX_LINES_BELOW = 30
 # What a column holds is judged on so many further rows, and on so many of the columns.
@@ -44,12 +47,15 @@ class SampleLine(NamedTuple):
 
 def is_sample_property(title: str) -> bool:
     """Tell whether a title is that of something known of each sample, such as its batch or age."""
-    words = words_of(title)
-    if re.search(r"\d", title):
-        return False
-    # One such word among several may be part of a compound's name: `platelet-activating factor`.
-    known_count = sum(1 for word in words if _PROPERTY_WORD.fullmatch(word))
-    return bool(role_of_title(title)) or 0 < len(words) <= 2 * known_count
+    # Any other word may make it a compound's name, as in `protein kinase`.
+    words = [word for word in words_of(title) if not _QUALIFYING_WORD.fullmatch(word)]
+    return bool(role_of_title(title)) or (bool(words) and all(map(_PROPERTY_WORD.fullmatch, words)))
+
+
+def may_hold_names(line: SampleLine) -> bool:
+    """Tell whether a line's label leaves open that it names the samples. `Batch` does not."""
+    label = next(filter(None, line.cells), "")
+    return role_of_title(label) not in ("batch", "order", "started", "factor")
 
 
 def lines_above(header_line: HeaderLine) -> list[SampleLine]:
@@ -65,7 +71,8 @@ def lines_above(header_line: HeaderLine) -> list[SampleLine]:
 def split_off_lines_below(sheet: Sheet) -> tuple[Sheet, list[SampleLine]]:
     """Return the sheet without its first rows that describe the samples, and those rows.
 
-    Such a row has text where the others have numbers, or it is labelled like `Batch`.
+    Such a row has text where the others have numbers, or it is labelled like `Batch`. It has no m/z
+    and RT.
     """
     if len(sheet) < 2:
         return sheet, []
@@ -76,11 +83,14 @@ def split_off_lines_below(sheet: Sheet) -> tuple[Sheet, list[SampleLine]]:
     is_numeric = (~np.isnan(numbers)).sum(axis=0) > is_text.sum(axis=0)
     numeric_columns = [columns[index] for index in np.flatnonzero(is_numeric)]
     # A word like `<LOQ` that stands among the data too makes no row a description.
-    words_in_data = {text for column in numeric_columns for text in later.texts(column)}
+    words_in_data = {text for column in columns for text in later.texts(column)}
+    position_columns = [c for c, title in enumerate(sheet.header) if names_a_position(title)]
 
     lines = []
     for row in range(min(len(sheet) - 1, _MAX_LINES_BELOW)):
-        if not _describes_samples(sheet, row, numeric_columns, words_in_data):
+        positions, _ = sheet.take(np.array([row])).lenient_numbers(position_columns)
+        has_position = bool(position_columns) and not np.isnan(positions).any()
+        if has_position or not _describes_samples(sheet, row, numeric_columns, words_in_data):
             break
         lines.append(SampleLine(int(sheet.lines[row]), sheet.row_texts(row)))
     if not lines:
@@ -95,10 +105,13 @@ def _describes_samples(
     cells = sheet.row_texts(row)
     [numbers], [is_text] = sheet.take(np.array([row])).lenient_numbers(numeric_columns)
     words = {cells[numeric_columns[index]] for index in np.flatnonzero(is_text)}
-    if is_text.sum() > max((~np.isnan(numbers)).sum(), 1) and words - words_in_data:
-        return True
     label = next((text for text in cells if text), "")
-    return is_sample_property(label)
+    if is_sample_property(label) and label not in words_in_data:
+        return True
+    # A named row with one word throughout, such as `BLQ`, is a feature without values.
+    is_varied = len(words) > 1 or not cells[0]
+    is_mostly_text = is_text.sum() > max((~np.isnan(numbers)).sum(), 1)
+    return bool(is_mostly_text and is_varied and words - words_in_data)
 
 
 def sample_details(lines: Sequence[SampleLine], columns: Sequence[int]) -> list[Mapping[str, str]]:

@@ -75,6 +75,11 @@ class Sheet:
         """The key of each column."""
         return [header_key(name) for name in self.header]
 
+    @cached_property
+    def folded_titles(self) -> set[str]:
+        """The header's names in lower case."""
+        return {name.casefold() for name in self.header}
+
     def find(self, *names: str) -> int | None:
         """Return the column with the first of these names that the header has, or None.
 

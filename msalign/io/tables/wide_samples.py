@@ -27,8 +27,7 @@ from msalign.io.tables.column_choices import (
     columns_flag,
     is_excluded,
 )
-from msalign.io.tables.column_log import log_samples, warn_of_doubts
-from msalign.io.tables.column_names import without_amount_words
+from msalign.io.tables.column_log import NOT_LISTED, log_samples, warn_of_doubts
 from msalign.io.tables.column_summaries import find_summaries
 from msalign.io.tables.column_values import ColumnValues
 from msalign.io.tables.header_search import FoundLayout
@@ -40,15 +39,13 @@ from msalign.io.tables.numbers import holds_number
 from msalign.io.tables.preview import cells_at
 from msalign.io.tables.roles import chosen_column, column_after_marker
 from msalign.io.tables.sample_columns import Verdict, is_scaled_table, judge_columns
-from msalign.io.tables.sample_lines import SampleLine, line_of_names, sample_details
+from msalign.io.tables.sample_lines import SampleLine, line_of_names, may_hold_names, sample_details
 from msalign.io.tables.sample_patterns import samples_by_pattern
 from msalign.io.tables.sample_places import counted_columns, placed_candidates
 from msalign.io.tables.sheet import Sheet
 from msalign.runtime.log import get_logger
 
 log = get_logger(__name__)
-
-_NOT_LISTED = "the values are like a sample's, but the sample sheet has no line for it"
 
 
 @dataclass(frozen=True)
@@ -91,10 +88,9 @@ class WideTable:
         """Return the only samples for cluster, which as in MetaboZen are the sheet's; else none."""
         if not self.options.like_metabozen or not self.options.listed_names:
             return []
-        folded_titles = {title.casefold() for title in self.sheet.header}
         names = max(
             self.options.listed_names,
-            key=lambda names: sum(name.casefold() in folded_titles for name in names),
+            key=lambda names: sum(name.casefold() in self.sheet.folded_titles for name in names),
         )
         has_other_spelling = len(self._listed) == len(names) and not set(names) <= set(
             self._listed.values()
@@ -113,15 +109,18 @@ class WideTable:
         for column in np.flatnonzero(is_free).tolist():
             is_free[column] = not is_excluded(self.sheet, column, self.found.choices)
 
-        def listed_in(cells: Sequence[str]) -> tuple[int, bool, dict[int, str]]:
+        def listed_in(cells: Sequence[str]) -> tuple[tuple[bool, int, bool], dict[int, str]]:
             texts = cells_at(cells, range(len(titles)))
             free_texts = [text if free else "" for text, free in zip(texts, is_free, strict=True)]
             names = match_listed(self.options.listed_names, free_texts)
-            return len(names), all(texts[column] == name for column, name in names.items()), names
+            has_words = not all(map(str.isdecimal, names.values()))
+            are_whole = all(texts[column] == name for column, name in names.items())
+            return (has_words, len(names), are_whole), names
 
-        # Of equally many, whole names count before those in titles like `Height: a`.
-        matches = map(listed_in, [titles, *(line.cells for line in self.lines)])
-        return max(matches, key=lambda match: match[:2])[2]
+        # Bare numbers may match by chance, and always do on a line like `Injection order`. Of
+        # equally many names, whole ones count before those in titles like `Height: a`.
+        lines = [line.cells for line in self.lines if may_hold_names(line)]
+        return max(map(listed_in, [titles, *lines]), key=lambda match: match[0])[1]
 
     def _values_of(self, columns: Sequence[int]) -> ColumnValues:
         positions = [self.role_columns[role] for role in ("mz", "rt") if role in self.role_columns]
@@ -194,10 +193,7 @@ class WideTable:
         if not columns:
             return []
 
-        has_second_block = any(verdict.is_repeat for verdict in verdicts.values())
         names = [titles[column] for column in columns]
-        if has_second_block:
-            names = list(map(without_amount_words, names))
         passed_over = {*self.role_columns.values(), *filter(values.is_text, candidates)}
         self._check_repeated_names(columns, names, passed_over)
         log_samples(self.sheet.path, titles, verdicts)
@@ -269,10 +265,10 @@ class WideTable:
             if column in self._listed:
                 stated[column] = verdict
             elif verdict.is_clear:
-                stated[column] = verdict._replace(doubt=_NOT_LISTED)
+                stated[column] = verdict._replace(doubt=NOT_LISTED)
             else:
                 # It would have been a sample without the sheet, so its loss is worth a warning.
-                doubt = _NOT_LISTED if verdict.is_sample else ""
+                doubt = NOT_LISTED if verdict.is_sample else ""
                 stated[column] = verdict._replace(is_sample=False, doubt=doubt)
         return stated
 
