@@ -12,6 +12,7 @@ import numpy as np
 from msalign.errors import listed
 from msalign.io.spectra.mgf import one_line
 from msalign.io.tables.sheet import header_key
+from msalign.io.xml.meta_keys import has_failed
 from msalign.model.aligned import AlignedTable
 from msalign.model.columns import OUR_COLUMNS, UserColumn, renamed
 from msalign.model.features import (
@@ -156,6 +157,11 @@ def _other_contents(table: AlignedTable) -> list[_TableContent]:
         _TableContent(
             "peptide identifications",
             is_present=any(identifications.runs for identifications in table.identified.inputs),
+            kept_by=(CONSENSUS_XML,),
+        ),
+        _TableContent(
+            "which runs have failed",
+            is_present=any(map(has_failed, table.samples)),
             kept_by=(CONSENSUS_XML,),
         ),
         _TableContent(

@@ -24,7 +24,7 @@ from msalign.io.options import ReadOptions
 from msalign.io.row_columns import with_input_columns
 from msalign.io.xml import layout
 from msalign.io.xml.annotations import Annotations
-from msalign.io.xml.meta_keys import FILLED_MAPS, MEMBER_ROWS
+from msalign.io.xml.meta_keys import FAILED_KEY, FAILED_VALUE, FILLED_MAPS, MEMBER_ROWS
 from msalign.io.xml.records import Document
 from msalign.io.xml.values import parse_unique_id, repair_encoding, user_params_of
 from msalign.model.aligned import AlignedTable
@@ -61,13 +61,19 @@ def _sample_of_map(element: Element, default_name: str, document: Document) -> S
     params = user_params_of(element, document.encoding)
     name_params = [param for param in params if param.attributes["name"] == SAMPLE_NAME_KEY]
     name = name_params[-1].attributes["value"] if name_params else sample_name(run)
+    failure_marks = [
+        param
+        for param in params
+        if param.attributes["name"] == FAILED_KEY and param.attributes["value"] == FAILED_VALUE
+    ]
     return Sample(
         name=name or default_name,
         run=run,
         unique_id=parse_unique_id(element.get("unique_id", "")) or 0,
         label=repair_encoding(element.get("label", ""), document.encoding),
         experiment_type=document.root.get("experiment_type", "label-free"),
-        user_params=tuple(param for param in params if param not in name_params),
+        user_params=tuple(param for param in params if param not in name_params + failure_marks),
+        details={FAILED_KEY: FAILED_VALUE} if failure_marks else {},
         size=parse_unique_id(element.get("size", "")),
     )
 

@@ -24,7 +24,14 @@ from msalign.io.tables.alignment_out import Result
 from msalign.io.xml.consensus_in import MAX_UINT32, SAMPLE_NAME_KEY
 from msalign.io.xml.identifications_out import IdentificationWriter
 from msalign.io.xml.markup import DECLARATION, element_text, escaped, start_tag, user_param
-from msalign.io.xml.meta_keys import FILLED_MAPS, MEMBER_ROWS, reserved_keys
+from msalign.io.xml.meta_keys import (
+    FAILED_KEY,
+    FAILED_VALUE,
+    FILLED_MAPS,
+    MEMBER_ROWS,
+    has_failed,
+    reserved_keys,
+)
 from msalign.model.aligned import AlignedTable
 from msalign.model.arrays import Floats, Ints, batches, offsets_of
 from msalign.model.columns import COUNT_COLUMNS, QUALITY_COLUMNS
@@ -127,6 +134,8 @@ def _map_list(table: Result) -> Node:
         params = list(sample.user_params)
         if sample_name(run) != sample.name:
             params.append(user_param(SAMPLE_NAME_KEY, sample.name))
+        if has_failed(sample):
+            params.append(user_param(FAILED_KEY, FAILED_VALUE))
         maps.append(Node("map", attributes, tuple(params)))
     return Node("mapList", {"count": str(len(maps))}, tuple(maps))
 
