@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, fields
 
-from msalign.params.common import TABLE_FORMATS, MemorySettings, TableSettings
+from msalign.params.common import TABLE_FORMATS, MatrixSettings, MemorySettings, TableSettings
 from msalign.params.declaration import option, output, section
 
 
@@ -37,7 +37,7 @@ class ClusterParameters:
 
 
 @dataclass(frozen=True)
-class ClusterSettings(MemorySettings, TableSettings):
+class ClusterSettings(MatrixSettings, MemorySettings, TableSettings):
     in_: tuple[str, ...] = option(
         (), "One aligned table: consensusXML, MetaboZen's, or another.", file="input", required=True
     )
@@ -53,10 +53,10 @@ class ClusterSettings(MemorySettings, TableSettings):
     algorithm: ClusterParameters = section(ClusterParameters(), "The method")
 
     def idle_keys(self) -> dict[str, str]:
+        idle = {} if self.out_matrix else {"impute": "without -out_matrix"}
         if self.algorithm.mode == "adaptive":
             keys = (field.name for field in fields(self.algorithm) if field.name != "mode")
-            return {f"algorithm:{key}": "in adaptive mode" for key in keys}
-        idle = {}
+            return idle | {f"algorithm:{key}": "in adaptive mode" for key in keys}
         if self.polarity == "unknown":
             idle["algorithm:labels:"] = "without -polarity"
         if self.algorithm.mode != "fast":

@@ -142,6 +142,24 @@ class AlignerSettings(TableSettings):
 
 
 @dataclass(frozen=True)
+class MatrixSettings(CommonSettings):
+    """For the tools whose result goes to statistics."""
+
+    out_matrix: str = output(
+        "A table for statistics: id, mz, rt, name and the study samples alone.", *TABLE_FORMATS
+    )
+    # Not recorded, since it changes none of the outputs that record parameters.
+    impute: float = option(
+        0.0,
+        "In the tables for statistics, replace empty cells and zeros by this fraction of the row's "
+        "smallest positive value, such as 0.2; 0 is off.",
+        minimum=0,
+        maximum=1,
+        recorded=False,
+    )
+
+
+@dataclass(frozen=True)
 class CohortSettings(SchedulerSettings, MemorySettings, AlignerSettings):
     """For the aligners that take thousands of samples."""
 
