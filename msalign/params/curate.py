@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from msalign.params.common import TABLE_FORMATS, AlignerSettings, MemorySettings
+from msalign.params.common import TABLE_FORMATS, AlignerSettings, MatrixSettings, MemorySettings
 from msalign.params.declaration import AUTO, option, output, section
 
 
@@ -79,7 +79,7 @@ class CurateParameters:
 
 
 @dataclass(frozen=True)
-class CurateSettings(MemorySettings, AlignerSettings):
+class CurateSettings(MatrixSettings, MemorySettings, AlignerSettings):
     in_: tuple[str, ...] = option(
         (), "An aligned result, or any table with a column per sample.", file="input", required=True
     )
@@ -87,4 +87,9 @@ class CurateSettings(MemorySettings, AlignerSettings):
     algorithm: CurateParameters = section(CurateParameters(), "The steps")
 
     def idle_keys(self) -> dict[str, str]:
-        return {"algorithm:span": "with drift off"} if self.algorithm.drift == "off" else {}
+        idle = {}
+        if not self.out_matrix and not self.out_metaboanalyst:
+            idle["impute"] = "without -out_matrix or -out_metaboanalyst"
+        if self.algorithm.drift == "off":
+            idle["algorithm:span"] = "with drift off"
+        return idle
