@@ -22,7 +22,7 @@ from msalign.io.tables.sample_sheet import SampleSheet, read_sample_sheet
 from msalign.model.aligned import AlignedTable
 from msalign.model.arrays import Bools, Ints
 from msalign.model.features import CLOSE_RIVAL, Sample
-from msalign.params.common import AlignerSettings, CohortSettings, ReadingSettings
+from msalign.params.common import AlignerSettings, CohortSettings, MatrixSettings, ReadingSettings
 from msalign.params.curate import CurateSettings
 from msalign.runtime.budget import Budget, MemoryLimit
 from msalign.runtime.log import get_logger
@@ -195,7 +195,8 @@ def write_tables(table: Result, classes: list[str], settings: AlignerSettings, j
     if path := settings.out_gnps:
         job.outputs.write(path, writer.gnps(path))
     if path := settings.out_metaboanalyst:
-        job.outputs.write(path, writer.metaboanalyst(path))
+        impute = settings.impute if isinstance(settings, MatrixSettings) else 0.0
+        job.outputs.write(path, writer.metaboanalyst(path, impute))
 
 
 def _summarise(groups: GroupTable) -> None:

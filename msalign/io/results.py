@@ -9,6 +9,8 @@ from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property, partial
 
+import numpy as np
+
 from msalign.core.aligned.columns import with_all_columns
 from msalign.errors import InputEmpty, MissingParameter
 from msalign.io import output_formats
@@ -17,7 +19,9 @@ from msalign.io.files.outputs import Chunk
 from msalign.io.tables import exports, long_out, mztab_out, wide_out
 from msalign.io.tables.alignment_out import Result, rendered
 from msalign.io.tables.delimited_out import Delimited
+from msalign.io.tables.imputation import Imputation
 from msalign.io.xml.consensus_out import consensus_xml
+from msalign.io.xml.meta_keys import has_failed
 from msalign.model.aligned import AlignedTable
 from msalign.model.features import BEST_ION
 from msalign.runtime.log import get_logger
@@ -93,9 +97,17 @@ class ResultWriter:
         yield exports.gnps_header(table.samples, has_ions, style)
         yield from self._render(table, partial(exports.gnps_lines, has_ions=has_ions, style=style))
 
-    def metaboanalyst(self, path: str) -> Iterator[Chunk]:
-        """Yield the table for MetaboAnalyst, with the samples in columns under their classes."""
+    def metaboanalyst(self, path: str, impute: float = 0.0) -> Iterator[Chunk]:
+        """Yield the table for MetaboAnalyst, with the samples in columns under their classes.
+
+        `impute` is the fraction for `Imputation`.
+        """
         self._report_losses(path, output_formats.METABOANALYST)
+        # What little a failed run has would set the smallest value of most rows.
+        is_sound = np.array([not has_failed(sample) for sample in self.table.samples], bool)
+        imputation = Imputation(impute, is_sound)
+        if isinstance(self.table, AlignedTable):
+            imputation.report(path, map(self.table.intensities, self.table.blocks()))
         style = Delimited.for_path(path)
         yield exports.metaboanalyst_header(self.table.samples, self.classes, style)
         # A table without positions has 0 for them throughout.
@@ -104,6 +116,7 @@ class ResultWriter:
             style=style,
             has_mz=bool(self.table.mz.any()),
             has_rt=bool(self.table.rt.any()),
+            imputation=imputation,
         )
         yield from self._render(self.table, lines)
 

@@ -15,6 +15,7 @@ from msalign.io.files.names import base_name, made_distinct, names_raw_file
 from msalign.io.files.outputs import Chunk
 from msalign.io.tables.alignment_out import Result, row_lines
 from msalign.io.tables.delimited_out import Delimited
+from msalign.io.tables.imputation import Imputation
 from msalign.io.units import SECONDS_PER_MINUTE
 from msalign.model.features import BEST_ION, Sample
 from msalign.runtime.log import get_logger
@@ -153,17 +154,23 @@ def _in_latin(character: str) -> str:
 
 
 def metaboanalyst_lines(
-    table: Result, workers: Workers, style: Delimited, *, has_mz: bool, has_rt: bool
+    table: Result,
+    workers: Workers,
+    style: Delimited,
+    *,
+    has_mz: bool,
+    has_rt: bool,
+    imputation: Imputation,
 ) -> Iterator[Chunk]:
     """Return the lines of MetaboAnalyst's table in chunks.
 
     `has_mz` and `has_rt` tell what the whole result has, of which `table` may be a batch.
-    MetaboAnalyst takes only positive values, so any other is left empty.
+    MetaboAnalyst takes only positive values, so any other is imputed or left empty.
     """
     names = _row_names(table, has_mz, has_rt)
 
     def format_columns(rows: slice) -> list[Cells]:
-        intensities = table.intensities(rows)
+        intensities = imputation.applied_to(table.intensities(rows))
         return [
             text_cells(names[rows]),
             style.matrix(np.where(intensities > 0, intensities, np.nan)),
