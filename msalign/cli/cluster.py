@@ -1,5 +1,6 @@
 """`msalign cluster`."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -12,7 +13,9 @@ from msalign.runtime.strict import stop_if_warned
 
 if TYPE_CHECKING:
     from msalign.io.tables.sample_sheet import SampleSheet
+    from msalign.model.arrays import Bools
     from msalign.model.clusters import Clusters
+    from msalign.model.features import Sample
 
 log = get_logger(__name__)
 
@@ -38,6 +41,11 @@ def run(settings: ClusterSettings, job: Job) -> None:
     options = read_options(settings, keeps_zeros=True, like_metabozen=True)
     table = read_aligned(settings.in_[0], options_for_passing_on(options, sheet), memory)
     compared = sheet.sample_of_each_line(table.samples) if sheet else None
+    is_study_sample = None
+    if settings.out_matrix:
+        # Settled before the work, since the sheet may leave the matrix without a sample.
+        samples = table.samples if compared is None else [table.samples[i] for i in compared]
+        is_study_sample = _study_samples(samples, sheet, settings.out_matrix)
     stop_if_warned()
     clusters = cluster_ions(
         table,
@@ -55,13 +63,30 @@ def run(settings: ClusterSettings, job: Job) -> None:
         len(clusters.compared.samples),
         clusters.cluster.max() + 1,
     )
-    _write(clusters, sheet, settings, job)
+    _write(clusters, sheet, is_study_sample, settings, job)
+
+
+def _study_samples(samples: "Sequence[Sample]", sheet: "SampleSheet | None", path: str) -> "Bools":
+    """Tell which of the compared samples the matrix holds, by curate's rules for QCs and blanks."""
+    from msalign.io.tables.matrix_out import study_samples
+    from msalign.io.tables.sample_sheet import design_of
+    from msalign.params.curate import CurateParameters
+
+    design = design_of(samples, sheet, CurateParameters(drift="off")) if sheet else None
+    return study_samples(samples, design, path)
 
 
 def _write(
-    clusters: "Clusters", sheet: "SampleSheet | None", settings: ClusterSettings, job: Job
+    clusters: "Clusters",
+    sheet: "SampleSheet | None",
+    is_study_sample: "Bools | None",
+    settings: ClusterSettings,
+    job: Job,
 ) -> None:
-    """Write consensusXML and the report, and then what shows the sheet's samples and factors."""
+    """Write consensusXML and the report, and then what shows the sheet's samples and factors.
+
+    `is_study_sample` tells which of the compared samples the matrix holds; None without a matrix.
+    """
     from msalign.io import clusters_out, output_formats
     from msalign.io.results import ResultWriter
     from msalign.io.tables.delimited_out import Delimited
@@ -80,10 +105,10 @@ def _write(
         from msalign.report.clusters import cluster_report
 
         job.outputs.write(settings.report, [cluster_report(clusters)])
-    if not tables and not settings.out_cdt:
+    if not tables and not settings.out_cdt and not settings.out_matrix:
         return
     shown = clusters_out.ShownSamples.of(clusters, sheet, force=settings.force)
-    columns = clusters_out.cluster_columns(clusters, shown)
+    columns = clusters_out.cluster_columns(clusters, shown) if tables else []
     for path, parents_only in tables:
         output_formats.report_losses(shown.table, path, output_formats.CLUSTERS)
         style = Delimited.for_path(path)
@@ -92,6 +117,12 @@ def _write(
         )
     if settings.out_cdt:
         clusters_out.write_cluster_tree(job.outputs, settings.out_cdt, clusters, shown)
+    if is_study_sample is not None:
+        path = settings.out_matrix
+        chunks = clusters_out.compound_matrix(
+            clusters, shown, is_study_sample, path, job.workers, impute=settings.impute
+        )
+        job.outputs.write(path, chunks)
 
 
 TOOL = Tool(

@@ -8,6 +8,7 @@ def run(settings: CurateSettings, job: Job) -> None:
     """Read the table and its sample sheet, curate it, and write the kept and dropped rows."""
     from msalign.cli import aligner
     from msalign.io.tables.dropped_out import dropped_table
+    from msalign.io.tables.matrix_out import matrix_table, study_samples
     from msalign.io.tables.sample_sheet import design_of, read_sample_sheet
     from msalign.runtime.budget import MemoryLimit
     from msalign.tools.curate import curate_table
@@ -40,6 +41,10 @@ def run(settings: CurateSettings, job: Job) -> None:
     if settings.out_metaboanalyst and sheet:
         sheet.require_classes()
     aligner.write_tables(table, classes, settings, job)
+    if path := settings.out_matrix:
+        is_study_sample = study_samples(table.samples, curation.design, path)
+        chunks = matrix_table(table, is_study_sample, path, job.workers, impute=settings.impute)
+        job.outputs.write(path, chunks)
 
 
 TOOL = Tool(

@@ -1,4 +1,4 @@
-"""Writing the results of the cluster tool: its table, its consensusXML and its dendrogram.
+"""Writing the results of the cluster tool: its table, matrix, consensusXML and dendrogram.
 
 cluster groups the rows (ions) of an aligned table into compounds. The best-ranked row of a cluster
 is its parent. The table has a line per row, in the layout of the program MetaboZen.
@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from msalign.core.aligned import corrections
 from msalign.core.aligned.columns import count_columns, row_annotations
+from msalign.errors import listed
 from msalign.io import output_formats
 from msalign.io.files.outputs import Chunk, Outputs
 from msalign.io.tables.alignment_out import (
@@ -24,14 +25,19 @@ from msalign.io.tables.alignment_out import (
 from msalign.io.tables.cdt import LeafData, write_dendrogram
 from msalign.io.tables.delimited_out import Delimited
 from msalign.io.tables.known_layouts import METABOZEN_LAYOUTS
+from msalign.io.tables.matrix_out import compound_names, matrix_table
 from msalign.io.tables.metabozen_samples import SAMPLE_PREFIXES
 from msalign.io.tables.sample_sheet import SampleSheet
 from msalign.io.tables.sheet import header_key
 from msalign.model.aligned import AlignedTable
 from msalign.model.alignment import Grouping
-from msalign.model.arrays import TEXT, Floats, Texts
+from msalign.model.arrays import TEXT, Bools, Floats, Texts
 from msalign.model.clusters import Clusters
 from msalign.model.columns import CLUSTER_ID, CLUSTER_ROW_NAME, CLUSTER_SIZE, COUNT_COLUMNS, PARENT
+from msalign.runtime.log import get_logger
+from msalign.runtime.workers import Workers
+
+log = get_logger(__name__)
 
 # In a cluster with more rows than this, only the parent's line lists the members. Otherwise the
 # table's size would be quadratic in the cluster's.
@@ -251,6 +257,30 @@ def cluster_table(
     for first in range(0, len(rows), rows_per_batch):
         batch = np.array(rows[first : first + rows_per_batch])
         yield style.lines([style.column(values[batch]) for _, values in columns], len(batch))
+
+
+def compound_matrix(
+    clusters: Clusters,
+    shown: ShownSamples,
+    is_study_sample: Bools,
+    path: str,
+    workers: Workers,
+    *,
+    impute: float,
+) -> Iterator[Chunk]:
+    """Return the bytes of the matrix, in which each cluster's parent stands for its compound.
+
+    The log counts the other rows, and gives the names that are lost with them.
+    """
+    is_parent = clusters.parent == np.arange(len(clusters.parent))
+    if not is_parent.all():
+        log.info("%s: leaves out the %d rows that are no parent ions", path, (~is_parent).sum())
+    names = compound_names(shown.table)
+    if lost_names := sorted(set(names.tolist()) - {"", *names[is_parent].tolist()}):
+        log.info("%s: lacks the names %s, which no parent ion has", path, listed(lost_names))
+    parents = shown.table.only(is_parent)
+    intensity = shown.intensity[is_parent]
+    return matrix_table(parents, is_study_sample, path, workers, impute=impute, intensity=intensity)
 
 
 def with_row_names(table: AlignedTable) -> AlignedTable:
