@@ -32,6 +32,11 @@ samples: ""
 polarity: unknown
 # Memory to keep to, such as 800M or 16G; a bare number is in M.
 max_memory: "3G"
+# A table for statistics: id, mz, rt, name and the study samples alone. (csv, tsv)
+out_matrix: ""
+# In the tables for statistics, replace empty cells and zeros by this fraction of the row's smallest
+# positive value, such as 0.2; 0 is off. (0 to 1)
+impute: 0.0
 # Results with a row per feature, each in the format of its extension. (consensusXML, csv, tsv)
 out: []
 # The parents' rows alone. (csv, tsv)

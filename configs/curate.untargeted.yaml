@@ -43,6 +43,11 @@ out_metaboanalyst: ""
 min_samples: 1
 # Memory to keep to, such as 800M or 16G; a bare number is in M.
 max_memory: "3G"
+# A table for statistics: id, mz, rt, name and the study samples alone. (csv, tsv)
+out_matrix: ""
+# In the tables for statistics, replace empty cells and zeros by this fraction of the row's smallest
+# positive value, such as 0.2; 0 is off. (0 to 1)
+impute: 0.0
 # Each dropped row, with the reason. (csv, tsv)
 out_dropped: ""
 
@@ -52,8 +57,7 @@ algorithm:
   blank_fold: 3.0
   # Keep a row that is detected in this share of any class; 0 is off. (0 to 1)
   min_presence: 0.8
-  # Correct drift and batches on the QCs; auto does so if the sheet has QCs and an order. (auto, on,
-  # off)
+  # Correct drift and batches on the QCs; auto does so as far as the sheet allows. (auto, on, off)
   drift: auto
   # The share of a batch's QCs in each local fit. (0 to 1)
   span: auto

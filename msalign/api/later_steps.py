@@ -237,6 +237,7 @@ def cluster(
     options = options_for_passing_on(ReadOptions(keeps_zeros=True, like_metabozen=True), sheet)
     table = aligned_of(path, "path", options, memory)
     rules = read_ion_rules(adaptive=method.mode == "adaptive")
+    sheet = sheet.without_excluded_lines() if sheet else None
     compared = sheet.sample_of_each_line(table.samples) if sheet else None
     stop_if_warned()
     clusters = cluster_ions(table, method, memory, workers, polarity, rules, samples=compared)

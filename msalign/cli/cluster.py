@@ -40,6 +40,7 @@ def run(settings: ClusterSettings, job: Job) -> None:
     memory = MemoryLimit(settings.memory_bytes())
     options = read_options(settings, keeps_zeros=True, like_metabozen=True)
     table = read_aligned(settings.in_[0], options_for_passing_on(options, sheet), memory)
+    sheet = sheet.without_excluded_lines() if sheet else None
     compared = sheet.sample_of_each_line(table.samples) if sheet else None
     is_study_sample = None
     if settings.out_matrix:

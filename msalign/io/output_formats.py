@@ -12,7 +12,6 @@ import numpy as np
 from msalign.errors import listed
 from msalign.io.spectra.mgf import one_line
 from msalign.io.tables.sheet import header_key
-from msalign.io.xml.meta_keys import has_failed
 from msalign.model.aligned import AlignedTable
 from msalign.model.columns import OUR_COLUMNS, UserColumn, renamed
 from msalign.model.features import (
@@ -161,7 +160,7 @@ def _other_contents(table: AlignedTable) -> list[_TableContent]:
         ),
         _TableContent(
             "which runs have failed",
-            is_present=any(map(has_failed, table.samples)),
+            is_present=any(sample.has_failed for sample in table.samples),
             kept_by=(CONSENSUS_XML,),
         ),
         _TableContent(

@@ -21,7 +21,6 @@ from msalign.io.tables.alignment_out import Result, rendered
 from msalign.io.tables.delimited_out import Delimited
 from msalign.io.tables.imputation import Imputation
 from msalign.io.xml.consensus_out import consensus_xml
-from msalign.io.xml.meta_keys import has_failed
 from msalign.model.aligned import AlignedTable
 from msalign.model.features import BEST_ION
 from msalign.runtime.log import get_logger
@@ -104,7 +103,7 @@ class ResultWriter:
         """
         self._report_losses(path, output_formats.METABOANALYST)
         # What little a failed run has would set the smallest value of most rows.
-        is_sound = np.array([not has_failed(sample) for sample in self.table.samples], bool)
+        is_sound = np.array([not sample.has_failed for sample in self.table.samples], bool)
         imputation = Imputation(impute, is_sound)
         if isinstance(self.table, AlignedTable):
             imputation.report(path, map(self.table.intensities, self.table.blocks()))

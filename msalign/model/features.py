@@ -104,6 +104,8 @@ class Sample:
     injection: float | None = None
     # What a wide table says of it beside its values, such as its class, by the title of the line.
     details: Mapping[str, str] = field(default_factory=dict, repr=False)
+    # Whether curate has found that the run failed.
+    has_failed: bool = False
     # For a result: the program that wrote it, and its parameters without `algorithm:`.
     made_by: str = ""
     parameters: Mapping[str, str] = field(default_factory=dict, repr=False)

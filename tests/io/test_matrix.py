@@ -180,7 +180,7 @@ def test_the_log_names_each_run_that_is_left_out_once(caplog):
         is_diluted_pool=np.array([0, 0, 1, 0, 0, 0], bool),
         is_failed=np.array([0, 1, 0, 1, 0, 0], bool),
     )
-    samples[5] = replace(samples[5], details={"failed": "yes"})
+    samples[5] = replace(samples[5], has_failed=True)
     with caplog.at_level("INFO", "msalign"):
         assert np.flatnonzero(study_samples(samples, design, "m")).tolist() == [4]
     assert caplog.messages == [

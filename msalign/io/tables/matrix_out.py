@@ -18,7 +18,6 @@ from msalign.io.tables.alignment_out import row_lines
 from msalign.io.tables.delimited_out import Delimited
 from msalign.io.tables.imputation import Imputation
 from msalign.io.tables.sheet_kinds import suggested_kind
-from msalign.io.xml.meta_keys import has_failed
 from msalign.model.aligned import AlignedTable
 from msalign.model.arrays import Bools, Floats, Texts
 from msalign.model.curation import Design
@@ -54,7 +53,7 @@ def study_samples(samples: Sequence[Sample], design: Design | None, path: str) -
     Without a `design`, only the runs that curate has marked as failed are left out.
     """
     names = np.array([sample.name for sample in samples], object)
-    is_failed = np.array([has_failed(sample) for sample in samples], bool)
+    is_failed = np.array([sample.has_failed for sample in samples], bool)
     is_study_sample = ~is_failed
     kinds = {"failed runs": is_failed}
     if design is not None:

@@ -47,6 +47,8 @@ from msalign.runtime.log import get_logger
 
 log = get_logger(__name__)
 
+_EXCLUDES_ALL = "excludes every run; empty the cells of those to keep"
+
 
 class SampleSheet:
     """A sample sheet whose columns have their roles."""
@@ -96,6 +98,20 @@ class SampleSheet:
                 log.warning("%s: %s", self.path, match.doubt)
         return match.lines
 
+    def without_excluded_lines(self) -> "SampleSheet":
+        """Return the sheet without the lines that the column `exclude` marks."""
+        sheet = self.roles.sheet
+        kept = sorted(set(range(len(sheet))) - excluded_lines(sheet))
+        if len(kept) == len(sheet):
+            return self
+        if not kept:
+            raise IncompatibleData(f"{self.path}: {_EXCLUDES_ALL}")
+        columns = [
+            replace(column, texts=[column.texts[line] for line in kept]) for column in sheet.columns
+        ]
+        labels = [sheet.line_labels[line] for line in kept]
+        return SampleSheet(replace(sheet, columns=columns, line_labels=labels))
+
     def without_excluded_runs(self, table: AlignedTable) -> AlignedTable:
         """Return the table without the runs that the column `exclude` marks."""
         excluded = excluded_lines(self.roles.sheet)
@@ -104,9 +120,7 @@ class SampleSheet:
         if len(kept) == len(lines):
             return table
         if not kept:
-            raise IncompatibleData(
-                f"{self.path}: excludes every run; empty the cells of those to keep"
-            )
+            raise IncompatibleData(f"{self.path}: {_EXCLUDES_ALL}")
         names = [
             sample.name
             for sample, line in zip(table.samples, lines, strict=True)

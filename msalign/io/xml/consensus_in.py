@@ -73,7 +73,7 @@ def _sample_of_map(element: Element, default_name: str, document: Document) -> S
         label=repair_encoding(element.get("label", ""), document.encoding),
         experiment_type=document.root.get("experiment_type", "label-free"),
         user_params=tuple(param for param in params if param not in name_params + failure_marks),
-        details={FAILED_KEY: FAILED_VALUE} if failure_marks else {},
+        has_failed=bool(failure_marks),
         size=parse_unique_id(element.get("size", "")),
     )
 

@@ -29,7 +29,6 @@ from msalign.io.xml.meta_keys import (
     FAILED_VALUE,
     FILLED_MAPS,
     MEMBER_ROWS,
-    has_failed,
     reserved_keys,
 )
 from msalign.model.aligned import AlignedTable
@@ -134,7 +133,7 @@ def _map_list(table: Result) -> Node:
         params = list(sample.user_params)
         if sample_name(run) != sample.name:
             params.append(user_param(SAMPLE_NAME_KEY, sample.name))
-        if has_failed(sample):
+        if sample.has_failed:
             params.append(user_param(FAILED_KEY, FAILED_VALUE))
         maps.append(Node("map", attributes, tuple(params)))
     return Node("mapList", {"count": str(len(maps))}, tuple(maps))

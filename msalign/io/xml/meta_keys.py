@@ -20,7 +20,6 @@ from msalign.model.features import (
     ROW_NAME,
     ROW_SPECTRUM,
     SPECTRUM,
-    Sample,
 )
 
 # Annotations that are carried into the table as texts, under the same keys.
@@ -37,15 +36,10 @@ COMPOUND_LABEL = "label"
 SUM_FORMULA = "sum_formula"
 # Keys that are read for an identity or a GC component, but that a user's column may have too.
 AMBIGUOUS_KEYS = (AREA, COMPOUND_LABEL, SUM_FORMULA)
-# The key of curate's mark on a failed run, both in a sample's `details` and in its map.
+# The key of curate's mark on the map of a failed run.
 FAILED_KEY = "failed"
 # The value of that mark.
 FAILED_VALUE = "yes"
-
-
-def has_failed(sample: Sample) -> bool:
-    """Tell whether a sample is marked as a failed run."""
-    return sample.details.get(FAILED_KEY) == FAILED_VALUE
 
 
 def meta_keys(options: ReadOptions) -> list[str]:

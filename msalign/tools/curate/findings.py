@@ -49,7 +49,7 @@ def warn_of_failed_runs(state: CurationState) -> None:
 def with_failed_marks(table: AlignedTable, design: Design) -> AlignedTable:
     """Return the table with its failed runs marked, so that a later step can leave them out."""
     samples = [
-        replace(sample, details={**sample.details, "failed": "yes"}) if is_failed else sample
+        replace(sample, has_failed=bool(is_failed))
         for sample, is_failed in zip(table.samples, design.is_failed, strict=True)
     ]
     return replace(table, samples=tuple(samples))
