@@ -36,8 +36,10 @@ def describe_features(table: FeatureTable) -> Iterator[tuple[str, str]]:
     yield "features", f"{len(features)}{aligned_in}"
     # An m/z of 0 stands for none.
     yield "m/z", _range_text(features.mz[features.mz > 0])
-    yield "RT", _range_text(features.rt, " s")
-    yield "RT unit in the file", file.rt_unit
+    # So does an RT of 0 throughout.
+    has_rts = features.rt.any()
+    yield "RT", _range_text(features.rt, " s") if has_rts else "none"
+    yield "RT unit in the file", file.rt_unit if has_rts else "none"
     yield "intensity", _range_text(features.intensity)
     yield "annotations", _annotations_text(table)
 

@@ -36,7 +36,7 @@ NO_SAMPLES = {
     "60 times the RT": TABLE.rt * 60,
     "row numbers from 0": np.arange(40),
     "row numbers from 1": np.arange(40) + 1,
-    "signed values": LIKE_A_SAMPLE * RNG.choice([-1, 1], 40),
+    "signed values": RNG.normal(0, 3000, 40).round(),
     "probabilities": np.append(RNG.rand(39), 1),
 }
 

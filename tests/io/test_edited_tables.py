@@ -50,6 +50,8 @@ def test_without_a_sheet(cli, batch):
         misreads += 1
         wrong = set(samples) ^ set(names_of(table))
         named = [line for line in warnings if any(f"'{name}" in line for name in wrong)]
+        # Nothing but the flag's advice can name the edit that turns a table.
+        named += [line for line in warnings if table.is_turned and "-samples_in rows" in line]
         assert named, (seed, wrong, warnings)
     assert misreads <= len(SEEDS) // 10
 

@@ -211,7 +211,8 @@ def test_first_sample_keeps_what_is_merely_unlike_and_not_samples_leaves_out(cli
     assert curated(cli, "-columns first_sample=WT_1")[1] == [*NAMES, "faint"]
     assert curated(cli, "-strict -columns not_samples=KO*|faint|4|all")[1] == ["WT_2", "WT_3"]
     chosen = "-columns first_sample=4,last_sample=all"
-    assert curated(cli, "-strict", chosen)[1] == list(table)[3:]
+    assert curated(cli, chosen)[1] == list(table)[3:]
+    cli("info -strict t.csv", chosen)
 
 
 @pytest.mark.parametrize(
@@ -400,3 +401,67 @@ def test_treatments_that_sound_like_compounds_do_not_turn_a_table(cli):
 def test_a_statistic_of_the_qcs_is_no_qc(cli):
     write(FEATURES, SAMPLES, SCORES.WT_1.rename("QCRSD"))
     assert_study(cli)
+
+
+def test_empty_flags_apart_from_the_samples_are_none(cli):
+    flags = pd.DataFrame({"remark": "ok", "C4": 0, "C5": 0}, index=range(ROWS))
+    write(FEATURES, SAMPLES, flags)
+    assert_study(cli, "-strict")
+
+
+def test_a_failed_formula_is_a_missing_value_with_a_warning(cli):
+    write(FEATURES, SAMPLES.astype(object).assign(KO_1=["#DIV/0!", *SAMPLES.KO_1[1:]]))
+    found, _ = curated(cli)
+    np.testing.assert_allclose(found.KO_1, [np.nan, *SAMPLES.KO_1[1:]])
+    assert "#DIV/0! (1 times)" in warnings_of(cli, "info t.csv")[0]
+
+
+def test_curate_can_do_without_a_position_that_is_no_number(cli):
+    write(FEATURES.astype(object).assign(mz=["610.5_586.4", *FEATURES.mz[1:]]), SAMPLES)
+    assert assert_study(cli).mz.tolist() == [0, *FEATURES.mz[1:]]
+    assert "is no number in 1 rows" in warnings_of(cli, "info t.csv")[0]
+    assert "'610.5_586.4' is not a number" in cli("cluster -in t.csv -out o.csv", code=3).errors[0]
+
+
+@pytest.mark.parametrize("pattern", ["Norm. Area: {}.raw (F7)", "{} Sum Total Area"])
+def test_a_sheet_matches_the_titles_of_a_trimmed_export(cli, pattern):
+    write(FEATURES.name, titled(SAMPLES, pattern))
+    assert len(curated(cli, "-strict")[1]) == len(NAMES)
+    write_sheet(NAMES)
+    assert_study(cli, "-strict -samples s.csv")
+
+
+def test_a_header_with_nothing_over_the_samples(cli):
+    above = ",,file id," + ",".join(NAMES) + "\n,,organ" + ",brain" * 6 + "\n"
+    front = pd.DataFrame({"Bin": FEATURES.name, "ret.index": FEATURES.rt * 1000, "id": range(ROWS)})
+    write(front, SAMPLES.set_axis([""] * 6, axis=1), above=above)
+    assert_study(cli)
+
+
+def test_many_samples_behind_a_column_called_intensity(cli):
+    write(
+        FEATURES, (SAMPLES.mean(axis=1) * RNG.uniform(0.9, 1.1, ROWS)).rename("Intensity"), SAMPLES
+    )
+    assert_study(cli)
+
+
+def test_a_long_table_without_positions_is_named_as_such(cli):
+    write(pd.concat([FEATURES.name, SAMPLES], axis=1).melt("name", var_name="mouse").assign(day=3))
+    assert "pivot it" in cli("info t.csv", code=3).errors[0]
+
+
+def test_the_one_line_below_the_header_is_the_class_whatever_its_label(cli):
+    header, body = write(FEATURES.name, SAMPLES).to_csv(index=False).split("\n", 1)
+    Path("t.csv").write_text(f"{header}\nCog status,a,a,a,b,b,b\n{body}")
+    assert_study(cli, "-out_metaboanalyst m.csv")
+    assert Path("m.csv").read_text().splitlines()[1] == "Label,a,a,a,b,b,b"
+
+
+def test_the_error_is_about_the_sheets_column_that_nearly_fits(cli):
+    write(FEATURES, SAMPLES)
+    ids = [name.replace("_", "") for name in NAMES]
+    sheet = pd.DataFrame({"SampleName": list("abcdef"), "SampleID": ids, "class": "a"})
+    sheet.to_csv("s.csv", index=False)
+    assert (
+        "meant to be WT1?" in cli("curate -in t.csv -samples s.csv -out o.csv", code=11).errors[0]
+    )

@@ -68,7 +68,9 @@ def find_repeats(values: ColumnValues, titles: Mapping[int, str]) -> Iterator[Re
         if len(columns) < 2 * len(cores) or columns & settled or columns in compared:
             continue
         compared.add(columns)
-        if repeat := _judge(values, first, second, cores):
+        repeat = _judge(values, first, second, cores)
+        # A few samples of a large design may well follow each other.
+        if repeat and (repeat.is_left_out or 2 * len(columns) > len(titles)):
             settled.update(repeat.columns)
             yield repeat
 
@@ -128,7 +130,8 @@ def _judge(values: ColumnValues, first: _Block, second: _Block, cores: list[str]
         # The affixes say that these are different measures. The values must not deny it.
         is_other_amount = PLAIN_AMOUNT < other_rank < DERIVED_AMOUNT and main_rank < PLAIN_AMOUNT
         is_tracking = paired.is_tracking and (are_names or len(cores) > 2)
-        if is_other_amount or is_tracking or (are_names and paired.is_foreign):
+        is_unlike = not paired.is_alike if other_rank == DERIVED_AMOUNT else paired.is_foreign
+        if is_other_amount or is_tracking or (are_names and is_unlike):
             is_sure = is_other_amount or (other_rank == NO_AMOUNT and paired.is_foreign)
             whole_block = list(other.column_by_core.values()) if other.affix else columns
             return Repeat(whole_block, samples, is_left_out=True, is_sure=is_sure)
@@ -149,7 +152,8 @@ class _PairedColumns:
         sample_logs = values.logs(samples)
         column_logs = values.logs(columns)
         likeness = list(resemblances(values, columns, samples).values())
-        # Whether most of them look nothing like samples.
+        # Whether most of them look like samples, and whether most look nothing like them.
+        self.is_alike = _mostly([each.is_alike for each in likeness])
         self.is_foreign = _mostly([not each.is_alike and not each.is_related for each in likeness])
 
         # Whether each is high or low in the very rows where its own sample is.

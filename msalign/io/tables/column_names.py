@@ -18,13 +18,15 @@ _EVERYDAY_SUMMARY_WORD = re.compile(r"total|std|sem?|range|diff|av")
 # Words for the amount itself, which many programs add to each sample's name.
 _AMOUNT_WORD = re.compile(r"peak|areas?|heights?|intensit(y|ies)|abundances?|raw|into|intb|maxo")
 # Words for amounts that were worked out from the measured ones.
-_DERIVED_WORD = re.compile(r"norm(ali[sz]ed)?|corr(ected)?|scaled|imputed|rel(ative)?|log\d*|ln")
+_DERIVED_WORD = re.compile(
+    r"norm(ali[sz]ed)?|corr(ected)?|scaled|imputed|conc(entration)?|rel(ative)?|log\d*|ln"
+)
 # Words for anything else. Samples may have them too: `RT_1` may be room temperature.
 _MEASURE_WORD = re.compile(
     r"""
     # Tests.
     [pq]val(ue)?s?|padj|fdr|fold|foldchange|(log\d*)?fc|log\d+|tstat|anova|ttest|vip|rsd|cv
-    |ratio|percent|value
+    |d?ratio|percent|value
     # Positions and their errors.
     |(mz|rt)(min|max|med|mean|cor)?|mass|mw|retention|d?ccs|mobility|width|fwhm|ppm|mda|error
     # Counts and numbers.
@@ -54,13 +56,14 @@ _KNOWN_WORDS = (
 _MEASURE_TITLE = re.compile(r"(?i:|[npqtz])|X(\.\d+)?|\.{3}\d+")
 # Those of our tools' columns that are no everyday word.
 _OUR_NAMES = {name for name in OUR_COLUMNS if "_" in name}
-_RAW_FILE_EXTENSION = re.compile(r"(?i)\.(mzx?ml|mzdata|raw|wiff|cdf|lcd|d)$")
+# Compound Discoverer adds the file's number, as in `a.raw (F1)`.
+_RAW_FILE_EXTENSION = re.compile(r"(?i)\.(mzx?ml|mzdata|raw|wiff|cdf|lcd|d)(?: \(F\d+\))?$")
 _BLANK_OR_QC = re.compile(r"(?i)blank|blanc|blk|solvent|wash|pool|(?<![a-z])qc")
 _CONTROL_WORD = re.compile(r"(blank|blanc|blk|solvent|wash|pool|pooled|qc)\d*")
 # The words for the amount at the start or the end of a title, as in `Area: a` or `a Peak height`.
-_AMOUNT = rf"(?:{_AMOUNT_WORD.pattern}|{_DERIVED_WORD.pattern})"
+_AMOUNT = rf"(?:(?:sum.)?total.area|{_AMOUNT_WORD.pattern}|{_DERIVED_WORD.pattern})"
 _AMOUNT_AROUND_NAME = re.compile(
-    rf"(?i)(?:\[?{_AMOUNT}[\]\s:._-]+)*(?P<name>.+?)(?:(?!\.raw)[\s:._-]+{_AMOUNT})*"
+    rf"(?i)(?:\[?{_AMOUNT}[\]\s:._-]+)*(?P<name>.+?)(?: \(F\d+\))?(?:(?!\.raw)[\s:._-]+{_AMOUNT})*"
 )
 
 # The results of `amount_rank`.
@@ -79,6 +82,8 @@ def words_of(title: str) -> tuple[str, ...]:
     text = re.sub(r"^t r(?![a-z])", "tr", text)
     text = re.sub(r"(?<![a-z])(?:(m)[/._ ](z)|(s)[/.](n))(?![a-z])", r"\1\2\3\4", text)
     text = re.sub(r"\b([pq])[\W_]val", r"\1val", text)
+    # In Skyline's `Sum Total Area`, the sum is over a molecule's ions and not over samples.
+    text = re.sub(r"(?<=.[\W_])sum[\W_]total[\W_]area", "area", text)
     # After a number, `min` is the time point of a sample.
     text = re.sub(r"(?<=\d)[\W_]min(?![a-z])", "min", text)
     return tuple(re.findall(r"[^\W_]+", text.replace("%", " percent")))
@@ -126,6 +131,11 @@ def hints_at_run(title: str) -> bool:
     if _RAW_FILE_EXTENSION.search(name):
         return True
     return _BLANK_OR_QC.search(name) is not None and not hints_at_no_sample(title)
+
+
+def has_control_word(title: str) -> bool:
+    """Tell whether a title has a word like `blank` or `QC3`, and not only such letters."""
+    return _has_word(title, _CONTROL_WORD)
 
 
 def is_plainly_a_run(title: str) -> bool:

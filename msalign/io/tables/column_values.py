@@ -219,6 +219,8 @@ class Resemblance(NamedTuple):
     is_unrelated: bool
     # Whether its level is within tenfold of theirs.
     has_similar_level: bool
+    # Whether it is weaker than even a blank would be.
+    is_far_below: bool
     # Whether it could hold the intensities of a very different sample: it has strong and weak rows,
     # where a score or a count has a narrow range, and it is not far below them.
     may_be_intensities: bool
@@ -254,10 +256,11 @@ def resemblances(
         | (other.offset > np.fmax.reduce(own.offset) + margin)
         | (other.offset < np.fmin.reduce(own.offset) - margin)
     )
+    is_far_below = other.offset < -np.log(_WEAKEST_RUN_FACTOR)
     may_be_intensities = (
         (other.rows >= MIN_ROWS_FOR_PATTERN)
         & (_spreads(values.logs(columns)) > _MIN_SPREAD_SHARE * _spreads(profile[None]))
-        & (other.offset > -np.log(_WEAKEST_RUN_FACTOR))
+        & ~is_far_below
     )
     is_signed = np.array([values.is_often_negative(column) for column in columns], bool)
     findings = zip(
@@ -265,6 +268,7 @@ def resemblances(
         is_related.tolist(),
         is_unrelated.tolist(),
         (np.abs(other.offset) <= np.log(_SIMILAR_LEVEL_FACTOR)).tolist(),
+        is_far_below.tolist(),
         may_be_intensities.tolist(),
         stands_out.tolist(),
         strict=True,

@@ -89,7 +89,7 @@ def read_table(source: Source, options: ReadOptions) -> FeatureTable | AlignedTa
 
 
 def _rows_with_peaks(table: RecognisedTable, values: TableValues) -> Bools:
-    """Tell which rows have an intensity and a position, and warn of the others.
+    """Tell which rows have an intensity and a position, and name the others.
 
     Programs list features that they did not find. A plain table or one of ours has no such rows,
     so there a row with an empty position is damaged: it is kept here, to be refused later.
@@ -107,10 +107,13 @@ def _rows_with_peaks(table: RecognisedTable, values: TableValues) -> Bools:
             position = rt if layout.has_total_ion_peaks else rt + values.by_row["mz"]
             has_peak &= ~np.isnan(position)
     if not has_peak.all():
-        log.warning(
-            "%s: %d rows, the first here, lack an intensity or a position and are left out",
+        # Leaving out a wide table's empty rows loses no value.
+        loses_nothing = table.samples and np.isnan(values.by_sample["intensity"][~has_peak]).all()
+        (log.info if loses_nothing else log.warning)(
+            "%s: %d rows, the first here, lack %s and are left out",
             table.sheet.place(int(has_peak.argmin())),
             (~has_peak).sum(),
+            "a value in every sample" if loses_nothing else "an intensity or a position",
         )
     return has_peak
 

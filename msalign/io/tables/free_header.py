@@ -10,12 +10,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from msalign.io.tables.listed_samples import ListedNames, match_listed
+from msalign.io.tables.numbers import holds_number
 from msalign.io.tables.preview import Preview, cells_at, parse_lines
 from msalign.io.tables.sample_lines import is_sample_property
 
 # The header is among so many of the lines that reach across the table.
 _MAX_LINES_AT_TOP = 40
-# Another line is the header if it has titles for so many more columns than the line of names.
+# Another line is the header if it has titles for so many columns that the line of names lacks.
 _MORE_TITLES = 2
 
 
@@ -49,9 +50,7 @@ def find_free_header(preview: Preview, listed_names: ListedNames) -> int | None:
 
     # The samples may go by numbers, so the first line counts even if it has no text.
     names_line = max(sorted({top_lines[0], *text_lines}), key=merit)
-    return _with_most_titles(
-        names_line, {line: cells_by_line[line] for line in text_lines}, preview
-    )
+    return _line_of_other_titles(preview, names_line, top_lines)
 
 
 def _reaches_across(written: Sequence[str], cells: Sequence[str], columns: Sequence[int]) -> bool:
@@ -61,12 +60,17 @@ def _reaches_across(written: Sequence[str], cells: Sequence[str], columns: Seque
     return len(written) > 1 and not is_comment and 2 * filled_count >= len(columns)
 
 
-def _with_most_titles(names_line: int, text_lines: dict[int, list[str]], preview: Preview) -> int:
-    """Return the `names_line`, unless one of the `text_lines` has the titles of the other columns.
+def _line_of_other_titles(preview: Preview, names_line: int, top_lines: Sequence[int]) -> int:
+    """Return the `names_line`, unless another has the titles of the columns that it leaves out.
 
-    That is so where the samples' names stand above a header that repeats a word like `Area`.
+    That is so where the samples' names stand above a header with nothing or one word over them.
     """
-    title_counts = {line: sum(map(bool, cells)) for line, cells in text_lines.items()}
-    own_count = sum(map(bool, preview.cells_of(names_line)))
-    fullest = max(title_counts, key=title_counts.__getitem__, default=names_line)
-    return fullest if title_counts.get(fullest, 0) >= own_count + _MORE_TITLES else names_line
+    untitled = [column for column, cell in enumerate(preview.cells_of(names_line)) if not cell]
+    lines = range(top_lines[-1] + 1)
+    numbers, is_text = parse_lines([preview.lines[line] for line in lines], preview.numeric_columns)
+    for line in lines:
+        is_data = (~np.isnan(numbers[line])).sum() > is_text[line].sum()
+        titles = list(filter(None, cells_at(preview.lines[line], untitled)))
+        if len(titles) >= _MORE_TITLES and not is_data and not holds_number(titles):
+            return line
+    return names_line

@@ -30,6 +30,11 @@ log = get_logger(__name__)
 
 # So many columns show whether the first is a sample like them.
 _COLUMNS_COMPARED = 40
+# No list has so many further columns that look like intensities and have no known title.
+_TOO_MANY_FOR_A_LIST = 5
+# A long table has at most so many columns of numbers, and each name on at least so many lines.
+_NUMBERS_IN_LONG_TABLE = 5
+_LINES_PER_NAME = 4
 # Titles up to this number are taken to number the samples.
 _LARGEST_SAMPLE_NUMBER = 100
 
@@ -50,11 +55,13 @@ def with_guessed_positions(found: FoundLayout, sheet: Sheet, options: ReadOption
 
     optional_roles = () if "mz" in choices else ("mz",)
     layout = Header(sheet.header).find_layout(choices, optional_roles) or NAMES_ONLY
+    if layout is NAMES_ONLY and not listed_columns:
+        _refuse_long_table(sheet)
     has_id = "id" in choices or sheet.find(*layout.columns.get("id", ())) is not None
     is_taken = 0 in _chosen_columns(sheet, choices) and layout is not NAMES_ONLY
     lacks_id = layout is not PLAIN_LIST and not has_id and not is_taken and 0 not in listed_columns
     if lacks_id and _first_column_names_rows(sheet, choices):
-        choices["id"] = "1"
+        choices["id"] = _column_of_row_names(sheet, choices)
     flag = columns_flag(sheet, choices)
     if doubts:
         log.warning(
@@ -136,11 +143,40 @@ def _first_column_names_rows(sheet: Sheet, choices: Mapping[str, str]) -> bool:
     return not judge_columns(values, titles, ())[0].is_clear
 
 
+def _column_of_row_names(sheet: Sheet, choices: Mapping[str, str]) -> str:
+    """Return the first column as a choice. If that mostly repeats itself, a later one of text."""
+    columns = range(min(len(sheet.header), _COLUMNS_COMPARED))
+    values = ColumnValues(sheet, columns)
+    taken = _chosen_columns(sheet, choices)
+    for column in columns:
+        may_name_rows = column == 0 or (values.is_text(column) and column not in taken)
+        if may_name_rows and 2 * len(set(sheet.texts(column))) > len(sheet):
+            return str(column + 1)
+    return "1"
+
+
+def _refuse_long_table(sheet: Sheet) -> None:
+    """Refuse a table with few columns of numbers, and several of text that all repeat a lot."""
+    if len(sheet.header) > _COLUMNS_COMPARED:
+        return
+    columns = range(len(sheet.header))
+    values = ColumnValues(sheet, columns)
+    of_text = [column for column in columns if values.is_text(column)]
+    has_few_numbers = len(of_text) > 1 and len(columns) - len(of_text) <= _NUMBERS_IN_LONG_TABLE
+    name_counts = (len(set(sheet.texts(column))) for column in of_text)
+    if has_few_numbers and _LINES_PER_NAME * max(name_counts) <= len(sheet):
+        raise InputCorrupt(
+            f"{sheet.path}: seems to have a line for each compound in each sample, and no m/z or "
+            "RT; pivot it to a row for each compound and a column for each sample"
+        )
+
+
 def as_list_or_wide(found: FoundLayout, sheet: Sheet, options: ReadOptions) -> FoundLayout:
     """Return the layout of a plain table with a column like `area`, which may only sum up samples.
 
-    It is wide if the sample sheet lists its columns, if they are named like runs, or if `area` was
-    worked out from them. If they merely look like samples, it stays a list, with a warning.
+    It is wide if the sample sheet lists its columns, if they are many or named like runs, or if
+    `area` was worked out from them. If they merely look like samples, it stays a list, with a
+    warning.
     """
     roles = find_role_columns(sheet, PLAIN_LIST, found.choices, options.mobility_key)
     if "intensity" in found.choices or "sample" in roles:
@@ -160,7 +196,8 @@ def as_list_or_wide(found: FoundLayout, sheet: Sheet, options: ReadOptions) -> F
     if len(samples) < 2:
         return found
     is_summary = verdicts[roles["intensity"]].is_summary
-    if is_summary or all(hints_at_run(sheet.header[column]) for column in samples):
+    are_runs = all(hints_at_run(sheet.header[column]) for column in samples)
+    if is_summary or are_runs or len(samples) >= _TOO_MANY_FOR_A_LIST:
         return wide
     if values.has_similar_level(samples, [roles["intensity"]]):
         intensity = as_choice(sheet, roles["intensity"])

@@ -25,15 +25,21 @@ from msalign.runtime.jit import kernel
 MISSING_WORDS = frozenset(
     ("", "na", "n/a", "#n/a", "nan", "-nan", "null", "none", "<na>", "-", "--", "---")
 )
-# The same for a column of numbers, where words for "not detected" count too.
+# What a spreadsheet writes where a formula has failed.
+SPREADSHEET_ERRORS = ("#DIV/0!", "#VALUE!", "#NUM!")
+# What stands for a missing value in a column of numbers, where words for "not detected" count too.
 _MISSING_NUMBERS = MISSING_WORDS | {
     "nd",
     "n.d.",
     "n/f",
     "nf",
     "<lod",
+    "<loq",
+    "blq",
+    "bloq",
     "not found",
     "not identified",
+    *map(str.lower, SPREADSHEET_ERRORS),
 }
 
 # Of point and comma, the one that is not the decimal mark may separate thousands.

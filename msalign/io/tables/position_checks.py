@@ -71,5 +71,5 @@ def _check_missing_values(
     elif not options.needs_rt and table.samples and not table.layout.is_ours:
         is_missing &= ~np.isnan(values.by_sample["intensity"]).all(axis=1)
         if is_missing.any():
-            log.warning("%s is missing in %d rows, which get 0", subject, is_missing.sum())
+            log.warning("%s is no number in %d rows, which get 0", subject, is_missing.sum())
         numbers[np.isnan(numbers) | is_missing] = 0

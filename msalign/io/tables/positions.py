@@ -64,7 +64,9 @@ _OTHER_MEASURE_WORD = re.compile(
     r"|index|drift|formula|intensity|area|height|id|status"
 )
 # Words for an expected value, which counts only if there is no measured one.
-_EXPECTED_WORD = re.compile(r"ref(erence)?|theo(r(etical)?)?|calc(ulated)?|expected|library|min")
+_EXPECTED_WORD = re.compile(
+    r"ref(erence)?|theo(r(etical)?)?|calc(ulated)?|expected|library|.*dbase|db|database|min"
+)
 # Without a title to go by, a column may be the m/z only if its median is in this range.
 _USUAL_MZ_RANGE = (50, 2000)
 # The largest m/z or RT of a table is more than this factor above the smallest.

@@ -24,7 +24,7 @@ from msalign.io.tables.header_search import FoundLayout, find_layout
 from msalign.io.tables.known_layouts import METABOZEN_LAYOUTS, NAMES_ONLY, PLAIN_LIST
 from msalign.io.tables.layout import TableLayout, WideSample
 from msalign.io.tables.listed_samples import match_listed
-from msalign.io.tables.numbers import holds_number
+from msalign.io.tables.numbers import SPREADSHEET_ERRORS, holds_number
 from msalign.io.tables.positions import POSITIONS, among_known_titles
 from msalign.io.tables.preview import cells_at
 from msalign.io.tables.roles import find_role_columns
@@ -120,6 +120,7 @@ def recognise(source: Source, options: ReadOptions) -> RecognisedTable:
     if "mz" not in options.columns:
         _warn_of_neutral_mass(found, sheet, columns)
     _refuse_two_dimensional_gc(sheet, columns)
+    _warn_of_spreadsheet_errors(found)
     spectra = _spectrum_texts(body, columns)
     return RecognisedTable(
         layout=layout,
@@ -246,6 +247,20 @@ def _warn_of_neutral_mass(found: FoundLayout, sheet: Sheet, columns: Mapping[str
             sheet.path,
             quoted(name),
             columns_flag(sheet, {**found.choices, "mz": as_choice(sheet, columns["mz"])}),
+        )
+
+
+def _warn_of_spreadsheet_errors(found: FoundLayout) -> None:
+    """Warn of cells like `#DIV/0!` in another program's table. As numbers, they are missing."""
+    table_text = found.header_line.table_text
+    if found.layout.is_ours or "!" not in table_text.text:
+        return
+    counts = {error: table_text.text.count(error) for error in SPREADSHEET_ERRORS}
+    if errors := [f"{error} ({count} times)" for error, count in counts.items() if count]:
+        log.warning(
+            "%s: has %s, which is read as a missing value; mend the formulas, or empty those cells",
+            table_text.path,
+            " and ".join(errors),
         )
 
 

@@ -20,6 +20,7 @@ from typing import NamedTuple
 
 from msalign.io.tables.column_blocks import find_repeats
 from msalign.io.tables.column_names import (
+    has_control_word,
     hints_at_measure,
     hints_at_no_sample,
     hints_at_run,
@@ -241,6 +242,7 @@ class _Judge:
         may_be_run = (
             likeness.is_related or likeness.may_be_intensities or self._is_in_series(column)
         )
+        may_be_run |= has_control_word(title) and not likeness.is_far_below
         if is_plainly_a_run(title) or (hints_at_run(title) and may_be_run):
             return _CLEAR_SAMPLE
         if self._is_odd_one_out(column):
@@ -255,7 +257,8 @@ class _Judge:
         is_weak_series = self._is_in_series(column) and likeness.may_be_intensities
         if adjoins and likeness.is_related and is_weak_series:
             return _SAMPLE
-        is_sample = adjoins and (likeness.is_related or likeness.may_be_intensities)
+        is_inside = min(self._typical) < column < max(self._typical) and not likeness.is_far_below
+        is_sample = adjoins and (likeness.is_related or likeness.may_be_intensities or is_inside)
         return Verdict(is_sample, doubt=_UNLIKE)
 
     def _is_odd_one_out(self, column: int) -> bool:
@@ -280,8 +283,7 @@ class _Judge:
         verdicts = {}
         for column in columns:
             is_named = hints_at_run(self._titles[column]) or self._series[column] in sample_series
-            is_in_empty_series = column in unmarked and self._is_in_series(column)
-            verdicts[column] = Verdict(is_named or is_in_empty_series or column in among_samples)
+            verdicts[column] = Verdict(is_named or column in among_samples)
         return verdicts
 
 

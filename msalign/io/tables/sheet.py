@@ -121,7 +121,9 @@ class Sheet:
 
     def _place_of_cell(self, row: int, column: int) -> str:
         kind = "line of" if self.is_turned else "column"
-        return f"{self.place(row)}, {kind} {quoted(self.header[column])}"
+        title = self.header[column]
+        position = f" (number {column + 1})" if self.header.count(title) > 1 else ""
+        return f"{self.place(row)}, {kind} {quoted(title)}{position}"
 
     def row_texts(self, row: int) -> list[str]:
         """Return the cells of one data row, without surrounding blanks."""

@@ -4,7 +4,9 @@ It comes from a sample sheet, or else from what the table states of its samples.
 chosen the latter, so what would be an error in a sheet is then a warning, and the role is not used.
 """
 
+import re
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -44,6 +46,8 @@ log = get_logger(__name__)
 _SORTED_QCS_IN_A_ROW = 3
 # So many QCs are needed to tell how they are spread.
 _FEWEST_QCS_TO_JUDGE = 3
+# In a larger study, not every sample has a class of its own.
+_MOST_LONE_CLASSES = 6
 _DEFAULTS = CurateParameters()
 
 
@@ -101,7 +105,25 @@ def design_of_table(samples: Sequence[Sample], parameters: CurateParameters) -> 
 
 
 def _roles_in_table(samples: Sequence[Sample]) -> SheetRoles:
-    return find_roles(columns_of_details(samples), [sample.name for sample in samples])
+    """Give their roles to the lines on which a table describes its samples."""
+    names = [sample.name for sample in samples]
+    columns = columns_of_details(samples)
+    roles = find_roles(columns, names)
+    if roles.classes and len(set(roles.classes.texts)) == len(samples) > _MOST_LONE_CLASSES:
+        # A line like `Label` with another text for each of many samples holds their names.
+        others = [column for column in columns.columns if column is not roles.classes]
+        roles = find_roles(replace(columns, columns=others), names)
+    if not roles.used_columns() and len(columns.columns) == 1:
+        # MetaboAnalyst takes its one line beside the header for the classes, whatever its label.
+        [line] = columns.columns
+        if (
+            1 < len(set(line.texts)) <= len(samples) / 2
+            and all(line.texts)
+            and not re.fullmatch(r"line \d+", line.title)
+        ):
+            roles.classes = line
+            roles.doubts.pop("class", None)
+    return roles
 
 
 def _order_in_table(roles: SheetRoles) -> Floats:

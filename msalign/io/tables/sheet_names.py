@@ -106,7 +106,14 @@ def match_samples(
     It is an error if a column with a blank or repeated name would have named more of them.
     """
     matches = [NameMatch(column, _lines_of(samples, column.texts)) for column in candidates]
-    best = max(matches, key=lambda match: _count_of_named(match.lines))
+    sample_keys = {header_key(sample.name) for sample in samples}
+
+    def merit(match: NameMatch) -> tuple[int, int]:
+        # If no column fits, the error is to be about the one that nearly does.
+        near_count = len(sample_keys.intersection(map(header_key, match.column.texts)))
+        return _count_of_named(match.lines), near_count if min(match.lines, default=0) < 0 else 0
+
+    best = max(matches, key=merit)
     if min(best.lines, default=0) < 0:
         for column in _titled_columns(sheet):
             if column not in candidates:

@@ -46,7 +46,7 @@ def read_values(table: RecognisedTable, options: ReadOptions) -> TableValues:
     In another program's table, numbers that stand for none become NaN, unless it is read verbatim.
     Without an RT column, a row gets the mean of its samples' RTs.
     """
-    values = _parse_numbers(table)
+    values = _parse_numbers(table, _roles_that_may_be_text(table, options))
     _add_filled_marks(table, values)
     if not table.layout.is_ours and not table.is_verbatim:
         absent_intensities = _absent_intensities(table, options)
@@ -66,12 +66,27 @@ def read_values(table: RecognisedTable, options: ReadOptions) -> TableValues:
     return values
 
 
-def _parse_numbers(table: RecognisedTable) -> TableValues:
-    """Return the numbers in the rows' and the samples' columns, as they are written."""
-    row_roles = [role for role in NUMBER_ROLES if role in table.columns]
-    mz_may_be_a_word = table.layout.has_total_ion_peaks and "mz" in row_roles
-    if mz_may_be_a_word:
-        row_roles.remove("mz")
+def _roles_that_may_be_text(table: RecognisedTable, options: ReadOptions) -> list[str]:
+    """Return the positions whose cells may hold text instead, which then counts as missing.
+
+    That is a GC list's m/z, and a position with such cells if the tool can do without it.
+    """
+    if table.layout.has_total_ion_peaks:
+        return ["mz"] if "mz" in table.columns else []
+    if options.needs_rt or not table.samples or table.layout.is_ours:
+        return []
+    roles = [role for role in ("mz", "rt") if role in table.columns]
+    return [role for role in roles if table.sheet.lenient_numbers([table.columns[role]])[1].any()]
+
+
+def _parse_numbers(table: RecognisedTable, lenient_roles: list[str]) -> TableValues:
+    """Return the numbers in the rows' and the samples' columns, as they are written.
+
+    In the columns of the `lenient_roles`, text is missing and no error.
+    """
+    row_roles = [
+        role for role in NUMBER_ROLES if role in table.columns and role not in lenient_roles
+    ]
 
     # For each role, the column of each sample that has one, by the sample's index.
     sample_columns: dict[str, dict[int, int]] = {role: {} for role in NUMBER_ROLES}
@@ -95,9 +110,9 @@ def _parse_numbers(table: RecognisedTable) -> TableValues:
             block = numbers[:, block_start : block_start + len(column_by_sample)]
             by_sample[role] = _for_all_samples(block, list(column_by_sample), len(table.samples))
             block_start += len(column_by_sample)
-    if mz_may_be_a_word:
-        mz, _ = table.sheet.lenient_numbers([table.columns["mz"]])
-        by_row["mz"] = mz[:, 0]
+    for role in lenient_roles:
+        lenient, _ = table.sheet.lenient_numbers([table.columns[role]])
+        by_row[role] = lenient[:, 0]
     return TableValues(by_row, by_sample)
 
 

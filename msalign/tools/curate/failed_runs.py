@@ -75,7 +75,8 @@ def find_failed_runs(table: AlignedTable, design: Design) -> Bools:
         sound_qcs = qcs[~is_failed[qcs]]
         samples = np.flatnonzero(design.is_study_sample & in_batch & ~is_failed)
         is_failed[sound_qcs] = _qcs_off_level(logs, sound_qcs, samples, design.order)
-    return is_failed
+    # A run that failed in an earlier curation was not corrected with the others.
+    return is_failed | [sample.has_failed for sample in table.samples]
 
 
 def _judged(

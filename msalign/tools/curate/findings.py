@@ -41,7 +41,8 @@ def warn_of_failed_runs(state: CurationState) -> None:
         state.warn(
             f"these runs have failed: {listed(names, len(names))}. They are far weaker than the "
             "others or unlike them, so no fit or statistic uses them, and they are not corrected. "
-            "Remove them by a sheet column exclude, or if they are sound, give "
+            "Give them the class blank if they are such, or remove them by a sheet column exclude; "
+            "if they are sound, give "
             "-algorithm:find_failed_runs false"
         )
 
