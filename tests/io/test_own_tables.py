@@ -390,6 +390,14 @@ def test_a_first_row_with_positions_is_a_feature_whatever_its_name(cli, first_na
     assert len(assert_study(cli, "-strict")) == ROWS
 
 
+@pytest.mark.parametrize("pattern", ["{}.mzML", "RT {}"])
+def test_a_samples_title_is_no_position_that_would_make_its_batch_a_feature(cli, pattern):
+    table = write(FEATURES.name, titled(SAMPLES, pattern))
+    header, body = table.to_csv(index=False).split("\n", 1)
+    Path("t.csv").write_text(f"{header}\nBatch,1,2,1,2,1,2\n{body}")
+    assert curated(cli)[0].group.tolist() == FEATURES.name.tolist()
+
+
 def test_treatments_that_sound_like_compounds_do_not_turn_a_table(cli):
     names = ["Control 1", "Control 2", "Saline 1", "Saline 2", "Glucose", "Fructose"]
     write(

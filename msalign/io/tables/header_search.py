@@ -30,7 +30,7 @@ from msalign.io.tables.layout import (
 )
 from msalign.io.tables.listed_samples import match_listed
 from msalign.io.tables.numbers import MISSING_WORDS
-from msalign.io.tables.positions import may_name_the_mz
+from msalign.io.tables.positions import may_have_mz
 from msalign.io.tables.preview import Preview
 from msalign.io.tables.rows import TableText, possible_splits
 from msalign.io.tables.sheet import HeaderLine, header_key, header_line_in, no_header_error
@@ -257,7 +257,7 @@ class _HeaderSearch:
         layout = header.find_layout(choices, self._optional_roles)
         if layout is None or self._takes_list_without_mz or not self._optional_roles:
             return layout
-        if layout is PLAIN_LIST or any(map(may_name_the_mz, header.cells)):
+        if layout is PLAIN_LIST or may_have_mz(header.cells):
             return header.find_layout(choices, ())
         return layout
 

@@ -19,7 +19,7 @@ from msalign.io.tables.column_names import hints_at_no_sample, hints_at_run, ser
 from msalign.io.tables.column_values import spread_evenly
 from msalign.io.tables.layout import FIRST_FEATURE
 from msalign.io.tables.listed_samples import ListedNames, match_listed
-from msalign.io.tables.positions import names_a_position
+from msalign.io.tables.positions import sure_position_columns
 from msalign.io.tables.preview import Preview, cells_at
 from msalign.io.tables.roles import chosen_column
 from msalign.io.tables.sample_lines import is_sample_property
@@ -150,7 +150,7 @@ def _vote_of_titles(titles: Sequence[str]) -> int:
         vote += _HINT
     if words & {"compound", "metabolite", "metabolites", "feature", "lipid", "mz", "variable"}:
         vote -= _HINT
-    vote -= _SIGN * sum(map(names_a_position, titles))
+    vote -= _SIGN * len(sure_position_columns(titles))
     # Compounds have a class and a type too, but no batch.
     if roles & {"batch", "order", "started"}:
         vote += _SIGN

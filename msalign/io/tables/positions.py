@@ -6,7 +6,8 @@ give the column of a *role*, "mz" or "rt". Columns are given by their index in t
 """
 
 import re
-from collections.abc import Collection
+from collections import Counter
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -75,13 +76,19 @@ _MIN_RANGE_FACTOR = 1.3
 _COLUMNS_AT_EACH_END = 40
 
 
-def may_name_the_mz(title: str) -> bool:
-    return _title_rank(title, POSITIONS["mz"]) is not None
+def may_have_mz(titles: Sequence[str]) -> bool:
+    """Tell whether any of a header's titles may mean the m/z."""
+    return bool(_titled_columns(titles, POSITIONS["mz"]))
 
 
-def names_a_position(title: str) -> bool:
-    """Tell whether a title surely means an m/z or an RT."""
-    return any(_title_rank(title, position) == 0 for position in POSITIONS.values())
+def sure_position_columns(titles: Sequence[str]) -> list[int]:
+    """Return the columns whose titles surely mean an m/z or an RT."""
+    return [
+        column
+        for position in POSITIONS.values()
+        for column in _titled_columns(titles, position)
+        if _title_rank(titles[column], position) == 0
+    ]
 
 
 def guess_positions(
@@ -96,7 +103,9 @@ def guess_positions(
     for role, position in POSITIONS.items():
         if role in chosen_roles:
             continue
-        titled = [column for column in _titled_columns(sheet, position) if column not in taken]
+        titled = [
+            column for column in _titled_columns(sheet.header, position) if column not in taken
+        ]
         values = ColumnValues(sheet, titled)
         possible = [column for column in titled if _can_be(values, column, position)]
         if not possible:
@@ -135,13 +144,16 @@ def among_known_titles(sheet: Sheet, role: str, titled: list[int]) -> int:
     return chosen
 
 
-def _titled_columns(sheet: Sheet, position: _Position) -> list[int]:
-    """Return the columns whose titles may mean a position, the likeliest first."""
-    series = [series_key(title) for title in sheet.header]
+def _titled_columns(titles: Sequence[str], position: _Position) -> list[int]:
+    """Return the columns whose titles may mean a position, the likeliest first.
+
+    A title like `RT_1` beside `RT_2`, or like `a.mzML`, is a sample's.
+    """
+    series_sizes = Counter(map(series_key, titles))
     ranks = {}
-    for column, title in enumerate(sheet.header):
+    for column, title in enumerate(titles):
         rank = _title_rank(title, position)
-        if rank is not None and series.count(series[column]) == 1 and not hints_at_run(title):
+        if rank is not None and series_sizes[series_key(title)] == 1 and not hints_at_run(title):
             ranks[column] = rank
     return sorted(ranks, key=ranks.__getitem__)
 

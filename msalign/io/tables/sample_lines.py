@@ -16,7 +16,7 @@ from msalign.io.files.names import made_distinct
 from msalign.io.tables.column_names import words_of
 from msalign.io.tables.column_values import spread_evenly
 from msalign.io.tables.numbers import MISSING_WORDS, holds_number
-from msalign.io.tables.positions import names_a_position
+from msalign.io.tables.positions import sure_position_columns
 from msalign.io.tables.preview import cells_at
 from msalign.io.tables.sheet import HeaderLine, Sheet
 from msalign.io.tables.sheet_titles import role_of_title
@@ -84,7 +84,7 @@ def split_off_lines_below(sheet: Sheet) -> tuple[Sheet, list[SampleLine]]:
     numeric_columns = [columns[index] for index in np.flatnonzero(is_numeric)]
     # A word like `<LOQ` that stands among the data too makes no row a description.
     words_in_data = {text for column in columns for text in later.texts(column)}
-    position_columns = [c for c, title in enumerate(sheet.header) if names_a_position(title)]
+    position_columns = sure_position_columns(sheet.header)
 
     lines = []
     for row in range(min(len(sheet) - 1, _MAX_LINES_BELOW)):
