@@ -92,9 +92,15 @@ def judge_columns(
         # A blank whose gaps were filled with each row's minimum is one too.
         doubt = _SUMS_UP if is_plainly_a_run(titles[column]) else ""
         verdicts[column] = Verdict(is_sample=False, doubt=doubt, is_summary=True)
-    for repeat in find_repeats(values, in_play()):
+    # Of a block of RTs, some may be near enough to their row's to be settled already.
+    with_copies = {
+        column: title
+        for column, title in titles.items()
+        if not values.is_text(column) and not verdicts.get(column, _SAMPLE).is_summary
+    }
+    for repeat in find_repeats(values, with_copies):
         verdict = Verdict(not repeat.is_left_out, doubt="" if repeat.is_sure else _REPEATED)
-        verdicts.update({column: verdict for column in repeat.columns if column not in certain})
+        verdicts.update({column: verdict for column in repeat.columns if column not in verdicts})
 
     undecided = [column for column in titles if column not in verdicts]
     verdicts.update(_Judge(values, in_play(), certain).verdicts(undecided))

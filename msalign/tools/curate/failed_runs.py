@@ -150,8 +150,8 @@ def _qcs_off_level(logs: Floats, qcs: Ints, samples: Ints, order: Floats) -> Boo
     """Tell which of a batch's `qcs` have a level that drift cannot explain.
 
     Drift is gradual, or else the `samples` share it. So the QCs are followed in both directions
-    from a strong one, and each is compared with the last that was sound. Without an injection
-    `order`, each is compared with the strong one.
+    from a sound one, and each is compared with the last that was sound. Without an injection
+    `order`, each is compared with the first.
     """
     is_off = np.zeros(len(qcs), bool)
     measures = _measure(logs[:, qcs])
@@ -162,7 +162,7 @@ def _qcs_off_level(logs: Floats, qcs: Ints, samples: Ints, order: Floats) -> Boo
     levels = measures.level[in_turn]
     usual_step = _lower_median(np.abs(np.diff(levels)))
     limit = np.clip(_STEP_MULTIPLE * usual_step, *np.log(_STEP_FACTORS))
-    start = _strong_qc(levels, limit)
+    start = _sound_qc(levels, limit)
     response = _Response(logs, samples, order)
 
     for path in (range(start + 1, len(qcs)), range(start - 1, -1, -1)):
@@ -177,15 +177,18 @@ def _qcs_off_level(logs: Floats, qcs: Ints, samples: Ints, order: Floats) -> Boo
     return is_off
 
 
-def _strong_qc(levels: Floats, limit: float) -> int:
-    """Return the index of the QC to start from: the strongest with another within `limit` of it."""
+def _sound_qc(levels: Floats, limit: float) -> int:
+    """Return the index of the QC to start from: one that has most others within `limit` of it.
+
+    A failure can make a run far weaker, but not far stronger. So if two QCs are far above that one,
+    the search goes on among those.
+    """
     neighbour_counts = (np.abs(levels[:, None] - levels) <= limit).sum(axis=1)
-    if neighbour_counts.max() == 1:
-        return int(levels.argmax())
-    # The upper half of that group's levels may be odd ones, so its median is taken.
-    strongest = levels[neighbour_counts > 1].max()
-    group = np.flatnonzero(np.abs(levels - strongest) <= limit)
-    return int(group[np.argsort(levels[group])[len(group) // 2]])
+    commonest = int(np.lexsort((levels, neighbour_counts))[-1])
+    far_above = np.flatnonzero(levels > levels[commonest] + np.log(max(_STEP_FACTORS)))
+    if len(far_above) < 2:
+        return commonest
+    return int(far_above[_sound_qc(levels[far_above], limit)])
 
 
 class _Response:

@@ -81,32 +81,39 @@ def blank_ratios(values: Floats, design: Design) -> Floats:
     the ratio is that to the strongest kind. A missing value is 0 on both sides. The ratio is NaN if
     the blanks have no signal in the batches in which the class has any.
     """
+    if not design.is_blank.any():
+        return np.full(len(values), np.nan)
     values = np.nan_to_num(values)
     classes = study_classes(design).values()
     kinds = np.array(design.blank_kinds)
     _, batch = np.unique(design.batches, return_inverse=True)
+    in_batch = np.eye(batch.max() + 1, dtype=bool)[batch]
+    # By kind of blank, row and batch.
+    blank_means = [
+        values @ _blank_weights(in_batch, design.is_blank & (kinds == kind))
+        for kind in set(kinds[design.is_blank])
+    ]
     ratios = np.full((len(classes), len(values)), np.inf)
-    for kind in set(kinds[design.is_blank]):
-        weights = _blank_weights(batch, design.is_blank & (kinds == kind))
-        for index, is_member in enumerate(classes):
-            in_samples = values[:, is_member].sum(axis=1)
-            in_blanks = values @ (np.bincount(batch[is_member], minlength=len(weights)) @ weights)
-            ratio = np.where(in_blanks > 0, in_samples, np.inf) / np.where(
-                in_blanks > 0, in_blanks, 1
-            )
-            ratios[index] = np.minimum(ratios[index], np.where(in_samples > 0, ratio, 0))
+    for index, is_member in enumerate(classes):
+        sums = values[:, is_member] @ in_batch[is_member]
+        # A batch in which the class lacks the row says nothing of where the row comes from.
+        sizes = in_batch[is_member].sum(axis=0) * (sums > 0)
+        in_samples = sums.sum(axis=1)
+        in_blanks = np.max([(means * sizes).sum(axis=1) for means in blank_means], axis=0)
+        np.divide(in_samples, in_blanks, out=ratios[index], where=in_blanks > 0)
+        ratios[index, in_samples == 0] = 0
     best = ratios.max(axis=0)
     return np.where(values[:, design.is_blank].any(axis=1) & np.isfinite(best), best, np.nan)
 
 
-def _blank_weights(batch: Ints, is_of_kind: Bools) -> Floats:
-    """Return by batch and run the weights in the mean of the batch's blanks of one kind.
+def _blank_weights(in_batch: Bools, is_of_kind: Bools) -> Floats:
+    """Return by run and batch the weights in the mean of the batch's blanks of one kind.
 
-    `batch` has each run's batch, from 0. A batch without such blanks gets those of all batches.
+    `in_batch` is by run and batch. A batch without such blanks gets those of all batches.
     """
-    by_batch = (np.arange(batch.max() + 1)[:, None] == batch) & is_of_kind
-    by_batch[~by_batch.any(axis=1)] = is_of_kind
-    return np.asarray(by_batch / by_batch.sum(axis=1, keepdims=True))
+    is_counted = in_batch & is_of_kind[:, None]
+    is_counted[:, ~is_counted.any(axis=0)] = is_of_kind[:, None]
+    return np.asarray(is_counted / is_counted.sum(axis=0))
 
 
 def presence(is_present: Bools, classes: Iterable[Bools]) -> Floats:
