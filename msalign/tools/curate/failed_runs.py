@@ -44,6 +44,8 @@ _EMPTY_FACTOR = 30
 _WEAK_FACTOR = 8
 # which takes this multiple of their scatter.
 _SAMPLE_SCATTER_MULTIPLE = 3
+# If more than this share of many samples is so weak, they are another tissue or material.
+_MOST_FAILED_SHARE = 0.25
 
 
 class _Measures(NamedTuple):
@@ -116,7 +118,9 @@ def _failed_samples(measures: _Measures) -> Bools:
     weakness = -np.minimum(measures.level, measures.total)
     disagrees = measures.scatter > _SAMPLE_SCATTER_MULTIPLE * np.median(measures.scatter)
     is_unlike = disagrees | measures.lacks_values
-    return (weakness > np.log(_EMPTY_FACTOR)) | ((weakness > np.log(_WEAK_FACTOR)) & is_unlike)
+    is_failed = (weakness > np.log(_EMPTY_FACTOR)) | ((weakness > np.log(_WEAK_FACTOR)) & is_unlike)
+    is_other_material = is_failed.sum() > max(_MOST_FAILED_SHARE * len(is_failed), _FEWEST_PEERS)
+    return np.asarray(is_failed & ~is_other_material)
 
 
 def _without_weak_classes(is_failed: Bools, design: Design) -> Bools:

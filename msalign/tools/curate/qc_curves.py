@@ -39,8 +39,11 @@ _FOLDS = 7
 # A local fit has at least so many QCs. Tricube weights vanish at the furthest of them, so the
 # narrowest curve runs through the QCs.
 _FEWEST_NEIGHBOURS = 3
-# With so many it does not, and a span that is chosen automatically gives no fewer.
+# With so many it does not.
 SMOOTHING_NEIGHBOURS = 4
+# If a narrower span is chosen automatically, this share of the curve comes from that wider fit.
+# More would miss a drift that is fast for the QCs' spacing.
+_SMOOTHED_SHARE = 1 / 3
 # Where QCs are dense, the curve is straight between so many points of each span, to save time.
 _FITS_PER_SPAN = 8
 # So many matrices of weights are remembered, since batches often have their QCs at like places.
@@ -68,7 +71,7 @@ class Batch:
     """The samples of one batch, in the order of their injection."""
 
     def __init__(self, samples: Ints, design: Design, *, must_smooth: bool) -> None:
-        self._fewest_neighbours = SMOOTHING_NEIGHBOURS if must_smooth else _FEWEST_NEIGHBOURS
+        self._must_smooth = must_smooth
         self.samples = samples[np.argsort(design.order[samples], kind="stable")]
         self.order = design.order[self.samples]
         # Positions among these samples.
@@ -94,12 +97,20 @@ class Batch:
         """Return the weight of each QC in the curve at each target, given their injection order."""
         if not self.has_curve:
             return np.zeros((len(qc_order), len(target_order)))
-        # The margin keeps statsmodels from rounding the number of neighbours down.
-        narrowest_span = (self._fewest_neighbours + 1e-6) / len(qc_order)
-        span = min(max(span, narrowest_span), 1.0)
-        at_qcs = _lowess_matrix(tuple((qc_order - qc_order[0]).tolist()), span)
+        places = tuple((qc_order - qc_order[0]).tolist())
+        at_qcs = _lowess_matrix(places, _at_least(span, _FEWEST_NEIGHBOURS, len(places)))
+        wider_span = _at_least(span, SMOOTHING_NEIGHBOURS, len(places))
+        if self._must_smooth and wider_span > span:
+            wider = _lowess_matrix(places, wider_span)
+            at_qcs = (1 - _SMOOTHED_SHARE) * at_qcs + _SMOOTHED_SHARE * wider
         # Between QCs the curve is interpolated, and beyond them it stays level.
         return np.array([np.interp(target_order, qc_order, fit) for fit in at_qcs])
+
+
+def _at_least(span: float, neighbours: int, qc_count: int) -> float:
+    """Return the span, widened if need be so that each local fit has so many QCs."""
+    # The margin keeps statsmodels from rounding the number of neighbours down.
+    return min(max(span, (neighbours + 1e-6) / qc_count), 1.0)
 
 
 @lru_cache(_CACHED_MATRICES)
