@@ -38,8 +38,9 @@ def run_recipe():
 def count_ions_and_junk(table, sheet):
     """Return the reproducible rows without twins and isotopes, and the share of junk.
 
-    A row is reproducible if 80 % of the QCs have it, with an RSD under 30 % within their batches and
-    at three times the blanks. Any other is junk if it is under that everywhere, or in one run at most.
+    A row is reproducible if 80 % of the QCs have it, with an RSD under 30 % within their batches
+    and at three times the blanks. Any other is junk if it is under that everywhere, or is in one
+    run at most.
     """
     values = table[sheet["sample"]].fillna(0).set_axis(sheet.index, axis=1)
     qcs = values.loc[:, sheet["class"] == "QC"]

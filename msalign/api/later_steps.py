@@ -123,9 +123,9 @@ def curate(
 ) -> Alignment:
     """Make an aligned table ready for statistics.
 
-    The steps are the blank filter, the presence filter, drift correction on the QCs, dilution and
-    the filter on the QCs' RSD. Drift is corrected if the sheet has QCs and an injection order. The
-    other steps are off until `parameters` asks for them.
+    Failed runs are set aside, and drift is corrected if the sheet has QCs and an injection order or
+    batches. The other steps are off until `parameters` asks for them: the blank and presence
+    filters, internal standards, dilution, and the filters on the QCs' RSD and the D-ratio.
 
     Parameters
     ----------

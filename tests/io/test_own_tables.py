@@ -473,3 +473,30 @@ def test_the_error_is_about_the_sheets_column_that_nearly_fits(cli):
     assert (
         "meant to be WT1?" in cli("curate -in t.csv -samples s.csv -out o.csv", code=11).errors[0]
     )
+
+
+def test_small_counts_beside_small_concentrations_are_no_samples(cli):
+    counts = pd.DataFrame(RNG.integers(0, 3, (ROWS, 2)), columns=["N_16", "N_17"])
+    write(FEATURES.name, SAMPLES / 1e5, counts)
+    assert curated(cli, "-strict")[1] == NAMES
+
+
+def test_a_word_that_every_sample_has_is_no_hint(cli):
+    blank = pd.Series(RNG.lognormal(5, 1, ROWS).round(), name="blank")
+    table = write(FEATURES, titled(SAMPLES.join(blank), "{}_sum"))
+    assert curated(cli)[1] == list(table)[3:]
+    cli("info -strict t.csv")
+
+
+def test_clinical_lines_among_known_ones_are_no_features(cli):
+    header, body = write(FEATURES.name, SAMPLES).to_csv(index=False).split("\n", 1)
+    clinical = "dummy,0,0,1,1,2,2\nAge,70,71,50,51,60,62\nDAS,1.5,2.5,2.2,1.1,3.3,2.8\n"
+    Path("t.csv").write_text(f"{header}\n{clinical}{body}")
+    assert len(assert_study(cli)) == ROWS
+    assert "'dummy', 'DAS' are read as describing" in warnings_of(cli, "info t.csv")[0]
+
+
+def test_columns_that_differ_more_than_the_rows_do_are_in_doubt(cli):
+    values = RNG.lognormal(10, 0.6, (ROWS, 5)) * [1, 1.9, 3.5, 1.7, 6]
+    write(pd.DataFrame(values, columns=["urea", "malic", "oxalic", "cAMP", "NAD"]))
+    assert "-samples_in rows" in warnings_of(cli, "info t.csv")[0]

@@ -247,6 +247,14 @@ COMMANDS = {
         qc_classes="mix",
         blank_classes="solvent",
     ),
+    "curated_standards": "curate -in drift.csv -samples drift_sheet.csv "
+    + method(internal_standards="F3", standard_mz_tol=5, standard_rt_tol=5, max_d_ratio=0.6),
+    "curated_centred": "curate -in drift.csv -samples drift_sheet.csv "
+    + method(drift="off", centre_batches="true", find_failed_runs="false")
+    + " "
+    + method(min_presence=0.7, presence_of="measured", presence_in_qcs="true")
+    + " "
+    + method(min_class_size=4, min_detections=3),
     "curated_undrifted": "curate -in drift.csv -samples drift_sheet.csv "
     + method(drift="off", dilution="pqn"),
     "clusters_moved": "cluster -in filled_long.csv -polarity positive "

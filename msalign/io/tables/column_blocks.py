@@ -140,7 +140,8 @@ def _judge(values: ColumnValues, first: _Block, second: _Block, cores: list[str]
     if paired.is_multiple or (not first.affix and paired.is_foreign):
         return Repeat(columns, samples, is_left_out=True, is_sure=False)
     is_lower_copy = paired.is_loosely_tracking and not paired.has_replicate_level
-    if is_lower_copy or (paired.is_tracking and not first.affix):
+    may_be_derived = is_other_measure and other_rank == DERIVED_AMOUNT
+    if is_lower_copy or may_be_derived or (paired.is_tracking and not first.affix):
         return Repeat(columns, samples, is_left_out=False, is_sure=False)
     return None
 
@@ -171,8 +172,10 @@ class _PairedColumns:
 
 
 def _departures(logs: Floats) -> Floats:
-    """Return each value less the median of its row. `logs` are by column and row."""
-    return logs - row_medians(logs.T)
+    """Return each value less the mean of its row. `logs` are by column and row."""
+    centred = logs - row_medians(logs)[:, None]
+    counts = (~np.isnan(centred)).sum(axis=0)
+    return np.asarray(centred - np.nansum(centred, axis=0) / counts.clip(1))
 
 
 def _mostly(findings: list[bool]) -> bool:

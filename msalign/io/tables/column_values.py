@@ -62,6 +62,8 @@ _MAX_NEGATIVE_SHARE = 0.1
 _COPY_TOLERANCE = 0.02
 # A copy of the RT may be in the other unit, so these multiples count too.
 _COPY_FACTORS = (1, 60, 1 / 60)
+# Flags, grades and counts of ions go no higher than this.
+_LARGEST_CODE = 30
 # Probabilities and counts are told from intensities only if those are this factor higher.
 _FAR_ABOVE_FACTOR = 100
 
@@ -160,6 +162,13 @@ class ColumnValues:
             for position in self._positions
             for factor in _COPY_FACTORS
         )
+
+    def has_few_small_whole_values(self, column: int) -> bool:
+        """Tell whether a column has many cells but only a few small whole numbers, as codes do."""
+        known = self._known(column)
+        if len(known) < _MIN_ROWS_FOR_LOW_CORRELATION or self.has_fractions(column):
+            return False
+        return bool(known.max() <= _LARGEST_CODE and 1 < len(np.unique(known)) < len(known) / 4)
 
     def holds_shares_or_counts(self, column: int, sample_level: float, sample_count: int) -> bool:
         """Tell whether a column has values up to 1, or whole numbers up to the `sample_count`.

@@ -50,7 +50,7 @@ _LARGEST_LOGARITHM = 40
 _MAX_SHARE_OF_OTHERS = 0.1
 # The names of compounds, lipids and features, like `serine`, `PC 34:1`, `M181T95` and `181.0707`.
 _FEATURE_NAME = re.compile(
-    r"(?i)acid|[a-z]{3}(ine|ose|ate|[^r]ol|ene|one|yl)\b|\d:\d|M[\d.]+T\d|\d\.\d{3}|HMDB\d"
+    r"(?i)acid|[a-z]{3}(ine|ose|ate|[^r]ol|ene|one|yl)\b|\d:\d|M[\d.]+T\d|(?<!\d)\d{2,4}\.\d{3}|HMDB\d"
 )
 # It takes so many different names of that kind to count.
 _FEWEST_FEATURE_NAMES = 5
@@ -90,8 +90,8 @@ def has_samples_in_rows(preview: Preview, header_line: int, listed_names: Listed
     ]
     total = sum(votes)
     is_in_rows = total >= _SIGN
-    # Without any sign, a table lies as usual, unless it has as many columns as features may be.
-    if 0 < total < _SURE or (total == 0 and len(titles) > _MANY_NAMES):
+    # Without any sign a table lies as usual. That is in doubt if its columns are many.
+    if 0 < total < _SURE or (-_SIGN < total <= 0 and len(titles) > _MANY_NAMES):
         chosen, other = ("rows", "columns") if is_in_rows else ("columns", "rows")
         log.warning(
             "%s: its %s are read as the samples, which is a guess; give -samples_in %s if that is "
@@ -114,7 +114,9 @@ def _vote_of_sheet(
         # A long table repeats its samples' names, so they do not name its rows.
         if not names or 2 * len(set(names)) <= len(names):
             return 0
-        return _HINT if all(map(str.isdecimal, names)) else _SHEET
+        if not all(map(str.isdecimal, names)):
+            return _SHEET
+        return _SIGN if len(names) == len(texts) else _HINT
 
     in_header = max(map(weight, top_lines))
     in_rows = max(map(weight, label_columns))
@@ -138,7 +140,9 @@ def _vote_of_values(numbers: Floats) -> int:
         return _SIGN
     if between_rows > max(_MIN_FEATURE_SPREAD, _SPREAD_FACTOR * between_columns):
         return -_SIGN
-    return 0
+    # Samples of a study seldom differ more than its features do.
+    usual_step = row_medians(np.concatenate(steps)[None])[0]
+    return _HINT if usual_step > max(between_rows, _MIN_FEATURE_SPREAD / 2) else 0
 
 
 def _vote_of_titles(titles: Sequence[str]) -> int:
@@ -288,9 +292,12 @@ def _start_of_features(titles: Sequence[str], numbers: Floats, properties: set[i
     start = max((column + 1 for column in properties if column < front), default=0)
     numbered_count = sum(1 for title in titles[start:] if re.search(r"\d", title))
     are_numbered = numbered_count > _MIN_NUMBERED_SHARE * len(titles[start:])
+    # The features themselves may all be titled like `a_ratio`.
+    are_statistics = 2 * sum(map(hints_at_no_sample, titles[start:])) > len(titles[start:])
     while start < len(titles) - 1:
         title = titles[start]
-        is_odd = are_numbered or hints_at_no_sample(title) or _holds_codes(numbers[:, start])
+        is_statistic = hints_at_no_sample(title) and not are_statistics
+        is_odd = are_numbered or is_statistic or _holds_codes(numbers[:, start])
         if re.search(r"\d", title) or not is_odd:
             break
         start += 1

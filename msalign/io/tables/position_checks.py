@@ -7,8 +7,7 @@ import numpy as np
 
 from msalign.errors import InputCorrupt, quoted
 from msalign.io.options import ReadOptions
-from msalign.io.tables.column_names import words_of
-from msalign.io.tables.positions import POSITIONS
+from msalign.io.tables.positions import POSITIONS, has_mass_word
 from msalign.io.tables.recognise import RecognisedTable
 from msalign.io.tables.values import TableValues
 from msalign.io.units import SENTINELS
@@ -35,11 +34,8 @@ def _refuse_impossible_values(table: RecognisedTable, role: str, numbers: Floats
     """Refuse a column whose `numbers` are mostly far too large for its role."""
     position = POSITIONS[role]
     title = table.sheet.header[table.columns[role]]
-    if role == "rt":
-        may_be_large = table.rt_unit.unit == "ms"
-    else:
-        # The neutral mass of a protein is far above any m/z.
-        may_be_large = any(map(position.possible_word.fullmatch, words_of(title)))
+    # Milliseconds are many, and the neutral mass of a protein is far above any m/z.
+    may_be_large = table.rt_unit.unit == "ms" if role == "rt" else has_mass_word(title)
     stated = numbers[numbers > 0]
     if may_be_large or table.layout.is_ours or not len(stated):
         return

@@ -76,6 +76,11 @@ _MIN_RANGE_FACTOR = 1.3
 _COLUMNS_AT_EACH_END = 40
 
 
+def has_mass_word(title: str) -> bool:
+    """Tell whether a title has a word like `mass`, whatever else it says."""
+    return any(map(POSITIONS["mz"].possible_word.fullmatch, words_of(title)))
+
+
 def may_have_mz(titles: Sequence[str]) -> bool:
     """Tell whether any of a header's titles may mean the m/z."""
     return bool(_titled_columns(titles, POSITIONS["mz"]))
@@ -222,11 +227,13 @@ def possible_positions(
         for column in free
         if column not in samples
         and not values.numbers_the_rows(column)
-        and not hints_at_no_sample(sheet.header[column])
+        and (not hints_at_no_sample(sheet.header[column]) or has_mass_word(sheet.header[column]))
     ]
     suggestions = {}
     for role in roles:
         for column in others:
+            if role == "rt" and has_mass_word(sheet.header[column]):
+                continue
             if _can_be(values, column, POSITIONS[role]) and _looks_like(role, values, column):
                 suggestions[role] = as_choice(sheet, column)
                 others.remove(column)

@@ -3,7 +3,7 @@
 The *candidates* are the columns that could be, by where they stand. A *certain* one is a sample
 because -columns or the sample sheet says so. The others are judged by their values:
 
-1. Text, row numbers and copies of the m/z or RT are no samples.
+1. Text, row numbers, codes and copies of the m/z or RT are no samples.
 2. Nor is a summary of other columns (`column_summaries`), or a second block that repeats the
    samples' names (`column_blocks`).
 3. Each remaining column is compared with the typical samples (`column_values`). If its values
@@ -13,6 +13,7 @@ A *series* is a set of titles that differ only in their numbers or last letter, 
 `liver_2`. Columns are given by their index in the sheet. Nothing is logged here.
 """
 
+import re
 from collections import Counter, defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from functools import cached_property
@@ -27,6 +28,7 @@ from msalign.io.tables.column_names import (
     hints_at_summary,
     is_plainly_a_run,
     series_key,
+    words_of,
 )
 from msalign.io.tables.column_summaries import find_summaries
 from msalign.io.tables.column_values import ColumnValues, Resemblance, resemblances
@@ -57,6 +59,7 @@ _UNLIKE = "the values are unlike those of the samples"
 _LIKE_DESPITE_TITLE = "the values are like those of the samples, but the title is a statistic's"
 _FRACTIONS = "the values have decimals, and those of the samples have none"
 _STANDS_OUT = "the title is unlike those of the samples, and the values may sum them up"
+_CODES = "the values are a few small whole numbers, as counts are"
 _SUMS_UP = "the values can be worked out from those of other columns"
 _NEGATIVE = "many of the values are negative"
 _REPEATED = "this may be another measure of the samples with the same names"
@@ -80,6 +83,14 @@ def judge_columns(
         if is_copy or values.is_text(column):
             verdicts[column] = _NO_SAMPLE
 
+    codes = [c for c in titles if c not in verdicts and values.has_few_small_whole_values(c)]
+    # In a table of spectral counts, the samples themselves are like that.
+    if 2 * len(codes) < len(titles) - len(verdicts) + len(certain):
+        for column in codes:
+            verdicts[column] = Verdict(
+                is_sample=False, doubt=_CODES if hints_at_run(titles[column]) else ""
+            )
+
     def in_play() -> dict[int, str]:
         """Return the titles of the columns that are samples or may still be."""
         return {
@@ -98,14 +109,35 @@ def judge_columns(
         for column, title in titles.items()
         if not values.is_text(column) and not verdicts.get(column, _SAMPLE).is_summary
     }
+    main_block: set[int] = set()
     for repeat in find_repeats(values, with_copies):
+        if repeat.is_left_out:
+            main_block.update(repeat.samples)
         verdict = Verdict(not repeat.is_left_out, doubt="" if repeat.is_sure else _REPEATED)
         verdicts.update({column: verdict for column in repeat.columns if column not in verdicts})
 
     undecided = [column for column in titles if column not in verdicts]
-    verdicts.update(_Judge(values, in_play(), certain).verdicts(undecided))
+    verdicts.update(
+        _Judge(values, _without_shared_summary_word(in_play()), certain).verdicts(undecided)
+    )
+    # A column with its like in a second block is a sample, however odd its values are.
+    verdicts.update({c: _CLEAR_SAMPLE for c in main_block if verdicts[c].is_merely_unlike})
     _keep_samples_with_much_text(values, titles, verdicts)
     return {column: verdicts[column] for column in titles}
+
+
+def _without_shared_summary_word(titles: Mapping[int, str]) -> dict[int, str]:
+    """Return the titles without a word like `sum` or `mean` that most have, and so is no hint."""
+    counts = Counter(word for title in titles.values() for word in set(words_of(title)))
+    shared = [
+        word
+        for word, count in counts.items()
+        if 2 * count > len(titles) > 2 and word.isalpha() and hints_at_summary(f"{word} x")
+    ]
+    if not shared:
+        return dict(titles)
+    pattern = re.compile(rf"(?i)[\W_]?(?<![a-z])({'|'.join(shared)})(?![a-z])")
+    return {column: pattern.sub("", title) or title for column, title in titles.items()}
 
 
 def is_scaled_table(values: ColumnValues, columns: Sequence[int]) -> bool:

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from msalign.errors import listed, quoted
 from msalign.io.files.names import made_distinct
 from msalign.io.tables.column_names import words_of
 from msalign.io.tables.column_values import spread_evenly
@@ -20,6 +21,9 @@ from msalign.io.tables.positions import sure_position_columns
 from msalign.io.tables.preview import cells_at
 from msalign.io.tables.sheet import HeaderLine, Sheet
 from msalign.io.tables.sheet_titles import role_of_title
+from msalign.runtime.log import get_logger
+
+log = get_logger(__name__)
 
 # Words for what is known of a sample besides a sample sheet's roles. No compound is called so.
 _PROPERTY_WORD = re.compile(
@@ -31,6 +35,8 @@ _PROPERTY_WORD = re.compile(
 _QUALIFYING_WORD = re.compile(r"body|fresh|dry|total|ids?|n[or]|number|point|years?|[mkµu]?[gl]")
 # At most so many lines below the header describe the samples.
 _MAX_LINES_BELOW = 30
+# So many lines in a row may stand among those without showing what they are.
+_MAX_UNKNOWN_LINES = 2
 # What a column holds is judged on so many further rows, and on so many of the columns.
 _ROWS_EXAMINED = 30
 _COLUMNS_EXAMINED = 300
@@ -72,7 +78,7 @@ def split_off_lines_below(sheet: Sheet) -> tuple[Sheet, list[SampleLine]]:
     """Return the sheet without its first rows that describe the samples, and those rows.
 
     Such a row has text where the others have numbers, or it is labelled like `Batch`. It has no m/z
-    and RT.
+    and RT. A row that only stands among them counts too, with a warning.
     """
     if len(sheet) < 2:
         return sheet, []
@@ -86,13 +92,29 @@ def split_off_lines_below(sheet: Sheet) -> tuple[Sheet, list[SampleLine]]:
     words_in_data = {text for column in columns for text in later.texts(column)}
     position_columns = sure_position_columns(sheet.header)
 
-    lines = []
+    count = 0
+    guessed: list[int] = []
     for row in range(min(len(sheet) - 1, _MAX_LINES_BELOW)):
         positions, _ = sheet.take(np.array([row])).lenient_numbers(position_columns)
         has_position = bool(position_columns) and not np.isnan(positions).any()
-        if has_position or not _describes_samples(sheet, row, numeric_columns, words_in_data):
+        if has_position or row - count > _MAX_UNKNOWN_LINES:
             break
-        lines.append(SampleLine(int(sheet.lines[row]), sheet.row_texts(row)))
+        if _describes_samples(sheet, row, numeric_columns, words_in_data):
+            guessed += range(count, row)
+            count = row + 1
+    # Where the features' names have digits, as ids do, a name without any is no feature's.
+    if count and all(re.search(r"\d", name) for name in later.texts(0)):
+        while count < _MAX_LINES_BELOW and re.fullmatch(r"\D+", sheet.row_texts(count)[0]):
+            guessed.append(count)
+            count += 1
+    if guessed:
+        log.warning(
+            "%s: the lines %s are read as describing the samples, which is a guess; move them "
+            "above the header if that is right, and otherwise to the end",
+            sheet.path,
+            listed([quoted(sheet.row_texts(row)[0]) for row in guessed]),
+        )
+    lines = [SampleLine(int(sheet.lines[row]), sheet.row_texts(row)) for row in range(count)]
     if not lines:
         return sheet, []
     return sheet.take(np.arange(len(lines), len(sheet))), lines
