@@ -212,16 +212,17 @@ def test_classes_of_unequal_size_and_controls_of_several_classes(curate):
     """
     found = curate(table)
     assert found.presence.tolist() == approx([3 / 5, 1, 0])
-    assert found.blank_ratio.tolist() == approx([40 / 4, np.nan, 0], nan_ok=True)
+    # The class b has the mean 20, and y1 is the stronger kind of blank.
+    assert found.blank_ratio.tolist() == approx([20 / 9, np.nan, 0], nan_ok=True)
     expected = [20 / 70, np.nan, np.sqrt(300) / 20]
     assert found.qc_rsd_before.tolist() == approx(expected, nan_ok=True, abs=1e-6)
-    assert list(curate(table, "-algorithm:blank_fold 10").index) == ["x", "y"]
-    assert list(curate(table, "-algorithm:blank_fold 10.01").index) == ["y"]
+    assert list(curate(table, "-algorithm:blank_fold 2.22").index) == ["x", "y"]
+    assert list(curate(table, "-algorithm:blank_fold 2.23").index) == ["y"]
 
 
 def test_with_only_qcs_and_blanks_the_qcs_are_the_class(curate):
     found = curate("name q1 z1 q2 q3 \n x 10 4 . 30")
-    assert (found.presence["x"], found.blank_ratio["x"]) == approx((2 / 3, 5), abs=1e-6)
+    assert (found.presence["x"], found.blank_ratio["x"]) == approx((2 / 3, 40 / 3 / 4), abs=1e-6)
 
 
 def test_in_pqn_a_zero_is_no_quotient_and_a_row_needs_half_of_the_qcs(curate):

@@ -481,6 +481,11 @@ def test_small_counts_beside_small_concentrations_are_no_samples(cli):
     assert curated(cli, "-strict")[1] == NAMES
 
 
+def test_a_nearly_empty_run_in_a_series_is_no_count(cli):
+    write(FEATURES, SAMPLES.assign(KO_3=RNG.integers(0, 3, ROWS)))
+    assert curated(cli)[1] == NAMES
+
+
 def test_a_word_that_every_sample_has_is_no_hint(cli):
     blank = pd.Series(RNG.lognormal(5, 1, ROWS).round(), name="blank")
     table = write(FEATURES, titled(SAMPLES.join(blank), "{}_sum"))

@@ -9,7 +9,7 @@ as "mz" or "identity".
 
 1. The text is split into cells (`rows`, `xlsx`), in each likely way until a line fits a layout as
    its header (`header_search`, `header`). If none does, the numbers show where the header is and
-   which way the table lies (`preview`, `free_header`, `orientation`).
+   which way the table lies (`preview`, `free_header`, `orientation`, `turning`).
 2. The lines below the header become a `Sheet` (`sheet`, `sections`). Lines that describe the
    samples are set aside (`sample_lines`).
 3. The columns get their roles (`recognise`, `roles`, `free_layout`, `positions`), and a wide

@@ -1,6 +1,6 @@
 """Telling the user which columns became samples, and warning of each choice that is in doubt.
 
-A *verdict* says what a column is taken for, and why that may be wrong (`sample_columns`). Columns
+A *verdict* says what a column is taken for, and why that may be wrong (`column_verdicts`). Columns
 are given by their index in the sheet.
 """
 
@@ -9,14 +9,13 @@ from collections.abc import Collection, Mapping
 
 from msalign.errors import listed, quoted
 from msalign.io.tables.column_choices import choices_for, columns_flag
+from msalign.io.tables.column_verdicts import NOT_LISTED, Verdict
 from msalign.io.tables.layout import NOT_SAMPLES, SAMPLE_ROLES
-from msalign.io.tables.sample_columns import Verdict
 from msalign.io.tables.sheet import Sheet
 from msalign.runtime.log import get_logger
 
 log = get_logger(__name__)
 
-NOT_LISTED = "the values are like a sample's, but the sample sheet has no line for it"
 # The log names so many of the columns that are left out.
 _LEFT_OUT_NAMED = 20
 

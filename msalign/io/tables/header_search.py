@@ -34,6 +34,7 @@ from msalign.io.tables.positions import may_have_mz
 from msalign.io.tables.preview import Preview
 from msalign.io.tables.rows import TableText, possible_splits
 from msalign.io.tables.sheet import HeaderLine, header_key, header_line_in, no_header_error
+from msalign.io.tables.turning import turned
 from msalign.runtime.log import get_logger
 
 log = get_logger(__name__)
@@ -110,7 +111,7 @@ def _find_free_table(splits: Sequence[TableText], options: ReadOptions) -> Found
     if options.samples_in == "auto" and not is_in_rows and not choices.keys() - {"id"}:
         is_in_rows = orientation.has_samples_in_rows(preview, line_index, options.listed_names)
     if is_in_rows:
-        header_line = orientation.turned(preview, line_index, options.listed_names, first_feature)
+        header_line = turned(preview, line_index, options.listed_names, first_feature)
     else:
         names = list(map(unescape_formula, preview.lines[line_index]))
         header_line = HeaderLine(preview.table_text, line_index, names)

@@ -27,9 +27,10 @@ from msalign.io.tables.column_choices import (
     columns_flag,
     is_excluded,
 )
-from msalign.io.tables.column_log import NOT_LISTED, log_samples, warn_of_doubts
+from msalign.io.tables.column_log import log_samples, warn_of_doubts
 from msalign.io.tables.column_summaries import find_summaries
 from msalign.io.tables.column_values import ColumnValues
+from msalign.io.tables.column_verdicts import NOT_LISTED, Verdict
 from msalign.io.tables.header_search import FoundLayout
 from msalign.io.tables.known_layouts import METABOZEN_LAYOUTS
 from msalign.io.tables.layout import WideSample
@@ -38,7 +39,7 @@ from msalign.io.tables.metabozen_samples import metabozen_samples, without_trail
 from msalign.io.tables.numbers import holds_number
 from msalign.io.tables.preview import cells_at
 from msalign.io.tables.roles import chosen_column, column_after_marker
-from msalign.io.tables.sample_columns import Verdict, is_scaled_table, judge_columns
+from msalign.io.tables.sample_columns import is_scaled_table, judge_columns
 from msalign.io.tables.sample_lines import SampleLine, line_of_names, may_hold_names, sample_details
 from msalign.io.tables.sample_patterns import samples_by_pattern
 from msalign.io.tables.sample_places import counted_columns, placed_candidates
@@ -92,10 +93,10 @@ class WideTable:
             self.options.listed_names,
             key=lambda names: sum(name.casefold() in self.sheet.folded_titles for name in names),
         )
-        has_other_spelling = len(self._listed) == len(names) and not set(names) <= set(
-            self._listed.values()
-        )
-        return list(self._listed.values() if has_other_spelling else names)
+        # The table may spell them otherwise, as without their extensions.
+        titles = list(self._listed.values())
+        is_respelt = len(titles) == len(names) and set(titles) != set(names)
+        return titles if is_respelt else list(names)
 
     @cached_property
     def _listed(self) -> dict[int, str]:
@@ -197,13 +198,7 @@ class WideTable:
         passed_over = {*self.role_columns.values(), *filter(values.is_text, candidates)}
         self._check_repeated_names(columns, names, passed_over)
         log_samples(self.sheet.path, titles, verdicts)
-        warn_of_doubts(
-            self.sheet,
-            titles,
-            verdicts,
-            passed_over,
-            self.found.choices,
-        )
+        warn_of_doubts(self.sheet, titles, verdicts, passed_over, self.found.choices)
         return [
             WideSample(name, {"intensity": column})
             for column, name in zip(columns, names, strict=True)
