@@ -217,7 +217,7 @@ def test_another_pool_in_one_batch_is_named(cli):
     study = simulate(rows=40, size=31, drift=0.05)
     other_pool = np.random.default_rng(0).lognormal(0, 0.6, (40, 1))
     study.values[:, (study.classes == "QC") & (study.batches == 3)] *= other_pool
-    assert "moved the samples of batch 3 away" in curated(cli, study)[1]
+    assert "the samples of batch 3 stand apart" in curated(cli, study)[1]
 
 
 @pytest.mark.parametrize("base", [2, 10])
@@ -345,3 +345,41 @@ def test_centring_keeps_a_difference_that_is_unbalanced_over_the_batches(cli):
     assert (
         "centre_batches has no effect" in curated(cli, study, "-algorithm:centre_batches true")[1]
     )
+
+
+@pytest.mark.parametrize("dry", [[31], [31, 61]], ids=["one of two", "the whole batch"])
+def test_a_dry_qc_is_found_without_a_sound_majority_in_its_batch(cli, dry):
+    study = small_study()
+    study.classes[[36, 41, 46, 51, 56]] = "control"
+    study.values[:, dry] /= 50
+    assert failed_in(curated(cli, study)[1]) == [study.names[run] for run in dry]
+
+
+def test_a_long_dilution_series_does_not_outvote_the_qcs(cli):
+    study = simulate(rows=20, batches=1, size=41)
+    series = [run for run in range(2, 24) if run % 5]
+    study.classes[series] = "QC"
+    study.values[:, series] = study.values[:, [0]] / 50
+    dilution = np.where(np.isin(np.arange(41), series), 1, 50)
+    result, log = curated(cli, study, "-strict", dilution=dilution)
+    assert f"{len(series)} runs are a dilution series" in log
+    assert result.qc_rsd_after.median() < 0.1
+
+
+def test_many_weak_samples_have_failed_if_their_classes_are_sound(cli):
+    study = small_study()
+    empty = [run for run in range(20, 30) if run % 5]
+    study.values[:, empty] /= 200
+    assert failed_in(curated(cli, study)[1]) == [study.names[run] for run in empty]
+
+    study.values[:, [run for run in range(50, 61) if study.classes[run] != "QC"]] /= 200
+    one_class = np.where(np.isin(study.classes, ["QC", "blank"]), study.classes, "sample")
+    _, log = curated(cli, study._replace(classes=one_class))
+    assert "too many to be called failed" in log and not failed_in(log)
+
+
+def test_another_pool_is_named_even_if_the_batch_had_as_large_a_step_before(cli):
+    study = simulate(rows=40, batches=4, size=31, drift=0.5)
+    other_pool = np.random.default_rng(0).lognormal(0, 0.5, (40, 1))
+    study.values[:, (study.classes == "QC") & (study.batches == 2)] *= other_pool
+    assert "the samples of batch 2 stand apart" in curated(cli, study)[1]

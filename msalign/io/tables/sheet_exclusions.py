@@ -13,7 +13,7 @@ from msalign.io.tables.sheet import header_key
 from msalign.io.tables.sheet_columns import SheetColumn, SheetColumns
 from msalign.io.tables.sheet_kinds import is_missing
 from msalign.io.tables.sheet_roles import SheetRoles
-from msalign.model.arrays import Bools
+from msalign.model.arrays import Bools, Texts
 from msalign.runtime.log import get_logger
 
 log = get_logger(__name__)
@@ -44,7 +44,7 @@ def diluted_pools(roles: SheetRoles, lines: Sequence[int], is_qc: Bools) -> Bool
     """Tell which of the runs on these lines belong to a dilution series of the pool.
 
     Such a run is marked as a QC or named after one, like `dQC`. Its class or type names the series,
-    or the column `dilution` gives it another number than most QCs have.
+    or the column `dilution` gives it another number than the real QCs have.
     """
     labels = [" ".join(roles.labels_of(line)) for line in lines]
     names_series = np.array([_SERIES_LABEL.search(label) is not None for label in labels], bool)
@@ -56,10 +56,10 @@ def diluted_pools(roles: SheetRoles, lines: Sequence[int], is_qc: Bools) -> Bool
 
     if column := _column(roles.sheet, _DILUTION_KEYS):
         dilutions = np.array([_as_dilution(column.texts[line]) for line in lines])
-        counts = Counter(dilutions[is_qc & ~is_diluted].tolist())
-        if counts:
-            [(usual, _)] = counts.most_common(1)
-            is_diluted |= is_qc & (dilutions != usual) & (dilutions != "")
+        usual = _dilution_of_qcs(
+            roles.sheet.path, dilutions[is_qc & ~is_diluted], dilutions[~is_qc]
+        )
+        is_diluted |= is_qc & (dilutions != usual) & (dilutions != "")
     if is_diluted.any():
         log.info(
             "%s: %d runs are a dilution series of the pool, and count as neither QCs nor samples",
@@ -67,6 +67,29 @@ def diluted_pools(roles: SheetRoles, lines: Sequence[int], is_qc: Bools) -> Bool
             is_diluted.sum(),
         )
     return is_diluted
+
+
+def _dilution_of_qcs(path: str, of_qcs: Texts, of_others: Texts) -> str:
+    """Return the dilution of the real QCs, given that of each run marked as one and of the others.
+
+    It is that of most other runs, if a QC has it too. Else it is the QCs' commonest, with a
+    warning unless most have it.
+    """
+    counts = Counter(of_qcs.tolist())
+    for usual, _ in Counter(of_others.tolist()).most_common(1):
+        if usual in counts:
+            return str(usual)
+    if "" in counts or not counts:
+        return ""
+    [(usual, count)] = counts.most_common(1)
+    if 2 * count <= len(of_qcs):
+        log.warning(
+            "%s: the QCs of the dilution %s are taken for the real ones, which is a guess; give "
+            "the others the class diluted QC",
+            path,
+            usual,
+        )
+    return str(usual)
 
 
 def _as_dilution(text: str) -> str:

@@ -85,6 +85,8 @@ def curate_table(
     if parameters.find_failed_runs:
         design = design.with_failed_runs(find_failed_runs(table, design))
     state = CurationState(table, design)
+    if _needs_intensities(design, parameters):
+        design_checks.warn_of_logarithms(state)
     findings.warn_of_failed_runs(state)
     if not parameters.centre_batches:
         design_checks.warn_of_confounding(state)
@@ -114,12 +116,18 @@ def curate_table(
         filters.filter_by_d_ratio(state, d_ratio, is_standard, parameters.max_d_ratio)
 
     filters.warn_of_harsh_filters(state)
-    if state.corrections or state.failures.keys() & {"blanks", "repeatability", "D-ratio"}:
-        design_checks.warn_of_logarithms(state, table)
     if not state.is_kept.any():
         state.warn("no row is left; -out_dropped tells why")
     findings.warn_of_stale_columns(state)
     return _curation(state, table, measures, drift_columns, parameters)
+
+
+def _needs_intensities(design: Design, parameters: CurateParameters) -> bool:
+    """Tell whether a step or a measure depends on how large the values are."""
+    scales = (
+        parameters.dilution != "off" or parameters.internal_standards or parameters.centre_batches
+    )
+    return bool(scales or design.is_qc.any() or design.is_blank.any())
 
 
 def _refuse_negative_values(table: AlignedTable) -> None:

@@ -8,7 +8,6 @@ import numpy as np
 
 from msalign.core.statistics import SD_PER_MAD, row_medians
 from msalign.errors import listed
-from msalign.model.aligned import AlignedTable
 from msalign.model.arrays import Floats
 from msalign.model.curation import Design
 from msalign.tools.curate.state import CurationState
@@ -34,8 +33,10 @@ _STEP_PERCENTILE = 75
 _LEAST_STEP = 0.22
 # if it is also this multiple of its standard error,
 _LEAST_STANDARD_ERRORS = 3
-# and this multiple of the step that the samples had before.
+# and either this multiple of the step that the samples had before,
 _LEAST_GROWTH = 1.5
+# or this multiple of those that are left in the other batches.
+_OUTSTANDING_MULTIPLE = 2.5
 
 
 def confounded_classes(design: Design) -> list[list[str]]:
@@ -93,9 +94,9 @@ def warn_of_samples_beyond_qcs(state: CurationState) -> None:
         )
 
 
-def warn_of_logarithms(state: CurationState, given: AlignedTable) -> None:
-    """Warn if the `given` table's values are small and of a narrow range, as logarithms are."""
-    signal = sampled_signal(given)[:, ~state.design.is_blank]
+def warn_of_logarithms(state: CurationState) -> None:
+    """Warn if the table's values are small and of a narrow range, as logarithms are."""
+    signal = sampled_signal(state.table)[:, ~state.design.is_blank]
     levels = row_medians(signal)
     levels = levels[~np.isnan(levels)]
     if len(levels) < _FEWEST_ROWS:
@@ -112,7 +113,7 @@ def warn_of_logarithms(state: CurationState, given: AlignedTable) -> None:
 
 
 def warn_of_other_pools(state: CurationState, before: Floats) -> None:
-    """Warn of the batches whose samples the QCs have moved away from those of the other batches.
+    """Warn of the batches whose samples stand apart from the others once the QCs agree.
 
     `before` is the `sampled_signal` that the table had before its drift was corrected.
     """
@@ -120,22 +121,26 @@ def warn_of_other_pools(state: CurationState, before: Floats) -> None:
     old = _class_residuals(before, design)
     new = _class_residuals(sampled_signal(state.table), design)
     batches = np.array(design.batches)[design.is_study_sample]
-    moved = []
+    steps = {}
     for batch in dict.fromkeys(batches.tolist()):
         in_batch = batches == batch
-        if min(in_batch.sum(), (~in_batch).sum()) < _FEWEST_FOR_A_STEP:
-            continue
-        old_step, _ = _step(old[:, in_batch], old[:, ~in_batch])
-        step, standard_error = _step(new[:, in_batch], new[:, ~in_batch])
-        if step > max(
-            _LEAST_STEP, _LEAST_STANDARD_ERRORS * standard_error, _LEAST_GROWTH * old_step
+        if min(in_batch.sum(), (~in_batch).sum()) >= _FEWEST_FOR_A_STEP:
+            old_step, _ = _step(old[:, in_batch], old[:, ~in_batch])
+            steps[batch] = (old_step, *_step(new[:, in_batch], new[:, ~in_batch]))
+    apart = []
+    for batch, (old_step, step, standard_error) in steps.items():
+        others = [other_step for name, (_, other_step, _) in steps.items() if name != batch]
+        has_grown = step > _LEAST_GROWTH * old_step
+        stands_out = len(others) > 1 and step > _OUTSTANDING_MULTIPLE * np.median(others)
+        if (has_grown or stands_out) and step > max(
+            _LEAST_STEP, _LEAST_STANDARD_ERRORS * standard_error
         ):
-            moved.append(batch)
-    if moved:
+            apart.append(batch)
+    if apart:
         state.warn(
-            f"the correction has moved the samples of batch {listed(moved)} away from the others, "
-            "as it does if the QCs are not all of one pool; check the pool, and if it differs, "
-            "give -algorithm:drift off -algorithm:centre_batches true"
+            f"after the correction, the samples of batch {listed(apart)} stand apart from the "
+            "others, as they do if its QCs are of another pool. If so, give -algorithm:drift off "
+            "-algorithm:centre_batches true -algorithm:max_rsd 0"
         )
 
 

@@ -9,6 +9,8 @@ at all. The *span* is the share of the QCs in each local fit of a curve.
 it was *held out*, so that their scatter judges the correction fairly.
 """
 
+from collections import defaultdict
+
 import numpy as np
 
 from msalign.core.aligned import corrections
@@ -121,10 +123,16 @@ def _warn_of_batches_without_curves(state: CurationState, method: Ints) -> None:
     has_order = not np.isnan(design.order).all()
     if not has_order:
         state.note("without an order, only the steps between the batches are corrected")
+    batches_by_fate = defaultdict(list)
     for name, of_batch in zip(dict.fromkeys(design.batches), method.T, strict=True):
         if (of_batch == (CURVE if has_order else MEDIAN)).any():
             continue
-        batch = f"batch {name}" if name else "the study"
-        qc_count = design.is_qc[np.array(design.batches) == name].sum()
+        qc_count = int(design.is_qc[np.array(design.batches) == name].sum())
         fate = "left as it is" if (of_batch == UNCORRECTED).all() else "only moved by their median"
-        state.warn(f"{batch} has too few QC values for a curve ({qc_count} QCs), and is {fate}")
+        batches_by_fate[qc_count, fate].append(name)
+    for (qc_count, fate), names in batches_by_fate.items():
+        batch = f"batch {listed(names, len(names))}" if any(names) else "the study"
+        each = "each of " if len(names) > 1 else ""
+        state.warn(
+            f"{each}{batch} has too few QC values for a curve ({qc_count} QCs), and is {fate}"
+        )

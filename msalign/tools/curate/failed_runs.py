@@ -12,10 +12,14 @@ from typing import NamedTuple
 import numpy as np
 
 from msalign.core.statistics import row_medians
+from msalign.errors import listed
 from msalign.model.aligned import AlignedTable
 from msalign.model.arrays import TINY, Bools, Floats, Ints
 from msalign.model.curation import Design
+from msalign.runtime.log import get_logger
 from msalign.tools.curate.statistics import sampled_signal
+
+log = get_logger(__name__)
 
 # A run is judged only among so many peers, itself included, and on so many rows.
 _FEWEST_PEERS = 3
@@ -44,7 +48,10 @@ _EMPTY_FACTOR = 30
 _WEAK_FACTOR = 8
 # which takes this multiple of their scatter.
 _SAMPLE_SCATTER_MULTIPLE = 3
-# If more than this share of many samples is so weak, they are another tissue or material.
+# This factor is enough for a sample that has under the following share of its peers' values.
+_HALF_EMPTY_FACTOR = 2
+_FEW_VALUES_SHARE = 0.25
+# Without classes to go by, more than this share of weak samples may be another tissue or material.
 _MOST_FAILED_SHARE = 0.25
 
 
@@ -57,6 +64,7 @@ class _Measures(NamedTuple):
     # The logarithm of its total signal, less that of the typical peer's.
     total: Floats
     lacks_values: Bools
+    lacks_most_values: Bools
 
 
 def find_failed_runs(table: AlignedTable, design: Design) -> Bools:
@@ -77,6 +85,7 @@ def find_failed_runs(table: AlignedTable, design: Design) -> Bools:
         sound_qcs = qcs[~is_failed[qcs]]
         samples = np.flatnonzero(design.is_study_sample & in_batch & ~is_failed)
         is_failed[sound_qcs] = _qcs_off_level(logs, sound_qcs, samples, design.order)
+    is_failed |= _dry_qcs(logs, design, is_sound_sample=design.is_study_sample & ~is_failed)
     # A run that failed in an earlier curation was not corrected with the others.
     return is_failed | [sample.has_failed for sample in table.samples]
 
@@ -104,11 +113,13 @@ def _measure(logs: Floats) -> _Measures | None:
     distances = logs[is_common].T - row_medians(logs[is_common][:, is_strong])
     level = row_medians(distances)
     value_counts = np.isfinite(distances).sum(axis=1)
+    value_shares = value_counts / np.median(value_counts[is_strong])
     return _Measures(
         level=np.nan_to_num(level, nan=-np.inf),
         scatter=np.nan_to_num(row_medians(np.abs(distances - level[:, None]))),
         total=np.log(totals + TINY) - np.log(np.median(totals[is_strong]) + TINY),
-        lacks_values=value_counts < _LEAST_SHARE_OF_VALUES * np.median(value_counts[is_strong]),
+        lacks_values=value_shares < _LEAST_SHARE_OF_VALUES,
+        lacks_most_values=value_shares < _FEW_VALUES_SHARE,
     )
 
 
@@ -119,17 +130,25 @@ def _failed_samples(measures: _Measures) -> Bools:
     disagrees = measures.scatter > _SAMPLE_SCATTER_MULTIPLE * np.median(measures.scatter)
     is_unlike = disagrees | measures.lacks_values
     is_failed = (weakness > np.log(_EMPTY_FACTOR)) | ((weakness > np.log(_WEAK_FACTOR)) & is_unlike)
-    is_other_material = is_failed.sum() > max(_MOST_FAILED_SHARE * len(is_failed), _FEWEST_PEERS)
-    return np.asarray(is_failed & ~is_other_material)
+    return is_failed | ((weakness > np.log(_HALF_EMPTY_FACTOR)) & measures.lacks_most_values)
 
 
 def _without_weak_classes(is_failed: Bools, design: Design) -> Bools:
     """Clear the classes in which most samples seem to have failed. They are another material.
 
     So is a lone run with a class of its own, such as a standard, unless every class is that small.
+    Very many weak samples in a study without classes only draw a warning.
     """
     classes = np.array(design.classes)
     names, sizes = np.unique(classes[design.is_study_sample], return_counts=True)
+    is_many = is_failed.sum() > max(_MOST_FAILED_SHARE * sizes.sum(), _FEWEST_PEERS)
+    if is_many and len(names) == 1:
+        log.warning(
+            "%s are far weaker than the other samples, but too many to be called failed; give them "
+            "a class of their own, or remove them by a sheet column exclude",
+            listed([design.names[run] for run in np.flatnonzero(is_failed)]),
+        )
+        return np.zeros_like(is_failed)
     is_failed = is_failed.copy()
     for name, size in zip(names, sizes, strict=True):
         is_member = design.is_study_sample & (classes == name)
@@ -143,6 +162,36 @@ def _failed_qcs(measures: _Measures) -> Bools:
     usual_scatter = _lower_median(measures.scatter[~measures.lacks_values])
     limit = max(_QC_SCATTER_MULTIPLE * usual_scatter, _LEAST_QC_SCATTER)
     return measures.lacks_values | (measures.scatter > limit)
+
+
+def _dry_qcs(logs: Floats, design: Design, is_sound_sample: Bools) -> Bools:
+    """Tell which QCs are far weaker beside their batch's samples than the study's QCs usually are.
+
+    This needs no sound QC in the batch, so it finds one of two, or a vial that was dry for all.
+    """
+    is_dry = np.zeros(len(design.names), bool)
+    if not is_sound_sample.any():
+        return is_dry
+    is_common = np.isfinite(logs[:, is_sound_sample]).mean(axis=1) >= _LEAST_SHARE_OF_VALUES
+    if is_common.sum() < _FEWEST_ROWS:
+        return is_dry
+    common = logs[is_common]
+    levels = row_medians(common.T - row_medians(common[:, is_sound_sample]))
+    batches = np.array(design.batches)
+    offsets = {}
+    for qc in np.flatnonzero(design.is_qc & ~np.isnan(levels)):
+        samples = np.flatnonzero(is_sound_sample & (batches == batches[qc]) & ~np.isnan(levels))
+        if len(samples):
+            nearest = samples[np.abs(design.order[samples] - design.order[qc]).argsort()]
+            # The samples beside it share a loss of the instrument's response.
+            beside = np.median(levels[nearest[:_SAMPLES_BESIDE_A_STEP]])
+            offsets[qc] = levels[qc] - min(beside, np.median(levels[samples]))
+    if offsets:
+        usual = np.percentile(list(offsets.values()), _STRONG_PERCENTILE, method="higher")
+        # The batch's weakest samples may make a QC look strong, which sets no standard.
+        limit = min(float(usual), 0) - np.log(_WEAK_FACTOR)
+        is_dry[[qc for qc, offset in offsets.items() if offset < limit]] = True
+    return is_dry
 
 
 def _lower_median(values: Floats) -> float:

@@ -21,7 +21,7 @@ _FEWEST_ROWS_TO_JUDGE = 10
 # What to check if one step drops most rows.
 _ADVICE_BY_STEP = {
     "blanks": "check for carry-over into the blanks, or lower blank_fold",
-    "presence": "fill the gaps and set presence_of to measured, or lower min_presence",
+    "presence": "let filled values count, by fill-gaps and presence_of, or lower min_presence",
     "detections": "check the linking, or lower min_detections",
     "min_samples": "check the linking, or lower -min_samples",
     "repeatability": "check the QCs in -report, or raise max_rsd",

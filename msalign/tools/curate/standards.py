@@ -45,11 +45,16 @@ def _rows_of(standard: str, table: AlignedTable, parameters: CurateParameters) -
     if rows := [row for row, name in enumerate(table.names) if name == standard]:
         return np.array(rows)
     wanted = standard.casefold()
-    identities = table.texts[IDENTITY].tolist() if IDENTITY in table.texts else [""] * len(table)
+    # A user's column `name` gives a row's name too, as in the matrix.
+    name_columns = [
+        column.texts for title, column in table.user_columns.items() if title.casefold() == "name"
+    ]
+    if IDENTITY in table.texts:
+        name_columns.append(table.texts[IDENTITY])
     rows = [
         row
-        for row, (name, identity) in enumerate(zip(table.names, identities, strict=True))
-        if wanted == name.casefold() or wanted in identity.casefold().split(SEPARATOR)
+        for row, names in enumerate(zip(table.names, *name_columns, strict=True))
+        if wanted in SEPARATOR.join(names).casefold().split(SEPARATOR)
     ]
     position = _POSITION.fullmatch(standard)
     if rows or not position:
@@ -77,12 +82,12 @@ def _only_row_of(standard: str, table: AlignedTable, parameters: CurateParameter
 def normalise_to_standards(state: CurationState, is_standard: Bools) -> None:
     """Divide each run by the geometric mean of its standards, each relative to its median.
 
-    Blanks and failed runs stay as they are, and so does a run without any standard.
+    Only study samples and QCs are scaled, and count for the median.
     """
     if not is_standard.any():
         return
     design = state.design
-    is_scaled = ~design.is_blank & ~design.is_failed
+    is_scaled = design.is_study_sample | design.is_qc
     logs = np.log(signal_of_rows(state.table, is_standard))
     departures = logs - row_medians(logs[:, is_scaled])[:, None]
     run_departures = mean_of(departures.T)
