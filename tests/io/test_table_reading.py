@@ -1,6 +1,7 @@
 """A plain table, as people save it."""
 
 import gzip
+from pathlib import Path
 
 import pytest
 
@@ -68,3 +69,13 @@ def test_what_is_unclear_is_refused_with_its_cause(tmp_path, text, message):
         msalign.read_features(tmp_path / "a.csv")
     assert message in str(caught.value)
     assert caught.value.exit_code == 3
+
+
+@pytest.mark.parametrize(
+    ("values", "warns"),
+    [(("949", "2.680"), True), (("949", "2.68"), False), (("0", "2.680"), False)],
+)
+def test_points_that_may_separate_thousands_draw_a_warning(cli, values, warns):
+    lines = [f"F{row};{value};{value};{value}\n" for row, value in enumerate(values)]
+    Path("a.csv").write_text("name;s1;s2;s3\n" + "".join(lines))
+    assert ("separates thousands" in cli("info -in a.csv").log) == warns

@@ -20,6 +20,9 @@ from msalign.model.alignment import Grouping
 from msalign.model.arrays import Bools, Bytes, Floats, Ints
 from msalign.model.spectra import Spectra
 from msalign.runtime.jit import kernel
+from msalign.runtime.log import get_logger
+
+log = get_logger(__name__)
 
 # What stands for a missing value in any column, in lower case.
 MISSING_WORDS = frozenset(
@@ -106,6 +109,8 @@ def parse_batches(
             needs_python |= text.lower() not in _MISSING_NUMBERS
             may_separate_thousands |= "," in text or text.count(".") > 1
     if not needs_python:
+        if delimiter == ";" and not (values >= 1000).any():
+            _warn_if_points_separate_thousands(batches(), place)
         return values
 
     def texts_for_python() -> Iterator[_IndexedText]:
@@ -123,6 +128,31 @@ def parse_batches(
     for index, text in texts_for_python():
         values[index] = float(text.translate(to_plain))
     return values
+
+
+def _warn_if_points_separate_thousands(batches: Iterable[tuple[int, Cells]], place: Place) -> None:
+    """Warn of cells like `949` beside `2.680`, if all have one of these two forms.
+
+    No format for decimals drops the zeros of the first and keeps that of the second.
+    """
+    has_whole_number = False
+    example = None
+    for first, cells in batches:
+        for index, text in _stated_texts(cells, np.arange(len(cells.starts))):
+            if text.isdigit():
+                has_whole_number |= text != "0"
+            elif not _NUMBER_PATTERNS[","].fullmatch(text):
+                return
+            elif text.endswith("0"):
+                example = example or (first + index, text)
+    if has_whole_number and example:
+        index, text = example
+        log.warning(
+            "%s: the point in %s is read as a decimal mark; if it separates thousands, save the "
+            "table without such separators",
+            place(index),
+            quoted(text),
+        )
 
 
 def parse_leniently(cells: Cells) -> tuple[Floats, Bools]:
