@@ -1,9 +1,12 @@
 """A raw run."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from msalign.model.arrays import Bools, Floats, Ints
 from msalign.model.spectra import Spectra
+
+# The fields of a run that have a value for each scan, or are None.
+_BY_SCAN = ("rt", "precursor_mz", "polarity", "is_sim", "mz_ranges", "function", "energy", "faims")
 
 
 class Run(NamedTuple):
@@ -17,18 +20,30 @@ class Run(NamedTuple):
     is_profile: bool = False
     # How many scans of other MS levels were left out.
     other_scans: int = 0
-    # Per scan, if the file says: 1 for positive and -1 for negative mode.
-    polarity: Ints | None = None
-    # Per scan, if the file says: whether it is selected ion monitoring.
-    is_sim: Bools | None = None
+    # How many spectra of light, such as a UV detector's, were left out.
+    light_spectra: int = 0
     # How many chromatograms the file holds beside its scans.
     chromatograms: int = 0
+    # Whether the file states an ion mobility for its points or scans.
+    has_mobility: bool = False
+
+    # The rest is by scan, and None if the file does not say.
+    # 1 for positive and -1 for negative mode.
+    polarity: Ints | None = None
+    # Whether it is selected ion monitoring.
+    is_sim: Bools | None = None
+    # The ranges that were scanned: `[scan, range]` is the lowest and highest m/z, or twice NaN.
+    mz_ranges: Floats | None = None
+    # The number of Waters' acquisition function.
+    function: Ints | None = None
+    # The collision energy in eV, or 0.
+    energy: Floats | None = None
+    # The FAIMS compensation voltage.
+    faims: Floats | None = None
 
     def take(self, scans: Ints) -> "Run":
-        return self._replace(
-            spectra=self.spectra.take(scans),
-            rt=self.rt[scans],
-            precursor_mz=self.precursor_mz[scans],
-            polarity=None if self.polarity is None else self.polarity[scans],
-            is_sim=None if self.is_sim is None else self.is_sim[scans],
-        )
+        """Return the run with these scans alone."""
+        by_scan: dict[str, Any] = {
+            name: values[scans] for name in _BY_SCAN if (values := getattr(self, name)) is not None
+        }
+        return self._replace(spectra=self.spectra.take(scans), **by_scan)

@@ -67,7 +67,8 @@ def describe_run(run: Run, kind: str) -> Iterator[tuple[str, str]]:
     peak_type = "profile" if run.is_profile else "centroided"
     yield "format", f"{kind}, {peak_type}"
     peak_count = len(run.spectra.mz)
-    yield "scans", f"{len(run.rt)} MS1 with {peak_count} peaks, and {run.other_scans} others"
+    other_count = run.other_scans + run.light_spectra
+    yield "scans", f"{len(run.rt)} MS1 with {peak_count} peaks, and {other_count} others"
     yield "m/z", _range_text(run.spectra.mz)
     yield "RT", _range_text(run.rt, " s")
     yield "intensity", _range_text(run.spectra.intensity)

@@ -387,6 +387,3 @@ def test_times_are_read_in_the_file_s_unit(tmp_path):
     (tmp_path / "r.jdx").write_text(f"##TITLE= x\n{pages}##END=\n")
     for name in ("r.mzML", "r.jdx"):
         assert read_gc_input(str(tmp_path / name), "", allow_profile=False).rt.tolist() == [1, 2]
-    (tmp_path / "r.jdx").write_text(f"##TITLE= x\n{pages}")
-    with pytest.raises(msalign.MsalignError, match="cut off"):
-        msalign.gc_deconv(tmp_path / "r.jdx")

@@ -1,17 +1,17 @@
-"""The scans of a run that form one series in time, and the windows of a SIM run.
+"""The scans of a run that form one series in time, so that an ion's trace is a smooth curve.
 
-In selected ion monitoring (SIM) an instrument records only a few masses. A *window* is a period in
-which it records the same ones.
+A file's MS1 scans may be of several kinds that take turns. Some kinds are left out, such as the
+other polarity. Others show a part of the sample each, such as m/z ranges, and `cycles` joins them.
 
-A `Run` has its scans in the order of their RTs. Its `spectra` hold all peaks in flat arrays, by
-scan and then by m/z: `sizes` counts each scan's peaks, and `owner` is each peak's scan. By scan,
-`polarity` is 1 or -1, and `is_sim` marks SIM. Either is None if the file does not say.
+A `Run` has its scans in the order of their RTs, and its `spectra.sizes` count each scan's peaks.
+What it says by scan, such as the `polarity`, is None if the file does not state it.
 """
 
-from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
+from msalign.core.spectra import cycles
 from msalign.model.arrays import Bools, Floats, Ints
 from msalign.model.run import Run
 from msalign.runtime.log import get_logger
@@ -21,21 +21,28 @@ log = get_logger(__name__)
 _SIGN_OF_POLARITY = {"positive": 1, "negative": -1}
 # Up to so many empty scans in a row were lost. More are a period without any signal.
 _MOST_LOST_SCANS = 2
-# In SIM at least this share of the scans repeats the masses of the scan before.
-_REPEATING_SHARE = 0.9
-# The median SIM scan has at most so many masses.
-_MOST_SIM_MASSES = 100
-# In scans: a shorter change of the masses, such as one missing reading, opens no window.
-_SHORTEST_WINDOW = 5
-# More masses than these, if they lie close together, may be a full scan over a narrow range.
-_MOST_ADJACENT_SIM_MASSES = 5
+# A function with under this share of the commonest one's scans is taken for the lock mass.
+_LOCK_MASS_SHARE = 0.3
+# Two kinds of scan take turns if this share of all scans lies above or below both its neighbours.
+_ZIGZAG_SHARE = 0.9
+# Their summed intensities must also differ by this factor, in the median.
+_ZIGZAG_FACTOR = 1.2
+# Fewer scans may do so by chance.
+_FEWEST_FOR_A_ZIGZAG = 30
+
+
+class _Extent(NamedTuple):
+    """From where to where some scans reach: a pair of RTs, and a pair of m/z values."""
+
+    rt: Floats
+    mz: Floats
 
 
 def one_series(run: Run, name: str, polarity: str = "unknown") -> Run:
-    """Return the run without the scans that would break its ion traces, and log those.
+    """Return the run as one series of like scans, and log what was left out or joined.
 
-    They are the scans of the other `polarity` (the rarer one, if it is unknown), SIM spectra
-    between full scans, and lost scans. `name` is the run's name in the log.
+    It has the scans of `polarity`, or of the commoner one if that is unknown. `name` is the run's
+    name in the log.
     """
     if run.polarity is not None:
         commoner_sign = 1 if run.polarity.sum() >= 0 else -1
@@ -46,7 +53,34 @@ def one_series(run: Run, name: str, polarity: str = "unknown") -> Run:
         run = _without(run, run.polarity == -sign, name, reason, warns=polarity == "unknown")
     if run.is_sim is not None and not run.is_sim.all():
         run = _without(run, run.is_sim, name, "they are SIM spectra between full scans")
-    return _without(run, _is_lost(run), name, "they are empty")
+    if not len(run.rt):
+        return run
+    run = cycles.without_copied_ranges(run)
+    if run.energy is not None:
+        is_fragmented = _repeats_another_kind(run, run.energy, np.unique(run.energy))
+        reason = "they have a higher collision energy"
+        run = _without(run, is_fragmented, name, reason, warns=False)
+    if run.function is not None:
+        run = _without_further_functions(run, run.function, name)
+    if run.has_mobility:
+        log.warning(
+            "%s: its ion mobility is not used, so ions that differ only in it are one", name
+        )
+        run = cycles.joined_over_mobility(run)
+    scan_count = len(run.rt)
+    run = cycles.joined_over_mz_ranges(run)
+    if len(run.rt) < scan_count:
+        log.info(
+            "%s: %d scans of several m/z ranges are joined into %d", name, scan_count, len(run.rt)
+        )
+    run = _without(run, _is_lost(run), name, "they are empty")
+    if _zigzags(run):
+        log.warning(
+            "%s: every second scan is weaker, so scans of two kinds may take turns without a mark; "
+            "convert it again, with the low-energy scans of one polarity alone",
+            name,
+        )
+    return run
 
 
 def _without(run: Run, is_left_out: Bools, name: str, reason: str, *, warns: bool = True) -> Run:
@@ -56,6 +90,50 @@ def _without(run: Run, is_left_out: Bools, name: str, reason: str, *, warns: boo
     report = log.warning if warns else log.info
     report("%s: %d scans are left out: %s", name, is_left_out.sum(), reason)
     return run.take(np.flatnonzero(~is_left_out))
+
+
+def _without_further_functions(run: Run, function: Ints, name: str) -> Run:
+    """Return a Waters run without its high-energy and lock-mass functions.
+
+    The low-energy function has the lowest number, apart from any of a rarely scanned lock mass.
+    """
+    numbers, counts = np.unique(function, return_counts=True)
+    is_rare = counts < _LOCK_MASS_SHARE * counts.max()
+    preferred_first = numbers[np.argsort(is_rare, kind="stable")]
+    is_further = _repeats_another_kind(run, function, preferred_first)
+    reason = f"they are high-energy or lock-mass scans beside function {preferred_first[0]}"
+    # That the sample's scans are function 1 is Waters' convention. Any other choice is a guess.
+    return _without(run, is_further, name, reason, warns=preferred_first[0] != 1)
+
+
+def _repeats_another_kind(run: Run, kind: Floats | Ints, preferred_first: Floats | Ints) -> Bools:
+    """Tell which scans are of a `kind` that covers the time and m/z range of a preferred one."""
+    is_repeat = np.zeros(len(run.rt), bool)
+    if len(preferred_first) == 1:
+        return is_repeat
+    spans = cycles.mz_spans(run)
+    kept: list[_Extent] = []
+    for value in preferred_first:
+        is_own = kind == value
+        low, high = spans[is_own].T
+        extent = _Extent(
+            rt=run.rt[is_own][[0, -1]], mz=np.array([np.fmin.reduce(low), np.fmax.reduce(high)])
+        )
+        if any(_covers(other, extent, np.diff(run.rt).max()) for other in kept):
+            is_repeat |= is_own
+        else:
+            kept.append(extent)
+    return is_repeat
+
+
+def _covers(preferred: _Extent, other: _Extent, longest_step: float) -> bool:
+    """Tell whether scans share time and m/z range with preferred ones, or have no peaks."""
+    # A lock mass may be scanned just before the first of the other scans.
+    period = preferred.rt + np.array([-longest_step, longest_step])
+    is_empty = np.isnan(other.mz).any()
+    return bool(
+        cycles.overlap(period, other.rt) and (is_empty or cycles.overlap(preferred.mz, other.mz))
+    )
 
 
 def _is_lost(run: Run) -> Bools:
@@ -68,51 +146,13 @@ def _is_lost(run: Run) -> Bools:
     return (run.spectra.sizes == 0) & (step_across_scan <= _MOST_LOST_SCANS + 1)
 
 
-def sim_windows(run: Run) -> list[Ints]:
-    """Return the scan indices of each SIM window, or no windows for a run of full scans.
-
-    A run counts as SIM if its scans hold few masses, and either repeat them or are marked as SIM.
-    """
-    sizes = run.spectra.sizes
-    scan_count = len(sizes)
-    if scan_count < _SHORTEST_WINDOW or not 0 < np.median(sizes) <= _MOST_SIM_MASSES:
-        return []
-    masses = np.round(run.spectra.mz)
-    signatures = _mass_signatures(run, masses)
-    changes = np.flatnonzero(np.diff(signatures).any(axis=0)) + 1
-    is_marked_sim = run.is_sim is not None and run.is_sim.all()
-    if len(changes) > (1 - _REPEATING_SHARE) * scan_count:
-        return [np.arange(scan_count)] if is_marked_sim else []
-
-    firsts = _first_scans_of_windows(signatures, changes)
-    if len(firsts) == 1 and not is_marked_sim:
-        fills_half_of_its_range = np.ptp(masses) < 2 * sizes.max()
-        if fills_half_of_its_range and sizes.max() > _MOST_ADJACENT_SIM_MASSES:
-            return []
-    return [np.arange(first, end) for first, end in pairwise([*firsts, scan_count])]
-
-
-def _mass_signatures(run: Run, masses: Floats) -> Floats:
-    """Return a column per scan: the count, the sum and the sum of squares of its peaks' `masses`.
-
-    Scans with equal columns are taken to have the same masses.
-    """
-    sizes = run.spectra.sizes
-    scan_of_peak = run.spectra.owner
-    sums = np.bincount(scan_of_peak, masses, len(sizes))
-    sums_of_squares = np.bincount(scan_of_peak, masses**2, len(sizes))
-    return np.stack([sizes, sums, sums_of_squares])
-
-
-def _first_scans_of_windows(signatures: Floats, changes: Ints) -> list[int]:
-    """Return scan 0, and each scan that starts a steady period with other masses than the last.
-
-    `changes` are the scans whose column of `signatures` differs from the one before.
-    """
-    periods = pairwise([0, *changes.tolist(), signatures.shape[1]])
-    steady_starts = [start for start, end in periods if end - start >= _SHORTEST_WINDOW]
-    firsts = [0]
-    for previous, start in pairwise(steady_starts):
-        if (signatures[:, previous] != signatures[:, start]).any():
-            firsts.append(start)
-    return firsts
+def _zigzags(run: Run) -> bool:
+    """Tell whether the summed intensity goes up and down from each scan to the next."""
+    first_peaks = run.spectra.starts[:-1][run.spectra.sizes > 0]
+    if len(first_peaks) < _FEWEST_FOR_A_ZIGZAG:
+        return False
+    steps = np.diff(np.log(np.add.reduceat(run.spectra.intensity, first_peaks)))
+    turning_share = np.mean(steps[1:] * steps[:-1] < 0)
+    return bool(
+        turning_share >= _ZIGZAG_SHARE and np.median(np.abs(steps)) >= np.log(_ZIGZAG_FACTOR)
+    )

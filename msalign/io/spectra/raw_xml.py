@@ -1,7 +1,6 @@
 """Reading mzML and mzXML runs, through pyopenms.
 
-A file is read twice. We look through it first, since OpenMS's parser would expand entities, misses
-a cut in gzip, and knows only two units of time. Then pyopenms loads it.
+A file is read twice: `xml_preview` looks through it first, and then pyopenms loads one MS level.
 """
 
 import os
@@ -12,128 +11,143 @@ from typing import Any
 import numpy as np
 
 from msalign.errors import InputCorrupt
-from msalign.io.files import limits
 from msalign.io.files.source import Source
 from msalign.io.spectra.peak_checks import checked_spectra
-from msalign.io.xml.parser import GuardedParser, xml_encoding
-from msalign.model.arrays import offsets_of
+from msalign.io.spectra.xml_preview import Preview, preview_of
+from msalign.io.units import SECONDS_PER_MINUTE
+from msalign.model.arrays import Floats, Ints, offsets_of
 from msalign.model.run import Run
 from msalign.model.spectra import Spectra
+from msalign.runtime.log import get_logger
 
-# The class of pyopenms that loads a file, by the name of its root element.
-_LOADER_OF_ROOT = {"mzML": "MzMLFile", "indexedmzML": "MzMLFile", "mzXML": "MzXMLFile"}
-# mzML's tag for a scan's start time.
-_SCAN_TIME_TAG = re.compile(rb"<cvParam[^>]*MS:1000016[^>]*>")
-# The seconds in each unit that pyopenms takes for seconds, by its accession or name in that tag.
-_SECONDS_PER_UNKNOWN_UNIT = {b"UO:0000028": 0.001, b'"millisecond"': 0.001, b"UO:0000032": 3600.0}
+log = get_logger(__name__)
+
 _SIGN_OF_POLARITY = {"POSITIVE": 1, "NEGATIVE": -1}
-# Our parser gets this many bytes at a time, so that it stops soon after the root's start tag.
-_HEADER_PIECE_BYTES = 4096
-# This many bytes of a chunk are searched again with the next, since a tag may straddle the two.
-_CHUNK_OVERLAP_BYTES = 1000
-# An error quotes at most this many characters of OpenMS's message.
-_MAX_QUOTED_CAUSE = 200
+# pyopenms' scan modes for spectra of light. It gives them the MS level 1.
+_LIGHT_MODES = ("EMR", "EMISSION", "ABSORPTION")
+# The meta value in which pyopenms says that a spectrum's first array holds no m/z values.
+_FIRST_ARRAY_KEY = "mzml coordinate array"
+# In a Waters scan's id, as ProteoWizard and as Waters' own converter write it.
+_FUNCTION = re.compile(r"\b(?:function|channel)=(\d+)")
+_COLLISION_ENERGY_KEY = "MS:1000045"
+_FAIMS_UNIT = "FAIMS_COMPENSATION_VOLTAGE"
+# Times without a unit are minutes if they end by this, and scans are under `_SHORTEST_CYCLE` apart.
+_LONGEST_RUN_MINUTES = 300
+# In seconds: few instruments scan faster.
+_SHORTEST_CYCLE = 0.05
+# In a profile, the tallest point has both neighbours within so many Da.
+_WIDEST_PROFILE_STEP = 0.4
+# The taller of them has at least this share of its height.
+_PROFILE_NEIGHBOUR_SHARE = 0.3
 # pyopenms keeps global state, and is not made for threads.
 _PYOPENMS_LOCK = threading.Lock()
 
 
 def read_raw_xml(source: Source, ms_level: int) -> Run:
     """Return the file's scans of one MS level in the order of their RTs, which are in seconds."""
-    root_name, last_chunk = _read_root_name(source)
-    to_seconds = _check_end_and_find_time_unit(source, root_name, last_chunk)
-    if not os.path.isfile(source.path):
-        raise InputCorrupt(f"{source.path}: raw files are read twice, so this cannot be a pipe")
+    path = source.path
+    preview = preview_of(source, ms_level)
+    if not os.path.isfile(path):
+        raise InputCorrupt(f"{path}: raw files are read twice, so this cannot be a pipe")
     with _PYOPENMS_LOCK:
-        experiment = _load_experiment(source.path, _LOADER_OF_ROOT[root_name])
-        scans = [scan for scan in experiment if scan.getMSLevel() == ms_level]
+        experiment = _load_experiment(path, preview.is_mzxml, ms_level)
+        spectra = [scan for scan in experiment if scan.getMSLevel() == ms_level]
+        scans = [scan for scan in spectra if not _is_of_light(scan)]
         scans.sort(key=lambda scan: scan.getRT())
-        run = _run_of_scans(scans, source.path)
+        run = _run_of_scans(scans, path)
         return run._replace(
-            rt=run.rt * to_seconds,
-            other_scans=experiment.size() - len(scans),
+            rt=run.rt * (preview.time_factor or _guess_time_factor(run.rt, path)),
+            is_profile=_is_profile(scans, run.spectra, preview),
+            other_scans=max(preview.scan_count - len(spectra), 0),
+            light_spectra=len(spectra) - len(scans),
             chromatograms=experiment.getNrChromatograms(),
         )
 
 
-def _read_root_name(source: Source) -> tuple[str, bytes]:
-    """Return the name of the root element, and the chunk of the file in which it was found.
-
-    What stands before the root passes our parser's guards. Other formats are refused.
-    """
-    element_names: list[str] = []
-    parser = GuardedParser(
-        source.path,
-        xml_encoding(source.head),
-        start=lambda name, _attributes: element_names.append(name),
-        end=lambda _name: None,
-        text=lambda _text: None,
-    )
-    chunk = source.head
-    while chunk and not element_names:
-        for start in range(0, len(chunk), _HEADER_PIECE_BYTES):
-            parser.feed(chunk[start : start + _HEADER_PIECE_BYTES])
-            if element_names:
-                break
-        if not element_names:
-            chunk = source.read(limits.MEBIBYTE)
-    if not element_names or element_names[0] not in _LOADER_OF_ROOT:
-        raise InputCorrupt(f"{source.path}: this XML file is not mzML or mzXML")
-    return element_names[0], chunk
-
-
-def _check_end_and_find_time_unit(source: Source, root_name: str, last_chunk: bytes) -> float:
-    """Read on from `last_chunk`, and refuse a file that lacks the root's end tag at its end.
-
-    Returns the factor that makes pyopenms' times seconds, by the unit of the first scan's time.
-    """
-    recent_bytes = last_chunk
-    time_tag = _SCAN_TIME_TAG.search(recent_bytes)
-    while chunk := source.read(limits.MEBIBYTE):
-        recent_bytes = recent_bytes[-_CHUNK_OVERLAP_BYTES:] + chunk
-        if not time_tag:
-            time_tag = _SCAN_TIME_TAG.search(recent_bytes)
-    end_tag = rf"</(\w+:)?{root_name}\s*>".encode()
-    # Without its zero bytes, UTF-16 can be searched like ASCII.
-    if not re.search(end_tag, recent_bytes.replace(b"\0", b"")):
-        raise InputCorrupt(f"{source.path}: the file ends too early; copy or make it again")
-    for unit, seconds in _SECONDS_PER_UNKNOWN_UNIT.items():
-        if time_tag and unit in time_tag[0]:
-            return seconds
-    return 1.0
-
-
-def _load_experiment(path: str, loader_name: str) -> Any:
-    """Return pyopenms' `MSExperiment` of a file, loaded silently by the class of this name."""
+def _load_experiment(path: str, is_mzxml: bool, ms_level: int) -> Any:
+    """Return pyopenms' `MSExperiment` with a file's scans of one MS level, loaded silently."""
     import pyopenms
 
     pyopenms.LogConfigHandler.getInstance().setLogLevel("NONE")
     experiment = pyopenms.MSExperiment()
+    loader: Any = pyopenms.MzXMLFile() if is_mzxml else pyopenms.MzMLFile()
+    options = loader.getOptions()
+    options.setMSLevels([ms_level])
+    loader.setOptions(options)
     try:
-        loader = getattr(pyopenms, loader_name)()
         loader.load(os.path.abspath(path), experiment)
     except (RuntimeError, ValueError) as error:
-        cause = " ".join(str(error).split())[:_MAX_QUOTED_CAUSE]
-        raise InputCorrupt(f"{path}: not a valid raw file ({cause})") from error
+        # OpenMS's message names only a line of its own source.
+        raise InputCorrupt(
+            f"{path}: not a valid raw file, or mzML older than 1.1; convert it again with msconvert"
+        ) from error
     return experiment
+
+
+def _is_of_light(scan: Any) -> bool:
+    """Tell whether a spectrum is over wavelengths, as a diode array's is."""
+    if scan.getInstrumentSettings().getScanMode().name in _LIGHT_MODES:
+        return True
+    return scan.metaValueExists(_FIRST_ARRAY_KEY) and (
+        scan.getMetaValue(_FIRST_ARRAY_KEY) == "wavelength"
+    )
+
+
+def _guess_time_factor(times: Floats, path: str) -> float:
+    """Return the seconds in the unit of times that state none, and warn if it is in doubt."""
+    steps = np.diff(np.unique(times))
+    if not len(steps) or times.max() > _LONGEST_RUN_MINUTES:
+        return 1.0
+    are_minutes = np.median(steps) < _SHORTEST_CYCLE
+    log.warning(
+        "%s: states no unit for its times, which are taken for %s; if that is wrong, convert it "
+        "again",
+        path,
+        "minutes" if are_minutes else "seconds",
+    )
+    return SECONDS_PER_MINUTE if are_minutes else 1.0
+
+
+def _is_profile(scans: list[Any], spectra: Spectra, preview: Preview) -> bool:
+    """Tell whether the scans are profiles: by a flag, or else by the fullest one's peak shapes."""
+    if not scans:
+        return False
+    if preview.scan_is_centroided is not None:
+        return not preview.scan_is_centroided
+    fullest = int(spectra.sizes.argmax())
+    # OpenMS writes this flag of an mzXML file for centroids too, so the points must bear it out.
+    if preview.file_is_centroided is False and _has_broad_base_peak(*spectra.peaks(fullest)):
+        return True
+    return bool(scans[fullest].getType(True).name == "PROFILE")
+
+
+def _has_broad_base_peak(mz: Floats, intensity: Floats) -> bool:
+    """Tell whether a spectrum's tallest point has flanks, as it has in a profile."""
+    if len(mz) < 3:
+        return False
+    top = 1 + int(intensity[1:-1].argmax())
+    has_close_neighbours = np.diff(mz[top - 1 : top + 2]).max() <= _WIDEST_PROFILE_STEP
+    flank = max(intensity[top - 1], intensity[top + 1])
+    return bool(has_close_neighbours and flank >= _PROFILE_NEIGHBOUR_SHARE * intensity[top])
 
 
 def _run_of_scans(scans: list[Any], path: str) -> Run:
     """Return pyopenms' `MSSpectrum` objects as a run, with their RTs as pyopenms gives them."""
-    spectra = _joined_peaks(scans)
-    is_profile = False
-    if scans:
-        # Where the file does not say, pyopenms judges the scan by its peak shapes.
-        fullest_scan = scans[int(spectra.sizes.argmax())]
-        is_profile = fullest_scan.getType(True).name == "PROFILE"
     settings = [scan.getInstrumentSettings() for scan in scans]
     signs = [_SIGN_OF_POLARITY.get(setting.getPolarity().name, 0) for setting in settings]
+    mobility_units = {scan.getDriftTimeUnit().name for scan in scans} - {"NONE"}
+    has_faims = _FAIMS_UNIT in mobility_units
     return Run(
-        spectra=checked_spectra(spectra, path),
+        spectra=checked_spectra(_joined_peaks(scans), path),
         rt=np.array([scan.getRT() for scan in scans], float),
         precursor_mz=np.array([_precursor_mz(scan) for scan in scans], float),
-        is_profile=is_profile,
+        has_mobility=bool(mobility_units) or any(map(_has_mobility_data, scans)),
         polarity=np.array(signs, int),
         is_sim=np.array([setting.getScanMode().name == "SIM" for setting in settings], bool),
+        mz_ranges=_mz_ranges(settings),
+        function=_functions(scans),
+        energy=np.array([_collision_energy(scan) for scan in scans], float),
+        faims=np.array([scan.getDriftTime() for scan in scans], float) if has_faims else None,
     )
 
 
@@ -152,3 +166,42 @@ def _precursor_mz(scan: Any) -> float:
     """Return the m/z of a scan's first precursor, or NaN if it has none."""
     precursors = scan.getPrecursors()
     return precursors[0].getMZ() if precursors else np.nan
+
+
+def _has_mobility_data(scan: Any) -> bool:
+    """Tell whether a scan has an array of mobilities, or the drift time of older Waters files."""
+    return scan.containsIMData() or any(
+        acquisition.metaValueExists("drift time") for acquisition in scan.getAcquisitionInfo()
+    )
+
+
+def _mz_ranges(settings: list[Any]) -> Floats | None:
+    """Return each scan's m/z ranges as `Run` holds them, or None if a scan states none."""
+    ranges = [
+        [(window.begin, window.end) for window in setting.getScanWindows()] for setting in settings
+    ]
+    if not ranges or not all(ranges):
+        return None
+    padded = np.full((len(ranges), max(map(len, ranges)), 2), np.nan)
+    for scan, own in enumerate(ranges):
+        padded[scan, : len(own)] = own
+    return padded
+
+
+def _functions(scans: list[Any]) -> Ints | None:
+    """Return each scan's Waters function, or None if a scan's id names none."""
+    matches = [_FUNCTION.search(scan.getNativeID()) for scan in scans]
+    numbers = [int(match[1]) for match in matches if match]
+    return np.array(numbers, int) if len(numbers) == len(scans) else None
+
+
+def _collision_energy(scan: Any) -> float:
+    """Return the energy in eV that a scan states for itself or its precursor, or 0."""
+    for holder in (*scan.getAcquisitionInfo(), *scan.getPrecursors()):
+        for key in (_COLLISION_ENERGY_KEY, "collision energy"):
+            if holder.metaValueExists(key):
+                try:
+                    return abs(float(holder.getMetaValue(key)))
+                except ValueError:
+                    return 0.0
+    return 0.0

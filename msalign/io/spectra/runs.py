@@ -71,10 +71,12 @@ def read_run(
         raise IncompatibleData(
             f"{path}: holds chromatograms but no scans; convert it with --simAsSpectra"
         )
-    if run.other_scans and not len(run.rt):
+    if (run.other_scans or run.light_spectra) and not len(run.rt):
         raise IncompatibleData(f"{path}: has no MS1 scans; give a run with full scans")
     if run.other_scans:
         log.log(log_level, "%s: %d scans are not MS1 and are left out", path, run.other_scans)
+    if run.light_spectra:
+        log.info("%s: %d UV or other spectra of light are left out", path, run.light_spectra)
     if run.is_profile and not allow_profile:
         raise IncompatibleData(
             f"{path}: holds profile spectra; centroid them first, or give -force to take their "

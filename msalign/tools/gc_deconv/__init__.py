@@ -20,7 +20,7 @@ height and area of its model ion. `rt_group` is by ion peak, and -1 for one in n
 
 import numpy as np
 
-from msalign.core.spectra.series import sim_windows
+from msalign.core.spectra.sim import sim_windows
 from msalign.model.profiles import SATURATED, Components, IonPeaks
 from msalign.model.run import Run
 from msalign.params.gc_deconv import GcDeconvParameters
