@@ -24,8 +24,10 @@ from msalign.api.strictness import obeying_strict
 from msalign.errors import IncompatibleData
 from msalign.io.aligned import options_for_passing_on
 from msalign.io.config.ion_rules import read_ion_rules
+from msalign.io.consistency import polarity_of_result
 from msalign.io.options import ReadOptions
-from msalign.io.spectra.runs import read_run_for_filling, run_paths_of_samples
+from msalign.io.spectra.run_matching import run_paths_of_samples
+from msalign.io.spectra.runs import read_run_for_filling
 from msalign.io.tables.sample_sheet import design_of
 from msalign.params.cluster import ClusterParameters
 from msalign.params.curate import CurateParameters
@@ -40,7 +42,7 @@ from msalign.tools.curate import curate_table
 @obeying_strict
 def fill_gaps(
     features: Features,
-    raw: Iterable[Path],
+    raw: Iterable[Path] = (),
     parameters: Mapping[str, object] | None = None,
     *,
     polarity: str = "unknown",
@@ -48,20 +50,22 @@ def fill_gaps(
     threads: int = 1,
     force: bool = False,
     strict: bool = False,
+    samples: Sheet = None,
 ) -> Alignment:
     """Measure an aligned result's empty cells in the raw runs.
 
     Parameters
     ----------
     features : Features
-        One aligned result with each cell's RT: an `Alignment`, consensusXML or a long table.
+        One aligned result: an `Alignment`, consensusXML, or a long or wide table.
     raw : iterable of paths
         The samples' centroided runs, in any order, as mzML, mzXML, ANDI netCDF or JCAMP-DX. They
-        are matched with the samples by name.
+        are matched with the samples by name and folder.
     parameters : mapping, optional
         fill-gaps' keys under ``algorithm:``, such as ``{"min_snr": 3}``.
     polarity : {"unknown", "positive", "negative"}
-        The ion mode, which chooses the scans of a run that switches polarity.
+        The ion mode, which chooses the scans of a run that switches polarity. If it is unknown,
+        that of the result counts.
     max_memory : str
         The memory to keep to, such as "800M". A warning says if more is needed.
     threads : int
@@ -71,6 +75,9 @@ def fill_gaps(
         the points of profile spectra for peaks.
     strict : bool
         Whether any warning raises a `MsalignError` with the ``exit_code`` 13.
+    samples : path or DataFrame, optional
+        A sample sheet, whose column ``file`` names each sample's run. If those are paths, `raw` may
+        be left out.
 
     Returns
     -------
@@ -95,14 +102,15 @@ def fill_gaps(
     workers = workers_of(threads)
     polarity = polarity_of(polarity)
     memory = memory_of(max_memory)
-    table = aligned_of(
-        features, "features", options_for_passing_on(ReadOptions(polarity=polarity)), memory
-    )
+    sheet = sheet_of(samples)
+    options = options_for_passing_on(ReadOptions(polarity=polarity), sheet)
+    table = aligned_of(features, "features", options, memory)
     force = force_of(force)
     raw_paths = paths_of(raw, "raw")
-    if not raw_paths:
+    if not raw_paths and not sheet:
         raise IncompatibleData("raw is empty; give the paths of the samples' runs")
-    paths = run_paths_of_samples(table.samples, raw_paths)
+    paths = run_paths_of_samples(table.samples, raw_paths, sheet)
+    polarity = polarity_of_result(table) if polarity == "unknown" else polarity
     read = partial(read_run_for_filling, polarity=polarity, allow_profile=force)
     stop_if_warned()
     filling = fill_from_runs(table, paths, read, method, workers, memory, force=force)

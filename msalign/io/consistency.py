@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from msalign.errors import IncompatibleData, listed
+from msalign.model.aligned import AlignedTable
 from msalign.model.features import ADDUCT, BEST_ION, FeatureTable, RtUnitFacts, Sample
 from msalign.runtime.log import get_logger
 
@@ -64,6 +65,15 @@ def _polarities(table: FeatureTable) -> set[str]:
         if np.strings.endswith(ions, "-").any():
             polarities.add("negative")
     return polarities
+
+
+def polarity_of_result(table: AlignedTable) -> str:
+    """Return the polarity that an earlier step was last given, or else that which the rows show."""
+    for step in reversed(table.history):
+        if step.parameters.get("polarity") in ("positive", "negative"):
+            return step.parameters["polarity"]
+    polarities = _polarities(table.rows_as_features)
+    return polarities.pop() if len(polarities) == 1 else "unknown"
 
 
 def refuse_repeated_samples(inputs: Sequence[InputTraits]) -> None:

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from msalign.params.common import AlignerSettings, MemorySettings, SchedulerSettings
-from msalign.params.declaration import AUTO, option, section
+from msalign.params.common import TABLE_FORMATS, AlignerSettings, MemorySettings, SchedulerSettings
+from msalign.params.declaration import AUTO, option, output, section
 
 
 @dataclass(frozen=True)
@@ -34,12 +34,13 @@ class FillGapsParameters:
 @dataclass(frozen=True)
 class FillGapsSettings(SchedulerSettings, MemorySettings, AlignerSettings):
     in_: tuple[str, ...] = option(
-        (), "An aligned result: consensusXML or a long table.", file="input", required=True
+        (), "An aligned result: consensusXML, or a long or wide table.", file="input", required=True
     )
     raw: tuple[str, ...] = option(
         (),
-        "The samples' centroided runs, in any order: mzML, mzXML, ANDI netCDF or JCAMP-DX.",
+        "The samples' centroided runs, in any order: mzML, mzXML, ANDI netCDF or JCAMP-DX. "
+        "It is needed unless the column `file` of -samples has their paths.",
         file="input",
-        required=True,
     )
+    out_gaps: str = output("Each cell that stays empty, with the reason.", *TABLE_FORMATS)
     algorithm: FillGapsParameters = section(FillGapsParameters(), "The method")

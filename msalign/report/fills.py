@@ -16,7 +16,7 @@ from msalign.core.aligned.columns import count_columns
 from msalign.model.aligned import AlignedTable
 from msalign.model.arrays import Floats
 from msalign.model.columns import DETECTION_COUNT
-from msalign.model.fills import Filling, Fills
+from msalign.model.fills import Filling, Fills, Reason
 from msalign.report.page import GREY, RED, Finding, figure, heading, page, table
 
 # This many of the most doubtful fills are drawn,
@@ -66,8 +66,9 @@ def _findings(filling: Filling) -> Iterator[Finding]:
         f"{complete_before:,} were detected in every sample, and {complete_after:,} now have a "
         "value for each."
     )
-    for cause, count in filling.causes:
-        yield Finding(f"{count:,} cells stay empty: {cause}.", is_concern="has no run" in cause)
+    for reason, count in filling.gaps.counts():
+        lacks_run = reason in (Reason.NO_RUN, Reason.WRONG_RUN)
+        yield Finding(f"{count:,} cells stay empty: {reason.explanation}.", is_concern=lacks_run)
 
 
 def _sample_table(rows: AlignedTable) -> str:

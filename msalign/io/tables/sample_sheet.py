@@ -24,6 +24,7 @@ from msalign.io.tables.sheet_design import design_of_sheet, design_of_table
 from msalign.io.tables.sheet_exclusions import excluded_lines
 from msalign.io.tables.sheet_names import (
     NO_LINE,
+    file_column,
     match_samples,
     possible_name_columns,
     suggest_spelling,
@@ -97,6 +98,13 @@ class SampleSheet:
             if match.doubt:
                 log.warning("%s: %s", self.path, match.doubt)
         return match.lines
+
+    def files_of(self, samples: Sequence[Sample]) -> list[str]:
+        """Return the raw file that the sheet gives each sample, or ""."""
+        column = file_column(self.roles.sheet)
+        if column is None:
+            return [""] * len(samples)
+        return ["" if line == NO_LINE else column.texts[line] for line in self.lines_for(samples)]
 
     def without_excluded_lines(self) -> "SampleSheet":
         """Return the sheet without the lines that the column `exclude` marks."""

@@ -25,6 +25,8 @@ NO_LINE = -1
 _SEVERAL_LINES = -2
 # An error suggests a name as a misspelling from this similarity on, by difflib's ratio from 0 to 1.
 _MIN_NAME_SIMILARITY = 0.8
+# The title of a column of raw files, in lower case and without blanks.
+_FILE_KEY = re.compile(r"(raw|ms|mzml)?(spectral)?(data)?file(name|path)?")
 # A measurement such as a weight, which names no sample.
 _FRACTION = re.compile(r"-?\d*[.,]\d+")
 
@@ -67,6 +69,12 @@ def possible_name_columns(sheet: SheetColumns, taken: Collection[SheetColumn]) -
         f"{sheet.path}: has no column of the samples' names; give it a line for each sample, with "
         "the name under the title Sample Name"
     )
+
+
+def file_column(sheet: SheetColumns) -> SheetColumn | None:
+    """Return the column of the samples' raw files: `file`, or else the first with such a title."""
+    columns = [column for column in sheet.columns if _FILE_KEY.fullmatch(header_key(column.title))]
+    return min(columns, key=lambda column: header_key(column.title) != "file", default=None)
 
 
 def counts_lines(texts: Sequence[str]) -> bool:

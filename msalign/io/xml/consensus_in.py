@@ -24,7 +24,13 @@ from msalign.io.options import ReadOptions
 from msalign.io.row_columns import with_input_columns
 from msalign.io.xml import layout
 from msalign.io.xml.annotations import Annotations
-from msalign.io.xml.meta_keys import FAILED_KEY, FAILED_VALUE, FILLED_MAPS, MEMBER_ROWS
+from msalign.io.xml.meta_keys import (
+    FAILED_KEY,
+    FAILED_VALUE,
+    FILLED_MAPS,
+    LIST_PATH_KEY,
+    MEMBER_ROWS,
+)
 from msalign.io.xml.records import Document
 from msalign.io.xml.values import parse_unique_id, repair_encoding, user_params_of
 from msalign.model.aligned import AlignedTable
@@ -66,13 +72,16 @@ def _sample_of_map(element: Element, default_name: str, document: Document) -> S
         for param in params
         if param.attributes["name"] == FAILED_KEY and param.attributes["value"] == FAILED_VALUE
     ]
+    path_params = [param for param in params if param.attributes["name"] == LIST_PATH_KEY]
+    own_params = name_params + failure_marks + path_params
     return Sample(
         name=name or default_name,
         run=run,
         unique_id=parse_unique_id(element.get("unique_id", "")) or 0,
         label=repair_encoding(element.get("label", ""), document.encoding),
         experiment_type=document.root.get("experiment_type", "label-free"),
-        user_params=tuple(param for param in params if param not in name_params + failure_marks),
+        user_params=tuple(param for param in params if param not in own_params),
+        path=path_params[-1].attributes["value"] if path_params else "",
         has_failed=bool(failure_marks),
         size=parse_unique_id(element.get("size", "")),
     )

@@ -9,6 +9,7 @@ result's `merged(boundaries)` joins the lines between each two boundaries into o
 """
 
 import zlib
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
@@ -28,6 +29,7 @@ from msalign.io.xml.meta_keys import (
     FAILED_KEY,
     FAILED_VALUE,
     FILLED_MAPS,
+    LIST_PATH_KEY,
     MEMBER_ROWS,
     reserved_keys,
 )
@@ -118,6 +120,8 @@ def _map_list(table: Result) -> Node:
     """Return the <mapList>, with a <map> for each sample whose id is the sample's index."""
     # OpenMS wants run and label together to be unique. The run is last, so it gets any suffix.
     labelled_runs = made_distinct(f"{sample.label}\0{sample.run}" for sample in table.samples)
+    # Lists of one name are told apart by their folders, in which fill-gaps looks for their runs.
+    run_counts = Counter(sample.run for sample in table.samples)
     feature_counts = table.member_sizes
     maps = []
     for index, sample in enumerate(table.samples):
@@ -133,6 +137,8 @@ def _map_list(table: Result) -> Node:
         params = list(sample.user_params)
         if sample_name(run) != sample.name:
             params.append(user_param(SAMPLE_NAME_KEY, sample.name))
+        if sample.path and run_counts[sample.run] > 1:
+            params.append(user_param(LIST_PATH_KEY, sample.path))
         if sample.has_failed:
             params.append(user_param(FAILED_KEY, FAILED_VALUE))
         maps.append(Node("map", attributes, tuple(params)))

@@ -40,6 +40,8 @@ AMBIGUOUS_KEYS = (AREA, COMPOUND_LABEL, SUM_FORMULA)
 FAILED_KEY = "failed"
 # The value of that mark.
 FAILED_VALUE = "yes"
+# The key of a feature list's path, on the maps of lists that have the same file name.
+LIST_PATH_KEY = "list_path"
 
 
 def meta_keys(options: ReadOptions) -> list[str]:

@@ -5,12 +5,13 @@ A *detection* is a cell that a feature finder has reported, a *gap* is a cell wi
 
 1. `detections` lists the detections and gaps of each run, and `expected_positions` learns from the
    detections at which m/z and RT each run should show each row.
-2. `survey` measures the peak width and the m/z tolerance in one run.
-3. `runs` measures each run's detections again, and then searches it for its gaps. The search is in
-   `peaks`, which reads the `traces` and takes the `measures` of a peak.
+2. `survey` measures the peak width and the m/z tolerance in one run, the *pilot*.
+3. `runs` finds each run's `offsets` from its list, measures its detections again, and then searches
+   it for its gaps. The search is in `peaks`, which reads the `traces` and takes the `measures`.
 4. `calibration` learns how those measures give the feature finder's intensities, and `wrong_runs`
    finds the files that do not fit their samples.
-5. `acceptance` turns the peaks that were found into fills, and `merging` puts them into the table.
+5. `acceptance` turns the peaks that were found into fills, unless they are `isotopes`, and
+   `merging` puts them into the table.
 
 A *trace* is the intensity of one m/z over a run's scans. The `TraceSettings` say how all are read:
 with nominal masses or within some ppm, and at which peak width.
@@ -22,21 +23,28 @@ from functools import partial
 import numpy as np
 
 from msalign.core.aligned import corrections
+from msalign.core.drift.warp import warped
 from msalign.errors import IncompatibleData
 from msalign.model.aligned import AlignedTable
-from msalign.model.features import ROW_SPECTRUM
-from msalign.model.fills import Filling, Fills
-from msalign.params.declaration import as_record, is_auto
+from msalign.model.features import MOBILITY, ROW_SPECTRUM
+from msalign.model.fills import Filling, Fills, Gaps
+from msalign.params.declaration import as_record
 from msalign.params.fill_gaps import FillGapsParameters
 from msalign.runtime.budget import MemoryLimit
-from msalign.runtime.log import get_logger
+from msalign.runtime.log import get_logger, muted
 from msalign.runtime.workers import Lazy, Workers
-from msalign.tools.fill_gaps.acceptance import Causes, accept_fills
+from msalign.tools.fill_gaps.acceptance import accept_fills
 from msalign.tools.fill_gaps.detections import Detections
 from msalign.tools.fill_gaps.merging import with_fills
+from msalign.tools.fill_gaps.offsets import Offsets
 from msalign.tools.fill_gaps.runs import Reader, measure_run, traces_around
-from msalign.tools.fill_gaps.survey import TraceSettings, learn_trace_settings
-from msalign.tools.fill_gaps.wrong_runs import calibrate_without_wrong_runs
+from msalign.tools.fill_gaps.settings import TraceSettings
+from msalign.tools.fill_gaps.survey import learn_trace_settings
+from msalign.tools.fill_gaps.wrong_runs import (
+    CalibratedRuns,
+    calibrate_without_wrong_runs,
+    refuse_wrong_runs,
+)
 
 log = get_logger(__name__)
 
@@ -46,6 +54,8 @@ _LIBRARY_BYTES = 60 << 20
 _VALUE_BYTES = 95
 # The memory for each fill.
 _FILL_BYTES = 150
+# The memory for why a gap stays empty.
+_GAP_BYTES = 3
 # The memory for each centroid of a run while it is read and searched.
 _POINT_BYTES = 100
 
@@ -65,16 +75,23 @@ def fill_from_runs(
     A run that does not fit its sample's detections is an error, or with `force` is left unfilled.
 
     The result has the table with the fills marked among its cells; the fills alone, each with its
-    row, sample, m/z, RT and an intensity on the feature finder's scale; the number of cells that
-    stay empty for each cause; and a function that reads traces for the report.
+    row, sample, m/z, RT and an intensity on the feature finder's scale; why each other cell stays
+    empty; and a function that reads traces for the report.
     """
     _check_table(table)
-    fills, causes, settings = _find_fills(table, paths, read, parameters, workers, memory, force)
+    fills, gaps, settings, offsets = _find_fills(
+        table, paths, read, parameters, workers, memory, force
+    )
+    counts = gaps.counts()
+    empty_count = sum(count for _, count in counts)
+    log.info("filled %d of %d empty cells", len(fills.row), len(fills.row) + empty_count)
+    for reason, count in counts:
+        log.info("  %9d stay empty: %s", count, reason.explanation)
     return Filling(
         table=with_fills(table, fills).after("fill-gaps", as_record(parameters)),
         fills=fills,
-        causes=causes,
-        traces=partial(traces_around, paths, read, settings),
+        gaps=gaps,
+        traces=partial(traces_around, paths, read, settings, offsets),
     )
 
 
@@ -86,42 +103,102 @@ def _find_fills(
     workers: Workers,
     memory: MemoryLimit,
     force: bool,
-) -> tuple[Fills, Causes, TraceSettings]:
-    """Return the fills, why the other cells stay empty, and how the traces were read.
+) -> tuple[Fills, Gaps, TraceSettings, dict[int, Offsets]]:
+    """Return the fills, why the other cells stay empty, and how and where the traces were read.
 
     This is a function of its own so that its arrays are freed before the table grows.
     """
-    held_bytes = _bytes_needed(table)
-    memory.expect(held_bytes, table.label)
+    memory.expect(_bytes_needed(table), table.label)
     detections = Detections(table, paths)
-    samples = [sample for sample, path in enumerate(paths) if path]
+    pilots = _possible_pilots(detections)
+    pilot = pilots.pop(0)
+    settings, runs = _measure_runs(detections, pilot, read, parameters, workers, memory)
+    # What a wrong pilot has taught is void. It may even have made all other runs look wrong.
+    fitting = [sample for sample in pilots if sample not in runs.faults] or pilots[:1]
+    while pilot in runs.faults and fitting:
+        pilot = fitting[0]
+        pilots.remove(pilot)
+        settings, runs = _measure_runs(detections, pilot, read, parameters, workers, memory)
+        fitting = [sample for sample in pilots if sample not in runs.faults]
+    refuse_wrong_runs(detections, runs.faults, force=force)
 
-    settings, point_count = _survey_one_run(detections, samples, read, parameters)
-    run_bytes = point_count * _POINT_BYTES
-    memory.expect(held_bytes + run_bytes, table.label)
+    masses = "nominal masses" if settings.is_nominal else f"traces within {settings.ppm:.2g} ppm"
+    log.info(
+        "%s shows peaks %.2g s wide, and %s", detections.names[pilot], settings.peak_width, masses
+    )
+    log.info("the intensities are calibrated on each peak's %s", runs.calibration)
+    offsets = {sample: result.offsets for sample, result in runs.results.items()}
+    if settings.has_own_rts:
+        _warn_of_moved_lists(detections, offsets)
+    return *accept_fills(detections, runs, settings), settings, offsets
+
+
+def _possible_pilots(detections: Detections) -> list[int]:
+    """Return the samples with a run and detections, in the order in which they are tried.
+
+    The first is at the upper quartile by its number of detections, so that it is no blank.
+    """
+    counts = detections.runs.sizes
+    samples = [sample for sample, path in enumerate(detections.paths) if path]
+    ranked = sorted(samples, key=lambda sample: (counts[sample], detections.names[sample]))
+    quartile = 3 * len(ranked) // 4
+    pilots = [sample for sample in ranked[quartile:] + ranked[:quartile][::-1] if counts[sample]]
+    if not pilots:
+        name = detections.names[ranked[-1]]
+        raise IncompatibleData(f"{name} has no detected features to learn from; give more runs")
+    return pilots
+
+
+def _measure_runs(
+    detections: Detections,
+    pilot: int,
+    read: Reader,
+    parameters: FillGapsParameters,
+    workers: Workers,
+    memory: MemoryLimit,
+) -> tuple[TraceSettings, CalibratedRuns]:
+    """Learn from the `pilot` sample's run how to read traces, and then measure all runs so."""
+    with muted():
+        run = read(detections.paths[pilot])
+    settings = learn_trace_settings(run, detections, pilot, parameters)
+    run_bytes = len(run.spectra.mz) * _POINT_BYTES
+    del run
+    held_bytes = _bytes_needed(detections.table)
+    memory.expect(held_bytes + run_bytes, detections.table.label)
     workers = workers.at_most(max(1, memory.spare(held_bytes) // max(run_bytes, 1)))
 
-    # A tolerance that the user gives is not widened for rows that scatter.
-    widen = is_auto(parameters.mz_tol_ppm)
+    samples = [sample for sample, path in enumerate(detections.paths) if path]
     # A task lists one run's detections and gaps. Each is made only when a worker is free for it.
-    tasks = Lazy(lambda index: detections.task(samples[index], settings, widen=widen), len(samples))
+    tasks = Lazy(lambda index: detections.task(samples[index]), len(samples))
     measure = partial(measure_run, read, settings, parameters)
     results = zip(samples, workers.distribute(measure, tasks, "measuring"), strict=True)
+    return settings, calibrate_without_wrong_runs(detections, results)
 
-    calibrated = calibrate_without_wrong_runs(detections, results, force=force)
-    fills, causes = accept_fills(detections, calibrated)
-    return fills, causes, settings
+
+def _warn_of_moved_lists(detections: Detections, offsets: dict[int, Offsets]) -> None:
+    """Warn of each list whose RTs had to be followed back to its run's."""
+    for sample, (_, warp, _) in offsets.items():
+        if warp:
+            rt = detections.rt(detections.of_sample(sample))
+            log.warning(
+                "%s: its features are listed up to about %.0f s from their peaks in %s",
+                detections.names[sample],
+                np.abs(warped(warp, rt) - rt).max(),
+                detections.paths[sample],
+            )
 
 
 def _check_table(table: AlignedTable) -> None:
     """Refuse a table that does not say where to look, and warn of one that will fill badly."""
     if not table.mz.any():
         raise IncompatibleData(f"{table.label}: has no m/z values to look for")
-    source_format = table.origin.format
-    is_wide_table = source_format not in ("", "consensusXML") and "long" not in source_format
-    if is_wide_table and table.cells.rt is None:
-        raise IncompatibleData(
-            f"{table.label}: has no RT for each sample; give the consensusXML or the long table"
+    if not table.rt.any():
+        raise IncompatibleData(f"{table.label}: has no RTs at which to look")
+    if MOBILITY in table.numbers and np.isfinite(table.numbers[MOBILITY]).any():
+        log.warning(
+            "%s: its ion mobilities are not used, so a fill may come from an ion of another "
+            "mobility; rows that differ only in it stay unfilled",
+            table.label,
         )
     is_gc = any(step.software == "msalign hier-align" for step in table.history)
     if is_gc and ROW_SPECTRUM not in table.spectra:
@@ -142,32 +219,5 @@ def _bytes_needed(table: AlignedTable) -> int:
     gaps = max(len(table) * len(table.samples) - values, 0)
     # Most gaps of a sparse table stay empty, so at most as many fills as values are expected.
     fills = min(gaps, values)
-    return _LIBRARY_BYTES + table.nbytes + _VALUE_BYTES * values + _FILL_BYTES * fills
-
-
-def _survey_one_run(
-    detections: Detections, samples: list[int], read: Reader, parameters: FillGapsParameters
-) -> tuple[TraceSettings, int]:
-    """Return how the traces of all runs are to be read, and the surveyed run's number of points.
-
-    That run is at the upper quartile by its number of detections, so that it is no blank. A point
-    is a centroid, and `mz_scatter` is by row the relative standard error of its detections' m/z.
-    """
-    counts = detections.runs.sizes
-    ranked = sorted(samples, key=lambda sample: (counts[sample], detections.names[sample]))
-    sample = ranked[3 * len(ranked) // 4]
-    name = detections.names[sample]
-    if not counts[sample]:
-        raise IncompatibleData(f"{name} has no detected features to learn from; give more runs")
-    run = read(detections.paths[sample])
-    detected = detections.of_sample(sample)
-    settings = learn_trace_settings(
-        run,
-        mz=detections.mz(detected),
-        rt=detections.rt(detected),
-        mz_scatter=float(np.median(detections.expected.mz_scatter)),
-        parameters=parameters,
-    )
-    masses = "nominal masses" if settings.is_nominal else f"traces within {settings.ppm:.2g} ppm"
-    log.info("%s shows peaks %.2g s wide, and %s", name, settings.peak_width, masses)
-    return settings, len(run.spectra.mz)
+    work_bytes = _VALUE_BYTES * values + _FILL_BYTES * fills + _GAP_BYTES * gaps
+    return _LIBRARY_BYTES + table.nbytes + work_bytes

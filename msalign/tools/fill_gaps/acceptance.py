@@ -1,8 +1,8 @@
 """Which of the peaks that were found become fills, and why the other empty cells stay empty.
 
 A *detection* is a cell of the aligned table that a feature finder has reported;
-`detections.rows.label` has each one's row. A sample's *gaps* are the rows that lack a detection in
-it, and a *fill* is the value measured for a gap.
+`detections.rows.label` has each one's row. A sample's *gaps* are the rows without a value in it. A
+*candidate* is a peak that was found for a gap, and a *fill* is one that is accepted.
 
 A run's result has an `outcome` for each gap. For each gap that was FOUND, `found` has a line of the
 peak's measures, such as its height, areas and width, and `rt_error` its distance from the expected
@@ -10,91 +10,150 @@ RT as a share of the tolerance. The calibration turns measures into an intensity
 scale. `runs.widths` has each detection's peak width in seconds, or NaN.
 """
 
-from collections import Counter
-
 import numpy as np
 
+from msalign.core.search.sorted_values import pairs_within
 from msalign.core.statistics import group_medians
+from msalign.errors import listed
+from msalign.model.aligned import AlignedTable
 from msalign.model.alignment import Grouping
-from msalign.model.arrays import Floats
-from msalign.model.fills import Fills
+from msalign.model.arrays import Bools, Floats, Ints
+from msalign.model.features import MOBILITY
+from msalign.model.fills import Fills, Gaps, Reason, TakenPeaks
 from msalign.runtime.log import get_logger
-from msalign.tools.fill_gaps import peaks
 from msalign.tools.fill_gaps.detections import Detections
+from msalign.tools.fill_gaps.isotopes import IsotopeCheck
 from msalign.tools.fill_gaps.measures import APEX_MZ, APEX_RT, SNR, WIDTH
+from msalign.tools.fill_gaps.peaks import FOUND
 from msalign.tools.fill_gaps.runs import RunResult
+from msalign.tools.fill_gaps.settings import TraceSettings
+from msalign.tools.fill_gaps.tasks import Values
+from msalign.tools.fill_gaps.traces import NO_ROW
 from msalign.tools.fill_gaps.wrong_runs import CalibratedRuns
 
 log = get_logger(__name__)
 
-# Each reason for which cells stay empty, with their number; the commonest first.
-Causes = list[tuple[str, int]]
-_CAUSE_OF_OUTCOME = {
-    peaks.OUTSIDE: "the run has no scan at that time",
-    peaks.NO_SIGNAL: "no signal at that m/z and time",
-    peaks.NO_PEAK: "signal, but no peak",
-    peaks.QUALIFIERS_DISAGREE: "the row's other ions disagree",
-    peaks.RESERVED: "the peak belongs to another row",
-}
-_NO_RUN = "the sample has no run"
-_TOO_LARGE = "far larger than any detected in the row"
-# A finder would not have missed a peak of this multiple of a row's largest: it is something else.
-_LARGEST_MULTIPLE = 10.0
+# A finder seldom misses a peak of this multiple of a row's largest, so it may be something else.
+_LARGE_MULTIPLE = 10.0
+# Such a peak is the row's if it is within this share of the RT tolerance.
+_LARGE_PEAK_RT_SHARE = 0.5
+# It must also have this signal-to-noise ratio.
+_CLEAR_SNR = 10.0
 # A peak at this signal-to-noise ratio is as doubtful as one at the edge of its RT tolerance.
 _DOUBTFUL_SNR = 3
 
 
-def accept_fills(detections: Detections, runs: CalibratedRuns) -> tuple[Fills, Causes]:
-    """Return the fills with their calibrated intensities, and log why other cells stay empty.
+class _Judge:
+    """Judges the candidates of one sample after another."""
 
-    A cell that was filled before keeps its value, and is counted nowhere.
-    """
-    rows = detections.rows
-    largest = np.zeros(rows.count)
-    np.maximum.at(largest, rows.label, detections.intensity())
-    has_width = runs.widths > 0
-    row_width = group_medians(Grouping(rows.label[has_width], rows.count), runs.widths[has_width])
+    def __init__(
+        self, detections: Detections, runs: CalibratedRuns, settings: TraceSettings
+    ) -> None:
+        self._detections = detections
+        self._calibration = runs.calibration
+        rows = detections.rows
+        self._largest = np.zeros(rows.count)
+        np.maximum.at(self._largest, rows.label, detections.intensity())
+        has_width = runs.widths > 0
+        measured_rows = Grouping(rows.label[has_width], rows.count)
+        self._row_width = group_medians(measured_rows, runs.widths[has_width])
+        self._has_mobility_isomer = _have_mobility_isomers(detections.table, settings)
+        # A GC row's quantifier is one of many fragments, and the qualifiers vouch for it.
+        self._isotopes = None if detections.has_spectra else IsotopeCheck(detections, settings)
 
-    causes = Counter[str]()
-    parts = [Fills.none()]
-    for sample, rows_with_a_value in enumerate(detections.rows_with_other_values()):
+    def judge(self, sample: int, rows: Ints, result: RunResult) -> tuple[Fills, Ints, Ints]:
+        """Return the candidates of these rows; each one's outcome; and any row that owns it."""
+        found = result.found
+        samples = np.full(len(rows), sample)
+        intensity = self._calibration.intensity(found, rows, samples)
+        with np.errstate(all="ignore"):
+            multiple = intensity / self._largest[rows]
+            doubt = _doubt(result, self._row_width[rows], multiple)
+        candidates = Fills(rows, samples, found[:, APEX_MZ], found[:, APEX_RT], intensity, doubt)
+
+        outcome = np.full(len(rows), FOUND)
+        is_sure = (found[:, SNR] >= _CLEAR_SNR) & (np.abs(result.rt_error) <= _LARGE_PEAK_RT_SHARE)
+        outcome[(multiple > _LARGE_MULTIPLE) & ~is_sure] = Reason.TOO_LARGE
+        outcome[self._has_mobility_isomer[rows]] = Reason.MOBILITY
+        is_measurable = (intensity > 0) & np.isfinite(candidates.mz)
+        outcome[~is_measurable] = Reason.NO_PEAK
+        owner = np.full(len(rows), NO_ROW)
+        if self._isotopes:
+            accepted = np.flatnonzero(outcome == FOUND)
+            owner[accepted] = self._isotopes.owners(
+                self._values_of(candidates.take(accepted)),
+                widths=found[accepted, WIDTH],
+                values=self._detections.all_values(sample),
+            )
+            outcome[owner != NO_ROW] = Reason.ISOTOPE
+        return candidates, outcome, owner
+
+    def _values_of(self, fills: Fills) -> Values:
+        return Values(
+            row=fills.row,
+            mz=fills.mz,
+            mz_scatter=self._detections.expected.mz_scatter[fills.row],
+            rt=fills.rt,
+            intensity=fills.intensity,
+            charge=self._detections.row_charges[fills.row],
+        )
+
+
+def accept_fills(
+    detections: Detections, runs: CalibratedRuns, settings: TraceSettings
+) -> tuple[Fills, Gaps]:
+    """Return the fills with their calibrated intensities, and why each other cell stays empty."""
+    table = detections.table
+    judge = _Judge(detections, runs, settings)
+    reasons = np.full((len(table), len(table.samples)), Reason.NO_POSITION, np.int8)
+    fills = [Fills.none()]
+    taken = [TakenPeaks.none()]
+    large_rows: set[int] = set()
+    for sample in range(len(table.samples)):
         gaps = detections.gaps(sample)
-        is_empty = ~np.isin(gaps, rows_with_a_value)
+        reasons[detections.rows_with_values(sample), sample] = Reason.NOT_EMPTY
         if sample not in runs.results:
-            causes[_NO_RUN] += int(is_empty.sum())
+            reasons[gaps, sample] = Reason.WRONG_RUN if sample in runs.faults else Reason.NO_RUN
             continue
         result = runs.results[sample]
-        for outcome, cause in _CAUSE_OF_OUTCOME.items():
-            causes[cause] += int((result.outcome[is_empty] == outcome).sum())
+        rows = gaps[result.outcome == FOUND]
+        candidates, outcome, owner = judge.judge(sample, rows, result)
+        reasons[gaps, sample] = result.outcome
+        reasons[rows, sample] = outcome
+        fills.append(candidates.take(np.flatnonzero(outcome == FOUND)))
+        is_isotope = outcome == Reason.ISOTOPE
+        taken.append(TakenPeaks.of(sample, rows[is_isotope], owner[is_isotope]))
+        taken.append(TakenPeaks.of(sample, gaps[result.outcome == Reason.OTHER_ROW], result.owner))
+        is_clear = result.found[:, SNR] >= _CLEAR_SNR
+        large_rows.update(rows[is_clear & (outcome == Reason.TOO_LARGE)].tolist())
 
-        is_found = result.outcome == peaks.FOUND
-        row = gaps[is_found]
-        samples = np.full(len(row), sample)
-        intensity = runs.calibration.intensity(result.found, row, samples)
-        is_new = is_empty[is_found]
-        is_measurable = (intensity > 0) & np.isfinite(result.found[:, APEX_MZ])
-        is_too_large = intensity > _LARGEST_MULTIPLE * largest[row]
-        causes[_CAUSE_OF_OUTCOME[peaks.NO_PEAK]] += int((is_new & ~is_measurable).sum())
-        causes[_TOO_LARGE] += int((is_new & is_measurable & is_too_large).sum())
-        with np.errstate(all="ignore"):
-            doubt = _doubt(result, row_width[row], multiple=intensity / largest[row])
-        candidates = Fills(
-            row=row,
-            sample=samples,
-            mz=result.found[:, APEX_MZ],
-            rt=result.found[:, APEX_RT],
-            intensity=intensity,
-            doubt=doubt,
+    _warn_of_large_peaks(table, sorted(large_rows))
+    return (
+        Fills._make(map(np.concatenate, zip(*fills, strict=True))),
+        Gaps(reasons, TakenPeaks._make(map(np.concatenate, zip(*taken, strict=True)))),
+    )
+
+
+def _have_mobility_isomers(table: AlignedTable, settings: TraceSettings) -> Bools:
+    """Tell for each row whether another has its m/z and RT, and another ion mobility."""
+    has_isomer = np.zeros(len(table), bool)
+    if MOBILITY in table.numbers:
+        mobility = table.numbers[MOBILITY]
+        mz_tol = settings.mz_tolerance(table.mz)
+        row, other = pairs_within(table.mz, table.mz - mz_tol, table.mz + mz_tol)
+        coelutes = np.abs(table.rt[row] - table.rt[other]) <= settings.peak_width
+        has_isomer[row[coelutes & (np.abs(mobility[row] - mobility[other]) > 0)]] = True
+    return has_isomer
+
+
+def _warn_of_large_peaks(table: AlignedTable, rows: list[int]) -> None:
+    """Name the rows that stay empty beside a clear peak, since they would look like absences."""
+    if rows:
+        log.warning(
+            "a clear peak, far larger than any detected, lies off the RT of the rows %s, and is "
+            "not filled in; if it is theirs, widen -algorithm:rt_tol",
+            listed([f"{table.names[row]} (m/z {table.mz[row]:.4f})" for row in rows]),
         )
-        is_accepted = is_new & is_measurable & ~is_too_large
-        parts.append(Fills._make(column[is_accepted] for column in candidates))
-
-    fills = Fills._make(map(np.concatenate, zip(*parts, strict=True)))
-    commonest_first = [(cause, count) for cause, count in causes.most_common() if count]
-    log.info("filled %d of %d empty cells", len(fills.row), len(fills.row) + causes.total())
-    for cause, count in commonest_first:
-        log.info("  %9d stay empty: %s", count, cause)
-    return fills, commonest_first
 
 
 def _doubt(result: RunResult, row_width: Floats, multiple: Floats) -> Floats:

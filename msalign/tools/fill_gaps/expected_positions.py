@@ -6,7 +6,7 @@ its detections once their runs' offsets are taken out. Each is estimated from th
 A *row* is one feature across the runs, and its *detections* are the features that a finder has
 reported for it; `rows.label` has each detection's row. *Anchors* are the detections of rows large
 enough to show a run's offsets. A *warp* is a smooth curve from the rows' RTs to a run's; with few
-anchors it is one shift, and without any it is None.
+anchors it is one shift, and with hardly any it is None.
 """
 
 from itertools import pairwise
@@ -22,9 +22,11 @@ from msalign.model.arrays import Bools, Floats, Ints
 from msalign.model.warp import Warp
 
 # The share of a run's anchors in each local fit of its RT warp.
-WARP_SPAN = 0.15
+_WARP_SPAN = 0.15
 # How often the rows' positions and the runs' offsets are estimated from each other.
 _ROUNDS = 2
+# Fewer features than these move no run, since one wrong peak would.
+FEWEST_FOR_AN_OFFSET = 3
 # A row with fewer detections says little of a run's offsets, so they are no anchors.
 _ANCHOR_ROW_SIZE = 3
 # A warp is fitted to an even choice of at most so many anchors, to save time.
@@ -44,6 +46,14 @@ class ExpectedPositions(NamedTuple):
     # By run: what leads from a row's m/z and RT to those in the run.
     mz_factor: Floats
     warps: list[Warp | None]
+    # By run: how many anchors it has.
+    anchor_counts: Ints
+
+    def shift_scatter(self) -> float:
+        """Return the standard deviation of the runs' RT shifts, in the middle of the rows."""
+        middle = np.array([np.nanmedian(self.rt)])
+        shifts = [warped(warp, middle)[0] for warp in self.warps if warp]
+        return float(np.std(shifts)) if shifts else 0.0
 
     def mz_in(self, sample: int, rows: Ints) -> Floats:
         """Return the m/z at which a sample's run should show these rows."""
@@ -75,10 +85,11 @@ def learn_positions(
         row_mz = group_medians(rows, mz / mz_factor[sample])
         for index, run in enumerate(runs):
             anchors = run.start + np.flatnonzero(is_anchor[run])
-            if len(anchors):
-                mz_factor[index] = np.median(mz[anchors] / row_mz[rows.label[anchors]])
+            if len(anchors) < FEWEST_FOR_AN_OFFSET:
+                continue
+            mz_factor[index] = np.median(mz[anchors] / row_mz[rows.label[anchors]])
             anchors = anchors[:: len(anchors) // _MOST_ANCHORS + 1]
-            warps[index] = curve_or_shift(row_rt[rows.label[anchors]], rt[anchors], WARP_SPAN)
+            warps[index] = curve_or_shift(row_rt[rows.label[anchors]], rt[anchors], _WARP_SPAN)
             # Each detection keeps the error that its run's warp does not explain.
             centres = row_rt[rows.label[run]]
             corrected_rt[run] = centres + (rt[run] - warped(warps[index], centres))
@@ -98,6 +109,7 @@ def learn_positions(
         mz_scatter=_prediction_errors(rows, mz_errors, is_anchor),
         mz_factor=mz_factor,
         warps=warps,
+        anchor_counts=np.bincount(sample[is_anchor], minlength=sample_count),
     )
 
 

@@ -26,7 +26,7 @@ def with_fills(table: AlignedTable, fills: Fills) -> AlignedTable:
     """
     old = table.cells
     order = np.lexsort((fills.sample, fills.row))
-    fills = Fills._make(column[order] for column in fills)
+    fills = fills.take(order)
     added = np.bincount(fills.row, minlength=len(table))
     is_new = np.zeros(len(old) + len(fills.row), bool)
     is_new[_cells_before(table, fills) + np.arange(len(fills.row))] = True
@@ -49,7 +49,7 @@ def with_fills(table: AlignedTable, fills: Fills) -> AlignedTable:
         intensity=merged(old.intensity, fills.intensity),
         mz=merged(old.mz, fills.mz, table.mz),
         rt=merged(old.rt, fills.rt, table.rt),
-        charge=None if old.charge is None else merged(old.charge, _charges(old)[fills.row]),
+        charge=None if old.charge is None else merged(old.charge, charges_of_rows(old)[fills.row]),
         quality=None if old.quality is None else merged(old.quality, 0),
         feature_id=merged(old.feature_id, 0, table.number),
         list_row=merged(old.list_row, NOT_LISTED, table.position),
@@ -75,7 +75,7 @@ def _cells_before(table: AlignedTable, fills: Fills) -> Ints:
     return np.searchsorted(keys, fills.row * sample_count + fills.sample)
 
 
-def _charges(cells: TableCells) -> Ints:
+def charges_of_rows(cells: TableCells) -> Ints:
     """Return the charge of each row's last cell that has one."""
     charges = np.zeros(len(cells.sizes), np.int32)
     charge = np.asarray(cells.charge)

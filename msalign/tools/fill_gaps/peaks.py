@@ -22,6 +22,7 @@ import numpy as np
 
 from msalign.core.search.sorted_values import first_at_least
 from msalign.model.arrays import Floats, Ints
+from msalign.model.fills import Reason
 from msalign.model.spectra import Spectra
 from msalign.runtime.jit import helper, kernel
 from msalign.tools.fill_gaps.measures import (
@@ -35,29 +36,33 @@ from msalign.tools.fill_gaps.measures import (
 from msalign.tools.fill_gaps.traces import (
     BRIDGED_SCANS,
     NO_POINT,
+    NO_ROW,
     THRESHOLD_IN_NOISES,
     Signal,
     Trace,
     baseline_and_noise,
     extract_trace,
+    is_listed_scan,
     tallest_point,
     value_of_rank,
 )
 
-# What became of a target. If several candidates fail, the highest of their codes is told.
-FOUND = 0
-# The run has no scan within the RT tolerance.
-OUTSIDE = 1
-NO_SIGNAL = 2
-NO_PEAK = 3
-QUALIFIERS_DISAGREE = 4
-# The peak has been measured for another row.
-RESERVED = 5
+# What became of a target: FOUND, or a `Reason`. If several candidates fail, the highest is told.
+FOUND = int(Reason.NOT_EMPTY)
+_NO_SCAN = int(Reason.NO_SCAN)
+NO_SIGNAL = int(Reason.NO_SIGNAL)
+NO_PEAK = int(Reason.NO_PEAK)
+QUALIFIERS_DISAGREE = int(Reason.QUALIFIERS_DISAGREE)
+_OTHER_ROW = int(Reason.OTHER_ROW)
 
 # The trace is read so many peak widths beyond the RT tolerance.
 _MARGIN_WIDTHS = 4.0
 # That margin is at least so many scans, so that the noise can be told.
 _LEAST_MARGIN_SCANS = 20
+# It is read further while under this share of it is free of detected peaks.
+_FREE_SHARE = 0.7
+# That is done at most so many times.
+_WIDENINGS = 3
 # A peak ends where the trace is below this share of its height.
 _FOOT_SHARE = 0.03
 # It also ends in a valley, once the trace has risen again by this share of its height.
@@ -94,6 +99,8 @@ _LEAST_QUALIFIER_SNR = 4.0
 class Targets(NamedTuple):
     """What to look for, by target. `mz_tol` is in Da, and `rt` and `rt_tol` are in seconds."""
 
+    # The row that is to own the peak, or NO_ROW.
+    row: Ints
     mz: Floats
     mz_tol: Floats
     rt: Floats
@@ -103,8 +110,23 @@ class Targets(NamedTuple):
     # Other ions that must be there too, with their heights as shares of the target's.
     qualifiers: Spectra
 
+    @classmethod
+    def of_features(cls, mz: Floats, mz_tol: Floats, rt: Floats, rt_tol: float) -> "Targets":
+        """Make the targets for peaks that are known to be there, and that no row is to own."""
+        count = len(mz)
+        return cls(
+            row=np.full(count, NO_ROW),
+            mz=mz,
+            mz_tol=mz_tol,
+            rt=rt,
+            rt_tol=np.full(count, rt_tol),
+            min_snr=np.zeros(count),
+            qualifiers=Spectra.empty(count),
+        )
+
     def take(self, indices: Ints) -> "Targets":
         return Targets(
+            row=self.row[indices],
             mz=self.mz[indices],
             mz_tol=self.mz_tol[indices],
             rt=self.rt[indices],
@@ -112,6 +134,15 @@ class Targets(NamedTuple):
             min_snr=self.min_snr[indices],
             qualifiers=self.qualifiers.take(indices),
         )
+
+
+class Findings(NamedTuple):
+    """By target: what became of it, and its line of measures, which is NaN unless it is FOUND."""
+
+    outcome: Ints
+    measures: Floats
+    # The row that owns the target's peak, if that is why it has found none.
+    owner: Ints
 
 
 class _Surroundings(NamedTuple):
@@ -123,16 +154,22 @@ class _Surroundings(NamedTuple):
     noise: float
 
 
-def find_peaks(signal: Signal, targets: Targets, *, are_detected: bool) -> tuple[Ints, Floats]:
-    """Return each target's outcome, and its line of measures, which is NaN unless it is FOUND.
+def find_peaks(
+    signal: Signal, targets: Targets, *, are_detected: bool, are_listed: bool = False
+) -> Findings:
+    """Search for the targets in their order, and let each one's row own its peak in `signal`.
 
-    Targets are served in their order, and each reserves its peak in `signal`. A detected feature is
-    known to be a peak, so it skips the tests, and may share its peak with another.
+    A peak that was detected is known to be one, so it skips the tests, and may be shared. If the
+    targets `are_listed` features, their peaks count as no noise for the gaps beside them.
     """
-    outcome = np.zeros(len(targets.mz), np.int64)
-    measures = np.full((len(targets.mz), MEASURES), np.nan)
-    _find_all(signal, targets, are_detected, Trace.for_run(signal), outcome, measures)
-    return outcome, measures
+    count = len(targets.mz)
+    findings = Findings(
+        outcome=np.zeros(count, np.int64),
+        measures=np.full((count, MEASURES), np.nan),
+        owner=np.full(count, NO_ROW),
+    )
+    _find_all(signal, targets, are_detected, are_listed, Trace.for_run(signal), findings)
+    return findings
 
 
 @kernel
@@ -140,36 +177,66 @@ def _find_all(
     signal: Signal,
     targets: Targets,
     are_detected: bool,
+    are_listed: bool,
     trace: Trace,
-    outcome: Ints,
-    measures: Floats,
+    findings: Findings,
 ) -> None:
-    """Write `find_peaks`' results to `outcome` and `measures`. `trace` is room to work in."""
+    """Write `find_peaks`' results to `findings`. `trace` is room to work in."""
     scan_count = len(signal.rt)
     margin = max(int(_MARGIN_WIDTHS * signal.width), _LEAST_MARGIN_SCANS)
-    for target in range(len(outcome)):
+    for target in range(len(targets.mz)):
         earliest = targets.rt[target] - targets.rt_tol[target]
         latest = targets.rt[target] + targets.rt_tol[target]
         first_apex = first_at_least(signal.rt, 0, scan_count, earliest)
         end_apex = first_at_least(signal.rt, 0, scan_count, latest)
         if first_apex == end_apex:
-            outcome[target] = OUTSIDE
+            findings.outcome[target] = _NO_SCAN
             continue
         start, end = max(first_apex - margin, 0), min(end_apex + margin, scan_count)
-        extract_trace(signal.spectra, targets.mz[target], targets.mz_tol[target], trace, start, end)
-        baseline, noise = baseline_and_noise(signal, trace, start, end)
-        around = _Surroundings(start, end, baseline, noise)
-
-        outcome[target], peak = _best_peak(
+        around = _read_around(signal, targets, target, not are_detected, trace, start, end)
+        outcome, peak = _best_peak(
             signal, targets, target, are_detected, trace, around, first_apex, end_apex
         )
-        if outcome[target] == FOUND:
-            line = measures[target]
+        findings.outcome[target] = outcome
+        if outcome == _OTHER_ROW:
+            findings.owner[target] = _owner_at(signal, trace, peak.apex)
+        elif outcome == FOUND:
+            line = findings.measures[target]
+            # For its area a fill gets the baseline that it would have got as a detection.
+            baseline, _ = baseline_and_noise(signal, trace, start, end, False)
             measure_shape(signal, trace, peak, baseline, line)
             measure_apex(signal, trace, peak, line)
             measure_broadly(signal, trace, peak.apex, start, end, line)
-            line[SNR] = (trace.smooth[peak.apex] - baseline) / noise
-            _reserve(signal, trace, peak)
+            line[SNR] = (trace.smooth[peak.apex] - around.baseline) / around.noise
+            _take_points(signal, trace, peak, targets.row[target], are_listed)
+
+
+@helper
+def _read_around(
+    signal: Signal,
+    targets: Targets,
+    target: int,
+    skips_listed: bool,
+    trace: Trace,
+    start: int,
+    end: int,
+) -> _Surroundings:
+    """Read a target's trace from the scan `start` to before `end`, and judge its noise.
+
+    With `skips_listed`, detected peaks are left out of that. If they take up much of the trace, it
+    is read further.
+    """
+    wanted = end - start
+    for round_number in range(_WIDENINGS + 1):
+        extract_trace(signal, targets.mz[target], targets.mz_tol[target], trace, start, end)
+        listed = 0
+        for scan in range(start, end):
+            listed += skips_listed and is_listed_scan(signal, trace, scan)
+        if end - start - listed >= _FREE_SHARE * wanted or round_number == _WIDENINGS:
+            break
+        start, end = max(start - wanted // 2, 0), min(end + wanted // 2, len(signal.rt))
+    baseline, noise = baseline_and_noise(signal, trace, start, end, skips_listed)
+    return _Surroundings(start, end, baseline, noise)
 
 
 @helper
@@ -186,12 +253,15 @@ def _best_peak(
     """Return the outcome and the best peak with its apex from `first_apex` to before `end_apex`.
 
     Of those that pass the tests, the best has the highest score:
-    log(height) - _EDGE_PENALTY * (RT error / RT tolerance)^2.
+    log(height) - _EDGE_PENALTY * (RT error / RT tolerance)^2. If none does, the peak is the best
+    of those that failed in the way that is told.
     """
     smooth = trace.smooth
     best = Peak(0, 0, 0, 0, 0)
     best_score = -np.inf
     failure = NO_SIGNAL
+    failed = best
+    failed_score = -np.inf
     for apex in range(first_apex, end_apex):
         height = smooth[apex]
         if not height:
@@ -211,11 +281,13 @@ def _best_peak(
         if verdict == FOUND:
             best = peak
             best_score = score
-        else:
-            failure = max(failure, verdict)
+        elif verdict > failure or (verdict == failure and score > failed_score):
+            failure = verdict
+            failed = peak
+            failed_score = score
     if best_score > -np.inf:
         return FOUND, best
-    return failure, best
+    return failure, failed
 
 
 @helper
@@ -256,10 +328,10 @@ def _verdict(
         return NO_PEAK
     if not _has_peak_shape(signal, trace, peak):
         return NO_PEAK
-    if not _exceeds_strays(trace, peak, around, needed_snr * _STRAY_SNR_SHARE):
+    if not _exceeds_strays(signal, trace, peak, around, needed_snr * _STRAY_SNR_SHARE):
         return NO_PEAK
-    if _is_reserved(signal, trace, peak.apex):
-        return RESERVED
+    if _owner_at(signal, trace, peak.apex) != NO_ROW:
+        return _OTHER_ROW
     if not _qualifiers_agree(signal, targets, target, trace, peak):
         return QUALIFIERS_DISAGREE
     return FOUND
@@ -285,7 +357,9 @@ def _has_peak_shape(signal: Signal, trace: Trace, peak: Peak) -> bool:
 
 
 @helper
-def _exceeds_strays(trace: Trace, peak: Peak, around: _Surroundings, multiple: float) -> bool:
+def _exceeds_strays(
+    signal: Signal, trace: Trace, peak: Peak, around: _Surroundings, multiple: float
+) -> bool:
     """Tell whether a peak reaches a `multiple` of the lower tercile of the points outside it.
 
     A background ion near the threshold shows in some scans only, and chance bunches those into
@@ -293,7 +367,8 @@ def _exceeds_strays(trace: Trace, peak: Peak, around: _Surroundings, multiple: f
     """
     strays = 0
     for scan in range(around.start, around.end):
-        if trace.point[scan] != NO_POINT and not peak.first <= scan <= peak.last:
+        is_outside = trace.point[scan] != NO_POINT and not peak.first <= scan <= peak.last
+        if is_outside and not is_listed_scan(signal, trace, scan):
             trace.spare[strays] = trace.raw[scan]
             strays += 1
     if strays < _FEWEST_STRAYS:
@@ -340,18 +415,22 @@ def _qualifiers_agree(
 
 
 @helper
-def _is_reserved(signal: Signal, trace: Trace, apex: int) -> bool:
-    """Tell whether the point at an apex is reserved; in a bridged scan, the nearest point."""
+def _owner_at(signal: Signal, trace: Trace, apex: int) -> int:
+    """Return the row that owns the point at an apex; in a bridged scan, the nearest point."""
     for distance in range(BRIDGED_SCANS + 1):
         for scan in (min(apex + distance, len(signal.rt) - 1), max(apex - distance, 0)):
             if trace.point[scan] != NO_POINT:
-                return signal.is_reserved[trace.point[scan]]
-    return False
+                return signal.owner[trace.point[scan]]
+    return NO_ROW
 
 
 @helper
-def _reserve(signal: Signal, trace: Trace, peak: Peak) -> None:
-    """Mark the points of a peak's core, so that no other row is filled from them."""
-    for scan in range(peak.core_first, peak.core_last + 1):
-        if trace.point[scan] != NO_POINT:
-            signal.is_reserved[trace.point[scan]] = True
+def _take_points(signal: Signal, trace: Trace, peak: Peak, row: int, is_listed: bool) -> None:
+    """Let a row own the free points of a peak's core, and mark all points of a listed peak."""
+    for scan in range(peak.first, peak.last + 1):
+        point = trace.point[scan]
+        if point == NO_POINT:
+            continue
+        signal.is_listed[point] |= is_listed
+        if peak.core_first <= scan <= peak.core_last and signal.owner[point] == NO_ROW:
+            signal.owner[point] = row

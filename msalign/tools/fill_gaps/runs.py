@@ -1,16 +1,16 @@
 """One run's work: measure its detected features again, then search it for its gaps.
 
-A *gap* is a row of the aligned table that has no detection in this run. The run's own m/z and RT
-may differ from those of its feature list, if that was recalibrated or aligned; the search follows
-such offsets. A peak that has been measured is *reserved*, so that no other row is filled from it.
+A *gap* is a row of the aligned table that has no value in this run. The run's own m/z and RT may
+differ from those of its feature list; the search follows such `Offsets`. A row *owns* the peak that
+was measured for it, so that no other row is filled from it.
 
 A peak's *measures* are its height, four kinds of area, its width, its signal-to-noise ratio, and
 lastly the RT and m/z of its apex. They are no intensity yet: a later step learns from the detected
 features which blend of height and areas the lists report.
 
 `find_peaks` gives each *target*, an m/z and an RT with their tolerances, an outcome and a line of
-measures. The outcome is FOUND, or else the reason why not, with a line of NaN. `signal` is the run
-as that search takes it. A *warp* is a curve from one RT scale to another, or None for no change.
+measures. The outcome is FOUND, or else the `Reason` why not, with a line of NaN. `signal` is the
+run as that search takes it. A *warp* leads from one RT scale to another, or is None for no change.
 """
 
 from collections.abc import Callable, Sequence
@@ -20,19 +20,18 @@ import numpy as np
 
 from msalign.core.drift.warp import warped
 from msalign.model.arrays import Floats, Ints
+from msalign.model.fills import Reason
 from msalign.model.run import Run
-from msalign.model.spectra import Spectra
-from msalign.model.warp import Warp
 from msalign.params.declaration import is_auto
 from msalign.params.fill_gaps import FillGapsParameters
-from msalign.runtime.log import get_logger
-from msalign.tools.fill_gaps import survey
-from msalign.tools.fill_gaps.measures import APEX_MZ, APEX_RT, DETECTED_MEASURES, MEASURES, SNR
-from msalign.tools.fill_gaps.peaks import FOUND, NO_SIGNAL, Targets, find_peaks
-from msalign.tools.fill_gaps.survey import TraceSettings
+from msalign.runtime.log import muted
+from msalign.tools.fill_gaps import coverage
+from msalign.tools.fill_gaps.measures import APEX_MZ, APEX_RT, DETECTED_MEASURES
+from msalign.tools.fill_gaps.offsets import Landmarks, Offsets, offsets_of_list, offsets_of_rows
+from msalign.tools.fill_gaps.peaks import FOUND, Findings, Targets, find_peaks
+from msalign.tools.fill_gaps.settings import TraceSettings, least_rt_tolerance
+from msalign.tools.fill_gaps.tasks import RunTask, Values
 from msalign.tools.fill_gaps.traces import Signal, tallest_points
-
-log = get_logger(__name__)
 
 # Reads the run at a path.
 Reader = Callable[[str], Run]
@@ -44,35 +43,8 @@ _TOLERANCE_IN_WIDTHS = 0.75
 _FIRST_PASS_SHARE = 0.5
 # A row with a single detection is often noise itself, so its fills need this multiple of min_snr.
 _SINGLE_DETECTION_SNR_FACTOR = 2.5
-# A detected feature with this signal-to-noise ratio is a clear peak.
-_CLEAR_SNR = 3.0
-# If under this share of a list's features are clear peaks, its RTs may have been shifted.
-_FEW_CLEAR_SHARE = 0.4
-# They were, if following the shift makes this much more of them clear.
-_CLEAR_SHARE_GAIN = 0.25
 # The report draws a trace over so many peak widths on either side.
 _DRAWN_WIDTHS = 5
-
-
-class RunTask(NamedTuple):
-    """What is known of a run before it is read. m/z tolerances are in Da, and RTs in seconds."""
-
-    name: str
-    path: str
-    # By detected feature.
-    mz: Floats
-    rt: Floats
-    mz_tol: Floats
-    # By gap: where it is expected in this run's list. The gaps are sorted by falling detections.
-    gap_mz: Floats
-    gap_mz_tol: Floats
-    gap_rt: Floats
-    # The standard error of that RT.
-    gap_rt_scatter: Floats
-    # In how many other samples the row is detected.
-    gap_detections: Ints
-    # For a GC row: the other ions that must be there too.
-    gap_qualifiers: Spectra
 
 
 class RunResult(NamedTuple):
@@ -80,11 +52,14 @@ class RunResult(NamedTuple):
 
     # A line of measures, without the apex, for each detected feature; NaN if it was not found.
     detected: Floats
-    # By gap: `peaks.FOUND`, or why it was not.
+    # By gap: `peaks.FOUND`, or the `Reason` why it was not.
     outcome: Ints
     # By gap that was found: a line of measures, and the RT error as a share of the tolerance.
     found: Floats
     rt_error: Floats
+    # By gap whose peak another row owns: that row.
+    owner: Ints
+    offsets: Offsets
 
 
 def measure_run(
@@ -96,112 +71,134 @@ def measure_run(
     `parameters` what the user has asked for.
     """
     run = read(task.path)
-    signal = survey.signal_of(run, settings)
-    # No RT tolerance is under one and a half scan intervals.
-    least_rt_tol = survey.least_rt_tolerance(run)
-    # One factor leads from the list's m/z values to the run's.
-    mz_factor = survey.mz_factor(run, settings, task.mz, task.rt)
-    targets = survey.detected_targets(settings, task.mz * mz_factor, task.rt, least_rt_tol)
-    # A row whose m/z values scatter has a wider tolerance than the study's usual one.
-    targets = targets._replace(mz_tol=task.mz_tol)
-    detected, warp = _locate_detections(signal, targets, task, settings)
+    signal = settings.signal_of(run)
+    listed = task.detected
+    offsets = offsets_of_list(signal, settings, listed.mz, listed.rt, listed.intensity)
+    detected = _measure_values(signal, settings, offsets, listed, are_listed=True)
+    _measure_values(signal, settings, offsets, task.filled, are_listed=False)
 
-    if is_auto(parameters.rt_tol):
-        from_width = max(_TOLERANCE_IN_WIDTHS * settings.peak_width, least_rt_tol)
-        rt_tol = np.hypot(_TOLERANCE_IN_RT_ERRORS * task.gap_rt_scatter, from_width)
-    else:
-        rt_tol = np.full(len(task.gap_rt), parameters.rt_tol)
-    snr_factor = np.where(task.gap_detections > 1, 1, _SINGLE_DETECTION_SNR_FACTOR)
-    gaps = Targets(
-        mz=task.gap_mz * mz_factor,
-        mz_tol=task.gap_mz_tol,
-        rt=warped(warp, task.gap_rt),
-        rt_tol=rt_tol,
-        min_snr=parameters.min_snr * snr_factor,
-        qualifiers=task.gap_qualifiers,
-    )
-    outcome, measures = _search_gaps(signal, gaps)
+    gaps = _gap_targets(signal, settings, parameters, offsets, task)
+    outcome, measures, owner = _search_gaps(signal, gaps)
+    _mark_unmeasured(run, gaps, outcome, reach=settings.apex_tolerance(signal))
 
     is_found = outcome == FOUND
     found = measures[is_found]
-    rt_error = (found[:, APEX_RT] - gaps.rt[is_found]) / rt_tol[is_found]
+    rt_error = (found[:, APEX_RT] - gaps.rt[is_found]) / gaps.rt_tol[is_found]
     # A fill's apex goes back to the list's m/z and RT scale, like the table's other cells.
-    found[:, APEX_MZ] /= mz_factor
-    found[:, APEX_RT] -= (gaps.rt - task.gap_rt)[is_found]
+    found[:, APEX_MZ] /= offsets.mz_factor
+    found[:, APEX_RT] -= (warped(offsets.warp, task.gaps.rt) - task.gaps.rt)[is_found]
     return RunResult(
         # The table has the detections' positions already, so their apexes are left out.
         detected=detected[:, :DETECTED_MEASURES].astype(np.float32),
         outcome=outcome.astype(np.int8),
         found=found,
         rt_error=rt_error,
+        owner=owner[outcome == Reason.OTHER_ROW].astype(np.int32),
+        offsets=offsets,
     )
 
 
-def _locate_detections(
-    signal: Signal, targets: Targets, task: RunTask, settings: TraceSettings
-) -> tuple[Floats, Warp | None]:
-    """Return the measures of the detected features, and any warp from their RTs to the run's.
+def _measure_values(
+    signal: Signal, settings: TraceSettings, offsets: Offsets, values: Values, *, are_listed: bool
+) -> Floats:
+    """Return the measures of cells that have a value, and let their rows own their peaks."""
+    mz = values.mz * offsets.mz_factor
+    targets = Targets.of_features(
+        mz=mz,
+        mz_tol=settings.mz_tolerance(mz, values.mz_scatter),
+        rt=warped(offsets.warp, values.rt),
+        rt_tol=np.hypot(
+            settings.apex_tolerance(signal), _TOLERANCE_IN_RT_ERRORS * offsets.rt_scatter
+        ),
+    )
+    targets = targets._replace(row=values.row.astype(np.int64))
+    return find_peaks(signal, targets, are_detected=True, are_listed=are_listed).measures
 
-    If few of them are clear peaks at their listed RTs, a shift is tried, and kept if it helps.
-    Afterwards their peaks are reserved in `signal`.
+
+def _gap_targets(
+    signal: Signal,
+    settings: TraceSettings,
+    parameters: FillGapsParameters,
+    offsets: Offsets,
+    task: RunTask,
+) -> Targets:
+    """Return where and how the gaps are to be looked for in the run."""
+    gaps = task.gaps
+    mz_factor = offsets.mz_factor
+    rt = warped(offsets.warp, gaps.rt)
+    rt_scatter = np.hypot(gaps.rt_scatter, offsets.rt_scatter)
+    if task.landmarks is not None:
+        # The list says little of this run's drift, so its raw peaks must.
+        rows = Landmarks(task.landmarks.mz * mz_factor, warped(offsets.warp, task.landmarks.rt))
+        if drift := offsets_of_rows(signal, settings, rows):
+            mz_factor *= drift.mz_factor
+            rt = warped(drift.warp, rt)
+        else:
+            rt_scatter = np.hypot(rt_scatter, task.unknown_drift)
+
+    if is_auto(parameters.rt_tol):
+        from_width = max(_TOLERANCE_IN_WIDTHS * settings.peak_width, least_rt_tolerance(signal))
+        rt_tol = np.hypot(_TOLERANCE_IN_RT_ERRORS * rt_scatter, from_width)
+    else:
+        rt_tol = np.full(len(rt), parameters.rt_tol)
+    return Targets(
+        row=gaps.row.astype(np.int64),
+        mz=gaps.mz * mz_factor,
+        mz_tol=settings.mz_tolerance(gaps.mz, gaps.mz_scatter),
+        rt=rt,
+        rt_tol=rt_tol,
+        min_snr=parameters.min_snr * np.where(gaps.detections > 1, 1, _SINGLE_DETECTION_SNR_FACTOR),
+        qualifiers=gaps.qualifiers._replace(mz=gaps.qualifiers.mz * mz_factor),
+    )
+
+
+def _search_gaps(signal: Signal, gaps: Targets) -> Findings:
+    """Return what each gap finds in a narrow search, or else in the full one."""
+    narrow = gaps._replace(rt_tol=_FIRST_PASS_SHARE * gaps.rt_tol)
+    findings = find_peaks(signal, narrow, are_detected=False)
+    unfound = np.flatnonzero(findings.outcome != FOUND)
+    again = find_peaks(signal, gaps.take(unfound), are_detected=False)
+    for column, new in zip(findings, again, strict=True):
+        column[unfound] = new
+    return findings
+
+
+def _mark_unmeasured(run: Run, gaps: Targets, outcome: Ints, reach: float) -> None:
+    """Correct the `outcome` of the gaps that show no peak because the run has not looked there.
+
+    It has not looked at an RT that is further than `reach` seconds from any scan.
     """
-    measures = _measure_detections(signal, targets)
-    if not len(measures) or _clear_share(measures) >= _FEW_CLEAR_SHARE:
-        return measures, None
-    warp = survey.rt_shift(signal, settings, targets.mz, targets.rt)
-    shifted_rt = warped(warp, targets.rt)
-    shifted_measures = _measure_detections(signal, targets._replace(rt=shifted_rt))
-    if _clear_share(shifted_measures) < _clear_share(measures) + _CLEAR_SHARE_GAIN:
-        # Measured once more, so that the peaks at the listed RTs are the reserved ones.
-        return _measure_detections(signal, targets), None
-    log.warning(
-        "%s: its features are listed about %.0f s from their peaks in %s",
-        task.name,
-        np.median(np.abs(shifted_rt - targets.rt)),
-        task.path,
-    )
-    return shifted_measures, warp
-
-
-def _measure_detections(signal: Signal, targets: Targets) -> Floats:
-    """Return the measures of detected features, and reserve their peaks and no others."""
-    signal.is_reserved[:] = False
-    _, measures = find_peaks(signal, targets, are_detected=True)
-    return measures
-
-
-def _clear_share(measures: Floats) -> float:
-    """Return the share of the detected features whose peaks reach _CLEAR_SNR."""
-    return float(np.mean(measures[:, SNR] >= _CLEAR_SNR))
-
-
-def _search_gaps(signal: Signal, gaps: Targets) -> tuple[Ints, Floats]:
-    """Return each gap's outcome and measures, after a narrow search and then the full one."""
-    outcome = np.full(len(gaps.mz), NO_SIGNAL)
-    measures = np.zeros((len(gaps.mz), MEASURES))
-    for share in (_FIRST_PASS_SHARE, 1.0):
-        unfound = np.flatnonzero(outcome != FOUND)
-        targets = gaps.take(unfound)
-        targets = targets._replace(rt_tol=share * targets.rt_tol)
-        outcome[unfound], measures[unfound] = find_peaks(signal, targets, are_detected=False)
-    return outcome, measures
+    empty = np.flatnonzero((outcome == Reason.NO_SIGNAL) | (outcome == Reason.NO_PEAK))
+    scans = coverage.nearest_scans(run, gaps.rt[empty])
+    is_silent = outcome[empty] == Reason.NO_SIGNAL
+    outcome[empty[is_silent & ~coverage.is_scanned(run, scans, gaps.mz[empty])]] = Reason.NO_RANGE
+    outcome[empty[np.abs(run.rt[scans] - gaps.rt[empty]) > reach]] = Reason.NO_SCAN
 
 
 def traces_around(
-    paths: Sequence[str], read: Reader, settings: TraceSettings, sample: int, mz: Floats, rt: Floats
+    paths: Sequence[str],
+    read: Reader,
+    settings: TraceSettings,
+    offsets: dict[int, Offsets],
+    sample: int,
+    mz: Floats,
+    rt: Floats,
 ) -> list[tuple[Floats, Floats]]:
-    """Return the times and intensities around each m/z and RT in a sample's run, for the report.
+    """Return the times and intensities around each m/z and RT of a sample, for the report.
 
-    They are empty if the sample has no run.
+    Both are on the scale of the sample's list. They are empty if no run was used for it.
     """
-    if not paths[sample]:
+    if sample not in offsets:
         return [(np.zeros(0), np.zeros(0))] * len(mz)
-    signal = survey.signal_of(read(paths[sample]), settings)
+    with muted():
+        signal = settings.signal_of(read(paths[sample]))
+    mz_factor, warp, _ = offsets[sample]
     traces = []
-    for centre_mz, centre_rt in zip(mz, rt, strict=True):
-        scans = np.flatnonzero(np.abs(signal.rt - centre_rt) <= _DRAWN_WIDTHS * settings.peak_width)
-        wanted_mz = np.full(len(scans), centre_mz)
-        points = tallest_points(signal.spectra, scans, wanted_mz, settings.mz_tolerance(wanted_mz))
+    for run_mz, run_rt, listed_rt in zip(mz * mz_factor, warped(warp, rt), rt, strict=True):
+        scans = np.flatnonzero(np.abs(signal.rt - run_rt) <= _DRAWN_WIDTHS * settings.peak_width)
+        wanted_mz = np.full(len(scans), run_mz)
+        mz_tol = settings.mz_tolerance(wanted_mz) + signal.followed_share * wanted_mz
+        points = tallest_points(signal.spectra, scans, wanted_mz, mz_tol)
         intensities = np.where(points < 0, 0, signal.spectra.intensity[points])
-        traces.append((signal.rt[scans], intensities))
+        traces.append((signal.rt[scans] - run_rt + listed_rt, intensities))
     return traces

@@ -15,6 +15,7 @@ from msalign.model.spectra import Spectra
 from msalign.runtime.jit import helper, kernel
 
 NO_POINT = -1
+NO_ROW = -1
 # A weak trace loses single points; so many scans in a row without one are bridged.
 BRIDGED_SCANS = 2
 # The instrument's threshold is taken to lie at so many times the noise.
@@ -41,8 +42,12 @@ class Signal(NamedTuple):
     width: float
     # The weakest intensity that the instrument records.
     threshold: float
-    # By point: whether it belongs to a peak that has been measured, and so cannot fill a gap.
-    is_reserved: Bools
+    # How far a trace is followed beyond its m/z tolerance, as a share of the m/z.
+    followed_share: float
+    # By point: the row whose peak it is, or NO_ROW. A point with an owner fills no gap.
+    owner: Ints
+    # By point: whether it is on a detected feature's peak, and so is no noise.
+    is_listed: Bools
 
 
 class Trace(NamedTuple):
@@ -55,8 +60,9 @@ class Trace(NamedTuple):
     point: Ints
     # The smoothing weight of a scan that is 0, 1, 2 or more scans away.
     weights: Floats
-    # Room for any step's own use.
+    # Room for any step's own use: for intensities, and for a choice of scans.
     spare: Floats
+    counted: Ints
 
     @classmethod
     def for_run(cls, signal: Signal) -> "Trace":
@@ -70,6 +76,7 @@ class Trace(NamedTuple):
             point=np.zeros(scan_count, np.int64),
             weights=np.exp(-0.5 * (distances / deviation) ** 2),
             spare=np.zeros(scan_count),
+            counted=np.zeros(scan_count, np.int64),
         )
 
 
@@ -103,9 +110,10 @@ def tallest_point(spectra: Spectra, scan: int, mz: float, tolerance: float) -> i
 
 @helper
 def extract_trace(
-    spectra: Spectra, mz: float, tolerance: float, trace: Trace, start: int, end: int
+    signal: Signal, mz: float, tolerance: float, trace: Trace, start: int, end: int
 ) -> None:
-    """Write the points of one m/z to `trace`, bridge short runs of lost ones, and smooth it."""
+    """Write the points of one m/z to `trace`, close short holes in it, and smooth it."""
+    spectra = signal.spectra
     last_seen = -1
     for scan in range(start, end):
         point = tallest_point(spectra, scan, mz, tolerance)
@@ -114,12 +122,44 @@ def extract_trace(
             trace.raw[scan] = 0.0
             continue
         trace.raw[scan] = spectra.intensity[point]
-        if last_seen >= 0 and scan - last_seen <= BRIDGED_SCANS + 1:
-            step = (trace.raw[scan] - trace.raw[last_seen]) / (scan - last_seen)
-            for lost in range(last_seen + 1, scan):
-                trace.raw[lost] = trace.raw[lost - 1] + step
+        is_after_hole = 0 <= last_seen < scan - 1
+        if is_after_hole and not _follow_mz(signal, mz, tolerance, trace, last_seen, scan):
+            _bridge(trace, last_seen, scan)
         last_seen = scan
     _smooth(trace, start, end)
+
+
+@helper
+def _follow_mz(
+    signal: Signal, mz: float, tolerance: float, trace: Trace, before: int, after: int
+) -> bool:
+    """Close the hole between two scans if the ion has only left the m/z tolerance, and tell if so.
+
+    The apex of a strong peak does that. It then has a point a little further off in each scan of
+    the hole, and no taller ion stands there beside the trace's own points at the two ends.
+    """
+    if not signal.followed_share:
+        return False
+    wider = tolerance + signal.followed_share * mz
+    for scan in range(before + 1, after):
+        if tallest_point(signal.spectra, scan, mz, wider) == NO_POINT:
+            return False
+    for scan in (before, after):
+        if tallest_point(signal.spectra, scan, mz, wider) != trace.point[scan]:
+            return False
+    for scan in range(before + 1, after):
+        trace.point[scan] = tallest_point(signal.spectra, scan, mz, wider)
+        trace.raw[scan] = signal.spectra.intensity[trace.point[scan]]
+    return True
+
+
+@helper
+def _bridge(trace: Trace, before: int, after: int) -> None:
+    """Interpolate the intensities in the hole between two scans, if it is short."""
+    if after - before <= BRIDGED_SCANS + 1:
+        step = (trace.raw[after] - trace.raw[before]) / (after - before)
+        for lost in range(before + 1, after):
+            trace.raw[lost] = trace.raw[lost - 1] + step
 
 
 @helper
@@ -137,28 +177,45 @@ def _smooth(trace: Trace, start: int, end: int) -> None:
 
 
 @helper
-def baseline_and_noise(signal: Signal, trace: Trace, start: int, end: int) -> tuple[float, float]:
+def is_listed_scan(signal: Signal, trace: Trace, scan: int) -> bool:
+    """Tell whether a trace's point in this scan is on a detected feature's peak."""
+    return trace.point[scan] != NO_POINT and signal.is_listed[trace.point[scan]]
+
+
+@helper
+def baseline_and_noise(
+    signal: Signal, trace: Trace, start: int, end: int, skips_listed: bool
+) -> tuple[float, float]:
     """Return a trace's baseline and the noise around it, both as intensities.
 
     Other peaks may take up most of the trace, so low quantiles are used. The baseline is the lower
     quartile of the smooth trace. The noise is the largest of three estimates: from the raw trace's
     distance to the baseline (its 40th percentile), from its median step between scans, and from the
-    instrument's threshold.
+    instrument's threshold. With `skips_listed`, the peaks of detected features do not count.
     """
-    count = end - start
+    count = 0
     for scan in range(start, end):
-        trace.spare[scan - start] = trace.smooth[scan]
+        if not (skips_listed and is_listed_scan(signal, trace, scan)):
+            trace.counted[count] = scan
+            count += 1
+    least_noise = signal.threshold / THRESHOLD_IN_NOISES
+    if not count:
+        return 0.0, least_noise
+
+    for index in range(count):
+        trace.spare[index] = trace.smooth[trace.counted[index]]
     baseline = value_of_rank(trace.spare, count, count // 4)
 
-    for scan in range(start, end):
-        trace.spare[scan - start] = abs(trace.raw[scan] - baseline)
+    for index in range(count):
+        trace.spare[index] = abs(trace.raw[trace.counted[index]] - baseline)
     from_deviations = _NOISE_PER_DEVIATION * value_of_rank(trace.spare, count, count * 2 // 5)
 
-    for scan in range(start, end):
-        trace.spare[scan - start] = abs(trace.raw[scan] - trace.raw[max(scan - 1, start)])
+    for index in range(count):
+        scan = trace.counted[index]
+        trace.spare[index] = abs(trace.raw[scan] - trace.raw[max(scan - 1, start)])
     from_steps = _NOISE_PER_STEP * value_of_rank(trace.spare, count, count // 2)
 
-    return baseline, max(from_deviations, from_steps, signal.threshold / THRESHOLD_IN_NOISES)
+    return baseline, max(from_deviations, from_steps, least_noise)
 
 
 @helper

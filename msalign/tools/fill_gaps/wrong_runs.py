@@ -56,15 +56,14 @@ class CalibratedRuns(NamedTuple):
     calibration: Calibration
     # By detection: its peak's width in seconds, or NaN.
     widths: Floats
+    # By sample whose run is wrong: what is wrong with it, in words.
+    faults: dict[int, str]
 
 
 def calibrate_without_wrong_runs(
-    detections: Detections, results: Iterable[tuple[int, RunResult]], *, force: bool
+    detections: Detections, results: Iterable[tuple[int, RunResult]]
 ) -> CalibratedRuns:
-    """Gather each sample's result and calibrate. A wrong run is an error.
-
-    With `force`, wrong runs are left out, and the rest are calibrated and checked again.
-    """
+    """Gather each sample's result and calibrate. Without any wrong runs, that is done again."""
     measures = np.full((len(detections.cell), DETECTED_MEASURES), np.nan, np.float32)
     kept = {}
     for sample, result in results:
@@ -72,25 +71,33 @@ def calibrate_without_wrong_runs(
         kept[sample] = result._replace(detected=np.empty(0))
 
     intensity = detections.intensity()
+    all_faults: dict[int, str] = {}
     while True:
         calibration = calibrate(measures, intensity, detections.rows, detections.runs)
         faults = _faults(measures, intensity, detections.rows, detections.runs, calibration)
         wrong = [sample for sample in faults if sample in kept]
         if not wrong:
-            break
-        descriptions = [
-            f"{detections.paths[sample]} {faults[sample]} of {detections.names[sample]}"
-            for sample in wrong
-        ]
-        text = listed(descriptions, _NAMED_RUNS)
-        if not force:
-            raise IncompatibleData(f"{text}; give the right file, or -force to leave it unfilled")
-        log.warning("left unfilled, since %s", text)
+            return CalibratedRuns(kept, calibration, measures[:, WIDTH].copy(), all_faults)
         for sample in wrong:
+            all_faults[sample] = faults[sample]
             del kept[sample]
             measures[detections.of_sample(sample)] = np.nan
-    log.info("the intensities are calibrated on each peak's %s", calibration)
-    return CalibratedRuns(kept, calibration, widths=measures[:, WIDTH].copy())
+
+
+def refuse_wrong_runs(detections: Detections, faults: dict[int, str], *, force: bool) -> None:
+    """Raise an error that names the wrong runs, if there are any. With `force`, only warn."""
+    if not faults:
+        return
+    descriptions = [
+        f"{detections.paths[sample]} {fault} of {detections.names[sample]}"
+        for sample, fault in faults.items()
+    ]
+    text = listed(descriptions, _NAMED_RUNS)
+    if not force:
+        raise IncompatibleData(
+            f"{text}; give the right file and -polarity, or -force to leave it unfilled"
+        )
+    log.warning("left unfilled, since %s", text)
 
 
 def _faults(
