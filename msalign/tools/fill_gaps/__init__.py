@@ -51,9 +51,9 @@ log = get_logger(__name__)
 # The memory that pyopenms and SciPy take.
 _LIBRARY_BYTES = 60 << 20
 # The memory, beside the table itself, for each of its values.
-_VALUE_BYTES = 95
+_VALUE_BYTES = 115
 # The memory for each fill.
-_FILL_BYTES = 150
+_FILL_BYTES = 165
 # The memory for why a gap stays empty.
 _GAP_BYTES = 3
 # The memory for each centroid of a run while it is read and searched.
@@ -130,7 +130,7 @@ def _find_fills(
     offsets = {sample: result.offsets for sample, result in runs.results.items()}
     if settings.has_own_rts:
         _warn_of_moved_lists(detections, offsets)
-    return *accept_fills(detections, runs, settings), settings, offsets
+    return *accept_fills(detections, runs, settings, parameters.min_snr), settings, offsets
 
 
 def _possible_pilots(detections: Detections) -> list[int]:

@@ -23,10 +23,11 @@ from msalign.model.fills import Fills, Gaps, Reason, TakenPeaks
 from msalign.runtime.log import get_logger
 from msalign.tools.fill_gaps.detections import Detections
 from msalign.tools.fill_gaps.isotopes import IsotopeCheck
-from msalign.tools.fill_gaps.measures import APEX_MZ, APEX_RT, SNR, WIDTH
-from msalign.tools.fill_gaps.peaks import FOUND
+from msalign.tools.fill_gaps.measures import APEX_MZ, APEX_RT, CLARITY, SNR, WIDTH
+from msalign.tools.fill_gaps.peak_tests import CLEAR_SNR_FACTOR
 from msalign.tools.fill_gaps.runs import RunResult
 from msalign.tools.fill_gaps.settings import TraceSettings
+from msalign.tools.fill_gaps.targets import FOUND
 from msalign.tools.fill_gaps.tasks import Values
 from msalign.tools.fill_gaps.traces import NO_ROW
 from msalign.tools.fill_gaps.wrong_runs import CalibratedRuns
@@ -38,7 +39,11 @@ _LARGE_MULTIPLE = 10.0
 # Such a peak is the row's if it is within this share of the RT tolerance.
 _LARGE_PEAK_RT_SHARE = 0.5
 # It must also have this signal-to-noise ratio.
-_CLEAR_SNR = 10.0
+_SURE_SNR = 10.0
+# A peak under this share of its row's smallest detection is faint, as noise is. It must be clear.
+_FAINT_SHARE = 0.5
+# What is so many times as wide as its row's widest peak, and as the usual peak, is a hump.
+_HUMP_WIDTHS = 3.0
 # A peak at this signal-to-noise ratio is as doubtful as one at the edge of its RT tolerance.
 _DOUBTFUL_SNR = 3
 
@@ -47,16 +52,22 @@ class _Judge:
     """Judges the candidates of one sample after another."""
 
     def __init__(
-        self, detections: Detections, runs: CalibratedRuns, settings: TraceSettings
+        self, detections: Detections, runs: CalibratedRuns, settings: TraceSettings, min_snr: float
     ) -> None:
         self._detections = detections
         self._calibration = runs.calibration
+        self._faint_clarity = CLEAR_SNR_FACTOR * min_snr
         rows = detections.rows
         self._largest = np.zeros(rows.count)
         np.maximum.at(self._largest, rows.label, detections.intensity())
+        self._smallest = np.full(rows.count, np.inf)
+        np.minimum.at(self._smallest, rows.label, detections.intensity())
         has_width = runs.widths > 0
         measured_rows = Grouping(rows.label[has_width], rows.count)
         self._row_width = group_medians(measured_rows, runs.widths[has_width])
+        widest = np.full(rows.count, settings.peak_width)
+        np.fmax.at(widest, rows.label, runs.widths)
+        self._hump_width = _HUMP_WIDTHS * widest
         self._has_mobility_isomer = _have_mobility_isomers(detections.table, settings)
         # A GC row's quantifier is one of many fragments, and the qualifiers vouch for it.
         self._isotopes = None if detections.has_spectra else IsotopeCheck(detections, settings)
@@ -72,11 +83,13 @@ class _Judge:
         candidates = Fills(rows, samples, found[:, APEX_MZ], found[:, APEX_RT], intensity, doubt)
 
         outcome = np.full(len(rows), FOUND)
-        is_sure = (found[:, SNR] >= _CLEAR_SNR) & (np.abs(result.rt_error) <= _LARGE_PEAK_RT_SHARE)
+        is_sure = (found[:, SNR] >= _SURE_SNR) & (np.abs(result.rt_error) <= _LARGE_PEAK_RT_SHARE)
         outcome[(multiple > _LARGE_MULTIPLE) & ~is_sure] = Reason.TOO_LARGE
         outcome[self._has_mobility_isomer[rows]] = Reason.MOBILITY
-        is_measurable = (intensity > 0) & np.isfinite(candidates.mz)
-        outcome[~is_measurable] = Reason.NO_PEAK
+        is_faint = intensity < _FAINT_SHARE * self._smallest[rows]
+        outcome[is_faint & (found[:, CLARITY] < self._faint_clarity)] = Reason.NO_PEAK
+        outcome[found[:, WIDTH] > self._hump_width[rows]] = Reason.NO_PEAK
+        outcome[~((intensity > 0) & np.isfinite(candidates.mz))] = Reason.NO_PEAK
         owner = np.full(len(rows), NO_ROW)
         if self._isotopes:
             accepted = np.flatnonzero(outcome == FOUND)
@@ -100,11 +113,11 @@ class _Judge:
 
 
 def accept_fills(
-    detections: Detections, runs: CalibratedRuns, settings: TraceSettings
+    detections: Detections, runs: CalibratedRuns, settings: TraceSettings, min_snr: float
 ) -> tuple[Fills, Gaps]:
     """Return the fills with their calibrated intensities, and why each other cell stays empty."""
     table = detections.table
-    judge = _Judge(detections, runs, settings)
+    judge = _Judge(detections, runs, settings, min_snr)
     reasons = np.full((len(table), len(table.samples)), Reason.NO_POSITION, np.int8)
     fills = [Fills.none()]
     taken = [TakenPeaks.none()]
@@ -124,7 +137,7 @@ def accept_fills(
         is_isotope = outcome == Reason.ISOTOPE
         taken.append(TakenPeaks.of(sample, rows[is_isotope], owner[is_isotope]))
         taken.append(TakenPeaks.of(sample, gaps[result.outcome == Reason.OTHER_ROW], result.owner))
-        is_clear = result.found[:, SNR] >= _CLEAR_SNR
+        is_clear = result.found[:, SNR] >= _SURE_SNR
         large_rows.update(rows[is_clear & (outcome == Reason.TOO_LARGE)].tolist())
 
     _warn_of_large_peaks(table, sorted(large_rows))

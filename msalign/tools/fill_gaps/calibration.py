@@ -3,10 +3,11 @@
 The detected features are measured as the gaps are, and their intensities are known. They show which
 blend of the five *amounts* (a height and four areas) the finder reports, and give each row and each
 run a factor of its own. All of it is fitted on logs: a *log ratio* is log(intensity / amount).
+Some finders subtract the background under a peak and others do not, so both are tried.
 
-`measures` has a line per peak, whose first five columns are the amounts. A *row* is one feature
-across the runs of the aligned table. In `rows` and `runs`, `label` gives each detection's row or
-run, and `sizes` how many detections each has.
+`measures` has a line per peak, which starts with the amounts. A *row* is one feature across the
+runs of the aligned table. In `rows` and `runs`, `label` gives each detection's row or run, and
+`sizes` how many detections each has.
 """
 
 from collections.abc import Callable
@@ -18,10 +19,10 @@ from scipy.optimize import nnls
 from msalign.core.statistics import group_medians, robust_sd
 from msalign.model.alignment import Grouping
 from msalign.model.arrays import TINY, Floats, Ints
-from msalign.tools.fill_gaps.measures import AREA
+from msalign.tools.fill_gaps.measures import AMOUNTS, AREA
 
 # The first columns of the measures, as the log calls them.
-_AMOUNTS = (
+_AMOUNT_NAMES = (
     "height",
     "area above half height",
     "area",
@@ -42,6 +43,8 @@ _LEAST_ERROR = 0.01
 _FULL_ROW = 4
 # A detection has half the weight if it is so many of the usual errors from its row's median.
 _HALF_WEIGHT_ERRORS = 2.0
+# The background counts as a part of a peak only if that makes the errors this share or less.
+_GROSS_ERROR_SHARE = 0.97
 
 
 class Calibration(NamedTuple):
@@ -53,42 +56,63 @@ class Calibration(NamedTuple):
     weights: Floats
     by_row: Floats
     by_run: Floats
+    # Whether the amounts are taken without the background under the peak.
+    is_net: bool
 
     def __str__(self) -> str:
-        return ", ".join(
+        blend = ", ".join(
             f"{name} ({weight:.0%})"
-            for name, weight in zip(_AMOUNTS, self.weights.tolist(), strict=True)
+            for name, weight in zip(_AMOUNT_NAMES, self.weights.tolist(), strict=True)
             if weight >= _LEAST_NAMED_WEIGHT
         )
+        return f"{blend}, {'less' if self.is_net else 'with'} its background"
 
     def intensity(self, measures: Floats, row: Ints, sample: Ints) -> Floats:
         """Return the intensity for each line of measures; NaN if an amount is not above 0."""
-        amounts = measures[:, : len(_AMOUNTS)]
-        logs = np.log(np.where(amounts > 0, amounts, np.nan))
-        return np.exp(logs @ self.weights + self.by_row[row] + self.by_run[sample])
+        logs = self.by_row[row] + self.by_run[sample]
+        for amount, weight in enumerate(self.weights):
+            logs += weight * _log_amounts(measures, amount, self.is_net)
+        return np.exp(logs)
+
+
+def _log_amounts(measures: Floats, amount: int, is_net: bool) -> Floats:
+    """Return the log of one amount of each peak, or NaN if that is not above 0."""
+    values = measures[:, amount + AMOUNTS * is_net].astype(float)
+    values[~(values > 0)] = np.nan
+    return np.log(values, out=values)
 
 
 def calibrate(measures: Floats, intensity: Floats, rows: Grouping, runs: Grouping) -> Calibration:
     """Fit the calibration. Each argument has a line, value or label for each detected feature."""
     is_usable = intensity > 0
-    for amount in measures.T[: len(_AMOUNTS)]:
+    for amount in measures.T[: 2 * AMOUNTS]:
         is_usable &= (amount > 0) & np.isfinite(amount)
     rows = Grouping(rows.label[is_usable], rows.count)
     runs = Grouping(runs.label[is_usable], runs.count)
 
-    def log_ratios(amount: int) -> Floats:
-        """Return those of one amount, since all five at once would take much memory."""
-        ratios = np.log(intensity[is_usable])
-        ratios -= np.log(measures[:, amount][is_usable])
-        return ratios
+    def fit(is_net: bool) -> tuple[Calibration, float]:
+        """Return a calibration, and the sum of its errors within the rows and between them."""
 
-    weights = _best_blend(log_ratios, rows)
-    blended = np.zeros(len(rows.label))
-    for amount, weight in enumerate(weights):
-        blended += weight * log_ratios(amount)
-    by_run = _run_terms(blended, rows, runs)
-    blended -= by_run[runs.label]
-    return Calibration(weights, by_row=_row_terms(blended, rows), by_run=by_run)
+        def log_ratios(amount: int) -> Floats:
+            """Return those of one amount, since all five at once would take much memory."""
+            ratios = np.log(intensity[is_usable])
+            ratios -= _log_amounts(measures, amount, is_net)[is_usable]
+            return ratios
+
+        weights = _best_blend(log_ratios, rows)
+        blended = np.zeros(len(rows.label))
+        for amount, weight in enumerate(weights):
+            blended += weight * log_ratios(amount)
+        by_run = _run_terms(blended, rows, runs)
+        blended -= by_run[runs.label]
+        by_row = _row_terms(blended, rows)
+        error = np.abs(blended - by_row[rows.label]).sum()
+        error += np.abs(by_row - np.median(by_row)) @ rows.sizes
+        return Calibration(weights, by_row, by_run, is_net), float(error)
+
+    net, net_error = fit(is_net=True)
+    gross, gross_error = fit(is_net=False)
+    return gross if gross_error < _GROSS_ERROR_SHARE * net_error else net
 
 
 def _best_blend(log_ratios: Callable[[int], Floats], rows: Grouping) -> Floats:
@@ -99,12 +123,12 @@ def _best_blend(log_ratios: Callable[[int], Floats], rows: Grouping) -> Floats:
     """
     fitted = np.flatnonzero((rows.sizes > 1)[rows.label])
     fitted = fitted[:: len(fitted) // _MOST_FITTED + 1].copy()
-    errors = np.empty((len(fitted), len(_AMOUNTS)))
-    for amount in range(len(_AMOUNTS)):
+    errors = np.empty((len(fitted), AMOUNTS))
+    for amount in range(AMOUNTS):
         ratios = log_ratios(amount)
         errors[:, amount] = ratios[fitted] - rows.mean(ratios)[rows.label[fitted]]
 
-    weights = np.zeros(len(_AMOUNTS))
+    weights = np.zeros(AMOUNTS)
     weights[AREA] = 1
     if len(errors) < _FEWEST_DETECTIONS:
         return weights
@@ -113,7 +137,7 @@ def _best_blend(log_ratios: Callable[[int], Floats], rows: Grouping) -> Floats:
     for _ in range(_BLEND_ROUNDS):
         # Scaled like this, a squared error counts as the absolute one.
         scale = 1 / np.sqrt(np.abs(errors @ weights) + _LEAST_ERROR)
-        equations = np.vstack([errors * scale[:, None], np.ones(len(_AMOUNTS))])
+        equations = np.vstack([errors * scale[:, None], np.ones(AMOUNTS)])
         weights, _ = nnls(equations, wanted)
         weights /= weights.sum()
     return weights

@@ -27,18 +27,22 @@ AREA = 2
 NEAR_AREA = 3
 # Like CORE_AREA, on a trace that is smoothed further.
 BROAD_AREA = 4
-# The width at half height, in seconds.
-WIDTH = 5
+# Those are the amounts. So many further columns have them again, without the floor under the peak.
+AMOUNTS = 5
+# The width at half its height above the baseline, in seconds.
+WIDTH = 10
 # The height above the baseline, over the noise.
-SNR = 6
+SNR = 11
+# The least of the SNR, the same above the floor, and the height over that of stray points.
+CLARITY = 12
 # The RT of the tallest raw value near the smooth apex.
-APEX_RT = 7
+APEX_RT = 13
 # The intensity-weighted mean m/z of the core.
-APEX_MZ = 8
+APEX_MZ = 14
 # How many columns there are.
-MEASURES = 9
+MEASURES = 15
 # Of a detected feature only so many are kept, since its position is known.
-DETECTED_MEASURES = 7
+DETECTED_MEASURES = 12
 
 # The broad trace is the mean of the smooth one at a scan and so many peak widths to either side.
 _BROAD_STEP_WIDTHS = 0.4
@@ -57,30 +61,46 @@ class Peak(NamedTuple):
 
 
 @helper
-def measure_shape(signal: Signal, trace: Trace, peak: Peak, baseline: float, line: Floats) -> None:
-    """Write a peak's HEIGHT, AREA, CORE_AREA and WIDTH to a `line` of measures.
+def measure_amounts(
+    signal: Signal, trace: Trace, peak: Peak, baseline: float, start: int, end: int, line: Floats
+) -> None:
+    """Write a peak's five amounts to the start of a `line` of measures.
 
-    Areas are sums of trapezoids between scans. Where the smooth trace crosses half height, the
-    crossing is interpolated, or a scan more or less would change a narrow peak much.
+    The trace is known from the scan `start` to before `end`. AREA and CORE_AREA are sums of
+    trapezoids between scans.
     """
-    smooth = trace.smooth
-    half_height = smooth[peak.apex] / 2
+    height = trace.smooth[peak.apex]
     area = 0.0
-    core_area = 0.0
-    width = 0.0
     for scan in range(peak.first, peak.last):
         interval = signal.rt[scan + 1] - signal.rt[scan]
         area += interval * max((trace.raw[scan] + trace.raw[scan + 1]) / 2 - baseline, 0.0)
-        if peak.core_first - 1 <= scan <= peak.core_last:
-            low = min(smooth[scan], smooth[scan + 1])
-            high = max(smooth[scan], smooth[scan + 1])
-            share_in_core = 1.0 if low >= half_height else (high - half_height) / (high - low)
-            core_area += share_in_core * interval * (high + max(low, half_height)) / 2
-            width += share_in_core * interval
-    line[HEIGHT] = smooth[peak.apex]
+    line[HEIGHT] = height
     line[AREA] = area
-    line[CORE_AREA] = core_area
-    line[WIDTH] = width
+    line[CORE_AREA], _ = part_above(signal, trace, peak, height / 2)
+    _measure_broadly(signal, trace, peak.apex, start, end, line)
+
+
+@helper
+def part_above(signal: Signal, trace: Trace, peak: Peak, level: float) -> tuple[float, float]:
+    """Return the area and the width of the part around a peak's apex that reaches a `level`.
+
+    Where the smooth trace crosses the level, the crossing is interpolated, or a scan more or less
+    would change a narrow peak much.
+    """
+    smooth = trace.smooth
+    area = 0.0
+    width = 0.0
+    for limit, direction in ((peak.first, -1), (peak.last, 1)):
+        scan = peak.apex
+        while scan != limit and smooth[scan] >= level:
+            interval = abs(signal.rt[scan + direction] - signal.rt[scan])
+            low = min(smooth[scan], smooth[scan + direction])
+            high = max(smooth[scan], smooth[scan + direction])
+            share_above = 1.0 if low >= level else (high - level) / (high - low)
+            area += share_above * interval * (high + max(low, level)) / 2
+            width += share_above * interval
+            scan += direction
+    return area, width
 
 
 @helper
@@ -104,7 +124,7 @@ def measure_apex(signal: Signal, trace: Trace, peak: Peak, line: Floats) -> None
 
 
 @helper
-def measure_broadly(
+def _measure_broadly(
     signal: Signal, trace: Trace, apex: int, start: int, end: int, line: Floats
 ) -> None:
     """Write NEAR_AREA and BROAD_AREA, which do not depend on where small valleys cut the peak.

@@ -22,8 +22,9 @@ from msalign.model.arrays import Floats, Ints
 from msalign.model.warp import Warp
 from msalign.tools.fill_gaps.expected_positions import FEWEST_FOR_AN_OFFSET
 from msalign.tools.fill_gaps.measures import APEX_RT, SNR
-from msalign.tools.fill_gaps.peaks import Targets, find_peaks
+from msalign.tools.fill_gaps.peaks import find_peaks
 from msalign.tools.fill_gaps.settings import TraceSettings
+from msalign.tools.fill_gaps.targets import Targets
 from msalign.tools.fill_gaps.traces import Signal, tallest_points
 
 # At most so many features serve as landmarks.

@@ -1,19 +1,18 @@
 """Finding the peak of a target, which is an m/z and an RT with their tolerances, in one run.
 
 Every local maximum of the smooth trace within the RT tolerance is a candidate. A gap's candidates
-must pass several tests; of those that do, a tall one near the expected RT wins. The trace is read
-from the scan `start` to before `end`, which leaves a margin on either side for judging the noise.
-A trace's `raw` and `smooth` intensities and its `point`s, or centroids, are indexed by scan.
+must pass the `peak_tests`; of those that do, a tall one near the expected RT wins. The trace is
+read with a margin on either side, from which its `background` is judged.
 
-The winner gets a *line of measures*: its height, four kinds of area, its width, its signal-to-noise
-ratio, and the RT and m/z of its apex. The points of its *core*, the part at half height or above,
-are then *reserved*, and can fill no other gap.
+The winner gets a *line of measures*, such as its height, its areas and the RT of its apex. The
+target's row then *owns* the points of its *core*, the part at half height or above, and they can
+fill no other gap.
 
-A *trace* has in each scan the tallest centroid within the m/z tolerance. Up to BRIDGED_SCANS scans
-without one are *bridged* by interpolation. A *gap* is a row of the aligned table that was not
-detected in this run. The `Signal` is the run: `rt` is by scan in seconds, `width` is the usual peak
-width at half height in scans, `threshold` is the weakest intensity that the instrument records, and
-`is_reserved` is by point. A `Peak`'s fields are scans, with both ends included.
+A *trace* has in each scan the tallest centroid within the m/z tolerance. Its `raw` and `smooth`
+intensities and its `point`s, or centroids, are indexed by scan. A *gap* is a row of the aligned
+table that has no value in this run. The `Signal` is the run: `rt` is by scan in seconds, and
+`width` is the usual peak width at half height in scans. A `Peak`'s fields are scans, with both ends
+included.
 """
 
 from typing import NamedTuple
@@ -22,38 +21,35 @@ import numpy as np
 
 from msalign.core.search.sorted_values import first_at_least
 from msalign.model.arrays import Floats, Ints
-from msalign.model.fills import Reason
-from msalign.model.spectra import Spectra
 from msalign.runtime.jit import helper, kernel
+from msalign.tools.fill_gaps.background import (
+    Surroundings,
+    baseline_at,
+    floor_under,
+    is_listed_scan,
+    stray_level,
+    surroundings,
+)
 from msalign.tools.fill_gaps.measures import (
+    AMOUNTS,
+    CLARITY,
     MEASURES,
     SNR,
+    WIDTH,
     Peak,
+    measure_amounts,
     measure_apex,
-    measure_broadly,
-    measure_shape,
+    part_above,
 )
+from msalign.tools.fill_gaps.peak_tests import owner_at, verdict_on
+from msalign.tools.fill_gaps.targets import FOUND, NO_PEAK, NO_SCAN, NO_SIGNAL, OTHER_ROW, Targets
 from msalign.tools.fill_gaps.traces import (
-    BRIDGED_SCANS,
     NO_POINT,
     NO_ROW,
-    THRESHOLD_IN_NOISES,
     Signal,
     Trace,
-    baseline_and_noise,
     extract_trace,
-    is_listed_scan,
-    tallest_point,
-    value_of_rank,
 )
-
-# What became of a target: FOUND, or a `Reason`. If several candidates fail, the highest is told.
-FOUND = int(Reason.NOT_EMPTY)
-_NO_SCAN = int(Reason.NO_SCAN)
-NO_SIGNAL = int(Reason.NO_SIGNAL)
-NO_PEAK = int(Reason.NO_PEAK)
-QUALIFIERS_DISAGREE = int(Reason.QUALIFIERS_DISAGREE)
-_OTHER_ROW = int(Reason.OTHER_ROW)
 
 # The trace is read so many peak widths beyond the RT tolerance.
 _MARGIN_WIDTHS = 4.0
@@ -67,73 +63,10 @@ _WIDENINGS = 3
 _FOOT_SHARE = 0.03
 # It also ends in a valley, once the trace has risen again by this share of its height.
 _RISE_SHARE = 0.1
-# A peak must fall by this share of its height on one side.
-_DEEPER_FALL = 0.4
-# On the other side it must fall by this share, unless the run ends there.
-_SHALLOWER_FALL = 0.05
-# A peak needs a point for every so many scans of the usual width.
-_SCANS_PER_POINT = 2.0
-# However narrow peaks are, it needs so many points.
-_FEWEST_POINTS = 3
-# However wide they are, so many are enough.
-_ENOUGH_POINTS = 6
-# With so many stray points beside it, a peak is compared with those too.
-_FEWEST_STRAYS = 4
-# It must then exceed the weaker ones by this share of the signal-to-noise ratio that it needs.
-_STRAY_SNR_SHARE = 0.55
-# Noise has more chances the further one looks, so `min_snr` is scaled with the RT error. This is
-# its factor at the expected RT.
-_SNR_FACTOR_AT_TARGET = 0.55
-# The factor grows by this much for each peak width of RT error.
-_SNR_FACTOR_PER_WIDTH = 0.75
-# It grows no further than this.
-_LARGEST_SNR_FACTOR = 1.5
+# The floor under a peak takes at most this share of its height, so that something is left.
+_LARGEST_FLOOR_SHARE = 0.98
 # At the edge of the RT tolerance, a peak must be e to this power taller to be preferred.
 _EDGE_PENALTY = 3.0
-# A qualifier ion agrees if it reaches this share of its expected height.
-_AGREEING_SHARE = 0.35
-# It counts only if it is expected at so many times the instrument's noise.
-_LEAST_QUALIFIER_SNR = 4.0
-
-
-class Targets(NamedTuple):
-    """What to look for, by target. `mz_tol` is in Da, and `rt` and `rt_tol` are in seconds."""
-
-    # The row that is to own the peak, or NO_ROW.
-    row: Ints
-    mz: Floats
-    mz_tol: Floats
-    rt: Floats
-    rt_tol: Floats
-    # The signal-to-noise ratio that a peak needs, unless it is a detected feature.
-    min_snr: Floats
-    # Other ions that must be there too, with their heights as shares of the target's.
-    qualifiers: Spectra
-
-    @classmethod
-    def of_features(cls, mz: Floats, mz_tol: Floats, rt: Floats, rt_tol: float) -> "Targets":
-        """Make the targets for peaks that are known to be there, and that no row is to own."""
-        count = len(mz)
-        return cls(
-            row=np.full(count, NO_ROW),
-            mz=mz,
-            mz_tol=mz_tol,
-            rt=rt,
-            rt_tol=np.full(count, rt_tol),
-            min_snr=np.zeros(count),
-            qualifiers=Spectra.empty(count),
-        )
-
-    def take(self, indices: Ints) -> "Targets":
-        return Targets(
-            row=self.row[indices],
-            mz=self.mz[indices],
-            mz_tol=self.mz_tol[indices],
-            rt=self.rt[indices],
-            rt_tol=self.rt_tol[indices],
-            min_snr=self.min_snr[indices],
-            qualifiers=self.qualifiers.take(indices),
-        )
 
 
 class Findings(NamedTuple):
@@ -143,15 +76,6 @@ class Findings(NamedTuple):
     measures: Floats
     # The row that owns the target's peak, if that is why it has found none.
     owner: Ints
-
-
-class _Surroundings(NamedTuple):
-    """The scans of a trace that were read, and its baseline and noise over them."""
-
-    start: int
-    end: int
-    baseline: float
-    noise: float
 
 
 def find_peaks(
@@ -190,7 +114,7 @@ def _find_all(
         first_apex = first_at_least(signal.rt, 0, scan_count, earliest)
         end_apex = first_at_least(signal.rt, 0, scan_count, latest)
         if first_apex == end_apex:
-            findings.outcome[target] = _NO_SCAN
+            findings.outcome[target] = NO_SCAN
             continue
         start, end = max(first_apex - margin, 0), min(end_apex + margin, scan_count)
         around = _read_around(signal, targets, target, not are_detected, trace, start, end)
@@ -198,17 +122,45 @@ def _find_all(
             signal, targets, target, are_detected, trace, around, first_apex, end_apex
         )
         findings.outcome[target] = outcome
-        if outcome == _OTHER_ROW:
-            findings.owner[target] = _owner_at(signal, trace, peak.apex)
+        if outcome == OTHER_ROW:
+            findings.owner[target] = owner_at(signal, trace, peak.apex)
         elif outcome == FOUND:
             line = findings.measures[target]
-            # For its area a fill gets the baseline that it would have got as a detection.
-            baseline, _ = baseline_and_noise(signal, trace, start, end, False)
-            measure_shape(signal, trace, peak, baseline, line)
-            measure_apex(signal, trace, peak, line)
-            measure_broadly(signal, trace, peak.apex, start, end, line)
-            line[SNR] = (trace.smooth[peak.apex] - around.baseline) / around.noise
-            _take_points(signal, trace, peak, targets.row[target], are_listed)
+            net_peak = _measure(signal, trace, peak, around, start, end, line)
+            _take_points(signal, trace, net_peak, targets.row[target], are_listed)
+
+
+@helper
+def _measure(
+    signal: Signal,
+    trace: Trace,
+    peak: Peak,
+    around: Surroundings,
+    start: int,
+    end: int,
+    line: Floats,
+) -> Peak:
+    """Write a peak's `line` of measures. Take its floor off the trace, and return it as it is then.
+
+    Its amounts come from the scans `start` to before `end`, listed ones included, so that a fill is
+    measured as a detection is.
+    """
+    height = trace.smooth[peak.apex]
+    baseline = min(baseline_at(surroundings(signal, trace, start, end, False), peak.apex), height)
+    _, line[WIDTH] = part_above(signal, trace, peak, (height + baseline) / 2)
+    line[SNR] = (height - baseline_at(around, peak.apex)) / around.noise
+    floor = min(floor_under(signal, trace, peak.apex, start, end), _LARGEST_FLOOR_SHARE * height)
+    above_strays = height / stray_level(signal, trace, peak, around)
+    line[CLARITY] = min(line[SNR], (height - floor) / around.noise, above_strays)
+    measure_apex(signal, trace, peak, line)
+    measure_amounts(signal, trace, peak, baseline, start, end, line)
+
+    for scan in range(start, end):
+        trace.raw[scan] = max(trace.raw[scan] - floor, 0.0)
+        trace.smooth[scan] = max(trace.smooth[scan] - floor, 0.0)
+    net_peak = _peak_at(trace.smooth, peak.apex, start, end)
+    measure_amounts(signal, trace, net_peak, 0.0, start, end, line[AMOUNTS:])
+    return net_peak
 
 
 @helper
@@ -220,7 +172,7 @@ def _read_around(
     trace: Trace,
     start: int,
     end: int,
-) -> _Surroundings:
+) -> Surroundings:
     """Read a target's trace from the scan `start` to before `end`, and judge its noise.
 
     With `skips_listed`, detected peaks are left out of that. If they take up much of the trace, it
@@ -235,8 +187,7 @@ def _read_around(
         if end - start - listed >= _FREE_SHARE * wanted or round_number == _WIDENINGS:
             break
         start, end = max(start - wanted // 2, 0), min(end + wanted // 2, len(signal.rt))
-    baseline, noise = baseline_and_noise(signal, trace, start, end, skips_listed)
-    return _Surroundings(start, end, baseline, noise)
+    return surroundings(signal, trace, start, end, skips_listed)
 
 
 @helper
@@ -246,7 +197,7 @@ def _best_peak(
     target: int,
     is_detected: bool,
     trace: Trace,
-    around: _Surroundings,
+    around: Surroundings,
     first_apex: int,
     end_apex: int,
 ) -> tuple[int, Peak]:
@@ -270,14 +221,12 @@ def _best_peak(
         before, after = max(apex - 1, around.start), min(apex + 1, around.end - 1)
         if height < smooth[before] or height < smooth[after]:
             continue
-        core_first, first = _flank(smooth, apex, around.start, -1)
-        core_last, last = _flank(smooth, apex, around.end - 1, 1)
-        peak = Peak(first, core_first, apex, core_last, last)
+        peak = _peak_at(smooth, apex, around.start, around.end)
         relative_error = (signal.rt[apex] - targets.rt[target]) / targets.rt_tol[target]
         score = np.log(height) - _EDGE_PENALTY * relative_error**2
-        if score <= best_score or first == last:
+        if score <= best_score or peak.first == peak.last:
             continue
-        verdict = FOUND if is_detected else _verdict(signal, targets, target, trace, around, peak)
+        verdict = FOUND if is_detected else verdict_on(signal, targets, target, trace, around, peak)
         if verdict == FOUND:
             best = peak
             best_score = score
@@ -288,6 +237,14 @@ def _best_peak(
     if best_score > -np.inf:
         return FOUND, best
     return failure, failed
+
+
+@helper
+def _peak_at(smooth: Floats, apex: int, start: int, end: int) -> Peak:
+    """Return the peak around a local maximum, within the scans from `start` to before `end`."""
+    core_first, first = _flank(smooth, apex, start, -1)
+    core_last, last = _flank(smooth, apex, end - 1, 1)
+    return Peak(first, core_first, apex, core_last, last)
 
 
 @helper
@@ -310,118 +267,6 @@ def _flank(smooth: Floats, apex: int, limit: int, direction: int) -> tuple[int, 
     while core_edge != lowest and smooth[core_edge + direction] >= height / 2:
         core_edge += direction
     return core_edge, lowest
-
-
-@helper
-def _verdict(
-    signal: Signal, targets: Targets, target: int, trace: Trace, around: _Surroundings, peak: Peak
-) -> int:
-    """Return FOUND if a candidate may fill a gap, and else the code of the test that it fails."""
-    rt = signal.rt
-    rt_error = abs(rt[peak.apex] - targets.rt[target])
-    scans_read = around.end - 1 - around.start
-    error_in_scans = rt_error * scans_read / (rt[around.end - 1] - rt[around.start])
-    snr_factor = _SNR_FACTOR_AT_TARGET + _SNR_FACTOR_PER_WIDTH * (error_in_scans / signal.width)
-    needed_snr = targets.min_snr[target] * min(snr_factor, _LARGEST_SNR_FACTOR)
-
-    if trace.smooth[peak.apex] - around.baseline < needed_snr * around.noise:
-        return NO_PEAK
-    if not _has_peak_shape(signal, trace, peak):
-        return NO_PEAK
-    if not _exceeds_strays(signal, trace, peak, around, needed_snr * _STRAY_SNR_SHARE):
-        return NO_PEAK
-    if _owner_at(signal, trace, peak.apex) != NO_ROW:
-        return _OTHER_ROW
-    if not _qualifiers_agree(signal, targets, target, trace, peak):
-        return QUALIFIERS_DISAGREE
-    return FOUND
-
-
-@helper
-def _has_peak_shape(signal: Signal, trace: Trace, peak: Peak) -> bool:
-    """Tell whether a candidate falls far enough on both sides, and has enough measured points."""
-    height = trace.smooth[peak.apex]
-    fall_before = 1 - trace.smooth[peak.first] / height
-    fall_after = 1 - trace.smooth[peak.last] / height
-    touches_run_end = peak.first == 0 or peak.last == len(signal.rt) - 1
-    is_cut_off = touches_run_end and peak.first < peak.apex < peak.last
-    falls = max(fall_before, fall_after) >= _DEEPER_FALL and (
-        is_cut_off or min(fall_before, fall_after) >= _SHALLOWER_FALL
-    )
-    points = 0
-    for scan in range(peak.first, peak.last + 1):
-        if trace.point[scan] != NO_POINT:
-            points += 1
-    needed_points = min(max(signal.width / _SCANS_PER_POINT, _FEWEST_POINTS), _ENOUGH_POINTS)
-    return falls and points >= needed_points
-
-
-@helper
-def _exceeds_strays(
-    signal: Signal, trace: Trace, peak: Peak, around: _Surroundings, multiple: float
-) -> bool:
-    """Tell whether a peak reaches a `multiple` of the lower tercile of the points outside it.
-
-    A background ion near the threshold shows in some scans only, and chance bunches those into
-    what looks like a peak on an empty trace.
-    """
-    strays = 0
-    for scan in range(around.start, around.end):
-        is_outside = trace.point[scan] != NO_POINT and not peak.first <= scan <= peak.last
-        if is_outside and not is_listed_scan(signal, trace, scan):
-            trace.spare[strays] = trace.raw[scan]
-            strays += 1
-    if strays < _FEWEST_STRAYS:
-        return True
-    return trace.smooth[peak.apex] >= multiple * value_of_rank(trace.spare, strays, strays // 3)
-
-
-@helper
-def _qualifiers_agree(
-    signal: Signal, targets: Targets, target: int, trace: Trace, peak: Peak
-) -> bool:
-    """Tell whether most of a target's qualifier ions rise and fall with its peak.
-
-    An ion agrees if the least-squares slope of its intensities on the target's is at least
-    _AGREEING_SHARE of its expected share. It votes with the square root of that share. An ion that
-    is expected too near the noise has no vote, and a tie counts as agreement.
-    """
-    scans = range(peak.first, peak.last + 1)
-    mean = 0.0
-    for scan in scans:
-        mean += trace.raw[scan] / (peak.last + 1 - peak.first)
-    squares = 0.0
-    for scan in scans:
-        squares += (trace.raw[scan] - mean) ** 2
-
-    ions = targets.qualifiers
-    least_height = _LEAST_QUALIFIER_SNR * signal.threshold / THRESHOLD_IN_NOISES
-    votes = 0.0
-    for ion in range(ions.starts[target], ions.starts[target + 1]):
-        share = ions.intensity[ion]
-        if share * trace.smooth[peak.apex] < least_height:
-            continue
-        products = 0.0
-        for scan in scans:
-            point = tallest_point(signal.spectra, scan, ions.mz[ion], targets.mz_tol[target])
-            if point != NO_POINT:
-                products += signal.spectra.intensity[point] * (trace.raw[scan] - mean)
-        # The slope is products / squares.
-        if products >= _AGREEING_SHARE * share * squares:
-            votes += np.sqrt(share)
-        else:
-            votes -= np.sqrt(share)
-    return votes >= 0
-
-
-@helper
-def _owner_at(signal: Signal, trace: Trace, apex: int) -> int:
-    """Return the row that owns the point at an apex; in a bridged scan, the nearest point."""
-    for distance in range(BRIDGED_SCANS + 1):
-        for scan in (min(apex + distance, len(signal.rt) - 1), max(apex - distance, 0)):
-            if trace.point[scan] != NO_POINT:
-                return signal.owner[trace.point[scan]]
-    return NO_ROW
 
 
 @helper

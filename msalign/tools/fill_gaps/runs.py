@@ -28,8 +28,9 @@ from msalign.runtime.log import muted
 from msalign.tools.fill_gaps import coverage
 from msalign.tools.fill_gaps.measures import APEX_MZ, APEX_RT, DETECTED_MEASURES
 from msalign.tools.fill_gaps.offsets import Landmarks, Offsets, offsets_of_list, offsets_of_rows
-from msalign.tools.fill_gaps.peaks import FOUND, Findings, Targets, find_peaks
+from msalign.tools.fill_gaps.peaks import Findings, find_peaks
 from msalign.tools.fill_gaps.settings import TraceSettings, least_rt_tolerance
+from msalign.tools.fill_gaps.targets import FOUND, Targets
 from msalign.tools.fill_gaps.tasks import RunTask, Values
 from msalign.tools.fill_gaps.traces import Signal, tallest_points
 
@@ -52,7 +53,7 @@ class RunResult(NamedTuple):
 
     # A line of measures, without the apex, for each detected feature; NaN if it was not found.
     detected: Floats
-    # By gap: `peaks.FOUND`, or the `Reason` why it was not.
+    # By gap: FOUND, or the `Reason` why it was not.
     outcome: Ints
     # By gap that was found: a line of measures, and the RT error as a share of the tolerance.
     found: Floats

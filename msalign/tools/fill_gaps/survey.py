@@ -17,8 +17,9 @@ from msalign.params.fill_gaps import FillGapsParameters
 from msalign.tools.fill_gaps.detections import Detections
 from msalign.tools.fill_gaps.measures import SNR, WIDTH
 from msalign.tools.fill_gaps.offsets import SURVEY_PPM, mz_errors_ppm, offsets_of_list
-from msalign.tools.fill_gaps.peaks import Targets, find_peaks
+from msalign.tools.fill_gaps.peaks import find_peaks
 from msalign.tools.fill_gaps.settings import TOLERANCE_IN_ERRORS, TraceSettings, scan_interval
+from msalign.tools.fill_gaps.targets import Targets
 from msalign.tools.fill_gaps.traces import Signal
 
 # The width is measured on at most so many features, evenly spread over the list.

@@ -1,4 +1,4 @@
-"""The trace of one m/z over some scans of a run, with its baseline and its noise.
+"""The trace of one m/z over some scans of a run.
 
 A *point* is one centroid of a scan, given by its index into the run's `spectra`. A *trace* has in
 each scan the tallest point within the m/z tolerance; a scan's points are sorted by m/z. Where a
@@ -18,18 +18,14 @@ NO_POINT = -1
 NO_ROW = -1
 # A weak trace loses single points; so many scans in a row without one are bridged.
 BRIDGED_SCANS = 2
-# The instrument's threshold is taken to lie at so many times the noise.
-THRESHOLD_IN_NOISES = 3
+# Only points of so many times the threshold are followed off their m/z, since noise is everywhere.
+_LEAST_FOLLOWED = 5.0
 # The standard deviation of the Gaussian that smooths a trace, in peak widths.
 _SMOOTHING_WIDTHS = 0.2
 # It is at least so many scans.
 _LEAST_SMOOTHING_SCANS = 0.5
 # The Gaussian is cut off at so many standard deviations.
 _SMOOTHING_CUTOFF = 2.5
-# The noise is at least this multiple of a trace's usual distance from its baseline.
-_NOISE_PER_DEVIATION = 2.4
-# It is also at least this multiple of the usual step from one scan to the next.
-_NOISE_PER_STEP = 4.0
 
 
 class Signal(NamedTuple):
@@ -141,9 +137,14 @@ def _follow_mz(
     if not signal.followed_share:
         return False
     wider = tolerance + signal.followed_share * mz
+    tallest = 0.0
     for scan in range(before + 1, after):
-        if tallest_point(signal.spectra, scan, mz, wider) == NO_POINT:
+        point = tallest_point(signal.spectra, scan, mz, wider)
+        if point == NO_POINT:
             return False
+        tallest = max(tallest, signal.spectra.intensity[point])
+    if tallest < _LEAST_FOLLOWED * signal.threshold:
+        return False
     for scan in (before, after):
         if tallest_point(signal.spectra, scan, mz, wider) != trace.point[scan]:
             return False
@@ -174,70 +175,3 @@ def _smooth(trace: Trace, start: int, end: int) -> None:
             total += weight * trace.raw[neighbour]
             total_weight += weight
         trace.smooth[scan] = total / total_weight
-
-
-@helper
-def is_listed_scan(signal: Signal, trace: Trace, scan: int) -> bool:
-    """Tell whether a trace's point in this scan is on a detected feature's peak."""
-    return trace.point[scan] != NO_POINT and signal.is_listed[trace.point[scan]]
-
-
-@helper
-def baseline_and_noise(
-    signal: Signal, trace: Trace, start: int, end: int, skips_listed: bool
-) -> tuple[float, float]:
-    """Return a trace's baseline and the noise around it, both as intensities.
-
-    Other peaks may take up most of the trace, so low quantiles are used. The baseline is the lower
-    quartile of the smooth trace. The noise is the largest of three estimates: from the raw trace's
-    distance to the baseline (its 40th percentile), from its median step between scans, and from the
-    instrument's threshold. With `skips_listed`, the peaks of detected features do not count.
-    """
-    count = 0
-    for scan in range(start, end):
-        if not (skips_listed and is_listed_scan(signal, trace, scan)):
-            trace.counted[count] = scan
-            count += 1
-    least_noise = signal.threshold / THRESHOLD_IN_NOISES
-    if not count:
-        return 0.0, least_noise
-
-    for index in range(count):
-        trace.spare[index] = trace.smooth[trace.counted[index]]
-    baseline = value_of_rank(trace.spare, count, count // 4)
-
-    for index in range(count):
-        trace.spare[index] = abs(trace.raw[trace.counted[index]] - baseline)
-    from_deviations = _NOISE_PER_DEVIATION * value_of_rank(trace.spare, count, count * 2 // 5)
-
-    for index in range(count):
-        scan = trace.counted[index]
-        trace.spare[index] = abs(trace.raw[scan] - trace.raw[max(scan - 1, start)])
-    from_steps = _NOISE_PER_STEP * value_of_rank(trace.spare, count, count // 2)
-
-    return baseline, max(from_deviations, from_steps, least_noise)
-
-
-@helper
-def value_of_rank(values: Floats, count: int, rank: int) -> float:
-    """Return `sorted(values[:count])[rank]`, by Hoare's selection. It reorders those values."""
-    low, high = 0, count - 1
-    while low < high:
-        # Put the smaller values before the pivot and the larger ones behind it.
-        pivot = values[rank]
-        left, right = low, high
-        while left <= right:
-            while values[left] < pivot:
-                left += 1
-            while values[right] > pivot:
-                right -= 1
-            if left <= right:
-                values[left], values[right] = values[right], values[left]
-                left += 1
-                right -= 1
-        # Go on in the part that holds the rank.
-        if right < rank:
-            low = left
-        if rank < left:
-            high = right
-    return values[rank]
