@@ -77,6 +77,11 @@ class Findings(NamedTuple):
     # The row that owns the target's peak, if that is why it has found none.
     owner: Ints
 
+    def update(self, targets: Ints, new: "Findings") -> None:
+        """Replace the findings of some targets."""
+        for column, new_values in zip(self, new, strict=True):
+            column[targets] = new_values
+
 
 def find_peaks(
     signal: Signal, targets: Targets, *, are_detected: bool, are_listed: bool = False

@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from msalign.core.drift.warp import warped
-from msalign.model.arrays import Floats, Ints
+from msalign.model.arrays import Bools, Floats, Ints
 from msalign.model.fills import Reason
 from msalign.model.run import Run
 from msalign.params.declaration import is_auto
@@ -44,6 +44,10 @@ _TOLERANCE_IN_WIDTHS = 0.75
 _FIRST_PASS_SHARE = 0.5
 # A row with a single detection is often noise itself, so its fills need this multiple of min_snr.
 _SINGLE_DETECTION_SNR_FACTOR = 2.5
+# The apex of a strong Orbitrap peak may be off by up to so many ppm.
+_APEX_SHIFT_PPM = 7.5
+# A peak that is found only within that needs this multiple of the usual signal-to-noise ratio.
+_OFF_MASS_SNR_FACTOR = 5.0
 # The report draws a trace over so many peak widths on either side.
 _DRAWN_WIDTHS = 5
 
@@ -154,14 +158,25 @@ def _gap_targets(
 
 
 def _search_gaps(signal: Signal, gaps: Targets) -> Findings:
-    """Return what each gap finds in a narrow search, or else in the full one."""
+    """Return what each gap finds near its RT, else within the tolerances, else just off its m/z."""
     narrow = gaps._replace(rt_tol=_FIRST_PASS_SHARE * gaps.rt_tol)
     findings = find_peaks(signal, narrow, are_detected=False)
     unfound = np.flatnonzero(findings.outcome != FOUND)
-    again = find_peaks(signal, gaps.take(unfound), are_detected=False)
-    for column, new in zip(findings, again, strict=True):
-        column[unfound] = new
+    findings.update(unfound, find_peaks(signal, gaps.take(unfound), are_detected=False))
+    if signal.followed_share:
+        # The m/z of a row of strong peaks is off, so that a weaker one may lie wholly beside it.
+        wide = narrow._replace(
+            mz_tol=_APEX_SHIFT_PPM * 1e-6 * gaps.mz, min_snr=_OFF_MASS_SNR_FACTOR * gaps.min_snr
+        )
+        unfound = np.flatnonzero(_shows_no_peak(findings.outcome) & (wide.mz_tol > gaps.mz_tol))
+        again = find_peaks(signal, wide.take(unfound), are_detected=False)
+        is_found = again.outcome == FOUND
+        findings.update(unfound[is_found], Findings._make(column[is_found] for column in again))
     return findings
+
+
+def _shows_no_peak(outcome: Ints) -> Bools:
+    return (outcome == Reason.NO_SIGNAL) | (outcome == Reason.NO_PEAK)
 
 
 def _mark_unmeasured(run: Run, gaps: Targets, outcome: Ints, reach: float) -> None:
@@ -169,7 +184,7 @@ def _mark_unmeasured(run: Run, gaps: Targets, outcome: Ints, reach: float) -> No
 
     It has not looked at an RT that is further than `reach` seconds from any scan.
     """
-    empty = np.flatnonzero((outcome == Reason.NO_SIGNAL) | (outcome == Reason.NO_PEAK))
+    empty = np.flatnonzero(_shows_no_peak(outcome))
     scans = coverage.nearest_scans(run, gaps.rt[empty])
     is_silent = outcome[empty] == Reason.NO_SIGNAL
     outcome[empty[is_silent & ~coverage.is_scanned(run, scans, gaps.mz[empty])]] = Reason.NO_RANGE
