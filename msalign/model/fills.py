@@ -44,7 +44,7 @@ _WORDS_OF_REASON = {
     Reason.OTHER_ROW: ("in another row", "the peak belongs to another row"),
     Reason.ISOTOPE: ("in another row", "the peak is an isotope of another row"),
     Reason.QUALIFIERS_DISAGREE: ("doubtful", "the row's other ions disagree"),
-    Reason.TOO_LARGE: ("doubtful", "a far larger peak is off the row's RT or unclear"),
+    Reason.TOO_LARGE: ("doubtful", "far larger than the row's peaks, and too wide or noisy"),
     Reason.MOBILITY: ("doubtful", "another row differs only in ion mobility"),
     Reason.NO_SCAN: ("not measured", "the run has no scan at that time"),
     Reason.NO_RANGE: ("not measured", "the run does not scan that m/z"),

@@ -34,12 +34,8 @@ from msalign.tools.fill_gaps.wrong_runs import CalibratedRuns
 
 log = get_logger(__name__)
 
-# A finder seldom misses a peak of this multiple of a row's largest, so it may be something else.
+# A finder seldom misses a peak of this multiple of a row's largest, so it must be clear.
 _LARGE_MULTIPLE = 10.0
-# Such a peak is the row's if it is within this share of the RT tolerance.
-_LARGE_PEAK_RT_SHARE = 0.5
-# It must also have this signal-to-noise ratio.
-_SURE_SNR = 10.0
 # A peak under this share of its row's smallest detection is faint, as noise is. It must be clear.
 _FAINT_SHARE = 0.5
 # What is so many times as wide as its row's widest peak, and as the usual peak, is a hump.
@@ -56,7 +52,7 @@ class _Judge:
     ) -> None:
         self._detections = detections
         self._calibration = runs.calibration
-        self._faint_clarity = CLEAR_SNR_FACTOR * min_snr
+        self._clear_snr = CLEAR_SNR_FACTOR * min_snr
         rows = detections.rows
         self._largest = np.zeros(rows.count)
         np.maximum.at(self._largest, rows.label, detections.intensity())
@@ -83,12 +79,12 @@ class _Judge:
         candidates = Fills(rows, samples, found[:, APEX_MZ], found[:, APEX_RT], intensity, doubt)
 
         outcome = np.full(len(rows), FOUND)
-        is_sure = (found[:, SNR] >= _SURE_SNR) & (np.abs(result.rt_error) <= _LARGE_PEAK_RT_SHARE)
-        outcome[(multiple > _LARGE_MULTIPLE) & ~is_sure] = Reason.TOO_LARGE
-        outcome[self._has_mobility_isomer[rows]] = Reason.MOBILITY
+        is_unclear = found[:, CLARITY] < self._clear_snr
+        is_hump = found[:, WIDTH] > self._hump_width[rows]
         is_faint = intensity < _FAINT_SHARE * self._smallest[rows]
-        outcome[is_faint & (found[:, CLARITY] < self._faint_clarity)] = Reason.NO_PEAK
-        outcome[found[:, WIDTH] > self._hump_width[rows]] = Reason.NO_PEAK
+        outcome[self._has_mobility_isomer[rows]] = Reason.MOBILITY
+        outcome[is_hump | (is_faint & is_unclear)] = Reason.NO_PEAK
+        outcome[(multiple > _LARGE_MULTIPLE) & (is_hump | is_unclear)] = Reason.TOO_LARGE
         outcome[~((intensity > 0) & np.isfinite(candidates.mz))] = Reason.NO_PEAK
         owner = np.full(len(rows), NO_ROW)
         if self._isotopes:
@@ -137,10 +133,10 @@ def accept_fills(
         is_isotope = outcome == Reason.ISOTOPE
         taken.append(TakenPeaks.of(sample, rows[is_isotope], owner[is_isotope]))
         taken.append(TakenPeaks.of(sample, gaps[result.outcome == Reason.OTHER_ROW], result.owner))
-        is_clear = result.found[:, SNR] >= _SURE_SNR
-        large_rows.update(rows[is_clear & (outcome == Reason.TOO_LARGE)].tolist())
+        large_rows.update(rows[outcome == Reason.TOO_LARGE].tolist())
 
-    _warn_of_large_peaks(table, sorted(large_rows))
+    # A row with one detection is often noise, and so is what lies beside it.
+    _warn_of_large_peaks(table, sorted(row for row in large_rows if detections.rows.sizes[row] > 1))
     return (
         Fills._make(map(np.concatenate, zip(*fills, strict=True))),
         Gaps(reasons, TakenPeaks._make(map(np.concatenate, zip(*taken, strict=True)))),
@@ -160,11 +156,11 @@ def _have_mobility_isomers(table: AlignedTable, settings: TraceSettings) -> Bool
 
 
 def _warn_of_large_peaks(table: AlignedTable, rows: list[int]) -> None:
-    """Name the rows that stay empty beside a clear peak, since they would look like absences."""
+    """Name the rows that stay empty beside much signal, since they would look like absences."""
     if rows:
         log.warning(
-            "a clear peak, far larger than any detected, lies off the RT of the rows %s, and is "
-            "not filled in; if it is theirs, widen -algorithm:rt_tol",
+            "the rows %s have empty cells whose signal is far larger than any detected, but too "
+            "wide or noisy to be filled in; look at them in the runs, which -out_gaps names",
             listed([f"{table.names[row]} (m/z {table.mz[row]:.4f})" for row in rows]),
         )
 

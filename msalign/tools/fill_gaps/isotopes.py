@@ -53,10 +53,11 @@ class IsotopeCheck:
             for step in range(1, _MOST_STEPS + 1)
             for pair in self._possible_pairs(ions, candidates, widths, step)
         ]
+        listed = {pair[1] for pair in pairs if self._is_listed_isotope(ions, *pair)}
         # The lightest owners come first, so it is known of each whether it is an isotope itself.
         for owner, candidate in sorted(pairs, key=lambda pair: ions.mz[pair[0]]):
             is_free = owner_of[owner] == NO_ROW and owner_of[candidate] == NO_ROW
-            if is_free and not self._is_listed_isotope(ions, owner, candidate):
+            if is_free and candidate not in listed:
                 owner_of[candidate] = ions.row[owner]
         return owner_of[: len(candidates.row)]
 
