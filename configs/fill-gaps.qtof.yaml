@@ -24,7 +24,7 @@ worksheet: ""
 samples_in: auto
 # A page that shows whether to trust the result. (html, htm)
 report: ""
-# An aligned result: consensusXML or a long table.
+# An aligned result: consensusXML, or a long or wide table.
 in: []
 # A sample sheet: Sample Name, Sample Group, batch, order.
 samples: ""
@@ -47,8 +47,11 @@ max_memory: "3G"
 scheduler: ""
 # Where temporary files go; by default TMPDIR.
 tmp_dir: ""
-# The samples' centroided runs, in any order: mzML, mzXML, ANDI netCDF or JCAMP-DX.
+# The samples' centroided runs, in any order: mzML, mzXML, ANDI netCDF or JCAMP-DX. It is needed
+# unless the column `file` of -samples has their paths.
 raw: []
+# Each cell that stays empty, with the reason. (csv, tsv)
+out_gaps: ""
 
 # The method
 algorithm:

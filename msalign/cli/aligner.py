@@ -136,7 +136,11 @@ def classes_of(
     """Return each sample's class; none if the sheet has other uses and no output needs them."""
     if not sheet:
         return []
-    if sheet.details and not settings.out_metaboanalyst and not sheet.offers_classes(samples):
+    if (
+        sheet.has_other_uses
+        and not settings.out_metaboanalyst
+        and not sheet.offers_classes(samples)
+    ):
         return []
     return sheet.classes_of(samples)
 

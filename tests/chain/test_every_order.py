@@ -146,9 +146,9 @@ def test_openms_finds_the_columns_and_every_step_in_consensus_xml(cli, order):
 
 
 @pytest.mark.parametrize("layout", ["wide", "mzTab"])
-def test_a_layout_without_the_cells_rts_says_so_and_is_not_filled(cli, layout):
+def test_a_layout_without_the_cells_rts_says_so_and_is_filled_from_its_rows(cli, layout):
     Study(seed=0)
     _, path = output_of("curate", layout, "curated")
     assert "each cell's m/z and RT" in cli("curate -in start.csv -polarity positive -out", path).log
-    log = cli("fill-gaps -raw a.jdx b.jdx c.jdx d.jdx -out o.csv -in", path, code=11).log
-    assert "has no RT for each sample" in log
+    log = cli("fill-gaps -raw a.jdx b.jdx c.jdx d.jdx -out o.csv -in", path).log
+    assert "filled 3 of 3 empty cells" in log

@@ -106,7 +106,13 @@ def test_flags_keys_and_exported_names_remain(cli, release):
     new = interface(lambda command: cli(command).out)
     assert set(old["names"]) <= set(new["names"])
     for name, arguments in old["functions"].items():
-        assert new["functions"][name][: len(arguments)] == arguments
+        kept = new["functions"][name][: len(arguments)]
+        for (*argument, default), (*argument_today, default_today) in zip(
+            arguments, kept, strict=True
+        ):
+            assert argument_today == argument
+            # A required argument may become optional.
+            assert default_today == default or "_empty" in default
         added = new["functions"][name][len(arguments) :]
         assert all("_empty" not in default for *_, default in added)
     for tool, offered in old["tools"].items():

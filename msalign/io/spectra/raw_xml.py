@@ -13,7 +13,7 @@ import numpy as np
 from msalign.errors import InputCorrupt
 from msalign.io.files.source import Source
 from msalign.io.spectra.peak_checks import checked_spectra
-from msalign.io.spectra.xml_preview import Preview, preview_of
+from msalign.io.spectra.xml_preview import XmlPreview, preview_of
 from msalign.io.units import SECONDS_PER_MINUTE
 from msalign.model.arrays import Floats, Ints, offsets_of
 from msalign.model.run import Run
@@ -108,7 +108,7 @@ def _guess_time_factor(times: Floats, path: str) -> float:
     return SECONDS_PER_MINUTE if are_minutes else 1.0
 
 
-def _is_profile(scans: list[Any], spectra: Spectra, preview: Preview) -> bool:
+def _is_profile(scans: list[Any], spectra: Spectra, preview: XmlPreview) -> bool:
     """Tell whether the scans are profiles: by a flag, or else by the fullest one's peak shapes."""
     if not scans:
         return False

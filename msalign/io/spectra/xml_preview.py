@@ -52,7 +52,7 @@ _SECONDS_OF_NAME = {
 }
 
 
-class Preview(NamedTuple):
+class XmlPreview(NamedTuple):
     is_mzxml: bool
     # Of all MS levels.
     scan_count: int
@@ -63,7 +63,7 @@ class Preview(NamedTuple):
     file_is_centroided: bool | None = None
 
 
-def preview_of(source: Source, ms_level: int) -> Preview:
+def preview_of(source: Source, ms_level: int) -> XmlPreview:
     """Read the file to its end. Refuse it if it is of another format, or is cut off."""
     root_name, first_chunk = _read_root_name(source)
     pieces = _pieces(source, root_name, first_chunk)
@@ -117,7 +117,7 @@ def _pieces(source: Source, root_name: str, chunk: bytes) -> Iterator[bytes]:
         raise InputCorrupt(f"{source.path}: the file ends too early; copy or make it again")
 
 
-def _preview_of_mzxml(pieces: Iterator[bytes], ms_level: int) -> Preview:
+def _preview_of_mzxml(pieces: Iterator[bytes], ms_level: int) -> XmlPreview:
     scan_count = 0
     scan_flags: list[bool] = []
     file_flags = []
@@ -133,7 +133,7 @@ def _preview_of_mzxml(pieces: Iterator[bytes], ms_level: int) -> Preview:
                 file_flags.append(is_centroided)
             elif attributes.get(b"msLevel") == str(ms_level).encode():
                 scan_flags.append(is_centroided)
-    return Preview(
+    return XmlPreview(
         is_mzxml=True,
         scan_count=scan_count,
         scan_is_centroided=scan_flags[0] if scan_flags else None,
@@ -141,7 +141,7 @@ def _preview_of_mzxml(pieces: Iterator[bytes], ms_level: int) -> Preview:
     )
 
 
-def _preview_of_mzml(pieces: Iterator[bytes], path: str) -> Preview:
+def _preview_of_mzml(pieces: Iterator[bytes], path: str) -> XmlPreview:
     scan_count = 0
     units = set()
     for piece in pieces:
@@ -156,7 +156,7 @@ def _preview_of_mzml(pieces: Iterator[bytes], path: str) -> Preview:
         raise InputCorrupt(
             f"{path}: its scans state their times in several units; convert it again"
         )
-    return Preview(is_mzxml=False, scan_count=scan_count, time_factor=next(iter(factors), None))
+    return XmlPreview(is_mzxml=False, scan_count=scan_count, time_factor=next(iter(factors), None))
 
 
 def _time_factor(accession: bytes, name: bytes, path: str) -> float | None:

@@ -82,11 +82,10 @@ class SampleSheet:
         return classes_on(self.roles, range(len(self.names)), self.names)
 
     @property
-    def details(self) -> list[str]:
-        """Those of the roles "type", "batch" and "order" that the sheet has."""
+    def has_other_uses(self) -> bool:
+        """Whether the sheet gives types, batches, the order or raw files, beside any classes."""
         roles = self.roles
-        present = {"type": roles.types, "batch": roles.batch, "order": roles.has_order}
-        return [role for role, is_present in present.items() if is_present]
+        return bool(roles.types or roles.batch or roles.has_order or file_column(roles.sheet))
 
     def lines_for(self, samples: Sequence[Sample]) -> list[int]:
         """Return each sample's line, or -1 if it has none. This chooses the column of names."""

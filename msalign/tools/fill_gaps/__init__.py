@@ -3,11 +3,12 @@
 A *detection* is a cell that a feature finder has reported, a *gap* is a cell without one, and a
 *fill* is the value that is measured for a gap.
 
-1. `detections` lists the detections and gaps of each run, and `expected_positions` learns from the
-   detections at which m/z and RT each run should show each row.
-2. `survey` measures the peak width and the m/z tolerance in one run, the *pilot*.
-3. `runs` finds each run's `offsets` from its list, measures its detections again, and then searches
-   it for its gaps. The search is in `peaks`, which reads the `traces` and takes the `measures`.
+1. `detections` lists the detections and gaps of each run in its `tasks`, and `expected_positions`
+   learns from the detections at which m/z and RT each run should show each row.
+2. `survey` finds the `settings`, such as the peak width and m/z tolerance, in one run, the *pilot*.
+3. `runs` finds each run's `offsets` from its list, measures its detections again, and makes
+   `targets` of the gaps within its `coverage`. The search for them is in `peaks`, which reads the
+   `traces`, puts a peak and its `background` to the `peak_tests`, and takes the `measures`.
 4. `calibration` learns how those measures give the feature finder's intensities, and `wrong_runs`
    finds the files that do not fit their samples.
 5. `acceptance` turns the peaks that were found into fills, unless they are `isotopes`, and

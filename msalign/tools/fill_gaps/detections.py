@@ -23,7 +23,7 @@ from msalign.model.features import ROW_SPECTRUM
 from msalign.model.spectra import Spectra
 from msalign.tools.fill_gaps.expected_positions import learn_positions
 from msalign.tools.fill_gaps.merging import charges_of_rows
-from msalign.tools.fill_gaps.offsets import Landmarks, choose_landmarks
+from msalign.tools.fill_gaps.offsets import LandmarkPositions, choose_landmarks
 from msalign.tools.fill_gaps.tasks import GapPositions, RunTask, Values
 
 # A GC row is checked on about so many qualifier ions, which are its strongest but the quantifier.
@@ -147,7 +147,9 @@ class Detections:
         landmarks = None
         if expected.anchor_counts[sample] < FEWEST_ANCHORS:
             rows = self._landmark_rows
-            landmarks = Landmarks(expected.mz_in(sample, rows), expected.rt_in(sample, rows))
+            landmarks = LandmarkPositions(
+                expected.mz_in(sample, rows), expected.rt_in(sample, rows)
+            )
         return RunTask(
             path=self.paths[sample],
             detected=self._values(self.cell[self.of_sample(sample)]),

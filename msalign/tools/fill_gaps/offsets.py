@@ -53,7 +53,7 @@ _AGREEING_SHARE = 0.5
 _GAINED_SHARE = 0.25
 
 
-class Landmarks(NamedTuple):
+class LandmarkPositions(NamedTuple):
     """Strong features in the order of their RTs, which are in seconds."""
 
     mz: Floats
@@ -82,14 +82,16 @@ def offsets_of_list(
 ) -> Offsets:
     """Return the offsets of a sample's features. Their own RTs stand unless they miss the peaks."""
     chosen = choose_landmarks(rt, intensity)
-    landmarks = Landmarks(mz[chosen], rt[chosen])
+    landmarks = LandmarkPositions(mz[chosen], rt[chosen])
     warp, rt_scatter = _warp_to_peaks(signal, settings, landmarks)
     if warp and settings.has_own_rts and not _finds_more_peaks(signal, settings, landmarks, warp):
         warp, rt_scatter = None, 0.0
     return Offsets(_mz_factor(signal, settings, mz, warped(warp, rt)), warp, rt_scatter)
 
 
-def offsets_of_rows(signal: Signal, settings: TraceSettings, rows: Landmarks) -> Offsets | None:
+def offsets_of_rows(
+    signal: Signal, settings: TraceSettings, rows: LandmarkPositions
+) -> Offsets | None:
     """Return a run's offsets from the strong rows of the table, or None if it shows too few."""
     warp, rt_scatter = _warp_to_peaks(signal, settings, rows)
     if warp is None:
@@ -119,7 +121,7 @@ def _mz_factor(signal: Signal, settings: TraceSettings, mz: Floats, rt: Floats) 
 
 
 def _clear_apexes(
-    signal: Signal, settings: TraceSettings, landmarks: Landmarks, rt_tol: float
+    signal: Signal, settings: TraceSettings, landmarks: LandmarkPositions, rt_tol: float
 ) -> Floats:
     """Return the RT of each landmark's best peak within `rt_tol`, or NaN if that is not clear."""
     mz_tol = np.maximum(settings.mz_tolerance(landmarks.mz), landmarks.mz * SURVEY_PPM * 1e-6)
@@ -129,7 +131,7 @@ def _clear_apexes(
 
 
 def _warp_to_peaks(
-    signal: Signal, settings: TraceSettings, landmarks: Landmarks
+    signal: Signal, settings: TraceSettings, landmarks: LandmarkPositions
 ) -> tuple[Warp | None, float]:
     """Return the warp from the landmarks' RTs to their peaks', and the scatter around it.
 
@@ -156,7 +158,7 @@ def _warp_to_peaks(
 
 
 def _finds_more_peaks(
-    signal: Signal, settings: TraceSettings, landmarks: Landmarks, warp: Warp
+    signal: Signal, settings: TraceSettings, landmarks: LandmarkPositions, warp: Warp
 ) -> bool:
     """Tell whether the landmarks that a warp moves by much are then clear peaks far more often."""
     rt_tol = settings.apex_tolerance(signal)
@@ -164,7 +166,7 @@ def _finds_more_peaks(
     is_moved = np.abs(warped_rt - landmarks.rt) > rt_tol
 
     def clear_count(rt: Floats) -> int:
-        moved = Landmarks(landmarks.mz[is_moved], rt[is_moved])
+        moved = LandmarkPositions(landmarks.mz[is_moved], rt[is_moved])
         return int(np.isfinite(_clear_apexes(signal, settings, moved, rt_tol)).sum())
 
     gain = clear_count(warped_rt) - clear_count(landmarks.rt)

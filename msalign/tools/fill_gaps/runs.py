@@ -27,7 +27,12 @@ from msalign.params.fill_gaps import FillGapsParameters
 from msalign.runtime.log import muted
 from msalign.tools.fill_gaps import coverage
 from msalign.tools.fill_gaps.measures import APEX_MZ, APEX_RT, DETECTED_MEASURES
-from msalign.tools.fill_gaps.offsets import Landmarks, Offsets, offsets_of_list, offsets_of_rows
+from msalign.tools.fill_gaps.offsets import (
+    LandmarkPositions,
+    Offsets,
+    offsets_of_list,
+    offsets_of_rows,
+)
 from msalign.tools.fill_gaps.peaks import Findings, find_peaks
 from msalign.tools.fill_gaps.settings import TraceSettings, least_rt_tolerance
 from msalign.tools.fill_gaps.targets import FOUND, Targets
@@ -134,7 +139,9 @@ def _gap_targets(
     rt_scatter = np.hypot(gaps.rt_scatter, offsets.rt_scatter)
     if task.landmarks is not None:
         # The list says little of this run's drift, so its raw peaks must.
-        rows = Landmarks(task.landmarks.mz * mz_factor, warped(offsets.warp, task.landmarks.rt))
+        rows = LandmarkPositions(
+            task.landmarks.mz * mz_factor, warped(offsets.warp, task.landmarks.rt)
+        )
         if drift := offsets_of_rows(signal, settings, rows):
             mz_factor *= drift.mz_factor
             rt = warped(drift.warp, rt)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from msalign.model.arrays import Floats, Ints
 from msalign.model.spectra import Spectra
-from msalign.tools.fill_gaps.offsets import Landmarks
+from msalign.tools.fill_gaps.offsets import LandmarkPositions
 
 
 class Values(NamedTuple):
@@ -46,6 +46,6 @@ class RunTask(NamedTuple):
     filled: Values
     gaps: GapPositions
     # Strong rows of the table, if the sample has too few detections to show its drift.
-    landmarks: Landmarks | None
+    landmarks: LandmarkPositions | None
     # The standard deviation of the RT shift that it may have, if its detections show none.
     unknown_drift: float
