@@ -25,6 +25,10 @@ class Outcome(NamedTuple):
     def errors(self):
         return [line for line in self.log.splitlines() if line.startswith("error: ")]
 
+    @property
+    def warnings(self):
+        return [line for line in self.log.splitlines() if line.startswith("warning: ")]
+
 
 @pytest.fixture
 def cli(capsys, tmp_path, monkeypatch):

@@ -21,12 +21,17 @@ def write_scans(path, scans):
     Path(path).write_text("\n".join([*lines, "##END="]))
 
 
-def write_run(path, peaks, scale=1):
-    """An LC run without noise, from each peak's m/z, RT, height and sigma."""
+def write_run(path, peaks, scale=1, others=()):
+    """An LC run without noise, from each peak's m/z, RT, height and sigma.
+
+    `others` are traces of any shape, each as its m/z and its intensity in every scan.
+    """
     traces = {50.0123: np.full(len(TIMES), THRESHOLD)}
     for mz, rt, height, sigma in peaks:
         traces[mz] = traces.get(mz, 0) + height * gaussian(TIMES, rt, sigma)
-    masses = np.array(sorted(traces))
-    signal = np.column_stack([traces[mz] for mz in masses])
-    scans = zip(TIMES, signal, signal >= THRESHOLD, strict=True)
-    write_scans(path, ((time, masses[seen], row[seen] * scale) for time, row, seen in scans))
+    columns = [np.broadcast_arrays(*trace) for trace in (*traces.items(), *others)]
+    masses, signal = np.transpose(columns, (1, 2, 0))
+    order = masses.argsort(axis=1)
+    masses, signal = (np.take_along_axis(values, order, 1) for values in (masses, signal))
+    scans = zip(TIMES, masses, signal, signal >= THRESHOLD, strict=True)
+    write_scans(path, ((time, mz[seen], row[seen] * scale) for time, mz, row, seen in scans))

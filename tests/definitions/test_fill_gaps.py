@@ -1,64 +1,15 @@
 """fill-gaps' numbers, worked out from docs/fill-gaps.md."""
 
-from pathlib import Path
-
-import pandas as pd
 import pytest
 from pytest import approx
 
-from tests.definitions.runs import write_run
+from tests.definitions.fill_study import HEIGHT, SAMPLES, SIGMA, Study, near
 from tests.definitions.tables import read
-
-SAMPLES, HEIGHT = "abcd", 100_000
-SIGMA = 1.5
-
-
-class Study:
-    """Four runs with twelve full rows to learn from. A list reports its peaks' heights."""
-
-    def __init__(self, cli):
-        self.cli, self.cells, self.peaks = cli, [], {name: [] for name in SAMPLES}
-        for row in range(101, 113):
-            self.detect(row, SAMPLES, mz=row * 5.0123, rt=170 + 12 * (row - 101))
-
-    def miss(self, sample, mz=200.2, rt=240, height=HEIGHT, sigma=SIGMA):
-        """A peak that is in the run and not in its list."""
-        self.peaks[sample].append((mz, rt, height, sigma))
-
-    def detect(self, row, samples, mz=200.2, rt=240, height=HEIGHT, factor=1, sigma=SIGMA):
-        for sample in samples:
-            self.miss(sample, mz, rt, height, sigma)
-            self.cells.append([row, sample, row, row, mz, rt, height * factor, 0])
-
-    def change(self, sample, *, listed=1, mz=1, rt=0):
-        """Multiply a list's intensities and m/z values, and move its RTs; not those of the run."""
-        for cell in self.cells:
-            if cell[1] == sample:
-                cell[4:7] = cell[4] * mz, cell[5] + rt, cell[6] * listed
-
-    def run(self, flags="", code=0):
-        columns = ["group", "sample", "row", "feature_id", "mz", "rt", "intensity", "filled"]
-        pd.DataFrame(self.cells, columns=columns).to_csv("linked.csv", index=False)
-        for name, peaks in self.peaks.items():
-            write_run(f"{name}.jdx", peaks)
-        runs = sorted(Path().glob("*.jdx"))
-        command = "fill-gaps -in linked.csv -out wide.csv -out_long o.csv -raw"
-        return self.cli(command, *runs, flags, code=code)
-
-    def fills(self, flags=""):
-        """The filled cells, by row and sample."""
-        self.run(flags)
-        return read("o.csv", ["group", "sample"]).query("filled == 1")
 
 
 @pytest.fixture
 def study(cli):
     return Study(cli)
-
-
-def near(expected):
-    """The threshold cuts a little more off a small peak than off a large one."""
-    return approx(expected, rel=0.02)
 
 
 def add_unlike_rows(study):
@@ -86,21 +37,30 @@ def test_a_fill_in_a_normalised_list_is_normalised_alike(study):
     assert study.fills().intensity.to_dict() == near({(1, "d"): HEIGHT * 1.25, (2, "a"): HEIGHT})
 
 
-def test_a_fill_may_be_ten_times_its_own_rows_largest_detection(study):
-    for row, mz, multiple in ((1, 200.2, 9.5), (2, 300.3, 10.5)):
-        study.detect(row, "ab", mz=mz, height=HEIGHT / 2)
-        study.detect(row, "c", mz=mz, height=HEIGHT)
-        study.miss("d", mz=mz, height=HEIGHT * multiple)
-    study.detect(3, SAMPLES, mz=400.4, height=HEIGHT * 100)
-    assert study.fills().intensity.to_dict() == near({(1, "d"): HEIGHT * 9.5})
+def test_a_clear_peak_is_filled_however_far_it_is_above_its_row(study):
+    study.detect(1, "abc", height=HEIGHT)
+    study.miss("d", height=HEIGHT * 200)
+    assert study.fills().intensity.to_dict() == near({(1, "d"): HEIGHT * 200})
+
+
+@pytest.mark.parametrize(
+    ("detected", "rows"), [(900, []), (1_100, [1]), (19_000, [1]), (21_000, [])]
+)
+def test_a_peak_outside_half_to_ten_times_the_detections_must_be_clear(study, detected, rows):
+    study.detect(1, "abc", height=detected)
+    study.miss("d", height=10_000)
+    # At 90 times the noise, the peak passes 0.55 * 100 and not 1.5 * 100.
+    assert list(study.fills("-algorithm:min_snr 100").index) == [(row, "d") for row in rows]
+    warned = any("rows 1 (m/z 200.2000) have empty cells" in line for line in study.outcome.warnings)
+    assert warned == (detected == 900)
 
 
 # The noise is a third of the threshold, so a peak of 10,000 is 100 times that, or 90 once smoothed.
 # At the expected RT min_snr counts 0.55 times, and so it passes up to 164; or 164 / 2.5 = 65.
 @pytest.mark.parametrize(("min_snr", "rows"), [(58, [1, 2]), (73, [2]), (145, [2]), (185, [])])
 def test_a_row_with_one_detection_needs_a_peak_two_and_a_half_times_clearer(study, min_snr, rows):
-    study.detect(1, "a", mz=200.2)
-    study.detect(2, "ab", mz=300.3)
+    study.detect(1, "a", mz=200.2, height=10_000)
+    study.detect(2, "ab", mz=300.3, height=10_000)
     study.miss("d", mz=200.2, height=10_000)
     study.miss("d", mz=300.3, height=10_000)
     fills = study.fills(f"-algorithm:min_snr {min_snr}")

@@ -136,10 +136,12 @@ def test_a_sample_without_a_run_stays_unfilled(cli, truth):
     assert "no run is named" in cli(FILL.split("-raw")[0], "-raw x.mzML -out o.csv", code=11).log
 
 
-def test_a_wide_table_is_refused(cli, truth, made):
+def test_a_wide_table_is_filled_although_its_runs_drift(cli, truth, made):
     msalign.write_alignment(made[2], "wide.csv")
-    log = cli(FILL.replace("linked.consensusXML", "wide.csv"), "-out o.csv", code=11).log
-    assert "no RT for each sample" in log
+    cli(FILL.replace("linked.consensusXML", "wide.csv"), "-out_long cells.csv")
+    fills = fills_of("cells.csv")
+    assert set(fills["sample"]) == {"e"}
+    assert fills.intensity.tolist() == pytest.approx(truth.intensity[MISSED].tolist(), rel=0.1)
 
 
 def test_only_ms1_scans_of_the_polarity_count(cli, truth):
@@ -159,6 +161,13 @@ def test_only_ms1_scans_of_the_polarity_count(cli, truth):
     oms.MzMLFile().store("e.mzML", mixed)
     cli(FILL, "-out_long mixed.csv -polarity negative")
     assert fills_of("mixed.csv").equals(fills_of("plain.csv"))
+    # The result remembers the polarity that its lists were linked at.
+    lists = [f"{name}.csv" for name in SAMPLES]
+    linking = "kd-link -algorithm:link:mz_tol 15 -algorithm:warp:enabled false -polarity negative"
+    cli(linking, "-out linked.consensusXML -in", *lists)
+    assert not cli(FILL, "-out_long remembered.csv").warnings
+    remembered = fills_of("remembered.csv").intensity.tolist()
+    assert remembered == pytest.approx(fills_of("plain.csv").intensity.tolist())
 
 
 def test_lists_with_aligned_times_are_followed_into_the_runs(cli, truth, made):

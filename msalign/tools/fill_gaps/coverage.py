@@ -17,9 +17,10 @@ def nearest_scans(run: Run, rt: Floats) -> Ints:
     return np.searchsorted((run.rt[1:] + run.rt[:-1]) / 2, rt)
 
 
-def is_scanned(run: Run, scans: Ints, mz: Floats) -> Bools:
+def is_scanned(run: Run, scans: Ints, mz: Floats, *, is_nominal: bool) -> Bools:
     """Tell whether each m/z is within the range of its scan. Where nothing shows that, it is."""
-    if windows := sim_windows(run):
+    # An accurate-mass run with the same few ions in every scan is only sparse.
+    if is_nominal and (windows := sim_windows(run)):
         is_recorded = np.zeros(len(mz), bool)
         starts = run.spectra.starts
         for window in windows:

@@ -89,7 +89,7 @@ def measure_run(
 
     gaps = _gap_targets(signal, settings, parameters, offsets, task)
     outcome, measures, owner = _search_gaps(signal, gaps)
-    _mark_unmeasured(run, gaps, outcome, reach=settings.apex_tolerance(signal))
+    _mark_unmeasured(run, gaps, outcome, settings.apex_tolerance(signal), settings.is_nominal)
 
     is_found = outcome == FOUND
     found = measures[is_found]
@@ -186,7 +186,9 @@ def _shows_no_peak(outcome: Ints) -> Bools:
     return (outcome == Reason.NO_SIGNAL) | (outcome == Reason.NO_PEAK)
 
 
-def _mark_unmeasured(run: Run, gaps: Targets, outcome: Ints, reach: float) -> None:
+def _mark_unmeasured(
+    run: Run, gaps: Targets, outcome: Ints, reach: float, is_nominal: bool
+) -> None:
     """Correct the `outcome` of the gaps that show no peak because the run has not looked there.
 
     It has not looked at an RT that is further than `reach` seconds from any scan.
@@ -194,7 +196,8 @@ def _mark_unmeasured(run: Run, gaps: Targets, outcome: Ints, reach: float) -> No
     empty = np.flatnonzero(_shows_no_peak(outcome))
     scans = coverage.nearest_scans(run, gaps.rt[empty])
     is_silent = outcome[empty] == Reason.NO_SIGNAL
-    outcome[empty[is_silent & ~coverage.is_scanned(run, scans, gaps.mz[empty])]] = Reason.NO_RANGE
+    is_scanned = coverage.is_scanned(run, scans, gaps.mz[empty], is_nominal=is_nominal)
+    outcome[empty[is_silent & ~is_scanned]] = Reason.NO_RANGE
     outcome[empty[np.abs(run.rt[scans] - gaps.rt[empty]) > reach]] = Reason.NO_SCAN
 
 
