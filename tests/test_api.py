@@ -118,7 +118,7 @@ def test_following_an_error_s_advice_works(cli, pair):
         ("give the right file, or -force to go on", "fill_gaps", "give the right file, or force=True to go on"),
         ("give -algorithm:mz_weight 0 -algorithm:min_score 0, and no warp", "hier_align", "give parameters={'mz_weight': 0, 'min_score': 0}, and no warp"),
         ("give -columns 'mz=a, b,rt=c', or positions", "read_features", "give columns={'mz': 'a, b', 'rt': 'c'}, or positions"),
-        ("name them with -samples or -columns first_sample=NAME", "kd_link", "name them with read_features(..., columns={'first_sample': 'NAME'})"),
+        ("name them with -samples or -columns first_sample=NAME", "gc_deconv", "name them with read_features(..., columns={'first_sample': 'NAME'})"),
         ("name them with -samples or -columns first_sample=NAME", "curate", "name them with `samples` or read_features(..., columns={'first_sample': 'NAME'})"),
         ("x-raw.csv: is 3-fold off; add its run with -raw", "gc_deconv", "x-raw.csv: is 3-fold off; add its run with `raw`"),
     ],

@@ -132,3 +132,27 @@ def test_rows_that_differ_only_in_ion_mobility_stay_unfilled(study, cli):
     outcome = cli("fill-gaps -in mobile.csv -raw a.jdx b.jdx c.jdx d.jdx -out_long o.csv")
     assert any("mobilities are not used" in line for line in outcome.warnings)
     assert list(read("o.csv", ["group", "sample"]).query("filled == 1").index) == [(3, "d")]
+
+
+def test_a_peak_that_the_run_cuts_off_is_not_measured(study):
+    study.detect(1, "abc", rt=329)
+    study.miss("d", rt=331)
+    assert study.gaps().status.to_dict() == {(1, "d"): "not measured"}
+
+
+def test_a_time_of_empty_scans_in_a_dense_run_is_not_measured(study):
+    for row, rt in ((1, 228), (2, 236), (3, 242), (4, 252)):
+        study.detect(row, "abc", mz=200.2 + 10 * row, rt=rt)
+    peaks = [*study.peaks["d"], (220.2, 236, HEIGHT, 1.5), (240.2, 252, HEIGHT, 1.5)]
+    # The spray fails from the apex of the second row's peak until after the third's.
+    is_spraying = (TIMES < 237) | (TIMES > 247)
+    study.peaks["d"] = []
+    study.traces["d"] = [(mz, h * gaussian(TIMES, rt, s) * is_spraying) for mz, rt, h, s in peaks]
+    study.traces["d"] += [(mz, 400.0 * is_spraying) for mz in np.arange(100.5, 700, 10)]
+    study.cells = [cell for cell in study.cells if cell[0] != 107]
+    study.write()
+    scans = Path("d.jdx").read_text().replace("50.0123, 300.0\n", "")
+    Path("d.jdx").write_text(scans)
+    study.cli("fill-gaps -in linked.csv -raw a.jdx b.jdx c.jdx d.jdx -out_gaps gaps.csv")
+    statuses = read("gaps.csv", "group").status.to_dict()
+    assert statuses == {1: "absent", 2: "not measured", 3: "not measured"}

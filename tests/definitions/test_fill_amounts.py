@@ -109,3 +109,35 @@ def test_nothing_is_learned_from_a_wrong_run(study, wrong):
     width = re.search(r"shows peaks (\S+) s wide", study.outcome.log)[1]
     assert float(width) == approx(2.355 * SIGMA, rel=0.2)
     assert "1 stay empty: the run is not the sample's" in study.outcome.log
+
+
+@pytest.mark.parametrize("side", [-1, 1], ids=["front", "tail"])
+def test_a_peak_with_only_one_flank_within_the_tolerance_is_followed_to_its_apex(study, side):
+    study.detect(1, "abc")
+    is_on_mass = side * (TIMES - 240) > 2 * SIGMA
+    study.traces["d"].append((200.2 * (1 + np.where(is_on_mass, 0, 4e-6)), 5 * HEIGHT * PEAK))
+    assert study.fills().intensity.to_dict() == near({(1, "d"): 5 * HEIGHT})
+
+
+def test_taller_isomers_do_not_lead_a_run_without_features_astray(study):
+    for row in range(105, 109):
+        for sample in SAMPLES:
+            study.miss(sample, mz=row * 5.0123, rt=162 + 12 * (row - 101), height=3 * HEIGHT)
+    study.detect(1, SAMPLES, mz=900.9, rt=320)
+    study.cells = [cell for cell in study.cells if cell[1] != "d" or cell[0] == 1]
+    expected = {(row, "d"): 170 + 12 * (row - 101) for row in range(101, 113)}
+    assert study.fills().rt.to_dict() == approx(expected)
+
+
+@pytest.mark.parametrize(("neighbour", "is_nominal"), [(0.1, False), (1, True)])
+def test_wandering_masses_are_nominal_only_if_no_close_ions_are_resolved(
+    study, neighbour, is_nominal
+):
+    rng = np.random.default_rng(0)
+    for traces in study.traces.values():
+        for mz in (*range(60, 70, 2), *(np.arange(60, 70, 2) + neighbour)):
+            traces.append((mz + rng.normal(0, 0.02, len(TIMES)), np.full(len(TIMES), HEIGHT)))
+    study.detect(1, "abc")
+    study.miss("d", mz=200.3)
+    assert len(study.fills()) == is_nominal
+    assert any("-algorithm:masses" in line for line in study.outcome.warnings) == is_nominal

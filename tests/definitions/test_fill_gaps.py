@@ -51,7 +51,9 @@ def test_a_peak_outside_half_to_ten_times_the_detections_must_be_clear(study, de
     study.miss("d", height=10_000)
     # At 90 times the noise, the peak passes 0.55 * 100 and not 1.5 * 100.
     assert list(study.fills("-algorithm:min_snr 100").index) == [(row, "d") for row in rows]
-    warned = any("rows 1 (m/z 200.2000) have empty cells" in line for line in study.outcome.warnings)
+    warned = any(
+        "rows 1 (m/z 200.2000) have empty cells" in line for line in study.outcome.warnings
+    )
     assert warned == (detected == 900)
 
 

@@ -174,6 +174,13 @@ def test_scans_of_several_mobilities_are_summed_with_a_warning(cli, caplog, term
     assert "ion mobility is not used" in warnings_in(caplog)[0]
 
 
+def test_a_drift_time_of_nan_is_no_mobility(cli, caplog):
+    unknown = cv(1002476, "ion mobility drift time", "nan")
+    write_mzml("r.mzML", [mzml_scan(time, points(time), inner=unknown) for time in TIMES])
+    assert_plain_series(read())
+    assert not warnings_in(caplog)
+
+
 def test_scans_of_other_levels_are_counted_but_not_loaded(cli):
     levels = (1, 2, 2)
     write_mzml(

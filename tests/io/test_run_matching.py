@@ -1,5 +1,6 @@
 """Which raw run is which sample's."""
 
+import re
 from pathlib import Path
 
 import pytest
@@ -51,7 +52,7 @@ def test_paths_in_the_sheet_need_no_raw(cli, study):
     files = [f"{sample}/run.jdx" for sample in SAMPLES]
     for sample, file in zip(SAMPLES, files, strict=True):
         move(f"{sample}.jdx", f"data/{file}")
-    write_sheet("data/sheet.csv", files)
+    write_sheet("data/sheet.csv", [r"a\run.jdx", *files[1:]])
     assert not cli(FILL, "-samples data/sheet.csv").warnings
     assert fills() == near(AMOUNTS)
     cells = msalign.fill_gaps("linked.csv", samples="data/sheet.csv").to_pandas(long=True)
@@ -82,6 +83,15 @@ def days(cli, study):
 
 
 def test_runs_of_one_name_go_by_their_folders(cli, days):
+    assert not cli(days, "runs/day2/QC.jdx runs/day1/QC.jdx").warnings
+    assert list(fills().values()) == near(list(AMOUNTS.values()))
+
+
+def test_the_folders_may_be_those_of_the_runs_that_the_result_names(cli, days):
+    text = re.sub(r'<UserParam[^>]*"list_path"[^>]*>', "", Path("linked.consensusXML").read_text())
+    for day in ("day1", "day2"):
+        text = re.sub(r'(<map id="\d" name=")QC[^"]*', rf"\1D:/{day}/QC.raw", text, count=1)
+    Path("linked.consensusXML").write_text(text)
     assert not cli(days, "runs/day2/QC.jdx runs/day1/QC.jdx").warnings
     assert list(fills().values()) == near(list(AMOUNTS.values()))
 

@@ -170,6 +170,23 @@ def test_only_ms1_scans_of_the_polarity_count(cli, truth):
     assert remembered == pytest.approx(fills_of("plain.csv").intensity.tolist())
 
 
+def test_a_blank_of_the_other_polarity_is_a_wrong_run(cli, truth, made):
+    for name in SAMPLES:
+        run = oms.MSExperiment()
+        oms.MzMLFile().load(f"{name}.mzML", run)
+        scans = run.getSpectra()
+        for scan in scans:
+            settings = scan.getInstrumentSettings()
+            polarity = "NEGATIVE" if name == "e" else "POSITIVE"
+            settings.setPolarity(getattr(oms.IonSource.Polarity, polarity))
+            scan.setInstrumentSettings(settings)
+        run.setSpectra(scans)
+        oms.MzMLFile().store(f"{name}.mzML", run)
+    made[2].to_pandas().assign(e=np.nan).to_csv("wide.csv", index=False)
+    outcome = cli(FILL.replace("linked.consensusXML", "wide.csv"), "-out o.csv", code=11)
+    assert "e.mzML has negative scans, unlike the other runs" in outcome.errors[0]
+
+
 def test_lists_with_aligned_times_are_followed_into_the_runs(cli, truth, made):
     cells = made[2].to_pandas(long=True)
     cells.loc[cells["sample"] == "e", "rt"] -= 12

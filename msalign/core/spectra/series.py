@@ -48,9 +48,11 @@ def one_series(run: Run, name: str, polarity: str = "unknown") -> Run:
         commoner_sign = 1 if run.polarity.sum() >= 0 else -1
         sign = _SIGN_OF_POLARITY.get(polarity, commoner_sign)
         opposite = "negative" if sign > 0 else "positive"
+        is_guess = polarity == "unknown"
         reason = f"their polarity is {opposite}"
-        # Without -polarity, it is a guess which scans are wanted.
-        run = _without(run, run.polarity == -sign, name, reason, warns=polarity == "unknown")
+        if is_guess:
+            reason += ", and since none is given, the commoner one is taken"
+        run = _without(run, run.polarity == -sign, name, reason, warns=is_guess)
     if run.is_sim is not None and not run.is_sim.all():
         run = _without(run, run.is_sim, name, "they are SIM spectra between full scans")
     if not len(run.rt):

@@ -135,13 +135,15 @@ def _run_of_scans(scans: list[Any], path: str) -> Run:
     """Return pyopenms' `MSSpectrum` objects as a run, with their RTs as pyopenms gives them."""
     settings = [scan.getInstrumentSettings() for scan in scans]
     signs = [_SIGN_OF_POLARITY.get(setting.getPolarity().name, 0) for setting in settings]
-    mobility_units = {scan.getDriftTimeUnit().name for scan in scans} - {"NONE"}
+    # Some converters give every scan a drift time of NaN.
+    with_drift_time = [scan for scan in scans if not np.isnan(scan.getDriftTime())]
+    mobility_units = {scan.getDriftTimeUnit().name for scan in with_drift_time} - {"NONE"}
     has_faims = _FAIMS_UNIT in mobility_units
     return Run(
         spectra=checked_spectra(_joined_peaks(scans), path),
         rt=np.array([scan.getRT() for scan in scans], float),
         precursor_mz=np.array([_precursor_mz(scan) for scan in scans], float),
-        has_mobility=bool(mobility_units) or any(map(_has_mobility_data, scans)),
+        has_mobility=bool(mobility_units) or any(map(_has_mobility_data, with_drift_time)),
         polarity=np.array(signs, int),
         is_sim=np.array([setting.getScanMode().name == "SIM" for setting in settings], bool),
         mz_ranges=_mz_ranges(settings),

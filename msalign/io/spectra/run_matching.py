@@ -47,7 +47,7 @@ def run_paths_of_samples(
 
     run_paths = [""] * len(samples)
     for name, indices in claims.items():
-        hints = [files[i] if is_stated[i] else samples[i].path for i in indices]
+        hints = [files[i] if is_stated[i] else _hint_of(samples[i]) for i in indices]
         is_certain = [is_stated[i] or name == sample_name(samples[i].run) for i in indices]
         names = [samples[index].name for index in indices]
         shared = _share_out(paths_of_name[name], names, hints, is_certain)
@@ -62,14 +62,22 @@ def _paths_in_sheet(files: Sequence[str], sheet_path: str) -> list[str]:
     """Return the paths of the `files` that a sheet names, which may start at the sheet's folder."""
     paths = []
     for file in files:
-        beside_sheet = os.path.join(os.path.dirname(sheet_path), file)
-        path = beside_sheet if os.path.isfile(beside_sheet) else file
+        # The sheet may have been written on Windows.
+        path = file.replace("\\", "/")
+        beside_sheet = os.path.join(os.path.dirname(sheet_path), path)
+        if os.path.isfile(beside_sheet):
+            path = beside_sheet
         if file and not os.path.isfile(path):
             raise InputNotFound(f"{sheet_path}: there is no file {file}; give the runs with -raw")
         paths.append(path if file else "")
     if not any(paths):
         raise MissingParameter("give the runs with -raw, or in the column `file` of -samples")
     return paths
+
+
+def _hint_of(sample: Sample) -> str:
+    """Return a path with the folders of a sample's list, and those of the run that it names."""
+    return "/".join(filter(None, [os.path.dirname(sample.path), sample.run]))
 
 
 def _whole_names(sample: Sample) -> tuple[str, str]:
@@ -95,7 +103,7 @@ def _share_out(
 ) -> list[str]:
     """Return a path or "" for each of the samples that the `paths` fit, which have one name.
 
-    A sample's hint is the path of its list, or the one in the sheet. A sample and a run belong
+    A sample's hint has its list's folders, or is the sheet's path. A sample and a run belong
     together if their folders have more in common than either has with any other. A single run
     serves several samples only if each names it for certain.
     """
@@ -146,9 +154,11 @@ def _check_matches(samples: Sequence[Sample], run_paths: list[str], paths: list[
             "run in the column `file` of -samples"
         )
     if samples_without_run:
-        log.warning("no run is given for %s, which stay unfilled", listed(samples_without_run))
+        log.warning(
+            "no run is given for %s, whose cells stay unfilled", listed(samples_without_run)
+        )
     if unused_paths:
-        log.warning("no sample is named like %s, which are not used", listed(unused_paths))
+        log.warning("no sample is named like %s, which will not be used", listed(unused_paths))
 
 
 def _warn_of_other_files(samples: Sequence[Sample], run_paths: list[str], files: list[str]) -> None:

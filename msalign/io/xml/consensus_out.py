@@ -121,7 +121,7 @@ def _map_list(table: Result) -> Node:
     # OpenMS wants run and label together to be unique. The run is last, so it gets any suffix.
     labelled_runs = made_distinct(f"{sample.label}\0{sample.run}" for sample in table.samples)
     # Lists of one name are told apart by their folders, in which fill-gaps looks for their runs.
-    run_counts = Counter(sample.run for sample in table.samples)
+    run_counts = Counter(sample_name(sample.run) for sample in table.samples)
     feature_counts = table.member_sizes
     maps = []
     for index, sample in enumerate(table.samples):
@@ -137,7 +137,7 @@ def _map_list(table: Result) -> Node:
         params = list(sample.user_params)
         if sample_name(run) != sample.name:
             params.append(user_param(SAMPLE_NAME_KEY, sample.name))
-        if sample.path and run_counts[sample.run] > 1:
+        if sample.path and run_counts[sample_name(sample.run)] > 1:
             params.append(user_param(LIST_PATH_KEY, sample.path))
         if sample.has_failed:
             params.append(user_param(FAILED_KEY, FAILED_VALUE))

@@ -12,6 +12,40 @@ _DENSE_SCAN_POINTS = 50
 _MARGIN_DA = 0.5
 
 
+def has_scans_around(run: Run, rt: Floats, reach: float, longest_step: float) -> Bools:
+    """Tell whether the run has been scanning from `reach` seconds before each RT to as long after.
+
+    It has not beyond its ends, nor in a `longest_step` or more without scans.
+    """
+    starts, ends = _pauses(run, longest_step)
+    return _is_outside(
+        np.r_[-np.inf, starts, run.rt[-1]], np.r_[run.rt[0], ends, np.inf], rt, reach
+    )
+
+
+def is_beside_a_pause(run: Run, rt: Floats, reach: float, longest_step: float) -> Bools:
+    """Tell whether a pause within the run comes within `reach` seconds of each RT."""
+    return ~_is_outside(*_pauses(run, longest_step), rt, reach)
+
+
+def _pauses(run: Run, longest_step: float) -> tuple[Floats, Floats]:
+    """Return the RTs at which each long stretch without scans starts, and those at which it ends.
+
+    Where scans always have some noise, an empty one has measured nothing, as when the spray dies.
+    """
+    sizes = run.spectra.sizes
+    times = run.rt
+    if np.median(sizes[sizes > 0]) >= _DENSE_SCAN_POINTS:
+        times = np.r_[times[0], times[sizes > 0], times[-1]]
+    before = np.flatnonzero(np.diff(times) >= longest_step)
+    return times[before], times[before + 1]
+
+
+def _is_outside(starts: Floats, ends: Floats, rt: Floats, reach: float) -> Bools:
+    """Tell whether each RT is over `reach` from all these periods, which are in order."""
+    return np.searchsorted(starts, rt + reach) == np.searchsorted(ends, rt - reach, "right")
+
+
 def nearest_scans(run: Run, rt: Floats) -> Ints:
     """Return the scan that is nearest to each RT."""
     return np.searchsorted((run.rt[1:] + run.rt[:-1]) / 2, rt)

@@ -52,8 +52,8 @@ class Detections:
         self.expected = learn_positions(
             self.rows, self.runs.label, len(paths), mz=self.mz(), rt=self.rt()
         )
-        self.has_own_mz = bool((self.mz() != table.mz[self.rows.label]).any())
-        self.has_own_rts = bool((self.rt() != table.rt[self.rows.label]).any())
+        self.has_own_mz = _differ(self.mz(), table.mz[self.rows.label])
+        self.has_own_rts = _differ(self.rt(), table.rt[self.rows.label])
         self.row_charges = table.charge if cells.charge is None else charges_of_rows(cells)
         # The other cells, such as earlier fills, by sample.
         others = np.flatnonzero(~self._is_detected)
@@ -173,6 +173,11 @@ class Detections:
         rows = self._rows_by_priority
         totals = np.bincount(self.rows.label, self.intensity(), self.rows.count).astype(float)
         return rows[choose_landmarks(self.expected.rt[rows], totals[rows])]
+
+
+def _differ(values: Floats, centres: Floats) -> bool:
+    """Tell whether any cell differs from its row's centre by more than the rounding of a mean."""
+    return not np.allclose(values, centres, rtol=1e-12, atol=0)
 
 
 def _ordered_by_sample(cells: Ints, sample: Ints) -> Ints:

@@ -130,6 +130,20 @@ def _clear_apexes(
     return np.where(measures[:, SNR] >= _CLEAR_SNR, measures[:, APEX_RT], np.nan)
 
 
+def _shifts(signal: Signal, settings: TraceSettings, landmarks: LandmarkPositions) -> Floats:
+    """Return each landmark's shift, or NaN.
+
+    Its tallest peak may be an isomer's, so a clear peak at the run's usual shift comes first.
+    """
+    reach = max(_LARGEST_SHIFT, _LARGEST_SHIFT_WIDTHS * settings.peak_width)
+    tallest = _clear_apexes(signal, settings, landmarks, reach)
+    if np.isnan(tallest).all():
+        return tallest
+    usual = landmarks._replace(rt=landmarks.rt + np.nanmedian(tallest - landmarks.rt))
+    nearby = _clear_apexes(signal, settings, usual, settings.apex_tolerance(signal))
+    return np.where(np.isnan(nearby), tallest, nearby) - landmarks.rt
+
+
 def _warp_to_peaks(
     signal: Signal, settings: TraceSettings, landmarks: LandmarkPositions
 ) -> tuple[Warp | None, float]:
@@ -138,8 +152,7 @@ def _warp_to_peaks(
     It is a running median of the shifts, which follows a step and ignores a wrong peak. It is None
     if the shifts do not agree.
     """
-    reach = max(_LARGEST_SHIFT, _LARGEST_SHIFT_WIDTHS * settings.peak_width)
-    shifts = _clear_apexes(signal, settings, landmarks, reach) - landmarks.rt
+    shifts = _shifts(signal, settings, landmarks)
     is_found = np.isfinite(shifts)
     rt, shifts = landmarks.rt[is_found], shifts[is_found]
     if len(rt) < FEWEST_FOR_AN_OFFSET:

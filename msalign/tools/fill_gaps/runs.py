@@ -53,6 +53,8 @@ _SINGLE_DETECTION_SNR_FACTOR = 2.5
 _APEX_SHIFT_PPM = 7.5
 # A peak that is found only within that needs this multiple of the usual signal-to-noise ratio.
 _OFF_MASS_SNR_FACTOR = 5.0
+# So many half peak widths without a scan are a pause, in which a whole peak could hide.
+_PAUSE_IN_REACHES = 4.0
 # The report draws a trace over so many peak widths on either side.
 _DRAWN_WIDTHS = 5
 
@@ -70,6 +72,8 @@ class RunResult(NamedTuple):
     # By gap whose peak another row owns: that row.
     owner: Ints
     offsets: Offsets
+    # Of the scans that were used: 1, -1, or 0 if the run does not say.
+    polarity: int
 
 
 def measure_run(
@@ -88,8 +92,9 @@ def measure_run(
     _measure_values(signal, settings, offsets, task.filled, are_listed=False)
 
     gaps = _gap_targets(signal, settings, parameters, offsets, task)
-    outcome, measures, owner = _search_gaps(signal, gaps)
-    _mark_unmeasured(run, gaps, outcome, settings.apex_tolerance(signal), settings.is_nominal)
+    findings = _search_gaps(signal, gaps)
+    _mark_unmeasured(run, settings, settings.apex_tolerance(signal), gaps, findings)
+    outcome, measures, owner = findings
 
     is_found = outcome == FOUND
     found = measures[is_found]
@@ -105,6 +110,7 @@ def measure_run(
         rt_error=rt_error,
         owner=owner[outcome == Reason.OTHER_ROW].astype(np.int32),
         offsets=offsets,
+        polarity=0 if run.polarity is None else int(np.sign(run.polarity.sum())),
     )
 
 
@@ -187,18 +193,26 @@ def _shows_no_peak(outcome: Ints) -> Bools:
 
 
 def _mark_unmeasured(
-    run: Run, gaps: Targets, outcome: Ints, reach: float, is_nominal: bool
+    run: Run, settings: TraceSettings, reach: float, gaps: Targets, findings: Findings
 ) -> None:
-    """Correct the `outcome` of the gaps that show no peak because the run has not looked there.
+    """Correct the outcome of the gaps at which the run has not looked, or not long enough.
 
-    It has not looked at an RT that is further than `reach` seconds from any scan.
+    A peak shows only if there are scans for `reach` seconds on either side of it.
     """
+    outcome, measures, _ = findings
+    longest_step = _PAUSE_IN_REACHES * reach
     empty = np.flatnonzero(_shows_no_peak(outcome))
     scans = coverage.nearest_scans(run, gaps.rt[empty])
     is_silent = outcome[empty] == Reason.NO_SIGNAL
-    is_scanned = coverage.is_scanned(run, scans, gaps.mz[empty], is_nominal=is_nominal)
+    is_scanned = coverage.is_scanned(run, scans, gaps.mz[empty], is_nominal=settings.is_nominal)
     outcome[empty[is_silent & ~is_scanned]] = Reason.NO_RANGE
-    outcome[empty[np.abs(run.rt[scans] - gaps.rt[empty]) > reach]] = Reason.NO_SCAN
+    has_scans = coverage.has_scans_around(run, gaps.rt[empty], reach, longest_step)
+    outcome[empty[~has_scans]] = Reason.NO_SCAN
+
+    # What a pause has left of a peak would be filled in too low.
+    found = np.flatnonzero(outcome == FOUND)
+    apex_rt = measures[found, APEX_RT]
+    outcome[found[coverage.is_beside_a_pause(run, apex_rt, reach, longest_step)]] = Reason.NO_SCAN
 
 
 def traces_around(

@@ -14,6 +14,7 @@ from msalign.model.arrays import Floats
 from msalign.model.run import Run
 from msalign.params.declaration import is_auto
 from msalign.params.fill_gaps import FillGapsParameters
+from msalign.runtime.log import get_logger
 from msalign.tools.fill_gaps.detections import Detections
 from msalign.tools.fill_gaps.measures import SNR, WIDTH
 from msalign.tools.fill_gaps.offsets import SURVEY_PPM, mz_errors_ppm, offsets_of_list
@@ -21,6 +22,8 @@ from msalign.tools.fill_gaps.peaks import find_peaks
 from msalign.tools.fill_gaps.settings import TOLERANCE_IN_ERRORS, TraceSettings, scan_interval
 from msalign.tools.fill_gaps.targets import Targets
 from msalign.tools.fill_gaps.traces import Signal
+
+log = get_logger(__name__)
 
 # The width is measured on at most so many features, evenly spread over the list.
 _SURVEYED_FEATURES = 600
@@ -32,6 +35,10 @@ _ROUNDED_SHARE = 0.9
 _POINTS_FOR_THE_GRID = 1000
 # Detections that scatter by more ppm than this may be nominal. Strong peptide ions wander less.
 _NOMINAL_SCATTER_PPM = SURVEY_PPM / 3
+# In Da: an instrument of unit resolution cannot tell two ions apart that are this near.
+_UNRESOLVED_DA = 0.2
+# A run has more than unit resolution if this share of its neighbouring centroids are that near.
+_RESOLVED_SHARE = 0.02
 # The first guess at the peak width, in scans.
 _FIRST_WIDTH_SCANS = 6.0
 # The width is measured so many times, since each round can widen it only several times over.
@@ -78,11 +85,22 @@ def _has_nominal_masses(run: Run, row_scatter_ppm: float) -> bool:
     """Tell whether the run's masses lie on a grid, or they and the rows' both scatter widely.
 
     The grid is the multiples of 0.05. A run `looks_nominal` if its strong peaks' m/z wanders from
-    scan to scan.
+    scan to scan. The rows' scatter is infinite if the table does not show it.
     """
     if is_on_grid(run.spectra.mz[:_POINTS_FOR_THE_GRID]):
         return True
-    return looks_nominal(run) and row_scatter_ppm > _NOMINAL_SCATTER_PPM
+    if not looks_nominal(run) or row_scatter_ppm <= _NOMINAL_SCATTER_PPM:
+        return False
+    # The weak ions of a TOF wander too, but only unit resolution keeps all centroids far apart.
+    spacings = np.diff(run.spectra.mz)[np.diff(run.spectra.owner) == 0]
+    if np.count_nonzero(spacings < _UNRESOLVED_DA) > _RESOLVED_SHARE * len(spacings):
+        return False
+    if np.isinf(row_scatter_ppm):
+        log.warning(
+            "the runs' m/z values wander, so they are taken for nominal masses; say which they "
+            "are with -algorithm:masses"
+        )
+    return True
 
 
 def _with_measured_width(

@@ -110,48 +110,54 @@ def extract_trace(
 ) -> None:
     """Write the points of one m/z to `trace`, close short holes in it, and smooth it."""
     spectra = signal.spectra
-    last_seen = -1
     for scan in range(start, end):
         point = tallest_point(spectra, scan, mz, tolerance)
         trace.point[scan] = point
-        if point == NO_POINT:
-            trace.raw[scan] = 0.0
-            continue
-        trace.raw[scan] = spectra.intensity[point]
-        is_after_hole = 0 <= last_seen < scan - 1
-        if is_after_hole and not _follow_mz(signal, mz, tolerance, trace, last_seen, scan):
-            _bridge(trace, last_seen, scan)
-        last_seen = scan
+        trace.raw[scan] = 0.0 if point == NO_POINT else spectra.intensity[point]
+    if signal.followed_share:
+        wider = tolerance + signal.followed_share * mz
+        for scan in range(start, end - 1):
+            if trace.point[scan] != NO_POINT and trace.point[scan + 1] == NO_POINT:
+                _follow_mz(signal, mz, wider, trace, scan, end, 1)
+        for scan in range(end - 1, start, -1):
+            if trace.point[scan] != NO_POINT and trace.point[scan - 1] == NO_POINT:
+                _follow_mz(signal, mz, wider, trace, scan, start - 1, -1)
+    last_seen = -1
+    for scan in range(start, end):
+        if trace.point[scan] != NO_POINT:
+            if 0 <= last_seen < scan - 1:
+                _bridge(trace, last_seen, scan)
+            last_seen = scan
     _smooth(trace, start, end)
 
 
 @helper
 def _follow_mz(
-    signal: Signal, mz: float, tolerance: float, trace: Trace, before: int, after: int
-) -> bool:
-    """Close the hole between two scans if the ion has only left the m/z tolerance, and tell if so.
+    signal: Signal, mz: float, wider: float, trace: Trace, edge: int, limit: int, direction: int
+) -> None:
+    """Continue a trace that breaks off at the scan `edge`, if its ion has only left the tolerance.
 
-    The apex of a strong peak does that. It then has a point a little further off in each scan of
-    the hole, and no taller ion stands there beside the trace's own points at the two ends.
+    The apex of a strong peak does that. It then has a point within `wider` Da in each further scan,
+    and no taller ion stands there beside the trace's own points. The walk goes by steps of
+    `direction`, which is 1 or -1, and ends before `limit`.
     """
-    if not signal.followed_share:
-        return False
-    wider = tolerance + signal.followed_share * mz
+    spectra = signal.spectra
+    if tallest_point(spectra, edge, mz, wider) != trace.point[edge]:
+        return
     tallest = 0.0
-    for scan in range(before + 1, after):
-        point = tallest_point(signal.spectra, scan, mz, wider)
-        if point == NO_POINT:
-            return False
-        tallest = max(tallest, signal.spectra.intensity[point])
-    if tallest < _LEAST_FOLLOWED * signal.threshold:
-        return False
-    for scan in (before, after):
-        if tallest_point(signal.spectra, scan, mz, wider) != trace.point[scan]:
-            return False
-    for scan in range(before + 1, after):
-        trace.point[scan] = tallest_point(signal.spectra, scan, mz, wider)
-        trace.raw[scan] = signal.spectra.intensity[trace.point[scan]]
-    return True
+    end = edge + direction
+    while end != limit:
+        point = tallest_point(spectra, end, mz, wider)
+        if point == NO_POINT or point == trace.point[end]:
+            break
+        if trace.point[end] != NO_POINT:
+            return
+        tallest = max(tallest, spectra.intensity[point])
+        end += direction
+    if tallest >= _LEAST_FOLLOWED * signal.threshold:
+        for scan in range(edge + direction, end, direction):
+            trace.point[scan] = tallest_point(spectra, scan, mz, wider)
+            trace.raw[scan] = spectra.intensity[trace.point[scan]]
 
 
 @helper

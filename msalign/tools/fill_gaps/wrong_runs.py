@@ -19,7 +19,7 @@ import numpy as np
 from msalign.core.statistics import group_medians
 from msalign.errors import IncompatibleData, listed
 from msalign.model.alignment import Grouping
-from msalign.model.arrays import Bools, Floats
+from msalign.model.arrays import Bools, Floats, Ints
 from msalign.runtime.log import get_logger
 from msalign.tools.fill_gaps.calibration import Calibration, calibrate
 from msalign.tools.fill_gaps.detections import Detections
@@ -75,6 +75,8 @@ def calibrate_without_wrong_runs(
     while True:
         calibration = calibrate(measures, intensity, detections.rows, detections.runs)
         faults = _faults(measures, intensity, detections.rows, detections.runs, calibration)
+        if not faults.keys() & kept.keys():
+            faults = _faults_of_polarity(kept, detections.runs.sizes)
         wrong = [sample for sample in faults if sample in kept]
         if not wrong:
             return CalibratedRuns(kept, calibration, measures[:, WIDTH].copy(), all_faults)
@@ -135,6 +137,20 @@ def _faults(
     for run in np.flatnonzero(lacks_features).tolist():
         faults[run] = f"shows only {found_share[run]:.0%} of the features"
     return faults
+
+
+def _faults_of_polarity(results: dict[int, RunResult], sizes: Ints) -> dict[int, str]:
+    """Return the runs whose polarity is not that of most detections, which `sizes` count by run.
+
+    No other check shows this for a run without features, such as a blank.
+    """
+    usual = sum(result.polarity * int(sizes[sample]) for sample, result in results.items())
+    polarity = "negative" if usual > 0 else "positive"
+    return {
+        sample: f"has {polarity} scans, unlike the other runs, for the cells"
+        for sample, result in results.items()
+        if result.polarity * usual < 0
+    }
 
 
 def _log_errors(
