@@ -118,19 +118,6 @@ def scores(cells):
     )
 
 
-def qc_fills(study):
-    """Return the log2 ratio of each real fill in a QC to two or more detected QCs of its batch."""
-    sheet = pd.read_csv(study / "samples.tsv", sep="\t")
-    parameters = json.loads((study / "link.json").read_text())
-    linked = msalign.kd_link(sorted(study.glob("*.featureXML.gz")), parameters)
-    cells = msalign.fill_gaps(linked, study.glob("*.mzML.gz")).to_pandas(long=True)
-    cells = cells.merge(sheet[sheet["class"] == "QC"], on="sample")
-    detected = cells.intensity.where(cells.filled == 0)
-    by_batch = detected.groupby([cells.group, cells.batch])
-    usual = by_batch.transform("median").where(by_batch.transform("count") > 1)
-    return np.log2(cells.intensity / usual)[cells.filled == 1].dropna()
-
-
 def main(studies):
     print_header(
         "Hidden features, over three seeds",
@@ -155,8 +142,5 @@ if __name__ == "__main__":
         main(map(Path, sys.argv[1:]))
     elif DATA.is_dir():
         main([DATA / "lc_raw/sacurine", DATA / "lc_raw/faahko"])
-        errors = qc_fills(DATA / "lc_raw/sacurine").abs()
-        share = (errors <= np.log2(1.5)).mean()
-        print(f"\nOf sacurine's {len(errors)} real fills in QCs, {share:.0%} are within 1.5-fold.")
     else:
         print("No reference data; set MSALIGN_DATA.")

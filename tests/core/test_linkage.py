@@ -7,7 +7,7 @@ import pytest
 from scipy.optimize import nnls as scipy_nnls
 
 from msalign.core.linkage import sweep
-from msalign.tools.gc_deconv.nnls import nnls
+from msalign.core.nnls import nnls
 
 LINKAGES = {"single": np.min, "complete": np.max, "average": np.mean, "median": np.median}
 

@@ -10,7 +10,6 @@ scan and then by m/z, and `owner` is each peak's scan.
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
 
 from msalign.core.spectra.nominal import MASS_PER_UNIT, is_grid_value
 from msalign.model.arrays import Floats, Ints, run_starts, stable_order
@@ -118,6 +117,9 @@ def nominal_masses(mz: Floats, intensity: Floats) -> Ints:
     # A grid of whole numbers has been rounded already, mass defect and all.
     if (mz == np.round(mz)).all():
         return mz.astype(np.int64)
+    # SciPy is slow to import, and accurate masses never get here.
+    from scipy.ndimage import gaussian_filter1d
+
     units = np.maximum(mz, 0) / MASS_PER_UNIT
     whole = units.astype(np.int64)
     weights = np.sqrt(intensity)

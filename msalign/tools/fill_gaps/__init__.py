@@ -7,8 +7,8 @@ A *detection* is a cell that a feature finder has reported, a *gap* is a cell wi
    learns from the detections at which m/z and RT each run should show each row.
 2. `survey` finds the `settings`, such as the peak width and m/z tolerance, in one run, the *pilot*.
 3. `runs` finds each run's `offsets` from its list, measures its detections again, and makes
-   `targets` of the gaps within its `coverage`. The search for them is in `peaks`, which reads the
-   `traces`, puts a peak and its `background` to the `peak_tests`, and takes the `measures`.
+   `targets` of the gaps within its `coverage`. The search for them is in `peaks`, which reads
+   `traces` of `points`, puts a peak and its `background` to the `peak_tests`, and takes `measures`.
 4. `calibration` learns how those measures give the feature finder's intensities, and `wrong_runs`
    finds the files that do not fit their samples.
 5. `acceptance` turns the peaks that were found into fills, unless they are `isotopes`, and

@@ -10,7 +10,8 @@ from typing import NamedTuple
 from msalign.model.arrays import Floats
 from msalign.runtime.jit import helper
 from msalign.tools.fill_gaps.measures import Peak
-from msalign.tools.fill_gaps.traces import NO_POINT, Signal, Trace
+from msalign.tools.fill_gaps.points import NO_POINT
+from msalign.tools.fill_gaps.traces import Signal, Trace
 
 # The instrument's threshold is taken to lie at so many times the noise.
 THRESHOLD_IN_NOISES = 3

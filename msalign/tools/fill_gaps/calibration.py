@@ -14,8 +14,8 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import nnls
 
+from msalign.core.nnls import nnls
 from msalign.core.statistics import group_medians, robust_sd
 from msalign.model.alignment import Grouping
 from msalign.model.arrays import TINY, Floats, Ints
@@ -128,7 +128,7 @@ def _best_blend(log_ratios: Callable[[int], Floats], rows: Grouping) -> Floats:
         ratios = log_ratios(amount)
         errors[:, amount] = ratios[fitted] - rows.mean(ratios)[rows.label[fitted]]
 
-    weights = np.zeros(AMOUNTS)
+    weights: Floats = np.zeros(AMOUNTS)
     weights[AREA] = 1
     if len(errors) < _FEWEST_DETECTIONS:
         return weights
@@ -138,7 +138,7 @@ def _best_blend(log_ratios: Callable[[int], Floats], rows: Grouping) -> Floats:
         # Scaled like this, a squared error counts as the absolute one.
         scale = 1 / np.sqrt(np.abs(errors @ weights) + _LEAST_ERROR)
         equations = np.vstack([errors * scale[:, None], np.ones(AMOUNTS)])
-        weights, _ = nnls(equations, wanted)
+        weights = nnls(equations.T, wanted)
         weights /= weights.sum()
     return weights
 

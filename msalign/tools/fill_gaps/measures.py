@@ -15,7 +15,8 @@ import numpy as np
 
 from msalign.model.arrays import Floats
 from msalign.runtime.jit import helper
-from msalign.tools.fill_gaps.traces import NO_POINT, Signal, Trace
+from msalign.tools.fill_gaps.points import NO_POINT
+from msalign.tools.fill_gaps.traces import Signal, Trace
 
 # The columns of a line of measures. First is the smooth trace at the apex.
 HEIGHT = 0

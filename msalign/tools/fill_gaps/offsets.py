@@ -12,7 +12,7 @@ is a curve from the listed RTs to the run's, or None for no change.
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import median_filter
+from numpy.lib.stride_tricks import sliding_window_view
 
 from msalign.core.drift.shifts import warp_of_shifts
 from msalign.core.drift.warp import warped
@@ -23,9 +23,10 @@ from msalign.model.warp import Warp
 from msalign.tools.fill_gaps.expected_positions import FEWEST_FOR_AN_OFFSET
 from msalign.tools.fill_gaps.measures import APEX_RT, SNR
 from msalign.tools.fill_gaps.peaks import find_peaks
+from msalign.tools.fill_gaps.points import tallest_points
 from msalign.tools.fill_gaps.settings import TraceSettings
 from msalign.tools.fill_gaps.targets import Targets
-from msalign.tools.fill_gaps.traces import Signal, tallest_points
+from msalign.tools.fill_gaps.traces import Signal
 
 # At most so many features serve as landmarks.
 _MOST_LANDMARKS = 300
@@ -106,7 +107,7 @@ def mz_errors_ppm(signal: Signal, mz: Floats, rt: Floats) -> Floats:
     scans = scan_after_apex[:, None] + np.arange(-_SCANS_BESIDE_APEX, _SCANS_BESIDE_APEX)
     scans = np.clip(scans, 0, len(signal.rt) - 1)
     listed_mz = np.repeat(mz[compared], scans.shape[1])
-    points = tallest_points(signal.spectra, scans.ravel(), listed_mz, listed_mz * SURVEY_PPM * 1e-6)
+    points = tallest_points(signal.points, scans.ravel(), listed_mz, listed_mz * SURVEY_PPM * 1e-6)
     return (signal.spectra.mz[points] / listed_mz - 1)[points >= 0] * 1e6
 
 
@@ -159,7 +160,7 @@ def _warp_to_peaks(
         return None, 0.0
     size = max(_FEWEST_IN_A_MEDIAN, int(_MEDIAN_SHARE * len(rt)) | 1)
     if len(rt) > size:
-        usual = median_filter(shifts, size, mode="mirror")
+        usual = np.median(sliding_window_view(np.pad(shifts, size // 2, "reflect"), size), axis=1)
     else:
         usual = np.full(len(rt), np.median(shifts))
     errors = shifts - usual

@@ -17,15 +17,9 @@ from msalign.tools.fill_gaps.background import (
     stray_level,
 )
 from msalign.tools.fill_gaps.measures import Peak
+from msalign.tools.fill_gaps.points import NO_POINT, tallest_point
 from msalign.tools.fill_gaps.targets import FOUND, NO_PEAK, OTHER_ROW, QUALIFIERS_DISAGREE, Targets
-from msalign.tools.fill_gaps.traces import (
-    BRIDGED_SCANS,
-    NO_POINT,
-    NO_ROW,
-    Signal,
-    Trace,
-    tallest_point,
-)
+from msalign.tools.fill_gaps.traces import BRIDGED_SCANS, NO_ROW, Signal, Trace
 
 # A peak must fall by this share of its height on one side.
 _DEEPER_FALL = 0.4
@@ -54,6 +48,12 @@ _LARGEST_SNR_FACTOR = 1.5
 _AGREEING_SHARE = 0.35
 # It counts only if it is expected at so many times the instrument's noise.
 _LEAST_QUALIFIER_SNR = 4.0
+
+
+@helper
+def least_height(signal: Signal, min_snr: float) -> float:
+    """Return the height below which no candidate passes, however quiet its trace is."""
+    return _SNR_FACTOR_AT_TARGET * min_snr * signal.threshold / THRESHOLD_IN_NOISES
 
 
 @helper
@@ -151,7 +151,7 @@ def _qualifiers_agree(
             continue
         products = 0.0
         for scan in scans:
-            point = tallest_point(signal.spectra, scan, ions.mz[ion], targets.mz_tol[target])
+            point = tallest_point(signal.points, scan, ions.mz[ion], targets.mz_tol[target])
             if point != NO_POINT:
                 products += signal.spectra.intensity[point] * (trace.raw[scan] - mean)
         # The slope is products / squares.

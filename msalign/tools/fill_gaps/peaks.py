@@ -41,15 +41,10 @@ from msalign.tools.fill_gaps.measures import (
     measure_apex,
     part_above,
 )
-from msalign.tools.fill_gaps.peak_tests import owner_at, verdict_on
+from msalign.tools.fill_gaps.peak_tests import least_height, owner_at, verdict_on
+from msalign.tools.fill_gaps.points import NO_POINT
 from msalign.tools.fill_gaps.targets import FOUND, NO_PEAK, NO_SCAN, NO_SIGNAL, OTHER_ROW, Targets
-from msalign.tools.fill_gaps.traces import (
-    NO_POINT,
-    NO_ROW,
-    Signal,
-    Trace,
-    extract_trace,
-)
+from msalign.tools.fill_gaps.traces import NO_ROW, Signal, Trace, extract_trace, has_points
 
 # The trace is read so many peak widths beyond the RT tolerance.
 _MARGIN_WIDTHS = 4.0
@@ -121,8 +116,20 @@ def _find_all(
         if first_apex == end_apex:
             findings.outcome[target] = NO_SCAN
             continue
+        # Most gaps of a sparse table have no signal, which this shows at little cost.
+        mz, mz_tol = targets.mz[target], targets.mz_tol[target]
+        if not has_points(signal, mz, mz_tol, trace, first_apex, end_apex):
+            findings.outcome[target] = NO_SIGNAL
+            continue
         start, end = max(first_apex - margin, 0), min(end_apex + margin, scan_count)
-        around = _read_around(signal, targets, target, not are_detected, trace, start, end)
+        read_start, read_end = _read_around(signal, mz, mz_tol, not are_detected, trace, start, end)
+        tallest = 0.0
+        for scan in range(first_apex, end_apex):
+            tallest = max(tallest, trace.smooth[scan])
+        if not are_detected and tallest < least_height(signal, targets.min_snr[target]):
+            findings.outcome[target] = NO_PEAK if tallest else NO_SIGNAL
+            continue
+        around = surroundings(signal, trace, read_start, read_end, not are_detected)
         outcome, peak = _best_peak(
             signal, targets, target, are_detected, trace, around, first_apex, end_apex
         )
@@ -170,29 +177,22 @@ def _measure(
 
 @helper
 def _read_around(
-    signal: Signal,
-    targets: Targets,
-    target: int,
-    skips_listed: bool,
-    trace: Trace,
-    start: int,
-    end: int,
-) -> Surroundings:
-    """Read a target's trace from the scan `start` to before `end`, and judge its noise.
+    signal: Signal, mz: float, mz_tol: float, skips_listed: bool, trace: Trace, start: int, end: int
+) -> tuple[int, int]:
+    """Read a trace from the scan `start` to before `end`, and return the scans that were read.
 
-    With `skips_listed`, detected peaks are left out of that. If they take up much of the trace, it
-    is read further.
+    With `skips_listed`, it is read further if detected peaks leave too little to judge its noise.
     """
     wanted = end - start
     for round_number in range(_WIDENINGS + 1):
-        extract_trace(signal, targets.mz[target], targets.mz_tol[target], trace, start, end)
+        extract_trace(signal, mz, mz_tol, trace, start, end)
         listed = 0
         for scan in range(start, end):
             listed += skips_listed and is_listed_scan(signal, trace, scan)
         if end - start - listed >= _FREE_SHARE * wanted or round_number == _WIDENINGS:
             break
         start, end = max(start - wanted // 2, 0), min(end + wanted // 2, len(signal.rt))
-    return surroundings(signal, trace, start, end, skips_listed)
+    return start, end
 
 
 @helper

@@ -34,10 +34,11 @@ from msalign.tools.fill_gaps.offsets import (
     offsets_of_rows,
 )
 from msalign.tools.fill_gaps.peaks import Findings, find_peaks
+from msalign.tools.fill_gaps.points import tallest_points
 from msalign.tools.fill_gaps.settings import TraceSettings, least_rt_tolerance
 from msalign.tools.fill_gaps.targets import FOUND, Targets
 from msalign.tools.fill_gaps.tasks import RunTask, Values
-from msalign.tools.fill_gaps.traces import Signal, tallest_points
+from msalign.tools.fill_gaps.traces import Signal
 
 # Reads the run at a path.
 Reader = Callable[[str], Run]
@@ -238,7 +239,7 @@ def traces_around(
         scans = np.flatnonzero(np.abs(signal.rt - run_rt) <= _DRAWN_WIDTHS * settings.peak_width)
         wanted_mz = np.full(len(scans), run_mz)
         mz_tol = settings.mz_tolerance(wanted_mz) + signal.followed_share * wanted_mz
-        points = tallest_points(signal.spectra, scans, wanted_mz, mz_tol)
+        points = tallest_points(signal.points, scans, wanted_mz, mz_tol)
         intensities = np.where(points < 0, 0, signal.spectra.intensity[points])
         traces.append((signal.rt[scans] - run_rt + listed_rt, intensities))
     return traces

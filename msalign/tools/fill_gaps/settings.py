@@ -8,6 +8,7 @@ from msalign.core.spectra.traces import nominal_masses
 from msalign.model.arrays import Floats
 from msalign.model.run import Run
 from msalign.model.spectra import Spectra
+from msalign.tools.fill_gaps.points import PointIndex
 from msalign.tools.fill_gaps.traces import NO_ROW, Signal
 
 # The m/z tolerance of a trace with nominal masses, in Da.
@@ -76,6 +77,7 @@ class TraceSettings(NamedTuple):
         return Signal(
             spectra=spectra,
             rt=run.rt,
+            points=PointIndex.of(spectra),
             width=self.width_in_scans(run.rt),
             threshold=float(np.quantile(intensities, _THRESHOLD_QUANTILE)),
             followed_share=max(self.ppm, _LEAST_FOLLOWED_PPM) * 1e-6 if follows_mz else 0.0,

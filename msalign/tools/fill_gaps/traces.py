@@ -9,12 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msalign.core.search.sorted_values import first_at_least
 from msalign.model.arrays import Bools, Floats, Ints
 from msalign.model.spectra import Spectra
-from msalign.runtime.jit import helper, kernel
+from msalign.runtime.jit import helper
+from msalign.tools.fill_gaps.points import NO_POINT, PointIndex, tallest_point
 
-NO_POINT = -1
 NO_ROW = -1
 # A weak trace loses single points; so many scans in a row without one are bridged.
 BRIDGED_SCANS = 2
@@ -34,6 +33,7 @@ class Signal(NamedTuple):
     # By scan. RTs are in seconds.
     spectra: Spectra
     rt: Floats
+    points: PointIndex
     # A typical peak's width at half height, in scans.
     width: float
     # The weakest intensity that the instrument records.
@@ -76,32 +76,17 @@ class Trace(NamedTuple):
         )
 
 
-def tallest_points(spectra: Spectra, scans: Ints, mz: Floats, tolerance: Floats) -> Ints:
-    """Return the `tallest_point` for each scan, with its own m/z and tolerance."""
-    points = np.empty(len(scans), np.int64)
-    _write_tallest_points(spectra, scans, mz, tolerance, points)
-    return points
-
-
-@kernel
-def _write_tallest_points(
-    spectra: Spectra, scans: Ints, mz: Floats, tolerance: Floats, points: Ints
-) -> None:
-    for index in range(len(points)):
-        points[index] = tallest_point(spectra, scans[index], mz[index], tolerance[index])
-
-
 @helper
-def tallest_point(spectra: Spectra, scan: int, mz: float, tolerance: float) -> int:
-    """Return a scan's tallest point within `tolerance` Da of `mz`, or NO_POINT."""
-    end = spectra.starts[scan + 1]
-    point = first_at_least(spectra.mz, spectra.starts[scan], end, mz - tolerance)
-    tallest = NO_POINT
-    while point < end and spectra.mz[point] <= mz + tolerance:
-        if tallest == NO_POINT or spectra.intensity[point] > spectra.intensity[tallest]:
-            tallest = point
-        point += 1
-    return tallest
+def has_points(
+    signal: Signal, mz: float, tolerance: float, trace: Trace, start: int, end: int
+) -> bool:
+    """Tell whether any point could add to a smooth trace from the scan `start` to before `end`."""
+    reach = len(trace.weights) + BRIDGED_SCANS
+    wider = tolerance + signal.followed_share * mz
+    for scan in range(max(start - reach, 0), min(end + reach, len(signal.rt))):
+        if tallest_point(signal.points, scan, mz, wider) != NO_POINT:
+            return True
+    return False
 
 
 @helper
@@ -111,7 +96,7 @@ def extract_trace(
     """Write the points of one m/z to `trace`, close short holes in it, and smooth it."""
     spectra = signal.spectra
     for scan in range(start, end):
-        point = tallest_point(spectra, scan, mz, tolerance)
+        point = tallest_point(signal.points, scan, mz, tolerance)
         trace.point[scan] = point
         trace.raw[scan] = 0.0 if point == NO_POINT else spectra.intensity[point]
     if signal.followed_share:
@@ -142,12 +127,12 @@ def _follow_mz(
     `direction`, which is 1 or -1, and ends before `limit`.
     """
     spectra = signal.spectra
-    if tallest_point(spectra, edge, mz, wider) != trace.point[edge]:
+    if tallest_point(signal.points, edge, mz, wider) != trace.point[edge]:
         return
     tallest = 0.0
     end = edge + direction
     while end != limit:
-        point = tallest_point(spectra, end, mz, wider)
+        point = tallest_point(signal.points, end, mz, wider)
         if point == NO_POINT or point == trace.point[end]:
             break
         if trace.point[end] != NO_POINT:
@@ -156,7 +141,7 @@ def _follow_mz(
         end += direction
     if tallest >= _LEAST_FOLLOWED * signal.threshold:
         for scan in range(edge + direction, end, direction):
-            trace.point[scan] = tallest_point(spectra, scan, mz, wider)
+            trace.point[scan] = tallest_point(signal.points, scan, mz, wider)
             trace.raw[scan] = spectra.intensity[trace.point[scan]]
 
 

@@ -10,7 +10,7 @@ The method is ADAP-GC 3.2, with a peak picker before it and a refinement of its 
 3. For a raw run, average each of the `models` over its ions (`refine`), and free it of its
    neighbours (`purify`).
 4. Share every ion's profile out among the models under it, which gives the spectra (`decompose`).
-   The last two steps rest on `overlaps` and on non-negative least squares (`nnls`).
+   The last two steps rest on `overlaps` and on non-negative least squares.
 5. Measure the compounds, and sort them by RT (`components`).
 
 An ion peak has an m/z and a *profile*: its intensity in consecutive scans. Of the values of all

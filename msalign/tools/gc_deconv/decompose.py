@@ -14,13 +14,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from msalign.core.nnls import NnlsProblem, solve
 from msalign.core.search.sorted_values import pairs_within_sorted, spans_within
 from msalign.errors import MsalignError
 from msalign.model.arrays import Bools, Floats, Ints, offsets_of, ranges
 from msalign.model.profiles import INTERPOLATED, SATURATED, IonPeaks, Profiles
 from msalign.model.spectra import Spectra
 from msalign.runtime.jit import helper, kernel
-from msalign.tools.gc_deconv.nnls import NnlsProblem, solve
 from msalign.tools.gc_deconv.overlaps import scan_span, weighted_dot
 
 # In ADAP two peaks touch if together they span less than this multiple of their summed durations.

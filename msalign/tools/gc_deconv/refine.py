@@ -26,6 +26,7 @@ import math
 
 import numpy as np
 
+from msalign.core.nnls import nnls
 from msalign.model.alignment import Grouping
 from msalign.model.arrays import TINY, Ints
 from msalign.model.profiles import IonPeaks, Profiles
@@ -33,7 +34,6 @@ from msalign.tools.gc_deconv.angles import RIGHT_ANGLE
 from msalign.tools.gc_deconv.decompose import decompose
 from msalign.tools.gc_deconv.grouping import ModelChoice, stands_alone
 from msalign.tools.gc_deconv.models import ElutionModel, ModelNeighbours, profiles_of
-from msalign.tools.gc_deconv.nnls import nnls
 from msalign.tools.gc_deconv.purify import Purifier
 
 # How often the three steps are made.

@@ -61,7 +61,10 @@ class NnlsProblem(NamedTuple):
 
 
 def nnls(design: Floats, values: Floats) -> Floats:
-    """Return the factors >= 0 with which the rows of `design` add up most nearly to `values`."""
+    """Return the factors >= 0 with which the rows of `design` add up most nearly to `values`.
+
+    Should the fit not settle, they are the best that it has reached.
+    """
     problem = NnlsProblem.for_unknowns(len(design))
     problem.gram[:] = design @ design.T
     problem.target[:] = design @ values
