@@ -25,10 +25,12 @@ def beside_pyopenms(study=DATA / "lc_raw/sacurine"):
     msalign.write_alignment(result, WORK / "linked.csv")
     # The peer would take over ten minutes for all runs.
     command, some = [*MSALIGN, "fill-gaps", "-in", linked, "-out_long", cells, "-raw"], runs[3::4]
-    ours = measure_warm([*command, *some])
-    peer = measure(
-        [sys.executable, "-m", "benchmarks.metabo_ident_peer", WORK / "linked.csv", *some]
-    )
+    peer_command = [sys.executable, "-m", "benchmarks.metabo_ident_peer", WORK / "linked.csv"]
+    # The two take turns, since a shared machine's speed changes within minutes.
+    rounds = [(measure_warm([*command, *some]), measure([*peer_command, *some])) for _ in range(5)]
+    rounds.sort(key=lambda costs: costs[1].seconds / costs[0].seconds)
+    ratios = [f"{peer.seconds / ours.seconds:.1f}" for ours, peer in rounds]
+    ours, peer = rounds[len(rounds) // 2]
     print_header(
         f"The empty cells of {len(some)} sacurine runs, 1 thread",
         "Run",
@@ -37,7 +39,7 @@ def beside_pyopenms(study=DATA / "lc_raw/sacurine"):
         "Speed ratio",
     )
     print_row("FeatureFinderMetaboIdent", peer, "")
-    print_row("fill-gaps", ours, f"{peer.seconds / ours.seconds:.1f}")
+    print_row("fill-gaps", ours, ", ".join(ratios))
     print_row(f"fill-gaps, all {len(runs)} runs", measure([*command, *runs]), "")
     qc_agreement(pd.read_csv(cells).merge(pd.read_csv(study / "samples.tsv", sep="\t")))
 

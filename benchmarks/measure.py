@@ -40,6 +40,8 @@ def measure(command, *, repeats=1, cold=False):
     for _ in range(repeats):
         with tempfile.TemporaryDirectory() as empty:
             environment = os.environ | ({"NUMBA_CACHE_DIR": empty} if cold else {})
+            # An installed package has its bytecode, so a working copy must keep its own too.
+            environment.pop("PYTHONDONTWRITEBYTECODE", None)
             metered = [sys.executable, "-c", _METER, *map(str, command)]
             done = subprocess.run(metered, env=environment, capture_output=True, text=True)
         if done.returncode:

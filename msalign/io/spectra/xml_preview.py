@@ -27,6 +27,7 @@ _LONGEST_TAG_BYTES = 10_000
 _TIME_ACCESSION = re.compile(rb"MS:1000(?:016|826)")
 _MZML_SPECTRUM = re.compile(rb"<spectrum\s")
 _MZXML_TAG = re.compile(rb"<(scan|dataProcessing)\s[^>]*>")
+_VALUE = re.compile(rb'value="[^"]*"')
 _ATTRIBUTE = re.compile(rb"""(\w+)\s*=\s*["']([^"']*)""")
 
 # pyopenms converts times of this unit to seconds, and takes all others for seconds.
@@ -143,14 +144,18 @@ def _preview_of_mzxml(pieces: Iterator[bytes], ms_level: int) -> XmlPreview:
 
 def _preview_of_mzml(pieces: Iterator[bytes], path: str) -> XmlPreview:
     scan_count = 0
-    units = set()
+    # What a time's tag says besides its value is the same in nearly all scans.
+    tags = set()
     for piece in pieces:
         scan_count += len(_MZML_SPECTRUM.findall(piece))
         for match in _TIME_ACCESSION.finditer(piece):
             tag = piece[piece.rfind(b"<", 0, match.start()) : piece.find(b">", match.end())]
-            attributes = dict(_ATTRIBUTE.findall(tag))
-            if attributes.get(b"accession") == match[0]:
-                units.add((attributes.get(b"unitAccession", b""), attributes.get(b"unitName", b"")))
+            tags.add((match[0], _VALUE.sub(b"", tag)))
+    units = set()
+    for accession, tag in tags:
+        attributes = dict(_ATTRIBUTE.findall(tag))
+        if attributes.get(b"accession") == accession:
+            units.add((attributes.get(b"unitAccession", b""), attributes.get(b"unitName", b"")))
     factors = {_time_factor(accession, name, path) for accession, name in sorted(units)} - {None}
     if len(factors) > 1:
         raise InputCorrupt(

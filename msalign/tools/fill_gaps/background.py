@@ -66,11 +66,12 @@ def surroundings(
     half = count // 2
     rise = _lower_quartile(trace, half, count, 0.0) - _lower_quartile(trace, 0, half, 0.0)
     slope = rise / (trace.counted[half + half // 2] - trace.counted[half // 2])
-    intercept, deviation = _baseline_with_slope(trace, count, slope)
     level, level_deviation = _baseline_with_slope(trace, count, 0.0)
-    if level_deviation <= _LEVEL_ALLOWANCE * deviation:
-        return Surroundings(start, end, level, 0.0, max(noise, level_deviation))
-    return Surroundings(start, end, intercept, slope, max(noise, deviation))
+    if slope and level_deviation:
+        intercept, deviation = _baseline_with_slope(trace, count, slope)
+        if level_deviation > _LEVEL_ALLOWANCE * deviation:
+            return Surroundings(start, end, intercept, slope, max(noise, deviation))
+    return Surroundings(start, end, level, 0.0, max(noise, level_deviation))
 
 
 @helper
@@ -162,6 +163,13 @@ def _step_noise(trace: Trace, count: int, start: int) -> float:
 @helper
 def value_of_rank(values: Floats, count: int, rank: int) -> float:
     """Return `sorted(values[:count])[rank]`, by Hoare's selection. It reorders those values."""
+    # Most traces are mostly empty, and then counting is enough.
+    below_zero = up_to_zero = 0
+    for index in range(count):
+        below_zero += values[index] < 0
+        up_to_zero += values[index] <= 0
+    if below_zero <= rank < up_to_zero:
+        return 0.0
     low, high = 0, count - 1
     while low < high:
         # Put the smaller values before the pivot and the larger ones behind it.

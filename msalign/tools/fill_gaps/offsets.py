@@ -18,7 +18,7 @@ from msalign.core.drift.shifts import warp_of_shifts
 from msalign.core.drift.warp import warped
 from msalign.core.statistics import robust_sd
 from msalign.model.alignment import Grouping
-from msalign.model.arrays import Floats, Ints
+from msalign.model.arrays import Bools, Floats, Ints
 from msalign.model.warp import Warp
 from msalign.tools.fill_gaps.expected_positions import FEWEST_FOR_AN_OFFSET
 from msalign.tools.fill_gaps.measures import APEX_RT, SNR
@@ -59,6 +59,9 @@ class LandmarkPositions(NamedTuple):
 
     mz: Floats
     rt: Floats
+
+    def take(self, which: Bools | slice) -> "LandmarkPositions":
+        return LandmarkPositions(self.mz[which], self.rt[which])
 
 
 class Offsets(NamedTuple):
@@ -137,12 +140,14 @@ def _shifts(signal: Signal, settings: TraceSettings, landmarks: LandmarkPosition
     Its tallest peak may be an isomer's, so a clear peak at the run's usual shift comes first.
     """
     reach = max(_LARGEST_SHIFT, _LARGEST_SHIFT_WIDTHS * settings.peak_width)
-    tallest = _clear_apexes(signal, settings, landmarks, reach)
-    if np.isnan(tallest).all():
-        return tallest
-    usual = landmarks._replace(rt=landmarks.rt + np.nanmedian(tallest - landmarks.rt))
-    nearby = _clear_apexes(signal, settings, usual, settings.apex_tolerance(signal))
-    return np.where(np.isnan(nearby), tallest, nearby) - landmarks.rt
+    some = landmarks.take(slice(None, None, max(len(landmarks.rt) // _FEWEST_LANDMARKS, 1)))
+    shifts = _clear_apexes(signal, settings, some, reach) - some.rt
+    usual_shift = np.nanmedian(shifts) if np.isfinite(shifts).any() else 0.0
+    expected = landmarks._replace(rt=landmarks.rt + usual_shift)
+    apexes = _clear_apexes(signal, settings, expected, settings.apex_tolerance(signal))
+    is_elsewhere = np.isnan(apexes)
+    apexes[is_elsewhere] = _clear_apexes(signal, settings, landmarks.take(is_elsewhere), reach)
+    return apexes - landmarks.rt
 
 
 def _warp_to_peaks(

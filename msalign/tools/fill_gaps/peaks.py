@@ -44,7 +44,7 @@ from msalign.tools.fill_gaps.measures import (
 from msalign.tools.fill_gaps.peak_tests import least_height, owner_at, verdict_on
 from msalign.tools.fill_gaps.points import NO_POINT
 from msalign.tools.fill_gaps.targets import FOUND, NO_PEAK, NO_SCAN, NO_SIGNAL, OTHER_ROW, Targets
-from msalign.tools.fill_gaps.traces import NO_ROW, Signal, Trace, extract_trace, has_points
+from msalign.tools.fill_gaps.traces import NO_ROW, Signal, Trace, extract_trace, tallest_around
 
 # The trace is read so many peak widths beyond the RT tolerance.
 _MARGIN_WIDTHS = 4.0
@@ -116,17 +116,19 @@ def _find_all(
         if first_apex == end_apex:
             findings.outcome[target] = NO_SCAN
             continue
-        # Most gaps of a sparse table have no signal, which this shows at little cost.
+        # Most gaps of a sparse table have little or no signal, which this shows at little cost.
         mz, mz_tol = targets.mz[target], targets.mz_tol[target]
-        if not has_points(signal, mz, mz_tol, trace, first_apex, end_apex):
-            findings.outcome[target] = NO_SIGNAL
+        least = least_height(signal, targets.min_snr[target])
+        tallest = tallest_around(signal, mz, mz_tol, trace, first_apex, end_apex, least)
+        if tallest <= least:
+            findings.outcome[target] = NO_PEAK if tallest else NO_SIGNAL
             continue
         start, end = max(first_apex - margin, 0), min(end_apex + margin, scan_count)
         read_start, read_end = _read_around(signal, mz, mz_tol, not are_detected, trace, start, end)
         tallest = 0.0
         for scan in range(first_apex, end_apex):
             tallest = max(tallest, trace.smooth[scan])
-        if not are_detected and tallest < least_height(signal, targets.min_snr[target]):
+        if tallest <= least:
             findings.outcome[target] = NO_PEAK if tallest else NO_SIGNAL
             continue
         around = surroundings(signal, trace, read_start, read_end, not are_detected)

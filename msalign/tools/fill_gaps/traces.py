@@ -77,16 +77,23 @@ class Trace(NamedTuple):
 
 
 @helper
-def has_points(
-    signal: Signal, mz: float, tolerance: float, trace: Trace, start: int, end: int
-) -> bool:
-    """Tell whether any point could add to a smooth trace from the scan `start` to before `end`."""
+def tallest_around(
+    signal: Signal, mz: float, tolerance: float, trace: Trace, start: int, end: int, enough: float
+) -> float:
+    """Return the tallest point that could add to a smooth trace over some scans, or 0.
+
+    The search ends at the first intensity above `enough`.
+    """
     reach = len(trace.weights) + BRIDGED_SCANS
     wider = tolerance + signal.followed_share * mz
+    tallest = 0.0
     for scan in range(max(start - reach, 0), min(end + reach, len(signal.rt))):
-        if tallest_point(signal.points, scan, mz, wider) != NO_POINT:
-            return True
-    return False
+        point = tallest_point(signal.points, scan, mz, wider)
+        if point != NO_POINT:
+            tallest = max(tallest, signal.spectra.intensity[point])
+            if tallest > enough:
+                break
+    return tallest
 
 
 @helper
