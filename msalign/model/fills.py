@@ -26,6 +26,8 @@ class Reason(IntEnum):
     NO_RUN = 10
     WRONG_RUN = 11
     NO_POSITION = 12
+    FRAGMENT = 13
+    SATURATED = 14
 
     @property
     def status(self) -> str:
@@ -43,8 +45,10 @@ _WORDS_OF_REASON = {
     Reason.NO_PEAK: ("no peak", "signal, but no peak"),
     Reason.OTHER_ROW: ("in another row", "the peak belongs to another row"),
     Reason.ISOTOPE: ("in another row", "the peak is an isotope of another row"),
+    Reason.FRAGMENT: ("in another row", "the peak is an ion of another row's spectrum"),
     Reason.QUALIFIERS_DISAGREE: ("doubtful", "the row's other ions disagree"),
     Reason.TOO_LARGE: ("doubtful", "far larger than the row's peaks, and too wide or noisy"),
+    Reason.SATURATED: ("doubtful", "the detector is saturated"),
     Reason.MOBILITY: ("doubtful", "another row differs only in ion mobility"),
     Reason.NO_SCAN: ("not measured", "the run has no scan at that time"),
     Reason.NO_RANGE: ("not measured", "the run does not scan that m/z"),

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msalign.model.arrays import Bools, Floats, Ints, offsets_of, ranges
+from msalign.model.arrays import TINY, Bools, Floats, Ints, offsets_of, ranges
 from msalign.model.spectra import Spectra
 
 # The kinds of a profile's values. This one is drawn between two measured points.
@@ -107,6 +107,12 @@ class Profiles(NamedTuple):
         return np.maximum.reduceat(self.values, self.starts[:-1])
 
     @property
+    def widths(self) -> Floats:
+        """Each profile's sum divided by its height, which is about its width in scans."""
+        sums = np.bincount(self.owner, self.values, len(self.first))
+        return sums / np.maximum(self.heights, TINY)
+
+    @property
     def apexes(self) -> Ints:
         """The scan of each profile's earliest highest value."""
         highest = np.flatnonzero(self.values == self.heights[self.owner])
@@ -140,6 +146,8 @@ class IonPeaks(NamedTuple):
     noise: Floats | None = None
     # Whether only a few masses were recorded, so that a compound may show just one.
     is_sim: bool = False
+    # Only for peaks picked from a raw run: their typical width at half height, in scans.
+    width: float = np.inf
 
     def take(self, indices: Ints) -> "IonPeaks":
         return self._replace(

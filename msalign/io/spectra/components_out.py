@@ -12,6 +12,7 @@ import numpy as np
 
 from msalign.core.cohort.groups import group_table
 from msalign.core.cohort.table import GroupTable
+from msalign.core.spectra.siloxanes import looks_like_bleed
 from msalign.io.cells import number_cells, spectrum_texts
 from msalign.io.files.names import extension
 from msalign.io.files.outputs import Chunk
@@ -27,6 +28,8 @@ from msalign.model.profiles import Components
 from msalign.model.spectra import Spectra
 from msalign.runtime.workers import Workers
 from msalign.version import VERSION
+
+_BLEED = "bleed"
 
 
 def component_file(
@@ -67,9 +70,10 @@ def _component_table(components: Components, style: Delimited) -> Iterator[Chunk
         "fallback": components.fallback.astype(int),
     }
     text_columns = _text_columns(components)
-    yield style.line([*number_columns, *text_columns])
+    yield style.line([*number_columns, *text_columns, _BLEED])
     cells = [number_cells(values) for values in number_columns.values()]
     cells += [style.cells(texts) for texts in text_columns.values()]
+    cells.append(number_cells(looks_like_bleed(components.spectra).astype(int)))
     yield style.lines(cells, count)
 
 
@@ -95,6 +99,7 @@ def _component_msp(components: Components, sample: Sample) -> Iterator[Chunk]:
     if not len(components.rt):
         # This keeps the file from being empty.
         yield f"# msalign gc-deconv {VERSION}\n".encode()
+    is_bleed = looks_like_bleed(components.spectra)
     for index, rt in enumerate(components.rt.tolist()):
         fields = {
             "NAME": _component_name(index, sample, rt),
@@ -102,8 +107,12 @@ def _component_msp(components: Components, sample: Sample) -> Iterator[Chunk]:
             "MODELION": components.model_mz[index],
             **_amount_fields(components, index),
         }
-        if components.fallback[index]:
-            fields["COMMENT"] = "fallback: not deconvolved"
+        marks = {
+            "fallback: not deconvolved": components.fallback[index],
+            "looks like column bleed": is_bleed[index],
+        }
+        if any(marks.values()):
+            fields["COMMENT"] = "; ".join(mark for mark, applies in marks.items() if applies)
         yield msp_entry(fields, *components.spectra.peaks(index))
 
 
@@ -141,7 +150,11 @@ def _as_groups(components: Components, sample: Sample, parameters: Mapping[str, 
     return replace(
         group_table(alignment),
         texts={key: np.array(texts, TEXT) for key, texts in _text_columns(components).items()},
-        numbers={AREA: components.area, "fallback": components.fallback.astype(int)},
+        numbers={
+            AREA: components.area,
+            "fallback": components.fallback.astype(int),
+            _BLEED: looks_like_bleed(spectra).astype(int),
+        },
     )
 
 

@@ -8,11 +8,12 @@ A *detection* is a cell that a feature finder has reported, a *gap* is a cell wi
 2. `survey` finds the `settings`, such as the peak width and m/z tolerance, in one run, the *pilot*.
 3. `runs` finds each run's `offsets` from its list, measures its detections again, and makes
    `targets` of the gaps within its `coverage`. The search for them is in `peaks`, which reads
-   `traces` of `points`, puts a peak and its `background` to the `peak_tests`, and takes `measures`.
+   `traces` of `points`, puts a peak and its `background` to the `peak_tests`, checks a GC row's
+   `qualifiers`, and takes the `measures`.
 4. `calibration` learns how those measures give the feature finder's intensities, and `wrong_runs`
    finds the files that do not fit their samples.
-5. `acceptance` turns the peaks that were found into fills, unless they are `isotopes`, and
-   `merging` puts them into the table.
+5. `acceptance` turns the peaks that were found into fills, unless they are `isotopes` or
+   `fragments` of other rows, and `merging` puts them into the table.
 
 A *trace* is the intensity of one m/z over a run's scans. The `TraceSettings` say how all are read:
 with nominal masses or within some ppm, and at which peak width.

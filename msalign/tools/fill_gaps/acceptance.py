@@ -22,6 +22,7 @@ from msalign.model.features import MOBILITY
 from msalign.model.fills import Fills, Gaps, Reason, TakenPeaks
 from msalign.runtime.log import get_logger
 from msalign.tools.fill_gaps.detections import Detections
+from msalign.tools.fill_gaps.fragments import FragmentCheck
 from msalign.tools.fill_gaps.isotopes import IsotopeCheck
 from msalign.tools.fill_gaps.measures import APEX_MZ, APEX_RT, CLARITY, SNR, WIDTH
 from msalign.tools.fill_gaps.peak_tests import CLEAR_SNR_FACTOR
@@ -53,6 +54,8 @@ class _Judge:
         self._detections = detections
         self._calibration = runs.calibration
         self._clear_snr = CLEAR_SNR_FACTOR * min_snr
+        # A GC compound needs several clear ions to be detected, so most of its gaps are faint.
+        self._faint_snr = min_snr if detections.has_spectra else self._clear_snr
         rows = detections.rows
         self._largest = np.zeros(rows.count)
         np.maximum.at(self._largest, rows.label, detections.intensity())
@@ -65,8 +68,12 @@ class _Judge:
         np.fmax.at(widest, rows.label, runs.widths)
         self._hump_width = _HUMP_WIDTHS * widest
         self._has_mobility_isomer = _have_mobility_isomers(detections.table, settings)
-        # A GC row's quantifier is one of many fragments, and the qualifiers vouch for it.
-        self._isotopes = None if detections.has_spectra else IsotopeCheck(detections, settings)
+        self._has_spectra = detections.has_spectra
+        self._ownership: FragmentCheck | IsotopeCheck
+        if self._has_spectra:
+            self._ownership = FragmentCheck(detections.table, settings)
+        else:
+            self._ownership = IsotopeCheck(detections, settings)
 
     def judge(self, sample: int, rows: Ints, result: RunResult) -> tuple[Fills, Ints, Ints]:
         """Return the candidates of these rows; each one's outcome; and any row that owns it."""
@@ -83,18 +90,17 @@ class _Judge:
         is_hump = found[:, WIDTH] > self._hump_width[rows]
         is_faint = intensity < _FAINT_SHARE * self._smallest[rows]
         outcome[self._has_mobility_isomer[rows]] = Reason.MOBILITY
-        outcome[is_hump | (is_faint & is_unclear)] = Reason.NO_PEAK
+        outcome[is_hump | (is_faint & (found[:, CLARITY] < self._faint_snr))] = Reason.NO_PEAK
         outcome[(multiple > _LARGE_MULTIPLE) & (is_hump | is_unclear)] = Reason.TOO_LARGE
         outcome[~((intensity > 0) & np.isfinite(candidates.mz))] = Reason.NO_PEAK
         owner = np.full(len(rows), NO_ROW)
-        if self._isotopes:
-            accepted = np.flatnonzero(outcome == FOUND)
-            owner[accepted] = self._isotopes.owners(
-                self._values_of(candidates.take(accepted)),
-                widths=found[accepted, WIDTH],
-                values=self._detections.all_values(sample),
-            )
-            outcome[owner != NO_ROW] = Reason.ISOTOPE
+        accepted = np.flatnonzero(outcome == FOUND)
+        owner[accepted] = self._ownership.owners(
+            self._values_of(candidates.take(accepted)),
+            widths=found[accepted, WIDTH],
+            values=self._detections.all_values(sample),
+        )
+        outcome[owner != NO_ROW] = Reason.FRAGMENT if self._has_spectra else Reason.ISOTOPE
         return candidates, outcome, owner
 
     def _values_of(self, fills: Fills) -> Values:
@@ -130,8 +136,8 @@ def accept_fills(
         reasons[gaps, sample] = result.outcome
         reasons[rows, sample] = outcome
         fills.append(candidates.take(np.flatnonzero(outcome == FOUND)))
-        is_isotope = outcome == Reason.ISOTOPE
-        taken.append(TakenPeaks.of(sample, rows[is_isotope], owner[is_isotope]))
+        is_owned = owner != NO_ROW
+        taken.append(TakenPeaks.of(sample, rows[is_owned], owner[is_owned]))
         taken.append(TakenPeaks.of(sample, gaps[result.outcome == Reason.OTHER_ROW], result.owner))
         large_rows.update(rows[outcome == Reason.TOO_LARGE].tolist())
 

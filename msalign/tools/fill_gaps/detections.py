@@ -164,6 +164,7 @@ class Detections:
                 qualifiers=self._qualifiers.take(gaps),
             ),
             landmarks=landmarks,
+            has_spectra=self.has_spectra,
             unknown_drift=0.0 if expected.warps[sample] else expected.shift_scatter(),
         )
 

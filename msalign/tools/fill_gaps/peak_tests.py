@@ -6,8 +6,6 @@ intensities and its `point`s, or centroids, are indexed by scan, and so are a `P
 scans, and `threshold` is the weakest intensity that the instrument records.
 """
 
-import numpy as np
-
 from msalign.runtime.jit import helper
 from msalign.tools.fill_gaps.background import (
     THRESHOLD_IN_NOISES,
@@ -17,7 +15,8 @@ from msalign.tools.fill_gaps.background import (
     stray_level,
 )
 from msalign.tools.fill_gaps.measures import Peak
-from msalign.tools.fill_gaps.points import NO_POINT, tallest_point
+from msalign.tools.fill_gaps.points import NO_POINT
+from msalign.tools.fill_gaps.qualifiers import qualifier_votes
 from msalign.tools.fill_gaps.targets import FOUND, NO_PEAK, OTHER_ROW, QUALIFIERS_DISAGREE, Targets
 from msalign.tools.fill_gaps.traces import BRIDGED_SCANS, NO_ROW, Signal, Trace
 
@@ -44,10 +43,8 @@ _SNR_FACTOR_AT_TARGET = 0.55
 _SNR_FACTOR_PER_WIDTH = 0.75
 # It grows no further than this.
 _LARGEST_SNR_FACTOR = 1.5
-# A qualifier ion agrees if it reaches this share of its expected height.
-_AGREEING_SHARE = 0.35
-# It counts only if it is expected at so many times the instrument's noise.
-_LEAST_QUALIFIER_SNR = 4.0
+# A GC row's quantifier outvotes one qualifier of a quarter of its height, which may be an impurity.
+_QUANTIFIER_VOTE = 0.5
 
 
 @helper
@@ -82,7 +79,7 @@ def verdict_on(
         return NO_PEAK
     if owner_at(signal, trace, peak.apex) != NO_ROW:
         return OTHER_ROW
-    if not _qualifiers_agree(signal, targets, target, trace, peak):
+    if qualifier_votes(signal, targets, target, trace, around, peak) < -_QUANTIFIER_VOTE:
         return QUALIFIERS_DISAGREE
     return FOUND
 
@@ -122,44 +119,6 @@ def _stands_out_of_its_sides(
         if is_shallow and fall < _SIDE_NOISE_SHARE * noise_between(signal, trace, start, end):
             return False
     return True
-
-
-@helper
-def _qualifiers_agree(
-    signal: Signal, targets: Targets, target: int, trace: Trace, peak: Peak
-) -> bool:
-    """Tell whether most of a target's qualifier ions rise and fall with its peak.
-
-    An ion agrees if the least-squares slope of its intensities on the target's is at least
-    _AGREEING_SHARE of its expected share. It votes with the square root of that share. An ion that
-    is expected too near the noise has no vote, and a tie counts as agreement.
-    """
-    scans = range(peak.first, peak.last + 1)
-    mean = 0.0
-    for scan in scans:
-        mean += trace.raw[scan] / (peak.last + 1 - peak.first)
-    squares = 0.0
-    for scan in scans:
-        squares += (trace.raw[scan] - mean) ** 2
-
-    ions = targets.qualifiers
-    least_height = _LEAST_QUALIFIER_SNR * signal.threshold / THRESHOLD_IN_NOISES
-    votes = 0.0
-    for ion in range(ions.starts[target], ions.starts[target + 1]):
-        share = ions.intensity[ion]
-        if share * trace.smooth[peak.apex] < least_height:
-            continue
-        products = 0.0
-        for scan in scans:
-            point = tallest_point(signal.points, scan, ions.mz[ion], targets.mz_tol[target])
-            if point != NO_POINT:
-                products += signal.spectra.intensity[point] * (trace.raw[scan] - mean)
-        # The slope is products / squares.
-        if products >= _AGREEING_SHARE * share * squares:
-            votes += np.sqrt(share)
-        else:
-            votes -= np.sqrt(share)
-    return votes >= 0
 
 
 @helper

@@ -43,6 +43,7 @@ from msalign.tools.fill_gaps.measures import (
 )
 from msalign.tools.fill_gaps.peak_tests import least_height, owner_at, verdict_on
 from msalign.tools.fill_gaps.points import NO_POINT
+from msalign.tools.fill_gaps.qualifiers import qualifier_votes
 from msalign.tools.fill_gaps.targets import FOUND, NO_PEAK, NO_SCAN, NO_SIGNAL, OTHER_ROW, Targets
 from msalign.tools.fill_gaps.traces import NO_ROW, Signal, Trace, extract_trace, tallest_around
 
@@ -140,7 +141,10 @@ def _find_all(
             findings.owner[target] = owner_at(signal, trace, peak.apex)
         elif outcome == FOUND:
             line = findings.measures[target]
+            is_confirmed = qualifier_votes(signal, targets, target, trace, around, peak) > 0
             net_peak = _measure(signal, trace, peak, around, start, end, line)
+            if is_confirmed:
+                line[CLARITY] = np.inf
             _take_points(signal, trace, net_peak, targets.row[target], are_listed)
 
 

@@ -19,14 +19,16 @@ from typing import NamedTuple
 import numpy as np
 
 from msalign.core.drift.warp import warped
+from msalign.core.spectra.saturation import detector_limit, is_at_top
 from msalign.model.arrays import Bools, Floats, Ints
 from msalign.model.fills import Reason
 from msalign.model.run import Run
+from msalign.model.spectra import Spectra
 from msalign.params.declaration import is_auto
 from msalign.params.fill_gaps import FillGapsParameters
 from msalign.runtime.log import muted
 from msalign.tools.fill_gaps import coverage
-from msalign.tools.fill_gaps.measures import APEX_MZ, APEX_RT, DETECTED_MEASURES
+from msalign.tools.fill_gaps.measures import APEX_MZ, APEX_RT, DETECTED_MEASURES, HEIGHT
 from msalign.tools.fill_gaps.offsets import (
     LandmarkPositions,
     Offsets,
@@ -56,6 +58,8 @@ _APEX_SHIFT_PPM = 7.5
 _OFF_MASS_SNR_FACTOR = 5.0
 # So many half peak widths without a scan are a pause, in which a whole peak could hide.
 _PAUSE_IN_REACHES = 4.0
+# A peak whose smooth height reaches this share of the detector's limit is clipped.
+_CLIPPED_SHARE = 0.95
 # The report draws a trace over so many peak widths on either side.
 _DRAWN_WIDTHS = 5
 
@@ -96,6 +100,10 @@ def measure_run(
     findings = _search_gaps(signal, gaps)
     _mark_unmeasured(run, settings, settings.apex_tolerance(signal), gaps, findings)
     outcome, measures, owner = findings
+    if task.has_spectra:
+        # gc-deconv has restored its saturated ions from their flanks, which a fill cannot match.
+        is_clipped = measures[:, HEIGHT] >= _CLIPPED_SHARE * _detector_limit(signal.spectra)
+        outcome[is_clipped & (outcome == FOUND)] = Reason.SATURATED
 
     is_found = outcome == FOUND
     found = measures[is_found]
@@ -187,6 +195,15 @@ def _search_gaps(signal: Signal, gaps: Targets) -> Findings:
         is_found = again.outcome == FOUND
         findings.update(unfound[is_found], Findings._make(column[is_found] for column in again))
     return findings
+
+
+def _detector_limit(spectra: Spectra) -> float:
+    """Return the intensity at which a run's detector saturates, or infinity."""
+    by_ion = np.flatnonzero(is_at_top(spectra.intensity))
+    by_ion = by_ion[np.argsort(np.round(spectra.mz[by_ion]), kind="stable")]
+    is_same_ion = np.diff(np.round(spectra.mz[by_ion])) == 0
+    pairs = is_same_ion & (np.diff(spectra.owner[by_ion]) == 1)
+    return detector_limit(spectra.intensity, int(pairs.sum()))
 
 
 def _shows_no_peak(outcome: Ints) -> Bools:

@@ -47,5 +47,7 @@ class RunTask(NamedTuple):
     gaps: GapPositions
     # Strong rows of the table, if the sample has too few detections to show its drift.
     landmarks: LandmarkPositions | None
+    # Whether the rows are GC compounds.
+    has_spectra: bool
     # The standard deviation of the RT shift that it may have, if its detections show none.
     unknown_drift: float

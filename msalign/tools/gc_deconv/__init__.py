@@ -21,13 +21,15 @@ height and area of its model ion. `rt_group` is by ion peak, and -1 for one in n
 import numpy as np
 
 from msalign.core.spectra.sim import sim_windows
-from msalign.model.profiles import SATURATED, Components, IonPeaks
+from msalign.errors import listed
+from msalign.model.profiles import SATURATED, Components, IonPeaks, Profiles
 from msalign.model.run import Run
 from msalign.params.gc_deconv import GcDeconvParameters
 from msalign.runtime.log import get_logger
 from msalign.tools.gc_deconv.components import adap_components, refined_components
 from msalign.tools.gc_deconv.decompose import rejoined
-from msalign.tools.gc_deconv.grouping import choose_models
+from msalign.tools.gc_deconv.grouping import ModelChoice, choose_models
+from msalign.tools.gc_deconv.lone import lone_compounds, tall_unexplained_peaks
 from msalign.tools.gc_deconv.peak_detection import FEWEST_POINTS
 from msalign.tools.gc_deconv.picking import pick_peaks
 from msalign.tools.gc_deconv.refine import refined_models
@@ -40,6 +42,7 @@ def deconvolve(data: Run | IonPeaks, parameters: GcDeconvParameters, name: str) 
     """Return the components of a raw run, or of its ion peaks. `name` is the run's in the log."""
     if isinstance(data, Run):
         components = _components_of_run(data, parameters, name)
+        _warn_of_unexplained_peaks(components, name)
     else:
         components = _components_of_peaks(data, parameters, name)
     _log_outcome(components, name)
@@ -54,7 +57,7 @@ def _components_of_run(run: Run, parameters: GcDeconvParameters, name: str) -> C
     """
     windows = [] if parameters.mzmine_quirks else [run.take(scans) for scans in sim_windows(run)]
     if not windows:
-        peaks = pick_peaks(run, parameters.peaks, name, correct_skew=not parameters.mzmine_quirks)
+        peaks = pick_peaks(run, parameters.peaks, name, is_plain=parameters.mzmine_quirks)
         return _components_of_peaks(peaks, parameters, name)
     peaks_by_window = pick_sim_peaks(windows, parameters.peaks, name)
     parts = [_components_of_peaks(peaks, parameters, name) for peaks in peaks_by_window]
@@ -70,14 +73,42 @@ def _components_of_peaks(peaks: IonPeaks, parameters: GcDeconvParameters, name: 
     has_shape = (peaks.profiles.sizes > 1) & (peaks.profiles.heights > 0)
     if not has_shape.all():
         peaks = peaks.take(np.flatnonzero(has_shape))
+    if parameters.mzmine_quirks:
+        peaks = peaks._replace(width=np.inf)
     choice = choose_models(peaks, parameters, name)
     # Touching peaks of one m/z become one profile again, which is shared out among the models.
     ions = rejoined(peaks, parameters.mzmine_quirks)
     is_from_raw_run = peaks.noise is not None
     if parameters.refine and is_from_raw_run and not parameters.mzmine_quirks:
-        shapes, model_peaks = refined_models(peaks, ions, choice, parameters.shape_tolerance)
-        return refined_components(peaks, ions, choice._replace(models=model_peaks), shapes)
+        return _refined(peaks, ions, choice, parameters)
     return adap_components(peaks, ions, choice)
+
+
+def _refined(
+    peaks: IonPeaks, ions: IonPeaks, choice: ModelChoice, parameters: GcDeconvParameters
+) -> Components:
+    """Return the components of the refined models, and of the tall peaks that those leave over."""
+    shapes, models = refined_models(peaks, ions, choice, parameters.shape_tolerance)
+    # A fallback whose apex lies under a model is only that compound's fringe.
+    is_under_a_model = np.isin(peaks.profiles.apexes[choice.fallbacks], shapes.scans)
+    fallbacks = choice.fallbacks[~is_under_a_model]
+    found = Profiles.joined([shapes, peaks.profiles.take(fallbacks)])
+    lone = lone_compounds(peaks, found, parameters)
+    choice = choice._replace(
+        models=np.append(models, lone.models), fallbacks=np.append(fallbacks, lone.fallbacks)
+    )
+    return refined_components(peaks, ions, choice, Profiles.joined([shapes, lone.shapes]))
+
+
+def _warn_of_unexplained_peaks(components: Components, name: str) -> None:
+    peaks = components.peaks
+    unexplained = tall_unexplained_peaks(peaks, components.profiles)
+    if len(unexplained):
+        times = peaks.times[peaks.profiles.apexes[unexplained]]
+        places = map("m/z {:g} at {:.1f} s".format, peaks.mz[unexplained], times)
+        log.warning(
+            "%s: some of its tallest peaks yield no component: %s", name, listed(list(places))
+        )
 
 
 def _log_outcome(components: Components, name: str) -> None:

@@ -69,10 +69,7 @@ def refined_components(
         shapes=shapes,
         spectra=spectra,
     )
-    # A fallback whose apex lies under a model is only that compound's fringe.
-    is_under_a_model = np.isin(peaks.profiles.apexes[choice.fallbacks], shapes.scans)
-    fallbacks = _fallbacks(peaks, choice.fallbacks[~is_under_a_model])
-    return _sorted_components(peaks, choice, modelled, fallbacks)
+    return _sorted_components(peaks, choice, modelled, _fallbacks(peaks, choice.fallbacks))
 
 
 def _fallbacks(peaks: IonPeaks, fallback_peaks: Ints) -> _Compounds:

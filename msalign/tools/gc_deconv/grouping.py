@@ -35,6 +35,10 @@ log = get_logger(__name__)
 _AUTO_DISTANCE = 1.5
 # In noise levels: the automatic min_cluster_intensity.
 _AUTO_GROUP_HEIGHT = 20
+# A peak of so many times the typical width is broad.
+_BROAD_WIDTHS = 3.0
+# The highest scans of a broad compound's ions lie within this share of its width.
+_APEX_DOUBT_SHARE = 0.25
 # In seconds: keeps a distance inclusive despite the rounding of RTs.
 _RT_SLACK = 1e-9
 # From so many noise levels, a peak shows its shape.
@@ -75,8 +79,10 @@ def choose_models(peaks: IonPeaks, parameters: GcDeconvParameters, name: str) ->
         rt=rt[by_rt],
         heights=heights[by_rt],
         min_neighbours=np.where(stands_alone(peaks), 0, parameters.min_cluster_size)[by_rt],
-        distance=_neighbour_distance(peaks, parameters, name),
-        min_height=_min_group_height(peaks, parameters),
+        distance=np.maximum(_neighbour_distance(peaks, parameters, name), _apex_doubt(peaks))[
+            by_rt
+        ],
+        min_height=min_group_height(peaks, parameters),
     )
 
     peak_sharpness = sharpness(peaks, parameters.mzmine_quirks)
@@ -87,8 +93,7 @@ def choose_models(peaks: IonPeaks, parameters: GcDeconvParameters, name: str) ->
         peaks, candidates, rt_group[candidates], parameters.shape_tolerance
     )
 
-    merits = {"sharpness": peak_sharpness, "intensity": heights, "mz": peaks.mz}
-    merit = merits[parameters.model_peak]
+    merit = _merit(peaks, peak_sharpness, parameters)
     group_lacks_candidates = (rt_group >= 0) & ~np.isin(rt_group, rt_group[candidates])
     fallbacks = _best_of_each_group(by_rt[group_lacks_candidates[by_rt]], rt_group, merit)
     return ModelChoice(
@@ -98,6 +103,18 @@ def choose_models(peaks: IonPeaks, parameters: GcDeconvParameters, name: str) ->
         models=_best_of_each_group(candidates, shape_group, merit),
         fallbacks=fallbacks[merit[fallbacks] > 0],
     )
+
+
+def merits(peaks: IonPeaks, parameters: GcDeconvParameters) -> Floats:
+    """Return each peak's merit as a model, or NaN if the parameters bar it from being one."""
+    peak_sharpness = sharpness(peaks, parameters.mzmine_quirks)
+    is_allowed = _is_allowed(peaks, peak_sharpness, parameters)
+    return np.where(is_allowed, _merit(peaks, peak_sharpness, parameters), np.nan)
+
+
+def _merit(peaks: IonPeaks, peak_sharpness: Floats, parameters: GcDeconvParameters) -> Floats:
+    by_name = {"sharpness": peak_sharpness, "intensity": peaks.profiles.heights, "mz": peaks.mz}
+    return by_name[parameters.model_peak]
 
 
 def stands_alone(peaks: IonPeaks) -> Bools:
@@ -130,7 +147,14 @@ def _neighbour_distance(peaks: IonPeaks, parameters: GcDeconvParameters, name: s
     return parameters.min_cluster_distance
 
 
-def _min_group_height(peaks: IonPeaks, parameters: GcDeconvParameters) -> float:
+def _apex_doubt(peaks: IonPeaks) -> Floats:
+    """Return how far noise may move each broad peak's highest scan, in seconds; 0 for the others."""
+    widths = peaks.profiles.widths
+    is_broad = widths >= _BROAD_WIDTHS * peaks.width
+    return np.where(is_broad, _APEX_DOUBT_SHARE * widths * scan_interval(peaks.times), 0.0)
+
+
+def min_group_height(peaks: IonPeaks, parameters: GcDeconvParameters) -> float:
     """Return the height that an RT group's tallest peak must beat: the user's, or by the noise."""
     if not is_auto(parameters.min_cluster_intensity):
         return parameters.min_cluster_intensity
@@ -140,11 +164,11 @@ def _min_group_height(peaks: IonPeaks, parameters: GcDeconvParameters) -> float:
 
 
 def _rt_groups(
-    rt: Floats, heights: Floats, min_neighbours: Ints, distance: float, min_height: float
+    rt: Floats, heights: Floats, min_neighbours: Ints, distance: Floats, min_height: float
 ) -> Ints:
     """Return each peak's RT group by DBSCAN, or -1. The arrays are by peak, and sorted by `rt`.
 
-    A *core* peak has its `min_neighbours` other peaks within `distance` seconds. Cores that are
+    A *core* peak has its `min_neighbours` other peaks within its `distance` in seconds. Cores that are
     within that distance of each other form a group, and every peak joins the group of its earliest
     core neighbour. Only groups with a peak above `min_height` are kept, and numbered from 0.
     """
@@ -154,7 +178,8 @@ def _rt_groups(
     cores = np.flatnonzero(neighbour_counts >= min_neighbours)
     if not len(cores):
         return np.full(len(rt), -1)
-    is_beyond_previous_core = cores[1:] >= end[cores[:-1]]
+    is_beyond_previous_core = first[cores[1:]] > cores[:-1]
+    is_beyond_previous_core &= cores[1:] >= np.maximum.accumulate(end[cores[:-1]])
     group_of_core = np.cumsum(np.append(False, is_beyond_previous_core))
 
     earliest_core = np.minimum(np.searchsorted(cores, first), len(cores) - 1)
@@ -171,15 +196,10 @@ def _is_candidate(
 ) -> Bools:
     """Tell for each peak whether it may become a model.
 
-    It must be in an RT group, sharp enough, not excluded and, if that is asked, not shared. Unlike
-    in MZmine, it must also be clear, and in a raw run among the tallest candidates of its scan.
+    It must be allowed, and in an RT group. Unlike in MZmine, it must also be clear, and in a raw
+    run among the tallest candidates of its scan.
     """
-    is_candidate = (rt_group >= 0) & (peak_sharpness >= parameters.min_sharpness)
-    is_candidate &= ~_is_excluded(peaks.mz, parameters)
-    if parameters.find_shared_peaks:
-        is_candidate &= ~is_shared(
-            peaks.profiles, parameters.min_edge_to_height, parameters.min_delta_to_height
-        )
+    is_candidate = (rt_group >= 0) & _is_allowed(peaks, peak_sharpness, parameters)
     if not parameters.mzmine_quirks:
         is_candidate &= is_clear(peaks)
         if peaks.noise is not None:
@@ -187,6 +207,16 @@ def _is_candidate(
             rank = _rank_in_scan(peaks.profiles.apexes, candidate_heights)
             is_candidate &= rank < _CANDIDATES_PER_SCAN
     return is_candidate
+
+
+def _is_allowed(peaks: IonPeaks, peak_sharpness: Floats, parameters: GcDeconvParameters) -> Bools:
+    """Tell for each peak whether it is sharp enough, not excluded and, if asked, not shared."""
+    is_allowed = (peak_sharpness >= parameters.min_sharpness) & ~_is_excluded(peaks.mz, parameters)
+    if parameters.find_shared_peaks:
+        is_allowed &= ~is_shared(
+            peaks.profiles, parameters.min_edge_to_height, parameters.min_delta_to_height
+        )
+    return is_allowed
 
 
 def _rank_in_scan(apex_scans: Ints, heights: Floats) -> Ints:

@@ -62,6 +62,16 @@ class ShapeMatrix(NamedTuple):
     end_scan: int
 
 
+def mean_shape(profiles: Profiles, members: Ints) -> ElutionModel:
+    """Return the model whose shape is the sum of the profiles `members`, at a height of 1."""
+    member_profiles = profiles.take(members)
+    first_scan = int(member_profiles.first.min())
+    total = np.bincount(member_profiles.scans - first_scan, member_profiles.values).astype(float)
+    return ElutionModel(
+        first_scan=first_scan, shape=total / total.max(), peaks=members, strength=float(total.max())
+    )
+
+
 def profiles_of(models: list[ElutionModel]) -> Profiles:
     first_scans = [model.first_scan for model in models]
     return Profiles.of_arrays(first_scans, [model.shape for model in models])

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from msalign.core.spectra.traces import Traces
+from msalign.model.arrays import Floats, offsets_of
 from msalign.params.declaration import is_auto
 from msalign.params.gc_deconv import PickingParameters
 
@@ -25,6 +26,12 @@ _THRESHOLD_QUANTILE = 0.05
 _THRESHOLD_IN_NOISE = 3
 # The noise is at least this share of the highest intensity, which is float32's resolution.
 _LEAST_NOISE_SHARE = 1e-6
+# An ion that is in this share of the scans is judged for a noise of its own.
+_BACKGROUND_SHARE = 0.25
+# That takes a run of so many scans, most of which are between its peaks.
+_FEWEST_SCANS_FOR_AN_ION = 200
+# Up to this multiple of the run's noise, an ion is ordinary.
+_ORDINARY_FACTOR = 1.5
 
 
 class Noise(NamedTuple):
@@ -35,6 +42,10 @@ class Noise(NamedTuple):
     # The intensity up to which that holds.
     constant_to: float
 
+    def at(self, intensity: Floats) -> Floats:
+        """Return the standard deviation at each of these intensities."""
+        return self.level * np.sqrt(np.maximum(1, intensity / self.constant_to))
+
 
 def noise_of(traces: Traces, parameters: PickingParameters) -> Noise:
     """Return the measured noise, with the user's level in place of its own if one is given."""
@@ -42,6 +53,26 @@ def noise_of(traces: Traces, parameters: PickingParameters) -> Noise:
     if is_auto(parameters.noise):
         return noise
     return noise._replace(level=parameters.noise)
+
+
+def noise_factors(traces: Traces, noise: Noise) -> Floats:
+    """Return by ion how many times the run's `noise` its own is; 1 for an ordinary ion.
+
+    A background ion, such as one of a leaking calibrant, may come in spikes all through the run.
+    """
+    scan_count = traces.scan.max() + 1
+    starts = offsets_of(np.bincount(traces.ion))
+    factors = np.ones(len(traces.mz))
+    if scan_count < _FEWEST_SCANS_FOR_AN_ION:
+        return factors
+    for ion in np.flatnonzero(np.diff(starts) >= _BACKGROUND_SHARE * scan_count).tolist():
+        points = slice(starts[ion], starts[ion + 1])
+        trace = np.zeros(scan_count)
+        trace[traces.scan[points]] = traces.intensity[points]
+        differences = np.abs(np.convolve(trace, _FOURTH_DIFFERENCE, "valid"))
+        level = np.median(differences) / _MEDIAN_DIFFERENCE_IN_SD
+        factors[ion] = max(level / noise.at(np.median(trace)) / _ORDINARY_FACTOR, 1)
+    return factors
 
 
 def _measured_noise(traces: Traces) -> Noise:

@@ -7,7 +7,7 @@
 import numpy as np
 
 from msalign.core.spectra.traces import Traces
-from msalign.model.arrays import Floats, offsets_of
+from msalign.model.arrays import Floats, Ints, offsets_of
 
 # In scans: the guess for a run without a whole peak.
 DEFAULT_WIDTH = 5.0
@@ -17,6 +17,10 @@ _NARROWEST_WIDTH = 1.5
 _MEASURED_IONS = 100
 # The typical width is this quantile of theirs. It is a low one, because overload widens some.
 _TYPICAL_QUANTILE = 0.4
+# So many peak widths without a scan are a pause.
+_PAUSE_WIDTHS = 2.0
+# However narrow the peaks are, so many missing scans are none.
+_MOST_BRIDGED_SCANS = 4
 
 
 def scan_interval(times: Floats) -> float:
@@ -24,6 +28,12 @@ def scan_interval(times: Floats) -> float:
     steps = np.diff(times)
     forward_steps = steps[steps > 0]
     return float(np.median(forward_steps)) if len(forward_steps) else 1.0
+
+
+def pauses(times: Floats, width: float) -> Ints:
+    """Return the scans that follow a pause, in which a peak of `width` scans could have hidden."""
+    longest_step = max(_PAUSE_WIDTHS * width, _MOST_BRIDGED_SCANS + 1) * scan_interval(times)
+    return np.flatnonzero(np.diff(times) > longest_step) + 1
 
 
 def measured_widths(traces: Traces) -> tuple[Floats, Floats]:

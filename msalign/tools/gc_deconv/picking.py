@@ -6,9 +6,13 @@ peaks are found (`peak_detection`). If their apexes show a scan skew (`skew`), t
 apexes. A `Skew()` is none.
 """
 
+from functools import partial
+
 import numpy as np
 
 from msalign.core.spectra.traces import ion_traces
+from msalign.errors import listed
+from msalign.model.arrays import Floats
 from msalign.model.profiles import IonPeaks
 from msalign.model.run import Run
 from msalign.params.declaration import is_auto
@@ -19,6 +23,7 @@ from msalign.tools.gc_deconv.peak_detection import FEWEST_POINTS, detect_peaks, 
 from msalign.tools.gc_deconv.peak_width import (
     DEFAULT_WIDTH,
     measured_widths,
+    pauses,
     scan_interval,
     typical_width,
     usable_width,
@@ -28,15 +33,13 @@ from msalign.tools.gc_deconv.skew import Skew, estimate_skew
 log = get_logger(__name__)
 
 
-def pick_peaks(
-    run: Run, parameters: PickingParameters, name: str, *, correct_skew: bool
-) -> IonPeaks:
+def pick_peaks(run: Run, parameters: PickingParameters, name: str, *, is_plain: bool) -> IonPeaks:
     """Return the chromatographic peaks of every ion, and log what was measured under `name`.
 
     Each peak has an m/z, the noise at its apex, and its intensity above the baseline in consecutive
     scans. It must rise by `min_snr` times that noise. The noise level and the width at half height
     are measured on the run, unless `parameters` give them (the width in seconds); NaN there means
-    auto.
+    auto. If the search `is_plain`, it allows for no skew, no broad peaks and no pauses.
     """
     if not len(run.spectra.mz) or len(run.rt) < FEWEST_POINTS:
         return no_peaks(run.rt)
@@ -50,13 +53,13 @@ def pick_peaks(
         width = parameters.peak_width / interval
     width = usable_width(width, len(run.rt))
 
-    peaks = detect_peaks(traces, run.rt, noise, width, min_snr=parameters.min_snr, skew=Skew())
-    if correct_skew:
+    detect = partial(detect_peaks, traces, run.rt, noise, width, parameters.min_snr)
+    peaks = detect(Skew(), is_plain=is_plain)
+    if not is_plain:
+        _warn_of_pauses(run.rt, width, name)
         skew = estimate_skew([peaks], mass_range=float(np.ptp(traces.mz)))
         if skew.slope:
-            peaks = detect_peaks(
-                traces, run.rt, noise, width, min_snr=parameters.min_snr, skew=skew
-            )
+            peaks = detect(skew)
             _log_skew(skew, interval, name)
     log.info(
         "%s: %d ion peaks; %s mass, noise %.3g, peaks %.2g s wide, scans %.2g s apart",
@@ -68,6 +71,14 @@ def pick_peaks(
         interval,
     )
     return peaks
+
+
+def _warn_of_pauses(times: Floats, width: float, name: str) -> None:
+    periods = [f"{times[scan - 1]:.0f} to {times[scan]:.0f} s" for scan in pauses(times, width)]
+    if periods:
+        log.warning(
+            "%s: has no scans from %s; peaks that this gap cuts are left out", name, listed(periods)
+        )
 
 
 def _log_skew(skew: Skew, interval: float, name: str) -> None:

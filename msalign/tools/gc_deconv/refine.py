@@ -7,7 +7,7 @@ the best single ion often holds some of the neighbour. Both faults leak one spec
 So each shape group starts as the mean shape of its ions, and three steps are repeated:
 
 1. *Mixtures*, which are sums of their neighbours, are dropped.
-2. *Copies*, which only repeat a neighbour's spectrum, are added to that neighbour.
+2. *Copies*, which only repeat a neighbour's spectrum, are added to it (`copies`).
 3. What a model holds of its neighbours is subtracted (`purify`).
 
 `tolerance` is always the widest angle between profiles of one shape, in degrees. The *angle* is the
@@ -17,8 +17,7 @@ of neighbours.
 A *shape group* is ion peaks that elute together with like profiles; `choice.shape_group` is by
 peak, and -1 for none. A model has a `shape` by scan, the `peaks` of its shape group, and a
 `strength`: the height of their sum. `without_redundant` goes from the strongest model down, and
-drops each for which the given test holds with a neighbour that was kept. `decompose` gives the
-models' spectra, by fitting each ion's profile as a sum of their shapes.
+drops each for which the given test holds with a neighbour that was kept.
 """
 
 import heapq
@@ -31,9 +30,9 @@ from msalign.model.alignment import Grouping
 from msalign.model.arrays import TINY, Ints
 from msalign.model.profiles import IonPeaks, Profiles
 from msalign.tools.gc_deconv.angles import RIGHT_ANGLE
-from msalign.tools.gc_deconv.decompose import decompose
+from msalign.tools.gc_deconv.copies import without_copies
 from msalign.tools.gc_deconv.grouping import ModelChoice, stands_alone
-from msalign.tools.gc_deconv.models import ElutionModel, ModelNeighbours, profiles_of
+from msalign.tools.gc_deconv.models import ElutionModel, ModelNeighbours, mean_shape, profiles_of
 from msalign.tools.gc_deconv.purify import Purifier
 
 # How often the three steps are made.
@@ -49,13 +48,6 @@ _MIXTURE_SHARE_OF_TOLERANCE = 0.5
 _FAINT_NEIGHBOUR_SHARE = 0.05
 # In degrees: a misfit that has grown by no more than this is unchanged but for rounding.
 _MISFIT_SLACK = 1e-9
-# Two models have the same spectrum above this cosine of their square-root intensities.
-_SAME_SPECTRUM_COSINE = 0.9
-# In degrees: two models below this angle elute together.
-_COELUTION_ANGLE = 65.0
-# So do two whose apexes are within this share of a typical peak width, since purifying can cut one
-# peak into two halves.
-_COELUTION_SHARE_OF_WIDTH = 0.7
 
 
 def refined_models(
@@ -70,12 +62,12 @@ def refined_models(
     purifier = Purifier(peaks)
     for _ in range(_ROUNDS):
         models = _without_mixtures(models, tolerance)
-        models = _without_copies(models, ions)
+        models = without_copies(models, ions)
         neighbours = ModelNeighbours(models)
         models = [purifier.purified(model, neighbours) for model in models]
     models = _without_mixtures(models, tolerance)
     # What a dropped copy held goes to its neighbours, which may show them to be copies too.
-    while len(fewer := _without_copies(models, ions)) < len(models):
+    while len(fewer := without_copies(models, ions)) < len(models):
         models = fewer
     model_peaks = [model.peaks[choice.merit[model.peaks].argmax()] for model in models]
     return profiles_of(models), np.array(model_peaks, np.int64)
@@ -95,18 +87,8 @@ def _mean_shapes(peaks: IonPeaks, choice: ModelChoice) -> list[ElutionModel]:
         members = grouped_peaks[items]
         is_strong_pair = len(members) == 2 and snr[members].max() >= _STRONG_ION_SNR
         if len(members) >= _FEWEST_IONS or is_strong_pair or is_compound_alone[members].any():
-            models.append(_mean_shape(peaks.profiles, members))
+            models.append(mean_shape(peaks.profiles, members))
     return models
-
-
-def _mean_shape(profiles: Profiles, members: Ints) -> ElutionModel:
-    """Return the model whose shape is the sum of the profiles `members`, at a height of 1."""
-    member_profiles = profiles.take(members)
-    first_scan = int(member_profiles.first.min())
-    total = np.bincount(member_profiles.scans - first_scan, member_profiles.values).astype(float)
-    return ElutionModel(
-        first_scan=first_scan, shape=total / total.max(), peaks=members, strength=float(total.max())
-    )
 
 
 def _without_mixtures(models: list[ElutionModel], tolerance: float) -> list[ElutionModel]:
@@ -163,77 +145,3 @@ def _misfit(
     residual = model_shape - nnls(part_shapes, model_shape) @ part_shapes
     sine = math.sqrt(residual @ residual) / model.norm
     return math.degrees(math.asin(min(1.0, sine)))
-
-
-def _without_copies(models: list[ElutionModel], ions: IonPeaks) -> list[ElutionModel]:
-    """Return the models with each copy added to the first kept neighbour that it repeats.
-
-    A model made of weak or distorted ions takes a slice of every ion of its neighbour, and so gets
-    the same spectrum. `ions` are the rejoined ion peaks, to which the spectra are fitted.
-    """
-    fitted = _FittedModels(models, ions)
-    originals = fitted.neighbours.without_redundant(models, fitted.is_copy)
-    copies_of: dict[ElutionModel, list[ElutionModel]] = {original: [] for original in originals}
-    for model in models:
-        if model in copies_of:
-            continue
-        for neighbour in fitted.neighbours.angles[model]:
-            if neighbour in copies_of and fitted.is_copy(model, neighbour):
-                copies_of[neighbour].append(model)
-                break
-    return [fitted.with_copies(original, copies) for original, copies in copies_of.items()]
-
-
-class _FittedModels:
-    """Models with the spectra that they get when the ions are shared out among them."""
-
-    def __init__(self, models: list[ElutionModel], ions: IonPeaks) -> None:
-        self.neighbours = ModelNeighbours(models)
-        self._spectra = decompose(ions, self.neighbours.profiles)
-        # By model: the sum of its spectrum, which is the total intensity at its apex.
-        self._totals = self._spectra.totals
-        widths_at_half_height = [(model.shape > 0.5).sum() for model in models]
-        typical_width = float(np.median(widths_at_half_height)) if models else 0.0
-        # In scans.
-        self._coelution_distance = max(1, _COELUTION_SHARE_OF_WIDTH * typical_width)
-
-    def is_copy(self, model: ElutionModel, neighbour: ElutionModel) -> bool:
-        """Tell whether a model elutes together with its neighbour and has the same spectrum.
-
-        They elute together if their angle is small, if their apexes are close, or if the model is
-        *buried*: the neighbour is the more intense of the two even at the model's own apex.
-        """
-        model_index = self.neighbours.index[model]
-        neighbour_index = self.neighbours.index[neighbour]
-        apex = model.apex_scan
-        # On the tail of a far taller peak, the angle is wide although nothing new elutes.
-        neighbour_at_apex = neighbour.value_at(apex) * self._totals[neighbour_index]
-        is_buried = neighbour_at_apex > self._totals[model_index]
-        is_beside = abs(apex - neighbour.apex_scan) <= self._coelution_distance
-        has_wide_angle = self.neighbours.angles[model][neighbour] >= _COELUTION_ANGLE
-        if has_wide_angle and not is_buried and not is_beside:
-            return False
-
-        mz, intensity = self._spectra.peaks(model_index)
-        neighbour_mz, neighbour_intensity = self._spectra.peaks(neighbour_index)
-        _, shared, neighbour_shared = np.intersect1d(
-            mz, neighbour_mz, assume_unique=True, return_indices=True
-        )
-        product = np.sqrt(intensity[shared] * neighbour_intensity[neighbour_shared]).sum()
-        if is_buried:
-            # A buried copy holds only the strongest of the neighbour's ions.
-            neighbour_intensity = neighbour_intensity[neighbour_shared]
-        norms = np.sqrt(intensity.sum() * neighbour_intensity.sum())
-        return bool(product > _SAME_SPECTRUM_COSINE * norms)
-
-    def with_copies(self, model: ElutionModel, copies: list[ElutionModel]) -> ElutionModel:
-        """Return the sum of a model and its copies, each weighted by its total intensity.
-
-        That is the shape which they fitted to the ions together.
-        """
-        if not copies:
-            return model
-        parts = [model, *copies]
-        matrix = self.neighbours.shape_matrix(parts)
-        totals = self._totals[[self.neighbours.index[part] for part in parts]]
-        return model.with_shape(matrix.first_scan, totals @ matrix.shapes)

@@ -151,6 +151,7 @@ def join_windows(parts: list[Components], windows: list[Run]) -> Components:
             times=np.concatenate([part.peaks.times for part in parts]),
             mz=np.concatenate([part.peaks.mz for part in parts]),
             profiles=_joined_profiles([part.peaks.profiles for part in parts], scan_counts),
+            noise=np.concatenate([np.asarray(part.peaks.noise) for part in parts]),
         ),
         rt_group=_joined_indices([part.rt_group for part in parts], peak_counts),
         shape_group=_joined_indices([part.shape_group for part in parts], peak_counts),

@@ -15,6 +15,7 @@ from msalign.core.cohort.groups import number_groups
 from msalign.errors import IllegalParameter
 from msalign.model.alignment import Alignment, Grouping
 from msalign.model.features import FeatureTable
+from msalign.model.spectra import Spectra
 from msalign.model.window import MzTolerance, Window
 from msalign.params.declaration import as_record
 from msalign.params.hier_align import HierAlignParameters
@@ -46,19 +47,23 @@ def align_compounds(
     features = unpacked(features)
     if len(features.samples) < 2:
         raise IllegalParameter("hier-align needs at least two samples; give more to -in")
-    spectra = spectra_of(features, parameters)
-    # `mz_weight` is the weight of the spectra. Without it, RT and amount decide alone.
-    similarity = None
-    if parameters.mz_weight:
-        similarity = SpectralSimilarity(features, spectra, parameters.mz_tol)
+    spectra, similarity = _spectra_and_similarity(features, parameters)
 
     # Each compound gets the `label` of its row. `drift` has the corrected RTs, and each run's warp.
     is_adaptive = parameters.mode == "adaptive"
     if is_adaptive:
         # SciPy's assignment is slow to import.
-        from msalign.tools.hier_align.adaptive import link_adaptively
+        from msalign.tools.hier_align.adaptive import link_adaptively, report_drift
+        from msalign.tools.hier_align.slices import find_slices, without_slices
 
-        label, drift = link_adaptively(features, similarity, parameters)
+        label, drift, rt_scale = link_adaptively(features, similarity, parameters)
+        if similarity and len(
+            pairs := find_slices(features, label, drift.rt, similarity, parameters.rt_tol)
+        ):
+            features = without_slices(features, spectra, pairs, parameters)
+            spectra, similarity = _spectra_and_similarity(features, parameters)
+            label, drift, rt_scale = link_adaptively(features, similarity, parameters)
+        report_drift(features, drift, rt_scale, similarity, parameters)
         tree = None
     else:
         label, tree, drift = link_by_tree(features, spectra, parameters, workers)
@@ -69,7 +74,8 @@ def align_compounds(
 
     # The adaptive mode avoids quantifiers that are strong in many spectra, such as m/z 73.
     prevalence = ion_prevalence(spectra) if is_adaptive else None
-    quantities = quantify(features, spectra, rows, parameters, prevalence)
+    noise = similarity.noise if is_adaptive and similarity else None
+    quantities = quantify(features, spectra, rows, parameters, prevalence, noise)
     if tree is not None:
         # What never merged is joined in RT order at the greatest distance, to make it one tree.
         tree = tree.joined(drift.rt, DISTANCE_LIMIT)
@@ -86,3 +92,13 @@ def align_compounds(
         spectra=quantities.spectra,
         split_groups=report_split_rows(features, rows, drift.rt, similarity, parameters),
     )
+
+
+def _spectra_and_similarity(
+    features: FeatureTable, parameters: HierAlignParameters
+) -> tuple[Spectra, SpectralSimilarity | None]:
+    """Return the spectra, and their similarity unless `mz_weight` leaves all to RT and amount."""
+    spectra = spectra_of(features, parameters)
+    if not parameters.mz_weight:
+        return spectra, None
+    return spectra, SpectralSimilarity(features, spectra, parameters.mz_tol)

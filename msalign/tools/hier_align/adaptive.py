@@ -15,12 +15,18 @@ compound whose corrected RT is taken as known, from its match in the reference r
 
 import numpy as np
 
+from msalign.errors import listed
 from msalign.model.alignment import Grouping
 from msalign.model.arrays import Ints
 from msalign.model.features import FeatureTable
 from msalign.params.hier_align import HierAlignParameters
 from msalign.runtime.log import get_logger
-from msalign.tools.hier_align.adaptive_drift import anchors_in_reference, anchors_in_rows, fit_drift
+from msalign.tools.hier_align.adaptive_drift import (
+    anchors_in_reference,
+    anchors_in_rows,
+    fit_drift,
+    rival_shift,
+)
 from msalign.tools.hier_align.assignment import NO_ROW, ROW_RT_TOLERANCES, RowAssigner
 from msalign.tools.hier_align.drift import CorrectedRts
 from msalign.tools.hier_align.similarity import SpectralSimilarity
@@ -36,8 +42,8 @@ _JOINED_RT_SCALES = 3
 
 def link_adaptively(
     features: FeatureTable, similarity: SpectralSimilarity | None, parameters: HierAlignParameters
-) -> tuple[Ints, CorrectedRts]:
-    """Return each compound's row, numbered from 0, and the drift that was learned.
+) -> tuple[Ints, CorrectedRts, float]:
+    """Return each compound's row, numbered from 0, the drift that was learned, and the RT scale.
 
     A compound may join a row if its spectrum and RT make it likelier than not that it belongs
     there. One that gets no row opens a new one. Without a `similarity`, RT and amount, which is its
@@ -70,7 +76,7 @@ def link_adaptively(
             join_distance = _JOINED_RT_SCALES * rt_scale
         else:
             join_distance = ROW_RT_TOLERANCES * parameters.rt_tol
-        label = join_split_rows(features, label, drift.rt, similarity, join_distance)
+        label = join_split_rows(features, label, drift.rt, similarity, join_distance, parameters)
         if np.array_equal(label, previous_label):
             break
 
@@ -78,13 +84,47 @@ def link_adaptively(
         if any(len(run_anchors.rt) for run_anchors in anchors):
             drift, rt_scale = fit_drift(features, anchors, parameters.rt_tol)
 
+    return label, drift, rt_scale
+
+
+def report_drift(
+    features: FeatureTable,
+    drift: CorrectedRts,
+    rt_scale: float,
+    similarity: SpectralSimilarity | None,
+    parameters: HierAlignParameters,
+) -> None:
+    """Log the drift, and warn of the runs that another shift would match as well."""
     largest_shift = np.abs(drift.rt - features.rt).max(initial=0)
     log.info(
         "RTs drift by up to %.1f s, and are then judged on a scale of %.2g s",
         largest_shift,
         rt_scale,
     )
-    return label, drift
+    if similarity is None:
+        return
+    compounds_by_run = Grouping(features.sample, len(features.samples)).items()
+    reference, *runs = _run_order(features)
+    doubts = []
+    for run in sorted(runs):
+        shift = rival_shift(
+            features,
+            drift.rt,
+            compounds_by_run[run],
+            compounds_by_run[reference],
+            similarity,
+            rt_scale,
+            parameters,
+        )
+        if shift is not None:
+            doubts.append(f"{features.samples[run].name} ({shift:+.0f} s)")
+    if doubts:
+        log.warning(
+            "the drift is ambiguous, since with another shift as many spectra match those of %s: "
+            "%s; homologues may share a row, so check the rows, or narrow warp:rt_tol",
+            features.samples[reference].name,
+            listed(doubts),
+        )
 
 
 def _run_order(features: FeatureTable) -> list[int]:

@@ -14,7 +14,7 @@ import numpy as np
 
 from msalign.core.drift.shifts import shift_unless_curve_is_better
 from msalign.core.drift.warp import apply_warps, warped
-from msalign.core.search.sorted_values import pairs_within
+from msalign.core.search.sorted_values import pairs_within, spans_within
 from msalign.core.statistics import robust_sd
 from msalign.model.alignment import Grouping
 from msalign.model.arrays import Bools, Floats, Ints
@@ -36,6 +36,12 @@ _SPANS = (0.3, 0.7)
 _TRIED_SHIFTS = 121
 # The pairs within so many of the least RT scales of the best shift become the anchors.
 _ANCHOR_WINDOW_IN_SCALES = 2
+# A pair is explained by the correction within so many such windows.
+_RIVAL_WINDOWS = 2
+# Another shift is a rival if it matches this share of the compounds that the correction matches.
+_RIVAL_SHARE = 0.8
+# It must also match so many.
+_FEWEST_RIVAL_MATCHES = 3
 # The rank of a run's largest amount. A pair's vote for its shift is 1 / rank.
 _TOP_RANK = 2.0
 
@@ -97,6 +103,36 @@ def _is_at_commonest_shift(shifts: Floats, votes: Floats, parameters: HierAlignP
     closeness = np.exp(-0.5 * ((shifts - tried_shifts[:, None]) / scale) ** 2)
     best_shift = tried_shifts[(closeness @ votes).argmax()]
     return np.abs(shifts - best_shift) < _ANCHOR_WINDOW_IN_SCALES * scale
+
+
+def rival_shift(
+    features: FeatureTable,
+    corrected_rt: Floats,
+    compounds: Ints,
+    reference_compounds: Ints,
+    similarity: SpectralSimilarity,
+    rt_scale: float,
+    parameters: HierAlignParameters,
+) -> float | None:
+    """Return a shift that matches a run's spectra with the reference run's as well as its warp does.
+
+    The shift is added to the run's own RTs, and None if there is no such rival.
+    """
+    rt = features.rt[compounds]
+    reference_rt = features.rt[reference_compounds]
+    max_drift = parameters.warp.rt_tol
+    in_run, in_reference = pairs_within(reference_rt, rt - max_drift, rt + max_drift)
+    compound, partner = compounds[in_run], reference_compounds[in_reference]
+    is_match = similarity(compound, partner) >= SAME_SPECTRUM
+    compound, partner = compound[is_match], partner[is_match]
+    window = _ANCHOR_WINDOW_IN_SCALES * rt_scale
+    is_near = np.abs(corrected_rt[compound] - corrected_rt[partner]) <= _RIVAL_WINDOWS * window
+    shifts = np.sort((features.rt[partner] - features.rt[compound])[~is_near])
+    first, end = spans_within(shifts, shifts - window, shifts + window)
+    least_matches = max(_RIVAL_SHARE * len(np.unique(compound[is_near])), _FEWEST_RIVAL_MATCHES)
+    if (end - first).max(initial=0) < least_matches:
+        return None
+    return float(shifts[(end - first).argmax()])
 
 
 def anchors_in_rows(

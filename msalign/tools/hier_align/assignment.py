@@ -39,8 +39,6 @@ _SAME_SPECTRUM_LOG_ODDS = 6.0
 _NEUTRAL_SIMILARITY = 0.7
 # Below this similarity, no RT can make up for the spectrum.
 _MIN_SIMILARITY = 0.5
-# Up to this similarity with a row's strongest member, its typical member is not tried.
-_HOPELESS_SIMILARITY = _MIN_SIMILARITY / 2
 # An RT error costs as a normal one up to so many scales, and linearly beyond. That keeps isomers
 # in their order.
 _NORMAL_UP_TO_SCALES = 1.0
@@ -174,17 +172,14 @@ class RowAssigner:
         """Return each compound's best spectral similarity to its row's representatives.
 
         To save time, a pair that even identical spectra could not give positive odds is left at 0.
-        The second representative is tried only where the first leaves doubt, or if the first gave 0
-        for every pair.
+        The second representative is tried only where the first does not match.
         """
-        could_match = rt_log_odds > -_SAME_SPECTRUM_LOG_ODDS
+        is_tried = rt_log_odds > -_SAME_SPECTRUM_LOG_ODDS
         best = np.zeros(len(row))
         for representative_of_row in self._rows.representatives.T:
-            is_tried = could_match
-            if best.any():
-                is_tried = could_match & (best > _HOPELESS_SIMILARITY) & (best < SAME_SPECTRUM)
             similarities = similarity(compound[is_tried], representative_of_row[row[is_tried]])
             best[is_tried] = np.maximum(best[is_tried], similarities)
+            is_tried &= best < SAME_SPECTRUM
         return best
 
 

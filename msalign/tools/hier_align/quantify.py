@@ -14,12 +14,15 @@ from typing import NamedTuple
 import numpy as np
 
 from msalign.core.spectra.nominal import MASS_PER_UNIT
+from msalign.core.statistics import group_medians
+from msalign.errors import listed
 from msalign.model.alignment import Grouping
 from msalign.model.arrays import TINY, Bools, Floats, Ints
 from msalign.model.features import FeatureTable
 from msalign.model.spectra import Spectra
 from msalign.params.hier_align import HierAlignParameters
 from msalign.runtime.log import get_logger
+from msalign.tools.hier_align.changing import spectrum_changes
 from msalign.tools.hier_align.cosine import is_nominal, rounded
 
 log = get_logger(__name__)
@@ -42,6 +45,10 @@ _STRONG_IONS = 12
 _PREVALENT_SHARE = 0.3
 # Its merit is multiplied by this, so that it is taken only if the others are far worse.
 _PREVALENT_ION_PENALTY = 0.03
+# An ion is a safe quantifier from so many times the noise.
+_SAFE_NOISES = 30.0
+# Below that, its merit falls with this power of its amount.
+_FAINTNESS_POWER = 3
 
 
 class Quantities(NamedTuple):
@@ -74,11 +81,13 @@ def quantify(
     rows: Grouping,
     parameters: HierAlignParameters,
     prevalence: Floats | None,
+    noise: Floats | None,
 ) -> Quantities:
     """Return every compound's amount of its row's quantifier, and the rows' consensus spectra.
 
     The rows must be in RT order. `prevalence` is, by whole mass, the share of the compounds in
-    which that ion is strong. If it is given, prevalent ions are avoided.
+    which that ion is strong. If it is given, prevalent ions are avoided. So are ions near the
+    `noise`, if that is given: by compound, the amount below which its run loses an ion.
 
     Where a row's members have no ion in common, each gets the sum of its ions. Otherwise a row with
     at most one ion keeps its members' own m/z values and amounts.
@@ -94,7 +103,7 @@ def quantify(
         member_spectra = spectra.take(members)
         if has_nominal_masses:
             member_spectra = rounded(member_spectra)
-        scaled = _scaled_to_amounts(
+        scaled = scaled_to_amounts(
             member_spectra, features.mz[members], features.intensity[members], mz_tol
         )
         return _tabulate(scaled, mz_tol)
@@ -104,19 +113,25 @@ def quantify(
         table = ion_table(row)
         return _MeanSpectrum(table.mz, table.amounts.mean(axis=0))
 
+    row_noise = np.zeros(rows.count) if noise is None else group_medians(rows, noise)
     mz = features.mz.copy()
     intensity = features.intensity.copy()
     row_rt = rows.mean(features.rt)
     consensus_spectra: list[tuple[Floats, Floats]] = []
     rows_without_common_ion = 0
+    changing_rows = []
     for row, members in enumerate(members_of_row):
         table = ion_table(row)
         if not len(table.mz):
             consensus_spectra.append((np.empty(0), np.empty(0)))
             continue
         consensus_spectra.append((table.mz, _consensus_intensities(table)))
+        if noise is not None and spectrum_changes(table.amounts, row_noise[row]):
+            changing_rows.append(f"{row + 1} at {row_rt[row]:.0f} s")
         neighbours = [mean_spectrum(near) for near in _rows_near(row, row_rt, parameters.rt_tol)]
-        ion = _choose_quantifier(table, neighbours, preferred_mz, mz_tol, prevalence)
+        ion = _choose_quantifier(
+            table, neighbours, preferred_mz, mz_tol, prevalence, row_noise[row]
+        )
         if ion is None:
             rows_without_common_ion += 1
             has_ions = table.amounts.any(axis=1)
@@ -129,6 +144,14 @@ def quantify(
             "%d rows have no ion common to their samples; all ions are summed",
             rows_without_common_ion,
         )
+    if changing_rows:
+        log.warning(
+            "the spectra of %d rows change from run to run: %s; each may be two compounds that "
+            "co-elute, such as an analyte and its labelled standard, so give quantifier_mz an ion "
+            "that only one has",
+            len(changing_rows),
+            listed(changing_rows),
+        )
     return Quantities(mz, intensity, Spectra.of_lists(consensus_spectra))
 
 
@@ -138,9 +161,7 @@ def _rows_near(row: int, row_rt: Floats, rt_tol: float) -> list[int]:
     return [neighbour for neighbour in range(first, end) if neighbour != row]
 
 
-def _scaled_to_amounts(
-    spectra: Spectra, model_mz: Floats, amount: Floats, mz_tol: float
-) -> Spectra:
+def scaled_to_amounts(spectra: Spectra, model_mz: Floats, amount: Floats, mz_tol: float) -> Spectra:
     """Scale each spectrum so that its ion at `model_mz`, or else its base peak, has `amount`."""
     model_height = spectra.intensity_near(model_mz, max(mz_tol, _LEAST_MZ_TOL))
     _, base_peak_height = spectra.base_peaks()
@@ -200,12 +221,14 @@ def _choose_quantifier(
     preferred_mz: Sequence[float],
     mz_tol: float,
     prevalence: Floats | None,
+    noise: float,
 ) -> int | None:
     """Return the column of a row's quantifier, or None if no ion is common to all its members.
 
     The first of `preferred_mz` that is a common ion wins. Otherwise it is the common ion with most
     merit = sqrt(geometric mean amount) * purity / variation: a strong one that the `neighbours`
-    lack, and whose share of the spectrum is steady. Prevalent ions lose most of their merit.
+    lack, and whose share of the spectrum is steady. Prevalent ions lose most of their merit,
+    and so do those near the `noise`, which a run with less of the compound would not show.
     """
     common_ions: Ints = np.flatnonzero((table.amounts > 0).all(axis=0))
     if not len(common_ions):
@@ -221,6 +244,9 @@ def _choose_quantifier(
     mean_log_amount = log_amounts.mean(axis=0)
     purity = _purity(mz, amounts.mean(axis=0), neighbours, mz_tol)
     merit = np.exp(mean_log_amount / 2) * purity / _variation(log_amounts, mean_log_amount)
+    if noise > 0:
+        safety = np.exp(mean_log_amount) / (_SAFE_NOISES * noise)
+        merit *= np.minimum(safety, 1) ** _FAINTNESS_POWER
     if prevalence is not None:
         is_prevalent = prevalence[np.round(mz).astype(int)] > _PREVALENT_SHARE
         merit[is_prevalent] *= _PREVALENT_ION_PENALTY

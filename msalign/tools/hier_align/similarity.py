@@ -23,9 +23,12 @@ from msalign.model.arrays import TINY, Bools, Floats, Ints
 from msalign.model.features import RECORDED, FeatureTable
 from msalign.model.spectra import Spectra
 from msalign.runtime.jit import helper, kernel
+from msalign.tools.hier_align.homologues import are_homologues, heavy_ions
 
 # From this similarity, two spectra are one compound's or its isomers'.
 SAME_SPECTRUM = 0.85
+# Homologues are no more similar than this. Their weak ions may be noise, so RT can still link them.
+_HOMOLOGUE_SIMILARITY = 0.75
 # An absent ion counts against a match if it should have exceeded so many detection limits.
 _MISSED_ABOVE_LIMITS = 3.0
 # An ion is a strong one of its spectrum from this share of the base peak.
@@ -60,6 +63,8 @@ class _StudySpectra(NamedTuple):
     is_recorded: Bools
     # By mass: 1 - its prevalence, but no less than _LEAST_WEIGHT.
     weight: Floats
+    # A line per compound: the indices of the peaks that tell it from its homologues, or -1.
+    heavy_peaks: Ints
 
 
 class SpectralSimilarity:
@@ -70,14 +75,18 @@ class SpectralSimilarity:
         mass_list, is_recorded = _recorded_masses(features, mass_count=len(weight))
         leading_peaks = np.full((len(features), _LEADING_IONS), -1)
         _fill_leading_peaks(spectra, weight, leading_peaks, np.zeros(_LEADING_IONS))
+        detection_limit, run_noise = _detection_limits(features, spectra)
+        # By compound: the amount below which its run loses an ion.
+        self.noise = run_noise[features.sample]
         self._study = _StudySpectra(
             spectra=spectra,
             mz_tol=mz_tol * _ROUNDING_SLACK,
-            detection_limit=_detection_limits(features, spectra),
+            detection_limit=detection_limit,
             leading_peaks=leading_peaks,
             mass_list=mass_list,
             is_recorded=is_recorded,
             weight=weight,
+            heavy_peaks=heavy_ions(spectra),
         )
 
     def __call__(self, left: Ints, right: Ints) -> Floats:
@@ -124,8 +133,8 @@ def _recorded_masses(features: FeatureTable, mass_count: int) -> tuple[Ints, Boo
     return line_of_compound, is_recorded
 
 
-def _detection_limits(features: FeatureTable, spectra: Spectra) -> Floats:
-    """Return for each compound the intensity below which its spectrum has lost its ions.
+def _detection_limits(features: FeatureTable, spectra: Spectra) -> tuple[Floats, Floats]:
+    """Return by compound the intensity below which it has lost its ions, and by run the noise.
 
     That is its weakest ion, but no more than its run's noise: a short spectrum of strong ions is no
     sign of much noise. The run's noise is the median of its compounds' weakest ions, as amounts.
@@ -137,7 +146,7 @@ def _detection_limits(features: FeatureTable, spectra: Spectra) -> Floats:
     runs = Grouping(features.sample, len(features.samples)).items()
     run_noise = np.array([np.median(weakest_amounts[run]) if len(run) else 0 for run in runs])
     noise_as_intensity = run_noise[features.sample] / np.maximum(amount_per_intensity, TINY)
-    return np.minimum(weakest, noise_as_intensity)
+    return np.minimum(weakest, noise_as_intensity), run_noise
 
 
 @kernel
@@ -280,4 +289,6 @@ def _fill_similarities(study: _StudySpectra, left: Ints, right: Ints, similariti
             _, b_per_a = _compare(study, a, b, 1.0)
             if b_per_a:
                 similarity, _ = _compare(study, a, b, b_per_a)
+                if are_homologues(study.spectra, study.heavy_peaks, a, b, b_per_a):
+                    similarity = min(similarity, _HOMOLOGUE_SIMILARITY)
         similarities[pair] = similarity

@@ -65,6 +65,7 @@ def join_split_rows(
     rt: Floats,
     similarity: SpectralSimilarity | None,
     max_distance: float,
+    parameters: HierAlignParameters,
 ) -> Ints:
     """Join the rows of `label` that look split, and return each compound's row, numbered from 0.
 
@@ -74,7 +75,11 @@ def join_split_rows(
     rows = Grouping(row, len(used_labels))
     new_row = np.arange(rows.count)
     joined: set[int] = set()
+    model_mz = features.mz[rows.best(features.intensity)]
     for early, late in _split_pairs(features, rows, rt, similarity, max_distance):
+        has_other_model = abs(model_mz[early] - model_mz[late]) > parameters.mz_tol
+        if parameters.require_same_quantifier and has_other_model:
+            continue
         if early not in joined and late not in joined:
             new_row[late] = early
             joined |= {early, late}
@@ -95,7 +100,7 @@ def _split_pairs(
     since that shows them to be isomers.
     """
     summary = RowSummary.of(rows, np.arange(len(rt)), rt, features.intensity)
-    left, right = _similar_rows(summary, similarity, max_distance)
+    left, right = similar_rows(summary, similarity, max_distance)
     pairs_of_row = Grouping(left, rows.count).items()
     runs_of_row = [frozenset(features.sample[members].tolist()) for members in rows.items()]
     row_rt = summary.rt.tolist()
@@ -119,7 +124,7 @@ def _split_pairs(
     return [(early, late) for _, early, late in sorted(split)]
 
 
-def _similar_rows(
+def similar_rows(
     summary: RowSummary, similarity: SpectralSimilarity | None, max_distance: float
 ) -> tuple[Ints, Ints]:
     """Return the pairs of rows within `max_distance` that have the same spectrum, in both orders.
