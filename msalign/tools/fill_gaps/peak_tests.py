@@ -23,7 +23,7 @@ from msalign.tools.fill_gaps.traces import BRIDGED_SCANS, NO_ROW, Signal, Trace
 # A peak must fall by this share of its height on one side.
 _DEEPER_FALL = 0.4
 # On the other side it must fall by this share, unless the run ends there.
-_SHALLOWER_FALL = 0.05
+_SHALLOWER_FALL = 0.1
 # A peak with this multiple of min_snr is clear. Its height is then counted from the baseline.
 CLEAR_SNR_FACTOR = 1.5
 # A lesser fall must also reach this share of the noise on that side.

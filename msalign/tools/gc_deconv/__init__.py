@@ -30,6 +30,7 @@ from msalign.tools.gc_deconv.components import adap_components, refined_componen
 from msalign.tools.gc_deconv.decompose import rejoined
 from msalign.tools.gc_deconv.grouping import ModelChoice, choose_models
 from msalign.tools.gc_deconv.lone import lone_compounds, tall_unexplained_peaks
+from msalign.tools.gc_deconv.models import profiles_of
 from msalign.tools.gc_deconv.peak_detection import FEWEST_POINTS
 from msalign.tools.gc_deconv.picking import pick_peaks
 from msalign.tools.gc_deconv.refine import refined_models
@@ -88,12 +89,14 @@ def _refined(
     peaks: IonPeaks, ions: IonPeaks, choice: ModelChoice, parameters: GcDeconvParameters
 ) -> Components:
     """Return the components of the refined models, and of the tall peaks that those leave over."""
-    shapes, models = refined_models(peaks, ions, choice, parameters.shape_tolerance)
+    refined, models = refined_models(peaks, ions, choice, parameters.shape_tolerance)
+    shapes = profiles_of(refined)
     # A fallback whose apex lies under a model is only that compound's fringe.
     is_under_a_model = np.isin(peaks.profiles.apexes[choice.fallbacks], shapes.scans)
     fallbacks = choice.fallbacks[~is_under_a_model]
     found = Profiles.joined([shapes, peaks.profiles.take(fallbacks)])
-    lone = lone_compounds(peaks, found, parameters)
+    strengths = np.append([model.strength for model in refined], peaks.profiles.heights[fallbacks])
+    lone = lone_compounds(peaks, found, strengths, parameters)
     choice = choice._replace(
         models=np.append(models, lone.models), fallbacks=np.append(fallbacks, lone.fallbacks)
     )

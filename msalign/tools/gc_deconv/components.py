@@ -25,6 +25,8 @@ from msalign.tools.gc_deconv.grouping import ModelChoice
 
 # A refined model's RT is the centre of its part above this share of its height.
 _TOP_OF_SHAPE = 0.8
+# An ion peak is mostly one compound if that has this share of its height.
+_OWN_SHARE = 0.5
 
 
 class _Compounds(NamedTuple):
@@ -62,14 +64,38 @@ def refined_components(
     out of a spectrum the small parts of ions that may be mere misfit.
     """
     spectra = decompose(ions, shapes, drop_doubtful_shares=True)
+    models = choice.models.copy()
+    for compound in np.flatnonzero(spectra.intensity_near(peaks.mz[models], 0.0) == 0).tolist():
+        models[compound] = _other_model(peaks, choice, shapes, spectra, compound)
     modelled = _Compounds(
-        model=choice.models,
+        model=models,
         rt=_apex_times(shapes, peaks.times),
-        height=spectra.intensity_near(peaks.mz[choice.models], 0.0),
+        height=spectra.intensity_near(peaks.mz[models], 0.0),
         shapes=shapes,
         spectra=spectra,
     )
     return _sorted_components(peaks, choice, modelled, _fallbacks(peaks, choice.fallbacks))
+
+
+def _other_model(
+    peaks: IonPeaks, choice: ModelChoice, shapes: Profiles, spectra: Spectra, compound: int
+) -> int:
+    """Return a model for a compound whose own went to its neighbours in the fit.
+
+    That is the best candidate that is mostly this compound. Without one, the old model stays, and
+    the compound has no height.
+    """
+    profiles = peaks.profiles
+    apex = shapes.first[compound] + shapes.of(compound).argmax()
+    is_around = (profiles.first <= apex) & (apex <= profiles.last)
+    candidates = np.flatnonzero(is_around & ~np.isnan(choice.merit))
+    shares = spectra.take(np.full(len(candidates), compound)).intensity_near(
+        peaks.mz[candidates], 0
+    )
+    candidates = candidates[shares >= _OWN_SHARE * profiles.take(candidates).heights]
+    if not len(candidates):
+        return int(choice.models[compound])
+    return int(candidates[choice.merit[candidates].argmax()])
 
 
 def _fallbacks(peaks: IonPeaks, fallback_peaks: Ints) -> _Compounds:

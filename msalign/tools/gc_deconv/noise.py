@@ -24,6 +24,8 @@ _UNTHRESHOLDED_SHARE = 0.9
 _THRESHOLD_QUANTILE = 0.05
 # The threshold is taken to be set at so many noise levels.
 _THRESHOLD_IN_NOISE = 3
+# If segments start in under this share of the scans, they are on peaks and show no noise.
+_LEAST_COVERED_SHARE = 0.25
 # The noise is at least this share of the highest intensity, which is float32's resolution.
 _LEAST_NOISE_SHARE = 1e-6
 # An ion that is in this share of the scans is judged for a noise of its own.
@@ -47,9 +49,9 @@ class Noise(NamedTuple):
         return self.level * np.sqrt(np.maximum(1, intensity / self.constant_to))
 
 
-def noise_of(traces: Traces, parameters: PickingParameters) -> Noise:
+def noise_of(traces: Traces, parameters: PickingParameters, *, is_plain: bool = False) -> Noise:
     """Return the measured noise, with the user's level in place of its own if one is given."""
-    noise = _measured_noise(traces)
+    noise = _measured_noise(traces, is_plain)
     if is_auto(parameters.noise):
         return noise
     return noise._replace(level=parameters.noise)
@@ -75,11 +77,12 @@ def noise_factors(traces: Traces, noise: Noise) -> Floats:
     return factors
 
 
-def _measured_noise(traces: Traces) -> Noise:
+def _measured_noise(traces: Traces, is_plain: bool) -> Noise:
     """Return the noise from fourth differences, which a peak's own curvature hardly affects.
 
     A *segment* is five points of one ion in consecutive scans. Only the weaker half of the segments
     is used. If the instrument drops weak signals, the level is at least what its threshold implies.
+    If it leaves only peaks, the level is just that, unless the search `is_plain`.
     """
     intensity = traces.intensity
     points = len(_FOURTH_DIFFERENCE)
@@ -97,6 +100,8 @@ def _measured_noise(traces: Traces) -> Noise:
     level = float(np.median(np.abs(differences))) / _MEDIAN_DIFFERENCE_IN_SD
     scan_count = traces.scan.max() + 1
     if len(intensity) < _UNTHRESHOLDED_SHARE * len(traces.mz) * scan_count:
-        level = max(level, level_by_threshold)
+        covered_scans = len(np.unique(traces.scan[segments[is_weak]]))
+        shows_only_peaks = covered_scans < _LEAST_COVERED_SHARE * scan_count and not is_plain
+        level = level_by_threshold if shows_only_peaks else max(level, level_by_threshold)
     level = max(level, _LEAST_NOISE_SHARE * intensity.max())
     return Noise(level=level, constant_to=float(np.median(segment_means[is_weak])))

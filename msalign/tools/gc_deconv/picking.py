@@ -45,7 +45,7 @@ def pick_peaks(run: Run, parameters: PickingParameters, name: str, *, is_plain: 
         return no_peaks(run.rt)
     traces = ion_traces(run, parameters)
     interval = scan_interval(run.rt)
-    noise = noise_of(traces, parameters)
+    noise = noise_of(traces, parameters, is_plain=is_plain)
     # The width is in scans from here on.
     widths, weights = measured_widths(traces)
     width = typical_width(widths, weights, DEFAULT_WIDTH)

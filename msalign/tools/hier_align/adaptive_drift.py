@@ -42,6 +42,8 @@ _RIVAL_WINDOWS = 2
 _RIVAL_SHARE = 0.8
 # It must also match so many.
 _FEWEST_RIVAL_MATCHES = 3
+# The largest drift loses this share of its votes, so that of two equal shifts the smaller wins.
+_FAR_SHIFT_DISCOUNT = 0.1
 # The rank of a run's largest amount. A pair's vote for its shift is 1 / rank.
 _TOP_RANK = 2.0
 
@@ -63,7 +65,8 @@ def anchors_in_reference(
     """Return a run's first anchors, from its pairs with the reference run within `warp:rt_tol`.
 
     A pair is an anchor if the two have the same spectrum and neither has another such partner.
-    Without a `similarity`, the anchors are the pairs at the commonest RT shift.
+    If those are too few, as in an alkane ladder, the anchors are the pairs with the same spectrum at
+    their commonest RT shift. Without a `similarity`, all pairs count for that.
     """
     rt = features.rt[compounds]
     reference_rt = features.rt[reference_compounds]
@@ -84,6 +87,12 @@ def anchors_in_reference(
         matches_of_compound = np.bincount(in_run, is_match)[in_run]
         matches_of_partner = np.bincount(in_reference, is_match)[in_reference]
         is_anchor = is_match & (matches_of_compound == 1) & (matches_of_partner == 1)
+        if is_anchor.sum() < _FEWEST_ANCHORS:
+            shifts = reference_rt[in_reference] - rt[in_run]
+            votes = is_match * (
+                1 - _FAR_SHIFT_DISCOUNT * np.abs(shifts) / max(max_drift, _LEAST_SCALE)
+            )
+            is_anchor = is_match & _is_at_commonest_shift(shifts, votes, parameters)
     return RunAnchors(rt[in_run[is_anchor]], reference_rt[in_reference[is_anchor]])
 
 
@@ -98,7 +107,7 @@ def _is_at_commonest_shift(shifts: Floats, votes: Floats, parameters: HierAlignP
     Each pair spreads its vote around its own shift, as a Gaussian of the least RT scale.
     """
     tried_shifts = np.linspace(-1, 1, _TRIED_SHIFTS) * parameters.warp.rt_tol
-    scale = parameters.rt_tol * _LEAST_SCALE_SHARE
+    scale = max(parameters.rt_tol * _LEAST_SCALE_SHARE, _LEAST_SCALE)
     # A row per tried shift, and a column per pair.
     closeness = np.exp(-0.5 * ((shifts - tried_shifts[:, None]) / scale) ** 2)
     best_shift = tried_shifts[(closeness @ votes).argmax()]
