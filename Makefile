@@ -44,6 +44,7 @@ bench: install
 accuracy: install
 	$(BIN)/python -m benchmarks.accuracy
 	$(BIN)/python -m benchmarks.ion_labels
+	$(BIN)/python -m benchmarks.gc_studies
 	$(BIN)/python -m benchmarks.fill_accuracy
 	$(BIN)/python -m benchmarks.curate
 

@@ -86,12 +86,13 @@ def run_recipe(name, runs):
     folder.mkdir(parents=True, exist_ok=True)
     lists = [folder / f"{sample_name(str(run))}.consensusXML" for run in runs]
     aligned, msp, cells = (folder / file for file in ("rows.consensusXML", "rows.msp", "cells.csv"))
-    adaptive = ["-algorithm:mode", "adaptive", "-min_samples", "2"]
+    adaptive = ["-algorithm:mode", "adaptive", "-min_samples", "2", "-out_msp", msp]
+    gaps = folder / "gaps.csv"
     for tool, *flags in (
         ["gc-deconv", "-preset", "gc-quad", "-in", *runs, "-out_dir", folder],
-        ["hier-align", "-preset", "gc-quad", *adaptive, "-in", *lists, "-out", aligned, "-out_msp", msp],
-        ["fill-gaps", "-in", aligned, "-raw", *runs, "-out_long", cells, "-out_gaps", folder / "gaps.csv"],
-    ):  # fmt: skip
+        ["hier-align", "-preset", "gc-quad", *adaptive, "-in", *lists, "-out", aligned],
+        ["fill-gaps", "-in", aligned, "-raw", *runs, "-out_long", cells, "-out_gaps", gaps],
+    ):
         with open(folder / f"{tool}.log", "w") as log:
             subprocess.run([*MSALIGN, tool, "-threads", "2", *flags], check=True, stderr=log)
     table = pd.read_csv(cells)

@@ -3,12 +3,14 @@
 The method is ADAP-GC 3.2, with a peak picker before it and a refinement of its models.
 
 1. Find the chromatographic peaks of every ion (`picking`), in a SIM run window by window (`sim`).
-   The run's `noise` and `peak_width` set the `peak_detection`, and `skew` is taken out.
+   The traces are laid out as one `signal`, without their `skew`. The run's `noise` and `peak_width`
+   set the `peak_detection`, which finds each peak's `baseline` and `bounds`.
 2. Group the ion peaks by RT and then by shape. One peak of each shape group becomes its *model*,
    which stands for a compound's elution profile (`grouping`). Shapes are compared by `angles`, and
    peaks are judged by ADAP's `measures`.
-3. For a raw run, average each of the `models` over its ions (`refine`), and free it of its
-   neighbours (`purify`).
+3. For a raw run, average each of the `models` over its ions (`refine`), join it with its
+   `copies`, and free it of its neighbours (`purify`). Tall peaks that are left over are `lone`
+   compounds.
 4. Share every ion's profile out among the models under it, which gives the spectra (`decompose`).
    The last two steps rest on `overlaps` and on non-negative least squares.
 5. Measure the compounds, and sort them by RT (`components`).
@@ -89,14 +91,12 @@ def _refined(
     peaks: IonPeaks, ions: IonPeaks, choice: ModelChoice, parameters: GcDeconvParameters
 ) -> Components:
     """Return the components of the refined models, and of the tall peaks that those leave over."""
-    refined, models = refined_models(peaks, ions, choice, parameters.shape_tolerance)
-    shapes = profiles_of(refined)
+    shapes, models = refined_models(peaks, ions, choice, parameters.shape_tolerance)
     # A fallback whose apex lies under a model is only that compound's fringe.
     is_under_a_model = np.isin(peaks.profiles.apexes[choice.fallbacks], shapes.scans)
     fallbacks = choice.fallbacks[~is_under_a_model]
     found = Profiles.joined([shapes, peaks.profiles.take(fallbacks)])
-    strengths = np.append([model.strength for model in refined], peaks.profiles.heights[fallbacks])
-    lone = lone_compounds(peaks, found, strengths, parameters)
+    lone = lone_compounds(peaks, found, parameters)
     choice = choice._replace(
         models=np.append(models, lone.models), fallbacks=np.append(fallbacks, lone.fallbacks)
     )

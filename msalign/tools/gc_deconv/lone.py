@@ -19,8 +19,6 @@ from msalign.tools.gc_deconv.overlaps import dot_products
 
 # A scan is on a compound where that has this share of its height.
 _ON_COMPOUND_SHARE = 0.5
-# A compound under this share of a peak's height does not explain it.
-_FAINT_SHARE = 0.05
 # From so many noise levels, a clean peak is a compound by itself.
 _ALONE_SNR = 50.0
 # From so many, it is one if it has companions.
@@ -51,19 +49,16 @@ class LoneCompounds(NamedTuple):
 
 
 def lone_compounds(
-    peaks: IonPeaks, compounds: Profiles, strengths: Floats, parameters: GcDeconvParameters
+    peaks: IonPeaks, compounds: Profiles, parameters: GcDeconvParameters
 ) -> LoneCompounds:
-    """Return a compound for each tall, clean peak that the shapes of the `compounds` leave over.
-
-    Their `strengths` are the heights of the ions that they were made from.
-    """
+    """Return a compound for each tall, clean peak that the shapes of the `compounds` leave over."""
     profiles = peaks.profiles
     apexes = profiles.apexes
     heights = profiles.heights
     first, last = profiles.first, profiles.last
     snr = _snr(peaks)
     merit = merits(peaks, parameters)
-    is_free = _is_unexplained(peaks, compounds, strengths)
+    is_free = _is_unexplained(peaks, compounds)
     is_seed = is_free & _is_clean(peaks) & (snr >= _ACCOMPANIED_SNR)
     is_seed &= heights > min_group_height(peaks, parameters)
     seeds = np.flatnonzero(is_seed)
@@ -97,8 +92,7 @@ def tall_unexplained_peaks(peaks: IonPeaks, compounds: Profiles) -> Ints:
     profiles = peaks.profiles
     heights = profiles.heights
     is_tall = (heights >= _TALLEST_SHARE * heights.max(initial=0)) & (_snr(peaks) >= _ALONE_SNR)
-    any_strength = np.full(len(compounds.first), np.inf)
-    tall = np.flatnonzero(is_tall & _is_unexplained(peaks, compounds, any_strength))
+    tall = np.flatnonzero(is_tall & _is_unexplained(peaks, compounds))
     apexes, last = profiles.apexes, profiles.last
     named: list[int] = []
     for peak in tall[np.argsort(-heights[tall], kind="stable")].tolist():
@@ -113,16 +107,12 @@ def _snr(peaks: IonPeaks) -> Floats:
         return peaks.profiles.heights / (0.0 if peaks.noise is None else peaks.noise)
 
 
-def _is_unexplained(peaks: IonPeaks, compounds: Profiles, strengths: Floats) -> Bools:
+def _is_unexplained(peaks: IonPeaks, compounds: Profiles) -> Bools:
     is_on_compound = compounds.values >= _ON_COMPOUND_SHARE * compounds.heights[compounds.owner]
     profiles = peaks.profiles
     # All of a saturated top counts as the apex.
     is_top = (profiles.values == profiles.heights[profiles.owner]) | (profiles.kind == SATURATED)
-    strongest = np.zeros(len(peaks.times))
-    np.maximum.at(
-        strongest, compounds.scans[is_on_compound], strengths[compounds.owner[is_on_compound]]
-    )
-    is_met = strongest[profiles.scans[is_top]] > _FAINT_SHARE * profiles.values[is_top]
+    is_met = np.isin(profiles.scans[is_top], compounds.scans[is_on_compound])
     return np.bincount(profiles.owner[is_top], is_met, len(peaks.mz)) == 0
 
 

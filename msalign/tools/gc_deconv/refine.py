@@ -32,7 +32,7 @@ from msalign.model.profiles import IonPeaks
 from msalign.tools.gc_deconv.angles import RIGHT_ANGLE
 from msalign.tools.gc_deconv.copies import without_copies
 from msalign.tools.gc_deconv.grouping import ModelChoice, stands_alone
-from msalign.tools.gc_deconv.models import ElutionModel, ModelNeighbours, mean_shape
+from msalign.tools.gc_deconv.models import ElutionModel, ModelNeighbours, mean_shape, profiles_of
 from msalign.tools.gc_deconv.purify import Purifier
 
 # How often the three steps are made.
@@ -52,8 +52,8 @@ _MISFIT_SLACK = 1e-9
 
 def refined_models(
     peaks: IonPeaks, ions: IonPeaks, choice: ModelChoice, tolerance: float
-) -> tuple[list[ElutionModel], Ints]:
-    """Return the refined models, and for each the index of its model ion among `peaks`.
+) -> tuple[Profiles, Ints]:
+    """Return the refined models' shapes, and for each the index of its model ion among `peaks`.
 
     That is the peak of its shape group with most merit, such as the tallest. `choice` has the shape
     groups and merits. `ions` are the `peaks` with the touching ones of one m/z joined into one.
@@ -70,7 +70,7 @@ def refined_models(
     while len(fewer := without_copies(models, ions)) < len(models):
         models = fewer
     model_peaks = [model.peaks[choice.merit[model.peaks].argmax()] for model in models]
-    return models, np.array(model_peaks, np.int64)
+    return profiles_of(models), np.array(model_peaks, np.int64)
 
 
 def _mean_shapes(peaks: IonPeaks, choice: ModelChoice) -> list[ElutionModel]:

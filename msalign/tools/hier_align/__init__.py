@@ -4,8 +4,10 @@
 2. Form the rows. The classic mode cuts a hierarchical clustering, as MZmine's GC aligner does
    (`hierarchy`), by the `cosine` of the spectra and after an optional warp (`drift`). The adaptive
    mode (`adaptive`) assigns one run after another (`assignment`) to summaries of the `rows`, by a
-   spectral `similarity` that allows for noise, and learns the drift (`adaptive_drift`).
-3. Quantify all compounds of a row on one ion, and average their spectra (`quantify`).
+   spectral `similarity` that allows for noise and knows `homologues`. It learns the drift
+   (`adaptive_drift`), and joins a run's `slices` of one peak.
+3. Quantify all compounds of a row on one ion, average their spectra (`quantify`), and warn if those
+   are `changing`.
 4. Warn of rows that look like one compound split in two (`split_rows`), by that same `similarity`.
 """
 
@@ -39,7 +41,8 @@ def align_compounds(
 
     That ion is the row's *quantifier*. In the result, a compound's m/z is the quantifier's, and its
     intensity is its amount of that ion, as an area or a height like the input's. The rows are
-    numbered from 1 by their mean RT.
+    numbered from 1 by their mean RT. Of two compounds that the adaptive mode takes for one peak, the
+    result has only the larger.
 
     `with_tree` asks for a dendrogram in the adaptive mode. The classic mode has one in any case.
     """
