@@ -7,8 +7,8 @@ from msalign.model.spectra import Spectra
 
 # The heavy ions of the cyclic and linear dimethylsiloxanes, each without heavy isotopes.
 _SILOXANE_IONS = (207, 221, 249, 265, 267, 281, 295, 325, 327, 341, 355, 369, 401, 415, 429, 503)
-# Silicon gives each of them strong isotope peaks at so many higher masses.
-_ISOTOPES = 2
+# Silicon gives each a strong first isotope peak. These are the strongest of the second ones.
+_SECOND_ISOTOPES = (209, 283, 357, 431)
 # Siloxanes have these ions too, but so have trimethylsilyl derivatives, or many other compounds.
 _UNSPECIFIC_IONS = (73, 74, 75, 96, 133, 147, 148, 149, 191, 192, 193)
 # Ions below this m/z are mostly air and solvent.
@@ -19,9 +19,9 @@ _BLEED_SHARE = 0.55
 _LEAST_SHARE_OF_ALL = 0.2
 
 
-def is_siloxane_ion(mz: Floats, isotopes: int = _ISOTOPES) -> Bools:
-    """Tell for each m/z whether it is a siloxane's heavy ion, or one of so many `isotopes`."""
-    return np.isin(np.round(mz), np.add.outer(_SILOXANE_IONS, np.arange(isotopes + 1)))
+def is_siloxane_ion(mz: Floats) -> Bools:
+    """Tell for each m/z whether it is a siloxane's heavy ion without heavy isotopes."""
+    return np.isin(np.round(mz), _SILOXANE_IONS)
 
 
 def looks_like_bleed(spectra: Spectra) -> Bools:
@@ -36,4 +36,6 @@ def looks_like_bleed(spectra: Spectra) -> Bools:
     is_heavy = spectra.mz >= _LIGHTEST_COUNTED
     specific = total(is_heavy & ~np.isin(np.round(spectra.mz), _UNSPECIFIC_IONS))
     least = np.maximum(_BLEED_SHARE * specific, _LEAST_SHARE_OF_ALL * total(is_heavy))
-    return total(is_siloxane_ion(spectra.mz)) > least
+    is_siloxane = is_siloxane_ion(spectra.mz) | is_siloxane_ion(spectra.mz - 1)
+    is_siloxane |= np.isin(np.round(spectra.mz), _SECOND_ISOTOPES)
+    return total(is_siloxane) > least

@@ -34,8 +34,8 @@ def qualifier_votes(
 ) -> float:
     """Return the votes of the qualifiers that rise and fall with a peak, less those of the others.
 
-    Each votes with the square root of its share, by the slope of its intensities on the trace's. One
-    that is expected too near its noise, or whose slope is too unsure, has no vote.
+    Each votes with the square root of its share, by the slope of its intensities on the trace's.
+    One that is expected too near its noise, or whose slope is too unsure, has no vote.
     """
     ions = targets.qualifiers
     tolerance = targets.mz_tol[target]
@@ -65,7 +65,8 @@ def _noise(
 ) -> float:
     """Return an ion's noise beside a peak, which is at least the instrument's.
 
-    Steps of 0 do not count, so the noise of an ion that is mostly absent is the size of one reading.
+    Steps of 0 do not count, so the noise of an ion that is mostly absent is the size of one
+    reading.
     """
     count = 0
     previous = _intensity(signal, around.start, mz, tolerance)

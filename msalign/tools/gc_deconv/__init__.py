@@ -32,7 +32,6 @@ from msalign.tools.gc_deconv.components import adap_components, refined_componen
 from msalign.tools.gc_deconv.decompose import rejoined
 from msalign.tools.gc_deconv.grouping import ModelChoice, choose_models
 from msalign.tools.gc_deconv.lone import lone_compounds, tall_unexplained_peaks
-from msalign.tools.gc_deconv.models import profiles_of
 from msalign.tools.gc_deconv.peak_detection import FEWEST_POINTS
 from msalign.tools.gc_deconv.picking import pick_peaks
 from msalign.tools.gc_deconv.refine import refined_models

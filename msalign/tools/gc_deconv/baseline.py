@@ -25,6 +25,10 @@ _ENVELOPE_WINDOW = 3
 _OPENING_BIAS = 1.5
 # In peak widths: a peak of the envelope is broad from this ratio of its area to its height.
 _LEAST_BROAD_WIDTH = 4.5
+# Beyond this ratio it is a hump of the background.
+_MOST_BROAD_WIDTH = 30.0
+# Under this share of its baseline's height, it is that baseline's wander.
+_LEAST_BASELINE_SHARE = 0.5
 # It must fall to this share of its height on both sides, as a step in the background does not.
 _HIGHEST_END = 0.3
 # It must also hold this share of the signal over it, or it only lies under narrow peaks.
@@ -103,6 +107,9 @@ def _is_broad(bounds: PeakBounds, smoothed: Smoothed, envelope: Levels) -> Bools
 
     area = areas(envelope.curve)
     net = envelope.curve - envelope.baseline
-    is_wide = area >= _LEAST_BROAD_WIDTH * smoothed.width * net[apex]
-    falls = np.maximum(net[start], net[end - 1]) <= _HIGHEST_END * net[apex]
-    return np.asarray(is_wide & falls & (area >= _LEAST_ENVELOPE_SHARE * areas(smoothed.intensity)))
+    widths = area / net[apex] / smoothed.width
+    is_broad = (widths >= _LEAST_BROAD_WIDTH) & (widths <= _MOST_BROAD_WIDTH)
+    is_broad &= np.maximum(net[start], net[end - 1]) <= _HIGHEST_END * net[apex]
+    is_broad &= net[apex] >= _LEAST_BASELINE_SHARE * envelope.baseline[apex]
+    is_broad &= area >= _LEAST_ENVELOPE_SHARE * areas(smoothed.intensity)
+    return np.asarray(is_broad)

@@ -18,7 +18,7 @@ from msalign.tools.gc_deconv.overlaps import dense_matrix
 
 # Two models have the same spectrum above this cosine of their square-root intensities.
 _SAME_SPECTRUM_COSINE = 0.9
-# A valley parts two peaks if it is below this share of the lower apex. A ragged peak has shallower ones.
+# A valley below this share of the lower apex parts two peaks. A ragged peak has shallower ones.
 _VALLEY_SHARE = 0.7
 # A valley is looked for in the sum of so many of the two models' strongest common ions.
 _VALLEY_IONS = 5

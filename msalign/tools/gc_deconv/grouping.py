@@ -148,7 +148,7 @@ def _neighbour_distance(peaks: IonPeaks, parameters: GcDeconvParameters, name: s
 
 
 def _apex_doubt(peaks: IonPeaks) -> Floats:
-    """Return how far noise may move each broad peak's highest scan, in seconds; 0 for the others."""
+    """Return how far noise may move each broad peak's highest scan, in seconds; else 0."""
     widths = peaks.profiles.widths
     is_broad = widths >= _BROAD_WIDTHS * peaks.width
     return np.where(is_broad, _APEX_DOUBT_SHARE * widths * scan_interval(peaks.times), 0.0)
@@ -168,9 +168,10 @@ def _rt_groups(
 ) -> Ints:
     """Return each peak's RT group by DBSCAN, or -1. The arrays are by peak, and sorted by `rt`.
 
-    A *core* peak has its `min_neighbours` other peaks within its `distance` in seconds. Cores that are
-    within that distance of each other form a group, and every peak joins the group of its earliest
-    core neighbour. Only groups with a peak above `min_height` are kept, and numbered from 0.
+    A *core* peak has its `min_neighbours` other peaks within its `distance` in seconds. Cores that
+    are within that distance of each other form a group, and every peak joins the group of its
+    earliest core neighbour. Only groups with a peak above `min_height` are kept, and numbered from
+    0.
     """
     tolerance = distance + _RT_SLACK
     first, end = spans_within(rt, rt - tolerance, rt + tolerance)

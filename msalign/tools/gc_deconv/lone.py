@@ -117,7 +117,7 @@ def _is_unexplained(peaks: IonPeaks, compounds: Profiles) -> Bools:
 
 
 def _is_a_ripple(peaks: IonPeaks, peak: int, heights: Floats, apexes: Ints) -> bool:
-    """Tell whether a peak's ion has several more of about its height nearby, as ragged bleed has."""
+    """Tell whether a peak's ion has several more of like height nearby, as ragged bleed has."""
     is_alike = (peaks.mz == peaks.mz[peak]) & (
         np.abs(apexes - apexes[peak]) <= _NEARBY_WIDTHS * peaks.width
     )

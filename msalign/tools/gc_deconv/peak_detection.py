@@ -32,6 +32,8 @@ from msalign.tools.gc_deconv.skew import Skew
 FEWEST_POINTS = 3
 # In peak widths: the standard deviation of the Gaussian that smooths the signal.
 _SMOOTHING_SD = 0.2
+# In peak widths: so near the end of a stretch, smoothing makes any background fall like a peak.
+_END_MARGIN = 2.0
 
 
 class _Placement(NamedTuple):
@@ -63,8 +65,8 @@ def detect_peaks(
     """Return the peaks that rise above their baseline by `min_snr` times the local noise.
 
     The peaks are found in the smoothed signal, but their profiles hold the unsmoothed one, less the
-    baseline. `times` has each scan's RT in seconds. A search that `is_plain` knows of no broad peaks
-    and no pauses.
+    baseline. `times` has each scan's RT in seconds. A search that `is_plain` knows of no broad
+    peaks and no pauses.
     """
     stretch_starts = np.zeros(1, np.int64)
     if not is_plain:
@@ -84,7 +86,8 @@ def detect_peaks(
 
     def is_whole(bounds: PeakBounds) -> Bools:
         place = _placement(traces, signal, bounds, stretch_limits)
-        return (bounds.start > place.first) & (bounds.end < place.end)
+        margin = _END_MARGIN * width
+        return (bounds.start > place.first + margin) & (bounds.end < place.end - margin)
 
     if is_plain:
         levels = plain_levels(smoothed)
@@ -121,8 +124,8 @@ def _cut_out_peaks(
 ) -> IonPeaks:
     """Return the peaks within `bounds`, each with its ion, its scans and its baseline taken off.
 
-    A peak is dropped if it has too few readings, or if its stretch's start or end cuts it before its
-    half height, since its apex is then uncertain.
+    A peak is dropped if it has too few readings, or if its stretch's start or end cuts it before
+    its half height, since its apex is then uncertain.
     """
     apex = bounds.apex
     start = np.maximum(bounds.start, place.first)

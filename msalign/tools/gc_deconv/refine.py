@@ -28,7 +28,7 @@ import numpy as np
 from msalign.core.nnls import nnls
 from msalign.model.alignment import Grouping
 from msalign.model.arrays import TINY, Ints
-from msalign.model.profiles import IonPeaks
+from msalign.model.profiles import IonPeaks, Profiles
 from msalign.tools.gc_deconv.angles import RIGHT_ANGLE
 from msalign.tools.gc_deconv.copies import without_copies
 from msalign.tools.gc_deconv.grouping import ModelChoice, stands_alone

@@ -41,8 +41,8 @@ def align_compounds(
 
     That ion is the row's *quantifier*. In the result, a compound's m/z is the quantifier's, and its
     intensity is its amount of that ion, as an area or a height like the input's. The rows are
-    numbered from 1 by their mean RT. Of two compounds that the adaptive mode takes for one peak, the
-    result has only the larger.
+    numbered from 1 by their mean RT. Of two compounds that the adaptive mode takes for one peak,
+    the result has only the larger.
 
     `with_tree` asks for a dendrogram in the adaptive mode. The classic mode has one in any case.
     """

@@ -65,8 +65,8 @@ def anchors_in_reference(
     """Return a run's first anchors, from its pairs with the reference run within `warp:rt_tol`.
 
     A pair is an anchor if the two have the same spectrum and neither has another such partner.
-    If those are too few, as in an alkane ladder, the anchors are the pairs with the same spectrum at
-    their commonest RT shift. Without a `similarity`, all pairs count for that.
+    If those are too few, as in an alkane ladder, the anchors are the pairs with the same spectrum
+    at their commonest RT shift. Without a `similarity`, all pairs count for that.
     """
     rt = features.rt[compounds]
     reference_rt = features.rt[reference_compounds]
@@ -123,7 +123,7 @@ def rival_shift(
     rt_scale: float,
     parameters: HierAlignParameters,
 ) -> float | None:
-    """Return a shift that matches a run's spectra with the reference run's as well as its warp does.
+    """Return a shift that matches a run's spectra with the reference's as well as its warp does.
 
     The shift is added to the run's own RTs, and None if there is no such rival.
     """

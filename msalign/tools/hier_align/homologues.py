@@ -30,7 +30,7 @@ _SAME_MASS = 0.5
 def heavy_ions(spectra: Spectra) -> Ints:
     """Return a line for each spectrum, with the peaks that are its heavy ions, and then -1."""
     peaks = np.full((len(spectra.sizes), _HEAVY_IONS), -1)
-    _write_heavy_ions(spectra, is_siloxane_ion(spectra.mz, isotopes=0), peaks)
+    _write_heavy_ions(spectra, is_siloxane_ion(spectra.mz), peaks)
     return peaks
 
 
