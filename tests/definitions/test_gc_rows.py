@@ -52,6 +52,13 @@ def test_homologues_are_told_apart_by_their_molecular_ions(cli, shift):
     assert not outcome.warnings
 
 
+def test_homologues_with_strong_molecular_ions_never_share_a_row(cli):
+    common = {121: 1000, 138: 500, 93: 300, 65: 300}
+    lists = [write_list(f"s{mz}", [(240, 1, common | {mz: 300})]) for mz in (166, 194)]
+    cli(ALIGN, *lists)
+    assert read("o.csv", "group").aligned_features_n.tolist() == [1, 1]
+
+
 def test_a_ladder_without_molecular_ions_has_an_ambiguous_drift(cli):
     outcome = cli(ALIGN, *ladders([0, 0, 20, 20], has_molecular_ions=False))
     assert "the drift is ambiguous" in outcome.warnings[0]
@@ -165,6 +172,13 @@ def test_a_qualifier_that_is_expected_below_its_noise_has_no_vote(study, noise):
         study.signal["c"][:, mz] += noise * np.random.default_rng(mz).exponential(size=len(TIMES))
     gaps = study.gaps("-algorithm:quantifier_mz 115")
     assert gaps == ({} if noise else {(115, "c"): "the row's other ions disagree"})
+
+
+def test_a_row_that_scatters_is_not_filled_from_far_off(study):
+    study.detect("a", 236, 1e5, SPECTRUM)
+    study.detect("b", 244, 1e5, SPECTRUM)
+    study.add("c", 254, 1e5, SPECTRUM)
+    assert list(study.gaps("-algorithm:quantifier_mz 115")) == [(115, "c")]
 
 
 def test_a_saturated_peak_is_not_filled(study):

@@ -153,6 +153,13 @@ def test_a_gap_in_the_scans_is_not_bridged(run):
     assert "no scans from 370 to 390 s" in run.outcome.warnings[0]
 
 
+def test_empty_scans_in_a_run_with_background_are_a_gap_too(run):
+    run.add(1e5 * gaussian(TIMES, 370, SIGMA))
+    run.signal[np.abs(TIMES - 380) < 10] = -200
+    assert run.components(background=200).empty
+    assert "no scans from 370 to 390 s" in run.outcome.warnings[0]
+
+
 def test_siloxanes_are_marked_as_bleed_and_tms_derivatives_are_not(run):
     spectra = [
         {281: 1, 282: 0.28, 283: 0.18, 265: 0.1, 193: 0.1, 133: 0.08},

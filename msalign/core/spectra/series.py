@@ -21,6 +21,9 @@ log = get_logger(__name__)
 _SIGN_OF_POLARITY = {"positive": 1, "negative": -1}
 # Up to so many empty scans in a row were lost. More are a period without any signal.
 _MOST_LOST_SCANS = 2
+# Scans have background if even those at this quantile of their sizes have so many points.
+_SPARSEST_QUANTILE = 0.05
+_BACKGROUND_POINTS = 5
 # A function with under this share of the commonest one's scans is taken for the lock mass.
 _LOCK_MASS_SHARE = 0.3
 # Two kinds of scan take turns if this share of all scans lies above or below both its neighbours.
@@ -83,6 +86,17 @@ def one_series(run: Run, name: str, polarity: str = "unknown") -> Run:
             name,
         )
     return run
+
+
+def is_dead_scan(run: Run) -> Bools:
+    """Tell for each scan whether it is empty in a run whose other scans all have some background.
+
+    Such a scan has measured nothing, as when the filament is off or the spray has died.
+    """
+    sizes = run.spectra.sizes
+    if sizes.any() and np.quantile(sizes[sizes > 0], _SPARSEST_QUANTILE) >= _BACKGROUND_POINTS:
+        return sizes == 0
+    return np.zeros(len(sizes), bool)
 
 
 def _without(run: Run, is_left_out: Bools, name: str, reason: str, *, warns: bool = True) -> Run:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from msalign.core.spectra.series import is_dead_scan
 from msalign.core.spectra.sim import sim_windows
 from msalign.model.arrays import Bools, Floats, Ints
 from msalign.model.run import Run
@@ -29,14 +30,8 @@ def is_beside_a_pause(run: Run, rt: Floats, reach: float, longest_step: float) -
 
 
 def _pauses(run: Run, longest_step: float) -> tuple[Floats, Floats]:
-    """Return the RTs at which each long stretch without scans starts, and those at which it ends.
-
-    Where scans always have some noise, an empty one has measured nothing, as when the spray dies.
-    """
-    sizes = run.spectra.sizes
-    times = run.rt
-    if np.median(sizes[sizes > 0]) >= _DENSE_SCAN_POINTS:
-        times = np.r_[times[0], times[sizes > 0], times[-1]]
+    """Return the RTs at which each long time without scans starts, and those at which it ends."""
+    times = np.r_[run.rt[0], run.rt[~is_dead_scan(run)], run.rt[-1]]
     before = np.flatnonzero(np.diff(times) >= longest_step)
     return times[before], times[before + 1]
 

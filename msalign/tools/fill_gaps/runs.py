@@ -48,6 +48,10 @@ Reader = Callable[[str], Run]
 _TOLERANCE_IN_RT_ERRORS = 4.0
 # The other is this share of the peak width.
 _TOLERANCE_IN_WIDTHS = 0.75
+# A GC quantifier is a fragment that many compounds have, so the tolerance ends at so many widths.
+_MOST_GC_WIDTHS = 2.5
+# That limit is at least so many seconds, since an overloaded peak moves.
+_LEAST_GC_LIMIT = 4.0
 # All rows first search within this share of their tolerance, so that none takes a neighbour's peak.
 _FIRST_PASS_SHARE = 0.5
 # A row with a single detection is often noise itself, so its fills need this multiple of min_snr.
@@ -166,6 +170,8 @@ def _gap_targets(
     if is_auto(parameters.rt_tol):
         from_width = max(_TOLERANCE_IN_WIDTHS * settings.peak_width, least_rt_tolerance(signal))
         rt_tol = np.hypot(_TOLERANCE_IN_RT_ERRORS * rt_scatter, from_width)
+        if task.has_spectra:
+            rt_tol = np.minimum(rt_tol, max(_MOST_GC_WIDTHS * settings.peak_width, _LEAST_GC_LIMIT))
     else:
         rt_tol = np.full(len(rt), parameters.rt_tol)
     return Targets(

@@ -22,6 +22,7 @@ height and area of its model ion. `rt_group` is by ion peak, and -1 for one in n
 
 import numpy as np
 
+from msalign.core.spectra.series import is_dead_scan
 from msalign.core.spectra.sim import sim_windows
 from msalign.errors import listed
 from msalign.model.profiles import SATURATED, Components, IonPeaks, Profiles
@@ -29,9 +30,11 @@ from msalign.model.run import Run
 from msalign.params.gc_deconv import GcDeconvParameters
 from msalign.runtime.log import get_logger
 from msalign.tools.gc_deconv.components import adap_components, refined_components
+from msalign.tools.gc_deconv.copies import without_copies
 from msalign.tools.gc_deconv.decompose import rejoined
-from msalign.tools.gc_deconv.grouping import ModelChoice, choose_models
+from msalign.tools.gc_deconv.grouping import ModelChoice, choose_models, merits, min_group_height
 from msalign.tools.gc_deconv.lone import lone_compounds, tall_unexplained_peaks
+from msalign.tools.gc_deconv.models import profiles_of
 from msalign.tools.gc_deconv.peak_detection import FEWEST_POINTS
 from msalign.tools.gc_deconv.picking import pick_peaks
 from msalign.tools.gc_deconv.refine import refined_models
@@ -57,6 +60,8 @@ def _components_of_run(run: Run, parameters: GcDeconvParameters, name: str) -> C
     A run with selected ion monitoring (SIM) has *windows*, in each of which it records one set of
     masses. Each window is deconvolved alone, and the results are joined. `name` is for the log.
     """
+    if not parameters.mzmine_quirks and (is_dead := is_dead_scan(run)).any():
+        run = run.take(np.flatnonzero(~is_dead))
     windows = [] if parameters.mzmine_quirks else [run.take(scans) for scans in sim_windows(run)]
     if not windows:
         peaks = pick_peaks(run, parameters.peaks, name, is_plain=parameters.mzmine_quirks)
@@ -90,16 +95,25 @@ def _refined(
     peaks: IonPeaks, ions: IonPeaks, choice: ModelChoice, parameters: GcDeconvParameters
 ) -> Components:
     """Return the components of the refined models, and of the tall peaks that those leave over."""
-    shapes, models = refined_models(peaks, ions, choice, parameters.shape_tolerance)
+    models = refined_models(peaks, ions, choice, parameters.shape_tolerance)
+    shapes = profiles_of(models)
     # A fallback whose apex lies under a model is only that compound's fringe.
     is_under_a_model = np.isin(peaks.profiles.apexes[choice.fallbacks], shapes.scans)
     fallbacks = choice.fallbacks[~is_under_a_model]
-    found = Profiles.joined([shapes, peaks.profiles.take(fallbacks)])
-    lone = lone_compounds(peaks, found, parameters)
+
+    strengths = np.array([model.strength for model in models])
+    intensities = shapes._replace(values=shapes.values * strengths[shapes.owner])
+    found = Profiles.joined([intensities, peaks.profiles.take(fallbacks)])
+    merit = merits(peaks, parameters)
+    lone = lone_compounds(peaks, found, merit, min_group_height(peaks, parameters))
+    if lone.models:
+        models = without_copies(models + lone.models, ions)
+
+    model_peaks = [model.peaks[np.nanargmax(merit[model.peaks])] for model in models]
     choice = choice._replace(
-        models=np.append(models, lone.models), fallbacks=np.append(fallbacks, lone.fallbacks)
+        models=np.array(model_peaks, np.int64), fallbacks=np.append(fallbacks, lone.fallbacks)
     )
-    return refined_components(peaks, ions, choice, Profiles.joined([shapes, lone.shapes]))
+    return refined_components(peaks, ions, choice, profiles_of(models))
 
 
 def _warn_of_unexplained_peaks(components: Components, name: str) -> None:

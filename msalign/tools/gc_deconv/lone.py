@@ -2,8 +2,8 @@
 
 A *model* is the ion peak that stands for a compound, and its *shape* is the compound's elution
 profile at a height of 1. A *fallback* stands for a compound that has no ion fit to be a model. An
-ion peak is *unexplained* if its apex is on no compound. Its *companions* are the unexplained peaks
-that elute with it.
+ion peak is *unexplained* if its apex is neither on a compound nor buried in its flank. Its
+*companions* are the unexplained peaks that elute with it.
 """
 
 from typing import NamedTuple
@@ -12,13 +12,13 @@ import numpy as np
 
 from msalign.model.arrays import Bools, Floats, Ints
 from msalign.model.profiles import SATURATED, IonPeaks, Profiles
-from msalign.params.gc_deconv import GcDeconvParameters
-from msalign.tools.gc_deconv.grouping import merits, min_group_height
-from msalign.tools.gc_deconv.models import mean_shape, profiles_of
+from msalign.tools.gc_deconv.models import ElutionModel, mean_shape
 from msalign.tools.gc_deconv.overlaps import dot_products
 
 # A scan is on a compound where that has this share of its height.
 _ON_COMPOUND_SHARE = 0.5
+# A peak on a compound's flank is buried if that is so many times as intense there.
+_BURIED_MULTIPLE = 2.0
 # From so many noise levels, a clean peak is a compound by itself.
 _ALONE_SNR = 50.0
 # From so many, it is one if it has companions.
@@ -42,30 +42,31 @@ _TALLEST_SHARE = 0.1
 
 
 class LoneCompounds(NamedTuple):
+    models: list[ElutionModel]
     # Indices of ion peaks.
-    models: Ints
-    shapes: Profiles
     fallbacks: Ints
 
 
 def lone_compounds(
-    peaks: IonPeaks, compounds: Profiles, parameters: GcDeconvParameters
+    peaks: IonPeaks, compounds: Profiles, merit: Floats, least_height: float
 ) -> LoneCompounds:
-    """Return a compound for each tall, clean peak that the shapes of the `compounds` leave over."""
+    """Return a compound for each tall, clean peak that the `compounds` leave over.
+
+    Those are given as the summed profiles of their own ions. `merit` is NaN for a peak that may be
+    no model. A compound must be taller than `least_height`.
+    """
     profiles = peaks.profiles
     apexes = profiles.apexes
     heights = profiles.heights
     first, last = profiles.first, profiles.last
     snr = _snr(peaks)
-    merit = merits(peaks, parameters)
     is_free = _is_unexplained(peaks, compounds)
     is_seed = is_free & _is_clean(peaks) & (snr >= _ACCOMPANIED_SNR)
-    is_seed &= heights > min_group_height(peaks, parameters)
+    is_seed &= heights > least_height
     seeds = np.flatnonzero(is_seed)
     norms = np.sqrt(np.bincount(profiles.owner, profiles.values**2, len(peaks.mz)))
 
     models = []
-    shapes = []
     fallbacks = []
     for seed in seeds[np.argsort(-heights[seeds], kind="stable")].tolist():
         if not is_free[seed] or _is_a_ripple(peaks, seed, heights, apexes):
@@ -80,11 +81,8 @@ def lone_compounds(
         if np.isnan(merit[members]).all():
             fallbacks.append(seed)
         else:
-            models.append(members[np.nanargmax(merit[members])])
-            shapes.append(shape)
-    return LoneCompounds(
-        np.array(models, np.int64), profiles_of(shapes), np.array(fallbacks, np.int64)
-    )
+            models.append(shape)
+    return LoneCompounds(models, np.array(fallbacks, np.int64))
 
 
 def tall_unexplained_peaks(peaks: IonPeaks, compounds: Profiles) -> Ints:
@@ -112,7 +110,10 @@ def _is_unexplained(peaks: IonPeaks, compounds: Profiles) -> Bools:
     profiles = peaks.profiles
     # All of a saturated top counts as the apex.
     is_top = (profiles.values == profiles.heights[profiles.owner]) | (profiles.kind == SATURATED)
-    is_met = np.isin(profiles.scans[is_top], compounds.scans[is_on_compound])
+    intensity = np.bincount(compounds.scans, compounds.values, len(peaks.times))
+    scans = profiles.scans[is_top]
+    is_met = np.isin(scans, compounds.scans[is_on_compound])
+    is_met |= intensity[scans] >= _BURIED_MULTIPLE * profiles.values[is_top]
     return np.bincount(profiles.owner[is_top], is_met, len(peaks.mz)) == 0
 
 

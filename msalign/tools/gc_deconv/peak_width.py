@@ -18,9 +18,9 @@ _MEASURED_IONS = 100
 # The typical width is this quantile of theirs. It is a low one, because overload widens some.
 _TYPICAL_QUANTILE = 0.4
 # So many peak widths without a scan are a pause.
-_PAUSE_WIDTHS = 2.0
+_PAUSE_WIDTHS = 1.5
 # However narrow the peaks are, so many missing scans are none.
-_MOST_BRIDGED_SCANS = 4
+_MOST_BRIDGED_SCANS = 2
 
 
 def scan_interval(times: Floats) -> float:
@@ -32,7 +32,7 @@ def scan_interval(times: Floats) -> float:
 
 def pauses(times: Floats, width: float) -> Ints:
     """Return the scans that follow a pause, in which a peak of `width` scans could have hidden."""
-    longest_step = max(_PAUSE_WIDTHS * width, _MOST_BRIDGED_SCANS + 1) * scan_interval(times)
+    longest_step = max(_PAUSE_WIDTHS * width, _MOST_BRIDGED_SCANS + 1.5) * scan_interval(times)
     return np.flatnonzero(np.diff(times) > longest_step) + 1
 
 

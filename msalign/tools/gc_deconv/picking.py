@@ -56,7 +56,7 @@ def pick_peaks(run: Run, parameters: PickingParameters, name: str, *, is_plain: 
     detect = partial(detect_peaks, traces, run.rt, noise, width, parameters.min_snr)
     peaks = detect(Skew(), is_plain=is_plain)
     if not is_plain:
-        _warn_of_pauses(run.rt, width, name)
+        warn_of_pauses(run.rt, width, name)
         skew = estimate_skew([peaks], mass_range=float(np.ptp(traces.mz)))
         if skew.slope:
             peaks = detect(skew)
@@ -73,7 +73,8 @@ def pick_peaks(run: Run, parameters: PickingParameters, name: str, *, is_plain: 
     return peaks
 
 
-def _warn_of_pauses(times: Floats, width: float, name: str) -> None:
+def warn_of_pauses(times: Floats, width: float, name: str) -> None:
+    """Name the pauses between these scan times, for peaks that are `width` scans wide."""
     periods = [f"{times[scan - 1]:.0f} to {times[scan]:.0f} s" for scan in pauses(times, width)]
     if periods:
         log.warning(

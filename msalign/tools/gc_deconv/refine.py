@@ -27,12 +27,12 @@ import numpy as np
 
 from msalign.core.nnls import nnls
 from msalign.model.alignment import Grouping
-from msalign.model.arrays import TINY, Ints
-from msalign.model.profiles import IonPeaks, Profiles
+from msalign.model.arrays import TINY
+from msalign.model.profiles import IonPeaks
 from msalign.tools.gc_deconv.angles import RIGHT_ANGLE
 from msalign.tools.gc_deconv.copies import without_copies
 from msalign.tools.gc_deconv.grouping import ModelChoice, stands_alone
-from msalign.tools.gc_deconv.models import ElutionModel, ModelNeighbours, mean_shape, profiles_of
+from msalign.tools.gc_deconv.models import ElutionModel, ModelNeighbours, mean_shape
 from msalign.tools.gc_deconv.purify import Purifier
 
 # How often the three steps are made.
@@ -52,11 +52,10 @@ _MISFIT_SLACK = 1e-9
 
 def refined_models(
     peaks: IonPeaks, ions: IonPeaks, choice: ModelChoice, tolerance: float
-) -> tuple[Profiles, Ints]:
-    """Return the refined models' shapes, and for each the index of its model ion among `peaks`.
+) -> list[ElutionModel]:
+    """Return the refined models of the shape groups in `choice`.
 
-    That is the peak of its shape group with most merit, such as the tallest. `choice` has the shape
-    groups and merits. `ions` are the `peaks` with the touching ones of one m/z joined into one.
+    `ions` are the `peaks` with the touching ones of one m/z joined into one.
     """
     models = _mean_shapes(peaks, choice)
     purifier = Purifier(peaks)
@@ -69,8 +68,7 @@ def refined_models(
     # What a dropped copy held goes to its neighbours, which may show them to be copies too.
     while len(fewer := without_copies(models, ions)) < len(models):
         models = fewer
-    model_peaks = [model.peaks[choice.merit[model.peaks].argmax()] for model in models]
-    return profiles_of(models), np.array(model_peaks, np.int64)
+    return models
 
 
 def _mean_shapes(peaks: IonPeaks, choice: ModelChoice) -> list[ElutionModel]:

@@ -29,6 +29,7 @@ from msalign.tools.gc_deconv.peak_width import (
     typical_width,
     usable_width,
 )
+from msalign.tools.gc_deconv.picking import warn_of_pauses
 from msalign.tools.gc_deconv.skew import Skew, estimate_skew
 
 log = get_logger(__name__)
@@ -56,6 +57,10 @@ def pick_sim_peaks(windows: list[Run], parameters: PickingParameters, name: str)
             for window, traces in zip(windows, traces_by_window, strict=True)
         ]
 
+    for window in windows:
+        warn_of_pauses(
+            window.rt, usable_width(width / scan_interval(window.rt), len(window.rt)), name
+        )
     peaks_by_window = pick_all(Skew())
     skew = estimate_skew(peaks_by_window, _CYCLE_LENGTH)
     if skew.slope:

@@ -71,11 +71,13 @@ def _height_at(spectra: Spectra, compound: int, mz: float) -> float:
 
 
 @helper
-def are_homologues(spectra: Spectra, heavy: Ints, a: int, b: int, b_per_a: float) -> bool:
-    """Tell whether each of two compounds has a heavy ion that the other lacks, some CH2 apart.
+def homologue_evidence(spectra: Spectra, heavy: Ints, a: int, b: int, b_per_a: float) -> float:
+    """Return 0 unless each of two compounds has a heavy ion that the other lacks, some CH2 apart.
 
+    Otherwise return the lower of those two ions' shares of their base peaks.
     `heavy` is from `heavy_ions`, and b's intensities are `b_per_a` times a's.
     """
+    evidence = 0.0
     for peak_a in heavy[a]:
         for peak_b in heavy[b]:
             if peak_a < 0 or peak_b < 0:
@@ -90,5 +92,7 @@ def are_homologues(spectra: Spectra, heavy: Ints, a: int, b: int, b_per_a: float
             share_in_b = _height_at(spectra, b, spectra.mz[peak_a]) / spectra.intensity[peak_a]
             share_in_a = _height_at(spectra, a, spectra.mz[peak_b]) / spectra.intensity[peak_b]
             if max(share_in_b / b_per_a, share_in_a * b_per_a) < _SHOWN_SHARE:
-                return True
-    return False
+                of_a = spectra.intensity[peak_a] / _tallest(spectra, a, 0.0, np.inf)
+                of_b = spectra.intensity[peak_b] / _tallest(spectra, b, 0.0, np.inf)
+                evidence = max(evidence, min(of_a, of_b))
+    return evidence

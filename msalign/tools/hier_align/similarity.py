@@ -23,11 +23,11 @@ from msalign.model.arrays import TINY, Bools, Floats, Ints
 from msalign.model.features import RECORDED, FeatureTable
 from msalign.model.spectra import Spectra
 from msalign.runtime.jit import helper, kernel
-from msalign.tools.hier_align.homologues import are_homologues, heavy_ions
+from msalign.tools.hier_align.homologues import heavy_ions, homologue_evidence
 
 # From this similarity, two spectra are one compound's or its isomers'.
 SAME_SPECTRUM = 0.85
-# Homologues are no more similar than this. Their weak ions may be noise, so RT can still link them.
+# Homologues by weak ions are no more similar than this. Those may be noise, so RT can link them.
 _HOMOLOGUE_SIMILARITY = 0.75
 # An absent ion counts against a match if it should have exceeded so many detection limits.
 _MISSED_ABOVE_LIMITS = 3.0
@@ -289,6 +289,9 @@ def _fill_similarities(study: _StudySpectra, left: Ints, right: Ints, similariti
             _, b_per_a = _compare(study, a, b, 1.0)
             if b_per_a:
                 similarity, _ = _compare(study, a, b, b_per_a)
-                if are_homologues(study.spectra, study.heavy_peaks, a, b, b_per_a):
+                evidence = homologue_evidence(study.spectra, study.heavy_peaks, a, b, b_per_a)
+                if evidence >= _STRONG_ION_SHARE:
+                    similarity = 0.0
+                elif evidence:
                     similarity = min(similarity, _HOMOLOGUE_SIMILARITY)
         similarities[pair] = similarity
