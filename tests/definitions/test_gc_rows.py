@@ -181,6 +181,14 @@ def test_a_row_that_scatters_is_not_filled_from_far_off(study):
     assert list(study.gaps("-algorithm:quantifier_mz 115")) == [(115, "c")]
 
 
+def test_taller_peaks_of_the_quantifiers_are_not_taken_for_a_drift(study):
+    study.detect("a", 240, 1e5, SPECTRUM)
+    study.detect("b", 240.1, 1e5, SPECTRUM)
+    for rt, height, spectrum in study.listed["a"]:
+        study.add("c", rt + 20, 3 * height, spectrum)
+    assert list(study.gaps("-algorithm:quantifier_mz 115")) == [(115, "c")]
+
+
 def test_a_saturated_peak_is_not_filled(study):
     study.detect("ab", 240, 1e5, SPECTRUM)
     study.add("c", 240, 8e5, SPECTRUM)

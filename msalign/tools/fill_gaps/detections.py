@@ -145,7 +145,8 @@ class Detections:
         expected = self.expected
         gaps = self.gaps(sample)
         landmarks = None
-        if expected.anchor_counts[sample] < FEWEST_ANCHORS:
+        # A GC quantifier has many peaks in a run, so its tallest says nothing of the drift.
+        if expected.anchor_counts[sample] < FEWEST_ANCHORS and not self.has_spectra:
             rows = self._landmark_rows
             landmarks = LandmarkPositions(
                 expected.mz_in(sample, rows), expected.rt_in(sample, rows)
