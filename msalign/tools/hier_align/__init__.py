@@ -60,9 +60,8 @@ def align_compounds(
         from msalign.tools.hier_align.slices import find_slices, without_slices
 
         label, drift, rt_scale = link_adaptively(features, similarity, parameters)
-        if similarity and len(
-            pairs := find_slices(features, label, drift.rt, similarity, parameters.rt_tol)
-        ):
+        pairs = find_slices(features, label, drift.rt, similarity, parameters.rt_tol)
+        if len(pairs):
             features = without_slices(features, spectra, pairs, parameters)
             spectra, similarity = _spectra_and_similarity(features, parameters)
             label, drift, rt_scale = link_adaptively(features, similarity, parameters)

@@ -34,17 +34,23 @@ _MOST_SHARED_RUNS = 0.5
 
 
 def find_slices(
-    features: FeatureTable, label: Ints, rt: Floats, similarity: SpectralSimilarity, rt_tol: float
+    features: FeatureTable,
+    label: Ints,
+    rt: Floats,
+    similarity: SpectralSimilarity | None,
+    rt_tol: float,
 ) -> Ints:
     """Return a line for each pair of one run's compounds that are slices.
 
-    `label` has each compound's row, and `rt` its corrected RT.
+    `label` has each compound's row, and `rt` its corrected RT. Without spectra there are none.
     """
+    pairs = [np.zeros((0, 2), np.int64)]
+    if similarity is None:
+        return pairs[0]
     rows = Grouping(label, int(label.max(initial=-1)) + 1)
     summary = RowSummary.of(rows, np.arange(len(rt)), rt, features.intensity)
     left, right = similar_rows(summary, similarity, ROW_RT_TOLERANCES * rt_tol)
     members = rows.items()
-    pairs = [np.zeros((0, 2), np.int64)]
     joined: set[int] = set()
     for index in np.argsort(np.abs(summary.rt[left] - summary.rt[right]), kind="stable"):
         both = {int(left[index]), int(right[index])}
