@@ -106,6 +106,17 @@ def test_a_row_whose_spectrum_changes_is_named(cli, has_standard):
     assert any("change from run to run: 1 at 240 s" in line for line in warnings) == has_standard
 
 
+@pytest.mark.parametrize(("amount", "quantifier"), [(1e6, 120), (1e3, 73)])
+def test_a_weak_compound_is_quantified_on_a_common_ion_and_not_near_the_noise(
+    cli, amount, quantifier
+):
+    # Each of the others has its weakest ion at 50, which is the runs' noise.
+    others = [(300 + 20 * i, 5e4, {73: 1000, 200 + i: 600, 300 + i: 1}) for i in range(12)]
+    compound = (240, amount, {73: 1000, 120: 150, 121: 50})
+    cli(ALIGN, *(write_list(name, [compound, *others]) for name in "ab"))
+    assert read("o.csv", "group").mz[1] == quantifier
+
+
 def test_split_rows_on_other_model_ions_stay_apart_if_that_is_required(cli):
     other = SPECTRUM | {190: 1010}
     lists = [write_list(f"s{run}", [(240, 1, other if run else SPECTRUM)]) for run in range(3)]

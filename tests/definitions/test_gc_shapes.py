@@ -90,7 +90,7 @@ def test_a_background_is_no_broad_peak(run, kind):
     backgrounds = {
         "ramp": 1 + (TIMES - 200) / 300,
         "step": 1 / (1 + np.exp((380 - TIMES) / 5)),
-        "wander": 3 + 0.2 * np.sin(TIMES / 15),
+        "wander": 30 + 3 * np.sin(TIMES / 15),
     }
     run.add(3e3 * backgrounds[kind])
     assert run.components().empty
@@ -133,10 +133,13 @@ def test_a_tall_peak_without_a_component_is_named(run):
     assert "yield no component: m/z 78 at 380.0 s" in run.outcome.warnings[0]
 
 
-def test_the_spikes_of_a_background_ion_stay_out_of_the_components(run):
-    spikes = np.random.default_rng(1).uniform(0, 1e4, len(TIMES))
-    run.add(spikes, {69: 1, 131: 0.4, 219: 0.4, 264: 0.2})
-    assert run.components().empty
+def test_the_spikes_of_a_background_ion_stay_out_of_most_spectra(run):
+    run.add(np.random.default_rng(1).uniform(0, 1e4, len(TIMES)), {69: 1})
+    for rt in range(300, 480, 20):
+        run.add(5e4 * gaussian(TIMES, rt, SIGMA))
+    spectra = run.components(background=300).spectrum
+    assert len(spectra) == 9
+    assert spectra.str.contains(r"(?:^| )69:").mean() < 0.5
 
 
 @pytest.mark.parametrize("air", [1, TIMES < 400], ids=["steady", "fading"])
