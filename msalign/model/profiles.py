@@ -149,6 +149,11 @@ class IonPeaks(NamedTuple):
     # Only for peaks picked from a raw run: their typical width at half height, in scans.
     width: float = np.inf
 
+    @property
+    def snr(self) -> Floats:
+        """Each peak's height in noise levels, for peaks that were picked from a raw run."""
+        return self.profiles.heights / np.maximum(np.asarray(self.noise), TINY)
+
     def take(self, indices: Ints) -> "IonPeaks":
         return self._replace(
             mz=self.mz[indices],

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from msalign.model.arrays import Bools, Floats
+from msalign.model.arrays import Floats, Ints
 
 # A saturated top is so flat that it stays above this share of the run's highest intensity.
 _PLATEAU_SHARE = 1 - 1e-4
@@ -10,13 +10,11 @@ _PLATEAU_SHARE = 1 - 1e-4
 _PLATEAU_PAIRS = 2
 
 
-def is_at_top(intensity: Floats) -> Bools:
-    return np.asarray(intensity >= _PLATEAU_SHARE * intensity.max())
+def detector_limit(intensity: Floats, place: Ints) -> float:
+    """Return the least saturated intensity of a run's points, or infinity if there is none.
 
-
-def detector_limit(intensity: Floats, pairs_at_top: int) -> float:
-    """Return the least saturated intensity, or infinity if there is none.
-
-    `pairs_at_top` counts how often one ion `is_at_top` in two neighbouring scans.
+    Two points have consecutive numbers in `place` if they are one ion in neighbouring scans.
     """
-    return _PLATEAU_SHARE * float(intensity.max()) if pairs_at_top >= _PLATEAU_PAIRS else np.inf
+    plateau = _PLATEAU_SHARE * float(intensity.max())
+    pairs_at_top = np.count_nonzero(np.diff(np.sort(place[intensity >= plateau])) == 1)
+    return plateau if pairs_at_top >= _PLATEAU_PAIRS else np.inf

@@ -68,9 +68,8 @@ class _Judge:
         np.fmax.at(widest, rows.label, runs.widths)
         self._hump_width = _HUMP_WIDTHS * widest
         self._has_mobility_isomer = _have_mobility_isomers(detections.table, settings)
-        self._has_spectra = detections.has_spectra
         self._ownership: FragmentCheck | IsotopeCheck
-        if self._has_spectra:
+        if detections.has_spectra:
             self._ownership = FragmentCheck(detections.table, settings)
         else:
             self._ownership = IsotopeCheck(detections, settings)
@@ -100,7 +99,7 @@ class _Judge:
             widths=found[accepted, WIDTH],
             values=self._detections.all_values(sample),
         )
-        outcome[owner != NO_ROW] = Reason.FRAGMENT if self._has_spectra else Reason.ISOTOPE
+        outcome[owner != NO_ROW] = self._ownership.reason
         return candidates, outcome, owner
 
     def _values_of(self, fills: Fills) -> Values:

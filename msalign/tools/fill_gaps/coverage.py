@@ -1,5 +1,7 @@
 """Whether a run has looked at an m/z and RT at all, which tells "not measured" from "absent"."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from msalign.core.spectra.series import is_dead_scan
@@ -13,27 +15,33 @@ _DENSE_SCAN_POINTS = 50
 _MARGIN_DA = 0.5
 
 
-def has_scans_around(run: Run, rt: Floats, reach: float, longest_step: float) -> Bools:
-    """Tell whether the run has been scanning from `reach` seconds before each RT to as long after.
+class Pauses(NamedTuple):
+    """The long times without scans within a run: the RTs at which they start and end."""
 
-    It has not beyond its ends, nor in a `longest_step` or more without scans.
-    """
-    starts, ends = _pauses(run, longest_step)
-    return _is_outside(
-        np.r_[-np.inf, starts, run.rt[-1]], np.r_[run.rt[0], ends, np.inf], rt, reach
-    )
+    starts: Floats
+    ends: Floats
 
 
-def is_beside_a_pause(run: Run, rt: Floats, reach: float, longest_step: float) -> Bools:
-    """Tell whether a pause within the run comes within `reach` seconds of each RT."""
-    return ~_is_outside(*_pauses(run, longest_step), rt, reach)
-
-
-def _pauses(run: Run, longest_step: float) -> tuple[Floats, Floats]:
-    """Return the RTs at which each long time without scans starts, and those at which it ends."""
+def pauses_of(run: Run, longest_step: float) -> Pauses:
+    """Return the times of `longest_step` seconds or more in which a run has measured nothing."""
     times = np.r_[run.rt[0], run.rt[~is_dead_scan(run)], run.rt[-1]]
     before = np.flatnonzero(np.diff(times) >= longest_step)
-    return times[before], times[before + 1]
+    return Pauses(times[before], times[before + 1])
+
+
+def has_scans_around(run: Run, pauses: Pauses, rt: Floats, reach: float) -> Bools:
+    """Tell whether the run has been scanning from `reach` seconds before each RT to as long after.
+
+    It has not beyond its ends, nor in its `pauses`.
+    """
+    starts = np.r_[-np.inf, pauses.starts, run.rt[-1]]
+    ends = np.r_[run.rt[0], pauses.ends, np.inf]
+    return _is_outside(starts, ends, rt, reach)
+
+
+def is_beside_a_pause(pauses: Pauses, rt: Floats, reach: float) -> Bools:
+    """Tell whether a pause comes within `reach` seconds of each RT."""
+    return ~_is_outside(pauses.starts, pauses.ends, rt, reach)
 
 
 def _is_outside(starts: Floats, ends: Floats, rt: Floats, reach: float) -> Bools:

@@ -31,7 +31,7 @@ _QUALIFIER_IONS = 6
 # Each of them has at least this share of the base peak.
 _LEAST_QUALIFIER_SHARE = 0.05
 # An ion this near to the row's m/z, in Da, is the quantifier itself.
-_SAME_ION_DA = 0.5
+SAME_ION_DA = 0.5
 _ALL = slice(None)
 
 
@@ -194,7 +194,7 @@ def _qualifier_ions(spectra: Spectra, quantifier_mz: Floats) -> Spectra:
     `spectra` and `quantifier_mz` have one for each row. A row whose spectrum lacks the quantifier
     gets no ions.
     """
-    quantifier_height = spectra.intensity_near(quantifier_mz, tolerance=_SAME_ION_DA)
+    quantifier_height = spectra.intensity_near(quantifier_mz, tolerance=SAME_ION_DA)
     _, base_peak_height = spectra.base_peaks()
     row = spectra.owner
     strongest_first = order_within(row, -spectra.intensity)
@@ -206,7 +206,7 @@ def _qualifier_ions(spectra: Spectra, quantifier_mz: Floats) -> Spectra:
     row = row[ions]
     mz = spectra.mz[ions]
     height = spectra.intensity[ions]
-    is_qualifier = np.abs(mz - quantifier_mz[row]) > _SAME_ION_DA
+    is_qualifier = np.abs(mz - quantifier_mz[row]) > SAME_ION_DA
     is_qualifier &= quantifier_height[row] > 0
     is_qualifier &= height >= _LEAST_QUALIFIER_SHARE * base_peak_height[row]
     row = row[is_qualifier]

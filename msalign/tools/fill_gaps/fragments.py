@@ -11,6 +11,8 @@ from msalign.core.search.sorted_values import pairs_within
 from msalign.model.aligned import AlignedTable
 from msalign.model.arrays import TINY, Floats, Ints
 from msalign.model.features import ROW_SPECTRUM
+from msalign.model.fills import Reason
+from msalign.tools.fill_gaps.detections import SAME_ION_DA
 from msalign.tools.fill_gaps.settings import TraceSettings
 from msalign.tools.fill_gaps.tasks import Values
 from msalign.tools.fill_gaps.traces import NO_ROW
@@ -19,18 +21,19 @@ from msalign.tools.fill_gaps.traces import NO_ROW
 _RT_WIDTHS = 0.5
 # A peak of over this multiple of the expected size is mostly something else.
 _SIZE_ALLOWANCE = 2.0
-# In Da: a quantifier is found within this in a spectrum of nominal masses.
-_SAME_MASS = 0.5
 
 
 class FragmentCheck:
     """Judges each sample's candidates by the rows' spectra."""
 
+    reason = Reason.FRAGMENT
+
     def __init__(self, table: AlignedTable, settings: TraceSettings) -> None:
         self._settings = settings
         self._spectra = table.spectra[ROW_SPECTRUM]
         self._row_mz = table.mz
-        self._quantifier_height = self._spectra.intensity_near(table.mz, _SAME_MASS)
+        self._mz_tol = float(settings.mz_tolerance(table.mz).max())
+        self._quantifier_height = self._spectra.intensity_near(table.mz, SAME_ION_DA)
 
     def owners(self, candidates: Values, widths: Floats, values: Values) -> Ints:
         """Return for each candidate the row whose fragment it is, or NO_ROW.
@@ -45,8 +48,7 @@ class FragmentCheck:
 
         owner_row = ions.row[owner]
         mz = self._row_mz[ions.row[candidate]]
-        tolerance = float(self._settings.mz_tolerance(self._row_mz).max())
-        height = self._spectra.take(owner_row).intensity_near(mz, tolerance)
+        height = self._spectra.take(owner_row).intensity_near(mz, self._mz_tol)
         share = height / np.maximum(self._quantifier_height[owner_row], TINY)
         fits = ions.intensity[candidate] <= _SIZE_ALLOWANCE * share * ions.intensity[owner]
         fits &= (owner < candidate) & (self._quantifier_height[owner_row] > 0)

@@ -12,6 +12,7 @@ import numpy as np
 
 from msalign.core.search.sorted_values import pairs_within
 from msalign.model.arrays import Floats, Ints
+from msalign.model.fills import Reason
 from msalign.tools.fill_gaps.detections import Detections
 from msalign.tools.fill_gaps.settings import TraceSettings
 from msalign.tools.fill_gaps.tasks import Values
@@ -35,6 +36,8 @@ _LISTED_RATIO_SHARE = 0.5
 
 class IsotopeCheck:
     """Judges each sample's candidates, and keeps what it has looked up in the table."""
+
+    reason = Reason.ISOTOPE
 
     def __init__(self, detections: Detections, settings: TraceSettings) -> None:
         self._settings = settings

@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from msalign.core.drift.warp import warped
-from msalign.core.spectra.saturation import detector_limit, is_at_top
+from msalign.core.spectra.saturation import detector_limit
 from msalign.model.arrays import Bools, Floats, Ints
 from msalign.model.fills import Reason
 from msalign.model.run import Run
@@ -205,11 +205,8 @@ def _search_gaps(signal: Signal, gaps: Targets) -> Findings:
 
 def _detector_limit(spectra: Spectra) -> float:
     """Return the intensity at which a run's detector saturates, or infinity."""
-    by_ion = np.flatnonzero(is_at_top(spectra.intensity))
-    by_ion = by_ion[np.argsort(np.round(spectra.mz[by_ion]), kind="stable")]
-    is_same_ion = np.diff(np.round(spectra.mz[by_ion])) == 0
-    pairs = is_same_ion & (np.diff(spectra.owner[by_ion]) == 1)
-    return detector_limit(spectra.intensity, int(pairs.sum()))
+    whole_mz = np.round(spectra.mz).astype(np.int64)
+    return detector_limit(spectra.intensity, whole_mz * len(spectra.starts) + spectra.owner)
 
 
 def _shows_no_peak(outcome: Ints) -> Bools:
@@ -224,19 +221,19 @@ def _mark_unmeasured(
     A peak shows only if there are scans for `reach` seconds on either side of it.
     """
     outcome, measures, _ = findings
-    longest_step = _PAUSE_IN_REACHES * reach
+    pauses = coverage.pauses_of(run, _PAUSE_IN_REACHES * reach)
     empty = np.flatnonzero(_shows_no_peak(outcome))
     scans = coverage.nearest_scans(run, gaps.rt[empty])
     is_silent = outcome[empty] == Reason.NO_SIGNAL
     is_scanned = coverage.is_scanned(run, scans, gaps.mz[empty], is_nominal=settings.is_nominal)
     outcome[empty[is_silent & ~is_scanned]] = Reason.NO_RANGE
-    has_scans = coverage.has_scans_around(run, gaps.rt[empty], reach, longest_step)
+    has_scans = coverage.has_scans_around(run, pauses, gaps.rt[empty], reach)
     outcome[empty[~has_scans]] = Reason.NO_SCAN
 
     # What a pause has left of a peak would be filled in too low.
     found = np.flatnonzero(outcome == FOUND)
     apex_rt = measures[found, APEX_RT]
-    outcome[found[coverage.is_beside_a_pause(run, apex_rt, reach, longest_step)]] = Reason.NO_SCAN
+    outcome[found[coverage.is_beside_a_pause(pauses, apex_rt, reach)]] = Reason.NO_SCAN
 
 
 def traces_around(

@@ -32,7 +32,7 @@ from msalign.runtime.log import get_logger
 from msalign.tools.gc_deconv.components import adap_components, refined_components
 from msalign.tools.gc_deconv.copies import without_copies
 from msalign.tools.gc_deconv.decompose import rejoined
-from msalign.tools.gc_deconv.grouping import ModelChoice, choose_models, merits, min_group_height
+from msalign.tools.gc_deconv.grouping import ModelChoice, choose_models, min_group_height
 from msalign.tools.gc_deconv.lone import lone_compounds, tall_unexplained_peaks
 from msalign.tools.gc_deconv.models import profiles_of
 from msalign.tools.gc_deconv.peak_detection import FEWEST_POINTS
@@ -80,8 +80,6 @@ def _components_of_peaks(peaks: IonPeaks, parameters: GcDeconvParameters, name: 
     has_shape = (peaks.profiles.sizes > 1) & (peaks.profiles.heights > 0)
     if not has_shape.all():
         peaks = peaks.take(np.flatnonzero(has_shape))
-    if parameters.mzmine_quirks:
-        peaks = peaks._replace(width=np.inf)
     choice = choose_models(peaks, parameters, name)
     # Touching peaks of one m/z become one profile again, which is shared out among the models.
     ions = rejoined(peaks, parameters.mzmine_quirks)
@@ -104,12 +102,11 @@ def _refined(
     strengths = np.array([model.strength for model in models])
     intensities = shapes._replace(values=shapes.values * strengths[shapes.owner])
     found = Profiles.joined([intensities, peaks.profiles.take(fallbacks)])
-    merit = merits(peaks, parameters)
-    lone = lone_compounds(peaks, found, merit, min_group_height(peaks, parameters))
+    lone = lone_compounds(peaks, found, choice.merit, min_group_height(peaks, parameters))
     if lone.models:
         models = without_copies(models + lone.models, ions)
 
-    model_peaks = [model.peaks[np.nanargmax(merit[model.peaks])] for model in models]
+    model_peaks = [model.peaks[np.nanargmax(choice.merit[model.peaks])] for model in models]
     choice = choice._replace(
         models=np.array(model_peaks, np.int64), fallbacks=np.append(fallbacks, lone.fallbacks)
     )

@@ -29,7 +29,7 @@ class PeakBounds(NamedTuple):
     apex: Ints
     end: Ints
 
-    def take(self, which: Bools | Ints) -> "PeakBounds":
+    def take(self, which: Bools) -> "PeakBounds":
         return PeakBounds._make(column[which] for column in self)
 
 

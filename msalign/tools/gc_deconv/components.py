@@ -88,7 +88,7 @@ def _other_model(
     profiles = peaks.profiles
     apex = shapes.first[compound] + shapes.of(compound).argmax()
     is_around = (profiles.first <= apex) & (apex <= profiles.last)
-    candidates = np.flatnonzero(is_around & ~np.isnan(choice.merit))
+    candidates = np.flatnonzero(is_around & (choice.shape_group >= 0))
     shares = spectra.take(np.full(len(candidates), compound)).intensity_near(
         peaks.mz[candidates], 0
     )

@@ -61,7 +61,7 @@ class ModelChoice(NamedTuple):
     # By peak, numbered from 0; -1 for none.
     rt_group: Ints
     shape_group: Ints
-    # By peak: its sharpness, height or m/z, as `model_peak` says; NaN if it is no candidate.
+    # By peak: its sharpness, height or m/z, as `model_peak` says; NaN if the parameters bar it.
     merit: Floats
     # The indices of the model peaks, one per shape group.
     models: Ints
@@ -74,47 +74,38 @@ def choose_models(peaks: IonPeaks, parameters: GcDeconvParameters, name: str) ->
     heights = peaks.profiles.heights
     rt = peaks.times[peaks.profiles.apexes]
     by_rt = np.argsort(rt, kind="stable")
+    distance = np.full(len(rt), _neighbour_distance(peaks, parameters, name))
+    if not parameters.mzmine_quirks:
+        distance = np.maximum(distance, _apex_doubt(peaks))
     rt_group = np.empty(len(rt), np.int64)
     rt_group[by_rt] = _rt_groups(
         rt=rt[by_rt],
         heights=heights[by_rt],
         min_neighbours=np.where(stands_alone(peaks), 0, parameters.min_cluster_size)[by_rt],
-        distance=np.maximum(_neighbour_distance(peaks, parameters, name), _apex_doubt(peaks))[
-            by_rt
-        ],
+        distance=distance[by_rt],
         min_height=min_group_height(peaks, parameters),
     )
 
     peak_sharpness = sharpness(peaks, parameters.mzmine_quirks)
-    is_candidate = _is_candidate(peaks, rt_group, peak_sharpness, parameters)
+    is_allowed = _is_allowed(peaks, peak_sharpness, parameters)
+    is_candidate = _is_candidate(peaks, is_allowed & (rt_group >= 0), parameters)
     candidates = by_rt[is_candidate[by_rt]]
     shape_group = np.full(len(rt), -1)
     shape_group[candidates] = _shape_groups(
         peaks, candidates, rt_group[candidates], parameters.shape_tolerance
     )
 
-    merit = _merit(peaks, peak_sharpness, parameters)
+    merits = {"sharpness": peak_sharpness, "intensity": heights, "mz": peaks.mz}
+    merit = merits[parameters.model_peak]
     group_lacks_candidates = (rt_group >= 0) & ~np.isin(rt_group, rt_group[candidates])
     fallbacks = _best_of_each_group(by_rt[group_lacks_candidates[by_rt]], rt_group, merit)
     return ModelChoice(
         rt_group=rt_group,
         shape_group=shape_group,
-        merit=np.where(is_candidate, merit, np.nan),
+        merit=np.where(is_allowed, merit, np.nan),
         models=_best_of_each_group(candidates, shape_group, merit),
         fallbacks=fallbacks[merit[fallbacks] > 0],
     )
-
-
-def merits(peaks: IonPeaks, parameters: GcDeconvParameters) -> Floats:
-    """Return each peak's merit as a model, or NaN if the parameters bar it from being one."""
-    peak_sharpness = sharpness(peaks, parameters.mzmine_quirks)
-    is_allowed = _is_allowed(peaks, peak_sharpness, parameters)
-    return np.where(is_allowed, _merit(peaks, peak_sharpness, parameters), np.nan)
-
-
-def _merit(peaks: IonPeaks, peak_sharpness: Floats, parameters: GcDeconvParameters) -> Floats:
-    by_name = {"sharpness": peak_sharpness, "intensity": peaks.profiles.heights, "mz": peaks.mz}
-    return by_name[parameters.model_peak]
 
 
 def stands_alone(peaks: IonPeaks) -> Bools:
@@ -192,15 +183,13 @@ def _rt_groups(
     return np.where(is_grouped & is_tall_group[group], new_number[group], -1)
 
 
-def _is_candidate(
-    peaks: IonPeaks, rt_group: Ints, peak_sharpness: Floats, parameters: GcDeconvParameters
-) -> Bools:
-    """Tell for each peak whether it may become a model.
+def _is_candidate(peaks: IonPeaks, is_eligible: Bools, parameters: GcDeconvParameters) -> Bools:
+    """Tell which of the eligible peaks, the allowed ones in an RT group, may become a model.
 
-    It must be allowed, and in an RT group. Unlike in MZmine, it must also be clear, and in a raw
-    run among the tallest candidates of its scan.
+    Unlike in MZmine, a peak must also be clear, and in a raw run among the tallest candidates of
+    its scan.
     """
-    is_candidate = (rt_group >= 0) & _is_allowed(peaks, peak_sharpness, parameters)
+    is_candidate = is_eligible.copy()
     if not parameters.mzmine_quirks:
         is_candidate &= is_clear(peaks)
         if peaks.noise is not None:

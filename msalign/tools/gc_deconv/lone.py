@@ -59,7 +59,7 @@ def lone_compounds(
     apexes = profiles.apexes
     heights = profiles.heights
     first, last = profiles.first, profiles.last
-    snr = _snr(peaks)
+    snr = peaks.snr
     is_free = _is_unexplained(peaks, compounds)
     is_seed = is_free & _is_clean(peaks) & (snr >= _ACCOMPANIED_SNR)
     is_seed &= heights > least_height
@@ -89,7 +89,7 @@ def tall_unexplained_peaks(peaks: IonPeaks, compounds: Profiles) -> Ints:
     """Return those of a run's tallest peaks that are on no compound, one for each time."""
     profiles = peaks.profiles
     heights = profiles.heights
-    is_tall = (heights >= _TALLEST_SHARE * heights.max(initial=0)) & (_snr(peaks) >= _ALONE_SNR)
+    is_tall = (heights >= _TALLEST_SHARE * heights.max(initial=0)) & (peaks.snr >= _ALONE_SNR)
     tall = np.flatnonzero(is_tall & _is_unexplained(peaks, compounds))
     apexes, last = profiles.apexes, profiles.last
     named: list[int] = []
@@ -97,12 +97,6 @@ def tall_unexplained_peaks(peaks: IonPeaks, compounds: Profiles) -> Ints:
         if not any(profiles.first[other] <= apexes[peak] <= last[other] for other in named):
             named.append(peak)
     return np.array(named, np.int64)
-
-
-def _snr(peaks: IonPeaks) -> Floats:
-    """Return each peak's height in noise levels, or infinity if the noise is unknown."""
-    with np.errstate(divide="ignore"):
-        return peaks.profiles.heights / (0.0 if peaks.noise is None else peaks.noise)
 
 
 def _is_unexplained(peaks: IonPeaks, compounds: Profiles) -> Bools:

@@ -43,6 +43,8 @@ class Noise(NamedTuple):
     level: float
     # The intensity up to which that holds.
     constant_to: float
+    # By ion: how many times that noise its own is. Without this, all ions have the same.
+    factors: Floats | None = None
 
     def at(self, intensity: Floats) -> Floats:
         """Return the standard deviation at each of these intensities."""

@@ -18,7 +18,7 @@ from msalign.model.arrays import Bools, Floats, Ints, offsets_of, ranges
 from msalign.model.profiles import MEASURED, SATURATED, IonPeaks, Profiles
 from msalign.tools.gc_deconv.baseline import Levels, Smoothed, levels_with_broad_peaks, plain_levels
 from msalign.tools.gc_deconv.bounds import PeakBounds, peak_bounds
-from msalign.tools.gc_deconv.noise import Noise, noise_factors
+from msalign.tools.gc_deconv.noise import Noise
 from msalign.tools.gc_deconv.peak_width import pauses
 from msalign.tools.gc_deconv.signal import (
     TraceSignal,
@@ -74,9 +74,9 @@ def detect_peaks(
     signal = signal_of(traces, width, skew, stretch_starts)
     stretch_limits = np.append(stretch_starts, len(times))
     factor: Floats = np.ones(1)
-    if not is_plain and traces.background is None:
+    if noise.factors is not None:
         ion = ion_at_each_position(traces, signal.position, len(signal.intensity))
-        factor = noise_factors(traces, noise)[ion]
+        factor = noise.factors[ion]
     smoothed = Smoothed(
         intensity=gaussian_filter1d(signal.intensity, _SMOOTHING_SD * width, mode="constant"),
         width=width,

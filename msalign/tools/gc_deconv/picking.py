@@ -18,7 +18,7 @@ from msalign.model.run import Run
 from msalign.params.declaration import is_auto
 from msalign.params.gc_deconv import PickingParameters
 from msalign.runtime.log import get_logger
-from msalign.tools.gc_deconv.noise import noise_of
+from msalign.tools.gc_deconv.noise import noise_factors, noise_of
 from msalign.tools.gc_deconv.peak_detection import FEWEST_POINTS, detect_peaks, no_peaks
 from msalign.tools.gc_deconv.peak_width import (
     DEFAULT_WIDTH,
@@ -46,6 +46,8 @@ def pick_peaks(run: Run, parameters: PickingParameters, name: str, *, is_plain: 
     traces = ion_traces(run, parameters)
     interval = scan_interval(run.rt)
     noise = noise_of(traces, parameters, is_plain=is_plain)
+    if not is_plain:
+        noise = noise._replace(factors=noise_factors(traces, noise))
     # The width is in scans from here on.
     widths, weights = measured_widths(traces)
     width = typical_width(widths, weights, DEFAULT_WIDTH)

@@ -27,7 +27,6 @@ import numpy as np
 
 from msalign.core.nnls import nnls
 from msalign.model.alignment import Grouping
-from msalign.model.arrays import TINY
 from msalign.model.profiles import IonPeaks
 from msalign.tools.gc_deconv.angles import RIGHT_ANGLE
 from msalign.tools.gc_deconv.copies import without_copies
@@ -78,7 +77,7 @@ def _mean_shapes(peaks: IonPeaks, choice: ModelChoice) -> list[ElutionModel]:
     """
     grouped_peaks = np.flatnonzero(choice.shape_group >= 0)
     groups = Grouping(choice.shape_group[grouped_peaks], len(choice.models))
-    snr = peaks.profiles.heights / np.maximum(np.asarray(peaks.noise), TINY)
+    snr = peaks.snr
     is_compound_alone = stands_alone(peaks)
     models = []
     for items in groups.items():

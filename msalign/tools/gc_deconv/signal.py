@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msalign.core.spectra.saturation import detector_limit, is_at_top
+from msalign.core.spectra.saturation import detector_limit
 from msalign.core.spectra.traces import Traces
 from msalign.model.arrays import Bools, Floats, Ints
 from msalign.tools.gc_deconv.skew import Skew, resampled
@@ -47,8 +47,7 @@ def signal_of(traces: Traces, width: float, skew: Skew, stretch_starts: Ints) ->
     position = np.cumsum(steps)
     intensity = np.zeros(position[-1] + margin)
     intensity[position] = traces.intensity
-    at_top = is_at_top(intensity)
-    is_saturated = intensity >= detector_limit(intensity, int((at_top[1:] & at_top[:-1]).sum()))
+    is_saturated = intensity >= detector_limit(traces.intensity, position)
 
     background = np.zeros(1)
     if traces.background is not None:

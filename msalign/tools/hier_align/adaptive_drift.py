@@ -70,14 +70,13 @@ def anchors_in_reference(
     """
     rt = features.rt[compounds]
     reference_rt = features.rt[reference_compounds]
-    max_drift = parameters.warp.rt_tol
-    # By pair: an index into either list of compounds.
-    in_run, in_reference = pairs_within(reference_rt, rt - max_drift, rt + max_drift)
+    in_run, in_reference = _pairs_within_drift(features, compounds, reference_compounds, parameters)
+    shifts = reference_rt[in_reference] - rt[in_run]
     if similarity is None:
         rank = _amount_ranks(features.intensity[compounds])[in_run]
         reference_rank = _amount_ranks(features.intensity[reference_compounds])[in_reference]
         is_anchor = _is_at_commonest_shift(
-            shifts=reference_rt[in_reference] - rt[in_run],
+            shifts=shifts,
             # A pair of two large amounts is the likeliest to be one compound.
             votes=1 / np.maximum(rank, reference_rank),
             parameters=parameters,
@@ -88,12 +87,23 @@ def anchors_in_reference(
         matches_of_partner = np.bincount(in_reference, is_match)[in_reference]
         is_anchor = is_match & (matches_of_compound == 1) & (matches_of_partner == 1)
         if is_anchor.sum() < _FEWEST_ANCHORS:
-            shifts = reference_rt[in_reference] - rt[in_run]
-            votes = is_match * (
-                1 - _FAR_SHIFT_DISCOUNT * np.abs(shifts) / max(max_drift, _LEAST_SCALE)
-            )
+            max_drift = max(parameters.warp.rt_tol, _LEAST_SCALE)
+            votes = is_match * (1 - _FAR_SHIFT_DISCOUNT * np.abs(shifts) / max_drift)
             is_anchor = is_match & _is_at_commonest_shift(shifts, votes, parameters)
     return RunAnchors(rt[in_run[is_anchor]], reference_rt[in_reference[is_anchor]])
+
+
+def _pairs_within_drift(
+    features: FeatureTable, compounds: Ints, others: Ints, parameters: HierAlignParameters
+) -> tuple[Ints, Ints]:
+    """Return the pairs that are within `warp:rt_tol`, as an index into either list of compounds."""
+    rt = features.rt[compounds]
+    max_drift = parameters.warp.rt_tol
+    return pairs_within(features.rt[others], rt - max_drift, rt + max_drift)
+
+
+def _least_scale(rt_tol: float) -> float:
+    return max(rt_tol * _LEAST_SCALE_SHARE, _LEAST_SCALE)
 
 
 def _amount_ranks(amounts: Floats) -> Floats:
@@ -107,7 +117,7 @@ def _is_at_commonest_shift(shifts: Floats, votes: Floats, parameters: HierAlignP
     Each pair spreads its vote around its own shift, as a Gaussian of the least RT scale.
     """
     tried_shifts = np.linspace(-1, 1, _TRIED_SHIFTS) * parameters.warp.rt_tol
-    scale = max(parameters.rt_tol * _LEAST_SCALE_SHARE, _LEAST_SCALE)
+    scale = _least_scale(parameters.rt_tol)
     # A row per tried shift, and a column per pair.
     closeness = np.exp(-0.5 * ((shifts - tried_shifts[:, None]) / scale) ** 2)
     best_shift = tried_shifts[(closeness @ votes).argmax()]
@@ -127,10 +137,7 @@ def rival_shift(
 
     The shift is added to the run's own RTs, and None if there is no such rival.
     """
-    rt = features.rt[compounds]
-    reference_rt = features.rt[reference_compounds]
-    max_drift = parameters.warp.rt_tol
-    in_run, in_reference = pairs_within(reference_rt, rt - max_drift, rt + max_drift)
+    in_run, in_reference = _pairs_within_drift(features, compounds, reference_compounds, parameters)
     compound, partner = compounds[in_run], reference_compounds[in_reference]
     is_match = similarity(compound, partner) >= SAME_SPECTRUM
     compound, partner = compound[is_match], partner[is_match]
@@ -167,7 +174,7 @@ def fit_drift(
     Each run gets one shift, or a curve if that does better on held-out anchors. The correction has
     each compound's corrected RT, and each run's warp, which is None if its anchors are too few.
     """
-    least_scale = max(rt_tol * _LEAST_SCALE_SHARE, _LEAST_SCALE)
+    least_scale = _least_scale(rt_tol)
     warps: list[Warp | None] = []
     # The 0 leaves something to concatenate if no run has enough anchors.
     errors = [np.zeros(1)]
