@@ -142,6 +142,14 @@ def test_the_spikes_of_a_background_ion_stay_out_of_most_spectra(run):
     assert spectra.str.contains(r"(?:^| )69:").mean() < 0.5
 
 
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_a_noise_of_zero_loses_no_background_ion(run):
+    run.add(5e4 * gaussian(TIMES, 380, SIGMA))
+    run.add(np.full(len(TIMES), 500))
+    components = run.components("-algorithm:peaks:noise 0")
+    assert components.height.max() == approx(5e4, rel=0.05)
+
+
 @pytest.mark.parametrize("air", [1, TIMES < 400], ids=["steady", "fading"])
 def test_a_full_scan_with_a_high_threshold_is_not_sim(run, air):
     run.add(2e4 * air, {28: 1, 32: 0.3})

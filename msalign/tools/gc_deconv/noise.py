@@ -67,7 +67,7 @@ def noise_factors(traces: Traces, noise: Noise) -> Floats:
     scan_count = traces.scan.max() + 1
     starts = offsets_of(np.bincount(traces.ion))
     factors = np.ones(len(traces.mz))
-    if scan_count < _FEWEST_SCANS_FOR_AN_ION:
+    if scan_count < _FEWEST_SCANS_FOR_AN_ION or not noise.level:
         return factors
     for ion in np.flatnonzero(np.diff(starts) >= _BACKGROUND_SHARE * scan_count).tolist():
         points = slice(starts[ion], starts[ion + 1])
